@@ -1,0 +1,1 @@
+from pch_adaptive.runtime.controller import Controller

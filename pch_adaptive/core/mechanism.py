@@ -1,0 +1,137 @@
+"""Mechanisms: the systems whose state is (q, p), and whose joints carry encoders."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from pch_adaptive.core.symbolic import Expr, Matrix, inverse, vector
+from pch_adaptive.core.system import Quantity, System
+from pch_adaptive.errors import InputError, suggest
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mechanism(System):
+    """A `System` that keeps the parts from which `mechanism` built it."""
+
+    joints: tuple[str, ...]
+    driven: tuple[int, ...]
+    revolute: tuple[bool, ...]
+    encoders: Matrix  # E in: joint positions = E q
+    inertia: Matrix
+    potential: Expr
+    velocity: Sequence[Expr]
+    friction: Matrix  # B(dq/dt) in: friction force = B dq/dt
+    drawing: Sequence[Sequence[tuple[Expr, Expr]]]
+
+
+def mechanism(
+    *,
+    joints: Mapping[str, Expr],
+    inertia: Matrix,
+    potential: Expr,
+    model: Mapping[Expr, Quantity],
+    gains: Mapping[Expr, Quantity] | None = None,
+    driven: Sequence[str] | None = None,
+    prismatic: Sequence[str] = (),
+    encoders: Sequence[Expr] | None = None,
+    friction: Mapping[str, tuple[Expr, Expr]] | None = None,
+    creep_speed: float = 0.02,
+    setpoint: Sequence[Expr] | None = None,
+    desired_inertia: Matrix | None = None,
+    desired_potential: Expr | None = None,
+    momenta: Sequence[Expr] | None = None,
+    gyroscopic: Matrix | None = None,
+    conditions: Mapping[str, Expr] | None = None,
+    drawing: Sequence[Sequence[tuple[Expr, Expr]]] = (),
+) -> Mechanism:
+    """State a mechanism by H = pᵀ M⁻¹ p / 2 + V, as in (4.1), with the target (4.6).
+
+    If every joint is driven, the first four arguments are enough: the target keeps the inertia
+    and has a spring of stiffness `kp` and a damper `kv` at each joint.
+
+    Args:
+        joints: Each joint's name, and the symbol of its coordinate in q.
+        inertia: M(q).
+        potential: V(q).
+        model: The physical parameters.
+        gains: The parameters of the target. The one named `kv` is K_v.
+        driven: The joints that have a motor, in the order of the commands. Default: all.
+        prismatic: The joints that slide. The rest turn.
+        encoders: What each joint's encoder reads, linear in q. Default: q.
+        friction: (viscous, Coulomb) coefficients, for each joint that has friction.
+        creep_speed: The joint speed below which Coulomb friction fades smoothly to zero.
+        setpoint: A symbol for each joint's target, for use in `desired_potential`.
+        desired_inertia: M_d(q). Default: M.
+        desired_potential: V_d(q). Default: the springs.
+        momenta: Symbols for p, for use in `gyroscopic`.
+        gyroscopic: J₂(q, p) of (4.6b). Default: zero.
+        conditions: As for `System`.
+        drawing: Lines through (x, y) points, in metres with y up, for the dashboard and RViz.
+    """
+    names, n = tuple(joints), len(joints)
+    driven = names if driven is None else driven
+    for name in (*driven, *prismatic, *(friction or {})):
+        if name not in names:
+            raise InputError(f"'{name}' is not a joint; {suggest(name, names)}")
+    M = sp.Matrix(inertia)
+    if M.shape != (n, n):
+        raise InputError(f"inertia must be {n} by {n}, a row and a column for each joint")
+
+    q = sp.Matrix(list(joints.values()))
+    p = sp.Matrix(momenta or vector("p", n))
+    v = sp.Matrix(vector("v", n))
+    target = sp.Matrix(setpoint or vector("target", n))
+    E = sp.Matrix(encoders or q).jacobian(q)
+    motors = tuple(names.index(name) for name in driven)
+
+    coefficients = ((friction or {}).get(name, (0, 0)) for name in names)
+    drag = [
+        viscous + coulomb / sp.sqrt(speed**2 + creep_speed**2)
+        for (viscous, coulomb), speed in zip(coefficients, E * v, strict=True)
+    ]
+    B = E.T * sp.diag(*drag) * E
+
+    gains = dict(gains or {})
+    if desired_potential is None:
+        if len(motors) < n:
+            raise InputError("a mechanism with undriven joints needs a desired_potential")
+        kp = _gain(gains, "kp", Quantity(10.0, "N·m/rad", "Stiffness towards the setpoint"))
+        desired_potential = kp / 2 * sum(error**2 for error in E * q - target)
+    kv = _gain(gains, "kv", Quantity(1.0, "N·m·s/rad", "Injected damping"))
+
+    zero, identity, M_inverse = sp.zeros(n), sp.eye(n), inverse(M)
+    M_d = M if desired_inertia is None else sp.Matrix(desired_inertia)
+    coupling = identity if desired_inertia is None else M_inverse * M_d
+    J_2 = zero if gyroscopic is None else sp.Matrix(gyroscopic)
+    return Mechanism(
+        state=[*q, *p],
+        energy=p.dot(M_inverse * p) / 2 + potential,
+        interconnection=sp.Matrix([[zero, identity], [-identity, zero]]),
+        dissipation=sp.diag(zero, B.xreplace(dict(zip(v, M_inverse * p, strict=True)))),
+        input_map=sp.zeros(n, len(motors)).col_join(E.T[:, list(motors)]),
+        desired_energy=p.dot(inverse(M_d) * p) / 2 + desired_potential,
+        desired_interconnection=sp.Matrix([[zero, coupling], [-coupling.T, J_2]]),
+        damping=kv,
+        model=model,
+        gains=gains,
+        setpoint=list(target),
+        equilibrium=[*(E.inv() * target), *sp.zeros(n, 1)],
+        conditions=conditions or {},
+        joints=names,
+        driven=motors,
+        revolute=tuple(name not in prismatic for name in names),
+        encoders=E,
+        inertia=M,
+        potential=potential,
+        velocity=list(v),
+        friction=B,
+        drawing=drawing,
+    )
+
+
+def _gain(gains: dict[Expr, Quantity], name: str, default: Quantity) -> Expr:
+    """Return the gain with this name, adding it to `gains` if the user did not."""
+    symbol = next((s for s in gains if s.name == name), sp.Symbol(name, positive=True))
+    gains.setdefault(symbol, default)
+    return symbol
