@@ -1,0 +1,1 @@
+"""Configuration, the controller that screens and limits, and the simulated plant."""
