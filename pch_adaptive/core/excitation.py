@@ -11,6 +11,9 @@ from pch_adaptive.core.symbolic import Kernel, Vector, compile_kernel, vector
 
 EXCITED = 20.0  # an equation teaches when its signal is this many times its noise
 FAINT = 0.01  # and more than this share of the strongest signal that it has taught from
+MOVING = 10.0  # and its momentum, times the bandwidth, was this many times the noise
+AFTERGLOW = 10.0  # at most this long ago, in time constants of the filter
+PRECISION = 1e-4  # no model is closer to the truth than this share of its signal
 NOISE_MEMORY = 3.0  # in time constants of the filter
 
 
@@ -43,7 +46,7 @@ class FilteredEquation:
         self._bandwidth = bandwidth
         self._first = self.row = [0.0] * width
         self._last: Vector | None = None
-        self._age = self._roughness = 0.0
+        self._age = self._roughness = self._lively_until = 0.0
         self.residual = self.signal = self.variance = self.strongest = 0.0
 
     def absorb(self, raw: Vector, phi: Vector, dt: float) -> bool:
@@ -61,9 +64,12 @@ class FilteredEquation:
         self._age += dt
         share = max(dt / self._age, dt * pole / NOISE_MEMORY)
         self._roughness += share * (jump * jump * dt - self._roughness)
-        floor = self.strongest * FAINT / EXCITED
-        self.variance = self._roughness * pole * pole * pole / 24.0 + floor * floor
         self.signal = max(map(abs, terms))
+        floor = self.strongest * (FAINT / EXCITED) + self.signal * PRECISION
+        self.variance = self._roughness * pole * pole * pole / 24.0 + floor * floor
         # At rest, a load cannot be told from stiction or from a hand: it has to move as well.
-        weakest = min(self.signal, pole * abs(self._first[0]))
-        return weakest * weakest > EXCITED * EXCITED * self.variance
+        motion = pole * self._first[0]
+        if motion * motion > MOVING * MOVING * self.variance:
+            self._lively_until = self._age + AFTERGLOW / pole
+        excited = self.signal * self.signal > EXCITED * EXCITED * self.variance
+        return excited and self._age < self._lively_until

@@ -13,27 +13,34 @@ CONVERGED = 0.01  # a step below this share of the bounds' width needs no second
 
 
 class Gram:
-    """Operations on that sum, which holds Ω = Σ AᵀA and Y = Σ Aᵀy, as a flat list."""
+    """Operations on that sum, which holds Ω = Σ AᵀA and Y = Σ Aᵀy, as a list after its duration.
+
+    Attributes:
+        add: (sum, share of it to keep, row, dt, variance of the row's noise) -> the new sum.
+        misfit: (sum, values) -> the mean squared residual, in variances.
+    """
 
     def __init__(self, regressor: Regressor) -> None:
         size = 1 + len(regressor.entries)
         pairs = list(combinations_with_replacement(range(size), 2))
         flat, row = vector("gram", len(pairs)), vector("row", 2 + size)
-        keep, weight = vector("w", 2)
+        duration, keep, dt, variance = vector("w", 4)
         self._indices = regressor.indices
-        self.empty = [0.0] * len(pairs)
+        self.empty = [0.0] * (1 + len(pairs))
 
         added = [
-            keep * old + weight * row[2 + i] * row[2 + j]
+            keep * old + dt / variance * row[2 + i] * row[2 + j]
             for old, (i, j) in zip(flat, pairs, strict=True)
         ]
-        self.add = compile_kernel([flat, keep, row, weight], added)
+        self.add = compile_kernel(
+            [[duration, *flat], keep, row, dt, variance], [keep * duration + dt, *added]
+        )
 
         total = sp.Matrix(size, size, lambda i, j: flat[pairs.index((min(i, j), max(i, j)))])
         signs = sp.Matrix([-1, *regressor.entries])
         D = signs.jacobian(regressor.unknown)
-        arguments = [flat, regressor.system.parameters]
-        self.cost = compile_kernel(arguments, signs.dot(total * signs))
+        arguments = [[duration, *flat], regressor.system.parameters]
+        self.misfit = compile_kernel(arguments, signs.dot(total * signs) / duration)
         # [DᵀΩD | Dᵀ(Y - Ωφ)], with D = ∂φ/∂θ
         self._normal = compile_kernel(arguments, (D.T * (total * D.row_join(-signs))).tolist())
 
@@ -56,7 +63,7 @@ class Gram:
             for place, (index, (low, high)) in enumerate(zip(self._indices, bounds, strict=False)):
                 row, value, spring = system[place], values[index], stiffness / (high - low) ** 2
                 row[place] += spring + 1e-12 * row[place]
-                row[-1] += spring * (anchor[place] - value)
+                row[-1] += spring * (anchor[index] - value)
                 if value <= low if row[-1] < 0.0 else value >= high:
                     row[place] *= 1e12  # pressed against a bound: let the others make up for it
             largest = 0.0

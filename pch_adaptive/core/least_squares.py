@@ -1,26 +1,28 @@
 """The default rule for β: least squares over the recent samples that were worth learning from."""
 
 from collections.abc import Sequence
+from math import inf
 
 from pch_adaptive.core.excitation import FilteredEquation
 from pch_adaptive.core.gram import gram
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.core.symbolic import Vector
 
-SURPRISING = 4.0  # a residual this many times the usual one is set aside
+SURPRISING = 4.0  # a residual this many times the usual one stays out of the sums
 TOLERATED = 0.03  # unless it is below this share of the signal
-PATIENCE = 0.4  # how long set-aside samples gather before they are judged, in memories
-CONVINCING = 0.05  # the share of their squared residual that a new estimate may leave
-HABIT = 4.0  # how slowly the usual residual follows the present one, in memories
+WINDOW = 0.3  # from which a rival estimate is fitted, in memories
+CONVINCING = 0.1  # the share of the next window's squared residual that a winning rival leaves
+WINS = 2  # in a row, because one shove can span two windows
 LAG = 0.03  # of the estimate behind the fit, in time constants of the filter
 
 
 class LeastSquares:
     """β = c (DᵀΩD)⁻¹ Dᵀ, with D = ∂φ/∂θ, applied to the summed equations Y = Ω φ(θ).
 
-    A push and a changed parameter both make the residual jump. Such samples are summed apart. If
-    some other θ explains that sum, the mechanism has changed and the sum replaces the old one. If
-    none does, it was a disturbance, and is dropped.
+    A push and a changed parameter both make the residual jump, and such samples stay out of the
+    sums. To tell the two apart, a rival θ is fitted to each short window of samples. If rivals keep
+    predicting the next window far better than the estimate does, the mechanism has changed, and
+    the last two windows replace the sums.
 
     Args:
         regressor: The equations.
@@ -38,16 +40,16 @@ class LeastSquares:
     ) -> None:
         self._regressor, self._gram = regressor, gram(regressor)
         self._bounds, self._bandwidth, self._memory = bounds, bandwidth, memory
-        self._trusted = self._suspect = self._gram.empty
-        self._trusted_time = self._suspect_time = 0.0
-        self._misfit = [0.0] * regressor.equations  # the usual squared residual
-        self._anchor: list[float] = []
+        self._trusted = self._window = self._last_window = self._gram.empty
+        self._window_time, self._wins = 0.0, 0
+        self._usual = inf  # the mean squared residual of the trusted samples, in noise variances
+        self._anchor: Vector = ()
         self.restart()
 
     def restart(self) -> None:
         """Empty the filters, because the next sample does not follow on from the last."""
-        width = 3 + len(self._regressor.entries)
-        self._equations = [FilteredEquation(width, self._bandwidth) for _ in self._misfit]
+        width, count = 3 + len(self._regressor.entries), self._regressor.equations
+        self._equations = [FilteredEquation(width, self._bandwidth) for _ in range(count)]
 
     def correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector | None:
         """Return β (Y - Ω φ), or None if this sample teaches nothing."""
@@ -56,65 +58,49 @@ class LeastSquares:
         for place, equation in enumerate(self._equations):
             if equation.absorb(rows[place], phi, dt):
                 excited.append(equation)
-                surprised |= self._is_surprising(place, equation, dt)
+                usual = SURPRISING**2 * self._usual * equation.variance
+                surprised |= equation.residual**2 > usual + (TOLERATED * equation.signal) ** 2
         if not excited:
             return None
 
-        keep = self._memory / (self._memory + dt)
+        keep = forget = self._memory / (self._memory + dt)
+        for equation in excited:
+            self._window = self._gram.add(self._window, 1.0, equation.row, dt, equation.variance)
+            if not surprised:
+                self._trusted = self._gram.add(
+                    self._trusted, forget, equation.row, dt, equation.variance
+                )
+                equation.strongest, forget = max(equation.strongest, equation.signal), 1.0
+        self._window_time += dt
+        if self._window_time >= WINDOW * self._memory:
+            self._close_window(values)
         if surprised:
-            self._suspect = self._add(self._suspect, 1.0, excited, dt)
-            self._suspect_time += dt
-            if self._suspect_time < PATIENCE * self._memory or not self._adopt_suspect(values):
-                return None
-        else:
-            self._trusted = self._add(self._trusted, keep, excited, dt)
-            self._trusted_time += dt
-            if self._suspect_time > 0.0:
-                self._suspect_time -= dt / 2
-            else:
-                self._suspect = self._gram.empty
+            return None
 
-        estimate = [values[index] for index in self._regressor.indices]
-        anchor = self._anchor or estimate
-        self._anchor = [now + keep * (old - now) for now, old in zip(estimate, anchor, strict=False)]
+        old = self._anchor or values
+        self._anchor = [now + keep * (old[i] - now) for i, now in enumerate(values)]
         return self._towards(self._fit(self._trusted, values, self._anchor), values, dt)
 
     def correction_from(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
         """Return the correction if exactly these rows, free of noise, had been learned from."""
         total = self._gram.empty
         for row in rows:
-            total = self._gram.add(total, 1.0, row, 1.0)
-        anchor = [values[index] for index in self._regressor.indices]
-        spring = 1e-12 * max(map(abs, total)) or 1.0
-        return self._towards(self._gram.fit(total, values, self._bounds, anchor, spring), values, dt)
+            total = self._gram.add(total, 1.0, row, 1.0, 1.0)
+        spring = 1e-12 * max(map(abs, total[1:])) or 1.0
+        fit = self._gram.fit(total, values, self._bounds, values, spring)
+        return self._towards(fit, values, dt)
 
-    def _is_surprising(self, place: int, equation: FilteredEquation, dt: float) -> bool:
-        square, misfit = equation.residual * equation.residual, self._misfit[place]
-        if self._trusted_time < PATIENCE * self._memory:  # nothing is usual yet
-            self._misfit[place] += min(1.0, dt * self._bandwidth) * (square - misfit)
-            return False
-        tolerated = TOLERATED * equation.signal
-        limit = SURPRISING * SURPRISING * max(misfit, equation.variance) + tolerated * tolerated
-        self._misfit[place] += dt / (dt + HABIT * self._memory) * (min(square, limit) - misfit)
-        return square > limit
-
-    def _add(
-        self, total: list[float], keep: float, equations: list[FilteredEquation], dt: float
-    ) -> list[float]:
-        for equation in equations:
-            if total is not self._suspect and equation.signal > equation.strongest:
-                equation.strongest = equation.signal
-            variance = equation.variance + 1e-8 * equation.signal * equation.signal
-            total, keep = self._gram.add(total, keep, equation.row, dt / variance), 1.0
-        return total
-
-    def _adopt_suspect(self, values: Vector) -> bool:
-        suspect, self._suspect, self._suspect_time = self._suspect, self._gram.empty, 0.0
-        rival = self._fit(suspect, values, self._anchor)
-        if self._gram.cost(suspect, rival) > CONVINCING * self._gram.cost(suspect, values):
-            return False
-        self._trusted, self._trusted_time = suspect, 0.0
-        return True
+    def _close_window(self, values: Vector) -> None:
+        earlier, later, misfit = self._last_window, self._window, self._gram.misfit
+        self._last_window, self._window, self._window_time = later, self._gram.empty, 0.0
+        rival = self._fit(earlier, values, values)
+        wins = max(misfit(later, rival), 1.0) < CONVINCING * misfit(later, values)
+        self._wins = self._wins + 1 if wins else 0
+        if self._wins >= WINS:
+            self._trusted = [old + new for old, new in zip(earlier, later, strict=True)]
+            self._usual = inf
+        else:
+            self._usual = max(misfit(self._trusted, values), 1.0)
 
     def _fit(self, total: Vector, values: Vector, anchor: Vector) -> Vector:
         # Filtered samples are independent once in each time constant, so this spring is a prior
