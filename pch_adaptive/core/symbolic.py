@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 Expr: TypeAlias = Any  # SymPy has no type information
 Matrix: TypeAlias = Any
 Vector: TypeAlias = Sequence[float]
+Array: TypeAlias = NDArray[np.float64]
 Kernel: TypeAlias = Callable[..., Any]
 
 

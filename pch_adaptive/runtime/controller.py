@@ -175,7 +175,7 @@ class Controller:
     def _control(self, delay: float) -> Vector:
         """Return the law's effort at (2.6), for the state at which the command will act."""
         tracker, values = self._tracker, self._values
-        state, acts_at = tracker.state, tracker.stamp + delay
+        state, acts_at = tracker.fused, tracker.stamp + delay
         if acts_at > tracker.time:
             for duration, effort in self._held.segments(tracker.time, acts_at):
                 state = self._model.predict(state, effort, duration, values)

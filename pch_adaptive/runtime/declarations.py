@@ -59,6 +59,9 @@ def controller_settings(system: System) -> Iterator[Setting]:
     yield Setting("jump_limit", (0.05,) * joints,
                   "Drop a position this much further off than the motion explains", "rad", LIMIT)
 
+    yield Setting("velocity_fusion", 20.0,
+                  "Below this frequency the control law takes velocity from the positions",
+                  "rad/s", NONNEGATIVE)
     yield Setting("command.type", COMMAND_TYPES[0], "Message type of effort_command",
                   choices=COMMAND_TYPES)
     yield Setting("calibration.offset", (0.0,) * joints,

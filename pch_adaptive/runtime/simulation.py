@@ -5,13 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pch_adaptive.core.symbolic import Array
 from pch_adaptive.runtime.config import Config
 from pch_adaptive.runtime.controller import Controller
 from pch_adaptive.runtime.plant import Plant
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

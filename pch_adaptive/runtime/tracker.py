@@ -25,6 +25,7 @@ class Tracker:
     Attributes:
         stamp: Of the last accepted sample.
         state: Its positions and velocities.
+        fused: `state`, with the slow part of each velocity taken from the positions.
         time: When `state` held. That is before `stamp` if the velocity came from differences.
         elapsed: The time since the accepted sample before it, or `period` if that is unknown.
         period: The usual time between samples, or zero until it is known.
@@ -40,9 +41,10 @@ class Tracker:
         self._encoders = np.array(self._system.encoders, dtype=float)
         limits = zip(config["position_limit.low"], config["position_limit.high"], strict=True)
         self._endless = np.array([high - low == inf for low, high in limits]) & self._system.revolute
-        self._warned = False
+        self._fusion, self._warned = config["velocity_fusion"], False
         self.time = self.elapsed = self.period = 0.0
         self.state: list[float] = []
+        self.fused: list[float] = []
         self.continues, self.rejection = False, ""
         self.restart()
 
@@ -82,7 +84,7 @@ class Tracker:
 
         shift, before = self._shift, self._position
         self._position = state = [reading[j] + shift[j] for j in joints]
-        self.time = stamp
+        self.time, measured = stamp, speed
         if in_order:
             self.period += 0.1 * (min(gap, 2 * self.period) - self.period) if self.period else gap
             if speed is None:  # a difference is the velocity halfway between the two samples
@@ -90,8 +92,9 @@ class Tracker:
                 speed = [(state[j] - before[j]) / gap for j in joints]
                 state = [(state[j] + before[j]) / 2 for j in joints]
                 self.time -= gap / 2
-        self.state = state + (speed or [0.0] * len(joints))
+        last, self.state = self.state, state + (speed or [0.0] * len(joints))
         self.continues = in_order and self._velocity is not None
+        self.fused = self._fuse(last, gap) if measured and self.continues else self.state
         self.stamp, self.elapsed, self._reading, self._velocity = stamp, elapsed, reading, speed
         self._doubted, self.rejection = 0, ""
         return True
@@ -99,6 +102,14 @@ class Tracker:
     def _reject(self, reason: str) -> bool:
         self.rejection = reason
         return False
+
+    def _fuse(self, last: Vector, dt: float) -> list[float]:
+        """Add the low-passed gap between Δq/dt and the velocity, which costs no phase lag."""
+        state, fused, rate = self.state, self.state.copy(), self._fusion
+        for q, v in enumerate(range(len(self._joints), len(state))):
+            unexplained = state[q] - last[q] - dt * (state[v] + last[v]) / 2
+            fused[v] += (self.fused[v] - last[v] + rate * unexplained) / (1.0 + rate * dt)
+        return fused
 
     def _unwrap(self, reading: Vector, speed: Vector | None, dt: float) -> bool:
         """Count the turns that keep the angles continuous. Return False if there is a jump."""
