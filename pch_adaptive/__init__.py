@@ -3,10 +3,22 @@
 The names here are the whole public interface. The submodules may change between releases.
 """
 
-from pch_adaptive.core.discrete import run_discrete
-from pch_adaptive.core.mechanism import mechanism
-from pch_adaptive.core.system import Quantity, System
-from pch_adaptive.errors import InputError
-from pch_adaptive.runtime.controller import Controller
+from importlib import import_module
+from typing import Any
 
-__all__ = ["Controller", "InputError", "Quantity", "System", "mechanism", "run_discrete"]
+_HOMES = {
+    "Controller": "runtime.controller",
+    "InputError": "errors",
+    "Quantity": "core.system",
+    "System": "core.system",
+    "mechanism": "core.mechanism",
+    "run_discrete": "core.discrete",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    """Import SymPy on first use, so that a node has its signal handlers in place before that."""
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,9 +1,8 @@
 """The paper's own setting: the discrete plant (2.4), with its whole state measured."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -78,8 +77,7 @@ def discrete_model(system: System, gradient: str = "extrapolated") -> DiscreteMo
     return DiscreteModel(system, gradient)
 
 
-@dataclass(frozen=True)
-class DiscreteRun:
+class DiscreteRun(NamedTuple):
     """Row k holds the state, the command and each estimate at time kT."""
 
     time: Array

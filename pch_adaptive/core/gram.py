@@ -67,7 +67,9 @@ class Gram:
                 if value <= low if row[-1] < 0.0 else value >= high:
                     row[place] *= 1e12  # pressed against a bound: let the others make up for it
             largest = 0.0
-            for index, step, (low, high) in zip(self._indices, _solve(system), bounds, strict=False):
+            for index, step, (low, high) in zip(
+                self._indices, _solve(system), bounds, strict=False
+            ):
                 largest = max(largest, abs(step) / (high - low))
                 values[index] = min(high, max(low, values[index] + step))
             if largest < CONVERGED:

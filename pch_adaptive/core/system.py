@@ -109,6 +109,11 @@ class System:
             raise InputError(f"'{name}' is not a parameter of this system; {suggest(name, names)}")
         return names.index(name)
 
+    def label(self, name: str, gap: str = " ") -> str:
+        """Return a model parameter's name with its unit, for a table or an axis."""
+        unit = self.model[self.parameters[self.index(name)]].unit
+        return f"{name}{gap}[{unit}]" if unit else name
+
     def values(self, given: Mapping[str, float], setpoint: Sequence[float]) -> list[float]:
         """Return numbers for `parameters`: those given by name, and defaults for the rest."""
         if len(setpoint) != len(self.setpoint):

@@ -1,7 +1,7 @@
 """All that the node does with a state: screening, estimation, the control law and the limits."""
 
 from collections.abc import Mapping
-from math import isfinite
+from math import isfinite, nan
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,15 +12,6 @@ from pch_adaptive.core.symbolic import Vector
 from pch_adaptive.runtime.config import CONTROLLER, Config, controller_config, read_section
 from pch_adaptive.runtime.held_effort import HeldEffort
 from pch_adaptive.runtime.tracker import HUGE, Tracker
-
-
-class Status(NamedTuple):
-    """What the controller last saw and did, in the model's coordinates and units."""
-
-    state: Vector
-    effort: Vector
-    desired_energy: float
-    learning: bool
 
 
 def new_estimator(config: Config) -> Estimator | None:
@@ -73,6 +64,11 @@ class Controller:
         """The present value of each unknown."""
         return {name: self._values[index] for name, index in self._unknown.items()}
 
+    @property
+    def rejection(self) -> str:
+        """Why the last sample was dropped, or "" if it was accepted."""
+        return self._tracker.rejection
+
     def step(self, time: float, position: Vector, velocity: Vector, effort: Vector = ()) -> Vector:
         """Return the command for each driven joint. It is always finite and within its limit.
 
@@ -89,7 +85,10 @@ class Controller:
         before, since = tracker.state, tracker.time
         if not tracker.update(float(time), position, velocity, settings["setpoint"]):
             self._rejected += 1
-            if isfinite(tracker.stamp) and self._rejected * tracker.period > settings["state_timeout"]:
+            if (
+                isfinite(tracker.stamp)
+                and self._rejected * tracker.period > settings["state_timeout"]
+            ):
                 self.stop(f"no usable state within state_timeout: {tracker.rejection}")
             return self._command()
         self._rejected = 0
@@ -140,17 +139,6 @@ class Controller:
             self._values[index] = learned[index]
         if self._estimator and not was_enabled:
             self._estimator.restart()
-
-    @property
-    def _rejection(self) -> str:
-        return self._tracker.rejection
-
-    def _status(self) -> Status:
-        state = self._tracker.state
-        energy = self._model.desired_energy(state, self._values)
-        running = self._config["estimator.enabled"] and not self.fault
-        learning = bool(running and self._estimator and self._estimator.learning)
-        return Status(state, self._effort, energy, learning)
 
     def _restart_history(self) -> None:
         self._held = HeldEffort(self._effort)
@@ -205,6 +193,28 @@ class Controller:
         except (ArithmeticError, ValueError):
             later = state
         return [(new - old) / dt for new, old in zip(later, state, strict=True)][len(state) // 2 :]
+
+
+class Status(NamedTuple):
+    """What a controller last saw and did, in the model's coordinates and units."""
+
+    state: Vector
+    effort: Vector
+    desired_energy: float
+    estimator: str  # learning, holding or off
+
+
+def status(controller: Controller) -> Status:
+    """Return the telemetry. It is no method, so that `Controller` keeps a small public surface."""
+    state, estimator = controller._tracker.state, controller._estimator
+    try:
+        energy = controller._model.desired_energy(state, controller._values)
+    except (ArithmeticError, ValueError):  # such as before the first state
+        energy = nan
+    mode = "off"
+    if estimator and controller._config["estimator.enabled"]:
+        mode = "learning" if estimator.learning and not controller.fault else "holding"
+    return Status(state, controller._effort, float(energy), mode)
 
 
 class _Trip(NamedTuple):

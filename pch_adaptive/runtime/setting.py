@@ -39,6 +39,14 @@ class Setting:
     choices: tuple[str, ...] = ()
     live: bool = False
 
+    @property
+    def constraint(self) -> str:
+        """What a value must be, in words."""
+        kind = type(
+            self.default[0] if self.default and isinstance(self.default, tuple) else self.default
+        )
+        return " or ".join(self.choices) or (self.rule.words if kind in (int, float) else "")
+
     def parse(self, given: Any) -> Any:
         """Return the value in its proper type. Text is converted, and never evaluated."""
         if not isinstance(self.default, tuple):
@@ -61,7 +69,9 @@ class Setting:
             if not isinstance(given, str):
                 raise InputError(f"{self.key}: {given!r} must be a name")
             if self.choices and given not in self.choices:
-                raise InputError(f"{self.key}: '{given}' is unknown; {suggest(given, self.choices)}")
+                raise InputError(
+                    f"{self.key}: '{given}' is unknown; {suggest(given, self.choices)}"
+                )
             return given
         number = _number(given)
         if number is None:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pch_adaptive.core.symbolic import Array
-from pch_adaptive.runtime.config import Config
 from pch_adaptive.runtime.controller import Controller
 from pch_adaptive.runtime.plant import Plant
 
@@ -23,12 +22,9 @@ class Run:
     estimate: Array
 
     @classmethod
-    def from_rows(cls, rows: "array[float]", config: Config) -> "Run":
-        """Split rows that were laid end to end, each in the order of the fields."""
-        joints = len(config["joints"])
-        edges = np.cumsum([1, joints, joints, config.system.inputs])
-        table = np.array(rows).reshape(-1, edges[-1] + len(config["estimator.unknown"]))
-        time, *columns = np.split(table, edges, axis=1)
+    def from_table(cls, table: Array, joints: int, inputs: int) -> "Run":
+        """Split a table whose columns are in the order of the fields."""
+        time, *columns = np.split(table, np.cumsum([1, joints, joints, inputs]), axis=1)
         return cls(time[:, 0], *columns)
 
 
@@ -36,19 +32,22 @@ def simulate(
     controller: Controller,
     plant: Plant,
     duration: float,
-    progress: Callable[[float], None] = lambda time: None,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> Run:
     """Run the loop for this many more simulated seconds."""
-    rows = array("d")
-    for _ in range(max(1, round(duration * plant.config["rate"]))):
+    rows, joints, inputs = array("d"), len(plant.state) // 2, plant.config.system.inputs
+    steps = max(1, round(duration * plant.config["rate"]))
+    for step in range(steps):
         if reading := plant.read():
             effort = controller.step(*reading)
             plant.command(effort)
             time, position, velocity = reading
             rows.extend((time, *position, *velocity, *effort, *controller.estimate.values()))
         plant.advance()
-        progress(plant.time)
-    return Run.from_rows(rows, controller._config)
+        if step % 1000 == 0:
+            progress(step / steps)
+    table = np.reshape(rows, (-1, 1 + 2 * joints + inputs + len(controller.estimate)))
+    return Run.from_table(table, joints, inputs)
 
 
 def settling_time(time: Array, error: Array, tolerance: float) -> float:

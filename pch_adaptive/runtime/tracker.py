@@ -36,11 +36,16 @@ class Tracker:
     def __init__(self, config: Config, acceleration: Callable[[], Vector]) -> None:
         self._system, self._acceleration = config.mechanism, acceleration
         self._joints = range(len(self._system.joints))
-        self._offset, self._direction = config["calibration.offset"], config["calibration.direction"]
+        self._offset, self._direction = (
+            config["calibration.offset"],
+            config["calibration.direction"],
+        )
         self._jump_limit, self._timeout = config["jump_limit"], config["state_timeout"]
         self._encoders = np.array(self._system.encoders, dtype=float)
         limits = zip(config["position_limit.low"], config["position_limit.high"], strict=True)
-        self._endless = np.array([high - low == inf for low, high in limits]) & self._system.revolute
+        self._endless = (
+            np.array([high - low == inf for low, high in limits]) & self._system.revolute
+        )
         self._fusion, self._warned = config["velocity_fusion"], False
         self.time = self.elapsed = self.period = 0.0
         self.state: list[float] = []

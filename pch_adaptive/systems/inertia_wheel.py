@@ -18,7 +18,10 @@ gamma2 = -I1 * (a2 + a3) / (I2 * (a1 + a2))
 V_d = I1 / (a1 + a2) * V + k1 / 2 * (q2 - wheel_setpoint + gamma2 * q1) ** 2  # (4.25)
 
 hub = (L * sin(q1), L * cos(q1))
-rim = [(hub[0] + L / 4 * sin(q2 + pi * k / 8), hub[1] + L / 4 * cos(q2 + pi * k / 8)) for k in range(17)]
+rim = [
+    (hub[0] + L / 4 * sin(q2 + pi * k / 8), hub[1] + L / 4 * cos(q2 + pi * k / 8))
+    for k in range(17)
+]
 
 inertia_wheel = mechanism(
     joints={"pendulum_joint": q1, "wheel_joint": q2},

@@ -56,13 +56,13 @@ class Example:
             previous, x = states[-2:]
             efforts.append(model.effort(x, previous, values))
             states.append(np.add(x, model.desired_change(x, previous, PERIOD, values)).tolist())
-        run = replace(like, state=np.array(states[1:-1]), effort=np.array(efforts))
+        run = like._replace(state=np.array(states[1:-1]), effort=np.array(efforts))
         return self._believing(run, self.truth)
 
     def _believing(self, run: DiscreteRun, guess: Mapping[str, float]) -> DiscreteRun:
         values = self.system.values(guess, self.setpoint)
         fixed = {n: np.full_like(run.time, values[self.system.index(n)]) for n in self.truth}
-        return replace(run, estimate=fixed)
+        return run._replace(estimate=fixed)
 
 
 EXAMPLES = (

@@ -1,0 +1,38 @@
+"""Tables, CSV files and figures, in one style for all commands."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pch_adaptive.core.symbolic import Array
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Print rows of text in aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def write_csv(path: Path, columns: Mapping[str, Array]) -> None:
+    """Write named columns, with every digit that a double has."""
+    with path.open("w") as file:
+        print(*columns, sep=",", file=file)
+        for row in np.column_stack(list(columns.values())):
+            print(*row.tolist(), sep=",", file=file)
+
+
+def time_axes(title: str, labels: Sequence[str]) -> tuple[Any, list[Any]]:
+    """Return a figure, and one panel for each label over a shared time axis."""
+    from matplotlib.figure import Figure  # slow, and not every run draws
+
+    figure = Figure(figsize=(8.0, 1.0 + 1.6 * len(labels)), dpi=110, layout="constrained")
+    figure.suptitle(title)
+    axes = list(figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0])
+    for panel, label in zip(axes, labels, strict=True):
+        panel.set_ylabel(label)
+        panel.grid(alpha=0.3)
+    axes[-1].set_xlabel("time [s]")
+    return figure, axes

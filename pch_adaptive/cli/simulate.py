@@ -1,0 +1,24 @@
+"""`pch-adaptive simulate`."""
+
+import sys
+from argparse import Namespace
+
+from pch_adaptive.cli.progress import progress
+from pch_adaptive.cli.run_report import report
+from pch_adaptive.runtime.controller import Controller
+from pch_adaptive.runtime.plant import Plant
+from pch_adaptive.runtime.scenario import load_scenario
+from pch_adaptive.runtime.simulation import simulate
+
+
+def run(options: Namespace) -> int:
+    """Run the config's controller against its plant, in this process."""
+    scenario = load_scenario(options.config, dict(options.param), dict(options.plant))
+    controller, name = Controller(scenario.controller), options.config.stem
+    options.out.mkdir(parents=True, exist_ok=True)
+    with progress("simulating") as advance:
+        result = simulate(controller, Plant(scenario.plant), options.duration, advance)
+    report(result, scenario, f"{name}, simulated offline", options.out, name)
+    if controller.fault:
+        print(f"pch-adaptive: the controller stopped: {controller.fault}", file=sys.stderr)
+    return 1 if controller.fault else 0

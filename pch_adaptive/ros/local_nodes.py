@@ -1,0 +1,44 @@
+"""Running a scenario's two nodes as child processes, where there may be no `ros2 launch`."""
+
+import ctypes
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+_PR_SET_PDEATHSIG = 1
+
+
+def stay_on_this_machine() -> None:
+    """Keep this process and its children off the network, and off the default domain."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ.pop("ROS_STATIC_PEERS", None)
+    os.environ.setdefault("ROS_DOMAIN_ID", str(1 + os.getpid() % 100))
+
+
+@contextmanager
+def child_node(
+    name: str, path: Path, namespace: str, overrides: Mapping[str, Any]
+) -> Iterator["subprocess.Popen[bytes]"]:
+    """Run a node for the length of a `with` block. It also ends if this process is killed."""
+    command = [sys.executable, "-m", __package__, name, "--ros-args", "--params-file", str(path)]
+    command += ["-r", f"__ns:={namespace}", "--log-level", "warn"]
+    for key, value in overrides.items():
+        command += ["-p", f"{key}:={json.dumps(value)}"]
+    linux = ctypes.CDLL(None) if sys.platform == "linux" else None
+    with subprocess.Popen(
+        command, preexec_fn=linux and (lambda: linux.prctl(_PR_SET_PDEATHSIG, signal.SIGTERM))
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(5.0)
+            except subprocess.TimeoutExpired:
+                process.kill()
