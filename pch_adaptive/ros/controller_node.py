@@ -52,7 +52,7 @@ class ControllerNode(LifecycleNode):
         self._lifecycle, self._cause, self._last_fault = "unconfigured", "", ""
         self._level = WARN
         self._stale_at = inf  # finite while torque is being sent
-        self._chores_at = self._reported_at = monotonic()
+        self._chores_at = self._reported_at = self._accepted_at = self._counted_to = monotonic()
         self._plotted_at = -inf
         self._accepted = self._dropped = 0
         gc.freeze()  # a full collection over SymPy's objects would take several sample periods
@@ -117,7 +117,7 @@ class ControllerNode(LifecycleNode):
             if active:
                 self._sender.send(effort)
                 self._stale_at = now + self._config["state_timeout"]
-            self._accepted += 1
+            self._accepted, self._accepted_at = self._accepted + 1, now
             if abs(sample[0] - self._plotted_at) > 0.99 * CHORE_PERIOD:
                 self._plotted_at = sample[0]
                 self._signals.publish(status(controller), controller.estimate, message.header.stamp)
@@ -143,7 +143,10 @@ class ControllerNode(LifecycleNode):
 
     def _report(self) -> None:
         now, controller = monotonic(), self._controller
-        state, rate = status(controller), self._accepted / max(now - self._reported_at, 1e-3)
+        state, rate = (
+            status(controller),
+            self._accepted / (self._accepted_at - self._counted_to or inf),
+        )
         level, text = (self._level, self._cause) if self._lifecycle != "active" else self._health()
         values = {
             "lifecycle": self._lifecycle,
@@ -156,7 +159,7 @@ class ControllerNode(LifecycleNode):
         self._diagnostics.report(level, text or self._lifecycle, values)
         if not self._accepted:
             self._signals.publish(state, controller.estimate, None)
-        self._reported_at, self._accepted = now, 0
+        self._reported_at, self._accepted, self._counted_to = now, 0, self._accepted_at
 
     def _health(self) -> tuple[bytes, str]:
         if self._stale_at == inf and (topics := self._sender.unheard()):

@@ -46,7 +46,7 @@ def _describe(
     def start(context: LaunchContext) -> list[Any]:
         arguments = _Arguments(context.launch_configurations)
         actions = [*nodes(arguments), arguments.node(Node, executable="pch_markers")]
-        if arguments.switch("rqt", "rqt").get("rqt"):
+        if arguments.rqt:
             options = ["--standalone", PLUGIN, "--force-discover"]
             actions.append(
                 arguments.node(Node, package="rqt_gui", executable="rqt_gui", arguments=options)
@@ -67,9 +67,11 @@ class _Arguments:
         self.given, self.path = given, str(find_config(given["config"]))
         parts = f"{given.get('ros_namespace', '')}/{given['namespace']}".split("/")
         self.prefix = "/" + "".join(f"{part}/" for part in parts if part)
-        self.node = lambda kind, **options: kind(
-            **{"package": PACKAGE, "namespace": given["namespace"], "output": "screen", **options}
-        )
+        self.rqt = self.switch("rqt", "rqt").get("rqt", False)
+
+    def node(self, kind: type, package: str = PACKAGE, **options: Any) -> Any:
+        """Return an action that starts a node in our namespace."""
+        return kind(package=package, namespace=self.given["namespace"], output="screen", **options)
 
     def switch(self, name: str, key: str) -> dict[str, bool]:
         """Return {key: the argument's truth}, or nothing if the argument is empty."""
@@ -86,10 +88,11 @@ class _Arguments:
 
 
 def _simulated_nodes(arguments: _Arguments) -> list[Any]:
+    patience = {"dashboard_timeout": 15.0} if arguments.rqt else {}
     scenario = load_scenario(
         arguments.path,
         arguments.switch("adaptation", "estimator.enabled"),
-        arguments.switch("lockstep", "lockstep"),
+        arguments.switch("lockstep", "lockstep") | patience,
         arguments.prefix,
     )
     clock = {"use_sim_time": True} if scenario.plant["lockstep"] else {}

@@ -30,10 +30,7 @@ def child_node(
     command += ["-r", f"__ns:={namespace}", "--log-level", "warn"]
     for key, value in overrides.items():
         command += ["-p", f"{key}:={json.dumps(value)}"]
-    linux = ctypes.CDLL(None) if sys.platform == "linux" else None
-    with subprocess.Popen(
-        command, preexec_fn=linux and (lambda: linux.prctl(_PR_SET_PDEATHSIG, signal.SIGTERM))
-    ) as process:
+    with subprocess.Popen(command, preexec_fn=_end_with_parent) as process:
         try:
             yield process
         finally:
@@ -42,3 +39,8 @@ def child_node(
                 process.wait(5.0)
             except subprocess.TimeoutExpired:
                 process.kill()
+
+
+def _end_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)

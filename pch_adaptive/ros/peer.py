@@ -59,6 +59,11 @@ class Peer:
             self._node.create_subscription(kind, topic, callback, best_effort(50))
         )
 
+    def unit(self, key: str) -> str:
+        """Return a parameter's unit, which ends its description."""
+        description = self.descriptions.get(key, "")
+        return description.rpartition("[")[2][:-1] if description.endswith("]") else ""
+
     def set(self, changes: Mapping[str, Any]) -> None:
         """Change parameters."""
         parameters = [Parameter(key, value=changes[key]).to_parameter_msg() for key in changes]

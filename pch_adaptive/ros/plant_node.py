@@ -1,7 +1,7 @@
 """`pch_plant`: the simulated mechanism, behind the topics that a driver would have."""
 
 import gc
-from time import monotonic, time_ns
+from time import monotonic, sleep, time_ns
 
 from builtin_interfaces.msg import Time
 from rclpy.node import Node
@@ -16,7 +16,7 @@ from pch_adaptive.ros.commands import TOPIC
 from pch_adaptive.ros.parameters import Sources, check_qos_overrides, declare
 from pch_adaptive.ros.polling import OVERRIDABLE, Callbacks, Inbox
 from pch_adaptive.ros.telemetry import OK, REPORT_PERIOD, Diagnostics
-from pch_adaptive.runtime.config import PLANT, plant_config
+from pch_adaptive.runtime.config import CONTROLLER, PLANT, plant_config
 from pch_adaptive.runtime.plant import Plant
 
 PATIENCE = 0.02  # s, until an unanswered state is sent again, and between rounds of callbacks
@@ -45,11 +45,14 @@ class PlantNode(Node):
         self._reading = self._plant.read()
         self._epoch = LOCKSTEP_EPOCH if self._lockstep else time_ns()
         self._due = self._chores_at = self._report_at = 0.0
+        self._start_by = monotonic() + config["dashboard_timeout"]
         gc.freeze()
 
     def turn(self) -> None:
         """Publish the present state, and move on if it is answered or, in real time, due."""
         plant, reading = self._plant, self._reading
+        if self._start_by and self._awaits_dashboard():
+            return
         if self._ticker:
             self._ticker.publish(Clock(clock=_stamp(self._epoch + round(plant.time * 1e9))))
         if reading:
@@ -71,6 +74,13 @@ class PlantNode(Node):
     def close(self, cause: str) -> None:
         """Say why the plant stops."""
         self.get_logger().info(f"{cause} after {self._plant.time:.2f} simulated seconds")
+
+    def _awaits_dashboard(self) -> bool:
+        if monotonic() >= self._start_by or self.count_subscribers(f"{CONTROLLER}/state"):
+            self._start_by = 0.0
+        self._chores()
+        sleep(PATIENCE)
+        return bool(self._start_by)
 
     def _wait_out_period(self) -> None:
         if self._plant.time == 0.0:

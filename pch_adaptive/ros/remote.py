@@ -41,6 +41,7 @@ class Remote:
     Args:
         node: Ours. By default one is made, in a context of its own that `close` ends.
         namespace: The only one to look in. Default: any.
+        prefer: A namespace whose controller is worth waiting a moment for.
 
     Attributes:
         preferred: The name of the controller to follow, if several are running.
@@ -48,7 +49,9 @@ class Remote:
         refusals: Not yet consumed.
     """
 
-    def __init__(self, node: Node | None = None, namespace: str | None = None) -> None:
+    def __init__(
+        self, node: Node | None = None, namespace: str | None = None, prefer: str = "/"
+    ) -> None:
         if node is None:
             context = rclpy.Context()
             rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
@@ -58,7 +61,7 @@ class Remote:
         self._numbers: dict[str, float] = {}
         self.controller: Peer | None = None
         self.plant: Peer | None = None
-        self.preferred = ""
+        self.preferred, self._prefer, self._settle_at = "", prefer, monotonic() + SILENCE
         self.samples: deque[Sample] = deque(maxlen=1000)
         self.refusals: deque[str] = deque(maxlen=10)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, best_effort(50))
@@ -91,6 +94,10 @@ class Remote:
             n: r for n, r in self._reports.items() if monotonic() < r.heard_at + SILENCE
         }
         names = self.running(CONTROLLER, self._namespace)
+        if self._prefer != "/" and (near := self.running(CONTROLLER, self._prefer)):
+            names = near
+        elif self._prefer != "/" and monotonic() < self._settle_at:
+            names = []
         if not self.preferred and names:  # never move on to another rig unasked
             self.preferred = names[0]
         controller = self._follow(self.controller, self.preferred)

@@ -1,7 +1,7 @@
 """What the nodes tell about themselves."""
 
 from collections.abc import Mapping
-from math import nan
+from math import isfinite, nan
 from time import time_ns
 
 from builtin_interfaces.msg import Time
@@ -56,8 +56,9 @@ class Signals:
     def publish(self, status: Status, estimate: Mapping[str, float], stamp: Time | None) -> None:
         """Publish the numbers, and then the state if there is a new one."""
         numbers = *estimate.values(), status.desired_energy
-        for publisher, self._number.data in zip(self._publishers, numbers, strict=True):
-            if self._number.data == self._number.data:  # a NaN would spoil rqt_plot's axes
+        for publisher, number in zip(self._publishers, numbers, strict=True):
+            if isfinite(number):  # a NaN would spoil rqt_plot's axes
+                self._number.data = number
                 publisher.publish(self._number)
         if stamp and self._state_publisher.get_subscription_count():
             state, n = self._state, len(self._state.name)

@@ -81,6 +81,9 @@ def plant_settings(system: System) -> Iterator[Setting]:
     yield Setting("initial.velocity", zeros, "Of each joint", "rad/s")
     yield Setting("rate", 100.0, "States per second", "Hz", POSITIVE)
     yield Setting("lockstep", False, "Step when the controller has answered, and publish /clock")
+    yield Setting("dashboard_timeout", 0.0,
+                  "Longest wait for a dashboard before starting, so that it sees the learning", "s",
+                  NONNEGATIVE)
     yield Setting("integration_step", 0.0025, "Longest Runge-Kutta step", "s", POSITIVE)
     yield Setting("seed", 0, "Of the noise, jitter and losses", rule=NONNEGATIVE)
     yield Setting("encoder_step", 0.0, "Resolution of the positions; 14 bits are 0.0003835", "rad",
