@@ -72,7 +72,7 @@ def _contraction(sampler: Sampler, regressor: Regressor, period: float) -> Itera
     options = (config[f"estimator.{key}"] for key in ("gain", "bandwidth", "memory"))
     rule = Estimator(regressor, config.bounds, *options).rule
     summed = isinstance(rule, LeastSquares)
-    unit = 1.0 if sampler.system.estimator_gain and not summed else sampler.high - sampler.low
+    unit = 1.0 if sampler.system.estimator_gain and not summed else np.ptp(config.bounds, axis=1)
     alignment, lipschitz, growth = [], [], []
     for _ in range(SAMPLES):
         truth, estimate = sampler.any_values(), sampler.any_values()
@@ -88,8 +88,8 @@ def _contraction(sampler: Sampler, regressor: Regressor, period: float) -> Itera
         size = np.linalg.norm(error)
         where = f"true {sampler.describe(truth, state)}; estimated {sampler.describe(estimate)}"
         alignment.append((-error @ step / size**2, where))
-        lipschitz.append((np.linalg.norm(step) / size, where))
-        growth.append((np.linalg.norm(error + step) / size, where))
+        lipschitz.append((float(np.linalg.norm(step) / size), where))
+        growth.append((float(np.linalg.norm(error + step) / size), where))
 
     least, where = min(alignment)
     yield Verdict(

@@ -57,6 +57,7 @@ class _Loop:
         system, self._period = sampler.system, period
         self._declared = sampler.config["command_delay"]
         estimate = sampler.with_unknowns([truth[index] * (1 + error) for index in sampler.indices])
+        self._predict: Callable[[float], Array]
         if isinstance(system, Mechanism):
             joints, n = joint_model(system), len(system.joints)
             x, motors = [*sampler.config["setpoint"], *[0.0] * n], np.eye(n)[:, list(system.driven)]

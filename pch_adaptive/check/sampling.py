@@ -31,7 +31,6 @@ class Sampler:
         self.config, system = config, config.system
         self.system, self.random = system, np.random.default_rng(0)
         self.indices = [system.index(name) for name in config["estimator.unknown"]]
-        self.low, self.high = np.reshape(config.bounds, (-1, 2)).T
         self.equilibrium = compile_kernel([system.parameters], list(system.equilibrium))
         if isinstance(system, Mechanism):
             arguments = [system.state[: len(system.joints)], system.parameters]
@@ -45,7 +44,7 @@ class Sampler:
 
     def any_values(self) -> list[float]:
         """Return `values` with a random θ."""
-        return self.with_unknowns(self.random.uniform(self.low, self.high).tolist())
+        return self.with_unknowns([self.random.uniform(*ends) for ends in self.config.bounds])
 
     def values(self, count: int = SAMPLES) -> list[list[float]]:
         """Return the first guess, the corners of the bounds, and `count` random θ."""

@@ -32,7 +32,7 @@ def time_axes(title: str, labels: Sequence[str]) -> tuple[Any, list[Any]]:
     figure.suptitle(title)
     axes = list(figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0])
     for panel, label in zip(axes, labels, strict=True):
-        panel.set_ylabel(label)
+        panel.set_ylabel(label.replace("_", "_\n", 1) if label.find("\n") > 18 else label)
         panel.grid(alpha=0.3)
     axes[-1].set_xlabel("time [s]")
     return figure, axes

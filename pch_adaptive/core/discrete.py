@@ -135,7 +135,7 @@ def run_discrete(
             estimator.update(rows, T, believed)
         return u, following
 
-    time = T * np.arange(round(duration / T) + 1)
+    time: Array = np.arange(round(duration / T) + 1, dtype=np.float64) * T
     states, efforts, values = [initial, initial], [], []
     try:
         for _ in time:

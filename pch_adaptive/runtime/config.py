@@ -148,7 +148,7 @@ def _check_conditions(config: Config) -> None:
         for low, target, high in zip(*limits, strict=True):
             if not low <= target <= high:
                 raise InputError(
-                    f"setpoint: {target:g} is outside position_limit [{low:g}, {high:g}]; move it in"
+                    f"setpoint: {target:g} is outside position_limit [{low:g}, {high:g}]; move it"
                 )
 
 

@@ -50,6 +50,7 @@ class Controller:
             if isfinite(trip.low) or isfinite(trip.high)  # the others cost time for nothing
         ]
         self._model.compile_for_control()
+        self._rejected = 0
         self.start()
 
     @classmethod

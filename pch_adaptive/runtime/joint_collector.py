@@ -17,7 +17,7 @@ class JointCollector:
     def __init__(self, joints: Sequence[str]) -> None:
         self._joints = list(joints)
         self.missing = set(joints)
-        self._fields = tuple([nan] * len(joints) for _ in range(3))
+        self._fields = [nan] * len(joints), [nan] * len(joints), [nan] * len(joints)
         self._epoch: int | None = None
 
     def add(self, message: Any, received: float) -> tuple[float, Vector, Vector, Vector] | None:

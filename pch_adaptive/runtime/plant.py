@@ -1,4 +1,4 @@
-"""The simulated mechanism: continuous-time physics under a held torque, behind imperfect sensors."""
+"""The simulated mechanism: continuous physics under a held torque, behind imperfect sensors."""
 
 from collections.abc import Mapping
 from math import ceil, isfinite
