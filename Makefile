@@ -1,0 +1,41 @@
+# make demo [SYSTEM=inertia_wheel], make view, make test, make bench
+SYSTEM ?= pendulum
+PYTHON ?= python3
+
+# A sourced ROS 2 is used as it is. Otherwise ROS comes as wheels: Kilted, or ROS_EXTRA=jazzy.
+ifdef ROS_DISTRO
+VENV ?= .venv-$(ROS_DISTRO)
+VENV_OPTIONS = --system-site-packages
+else
+VENV ?= .venv
+ROS_EXTRA ?= ros
+# The wheels set these for their own environment, which may be another one.
+unexport LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+endif
+
+RUN = $(VENV)/bin/python
+INSTALL = $(RUN) -m pip install --quiet --disable-pip-version-check $(PINS) --editable
+.PHONY: demo view test bench
+
+demo: $(VENV)/.demo
+	$(RUN) -m pch_adaptive demo $(SYSTEM)
+
+view: $(VENV)/.gui
+	$(RUN) -m pch_adaptive demo $(SYSTEM) --view
+
+test: $(VENV)/.gui $(VENV)/.bags $(VENV)/.test
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest $(TESTS)
+
+bench: $(VENV)/.bench
+	$(RUN) -m benchmarks $(BENCHMARKS)
+
+$(VENV)/.demo: setup.py
+	@echo "Installing into $(VENV); the first time takes a minute or two."
+	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	@touch $(VENV)/COLCON_IGNORE
+	$(INSTALL) ".$(if $(ROS_EXTRA),[$(ROS_EXTRA)])"
+	@touch $@
+
+$(VENV)/.gui $(VENV)/.bags $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.demo
+	$(INSTALL) ".[$*]"
+	@touch $@
