@@ -111,6 +111,8 @@ class Tracker:
     def _fuse(self, last: Vector, dt: float) -> list[float]:
         """Add the low-passed gap between Δq/dt and the velocity, which costs no phase lag."""
         state, fused, rate = self.state, self.state.copy(), self._fusion
+        if abs(dt - self.period) > self.period / 2:  # the stamp may be what is wrong
+            return fused
         for q, v in enumerate(range(len(self._joints), len(state))):
             unexplained = state[q] - last[q] - dt * (state[v] + last[v]) / 2
             fused[v] += (self.fused[v] - last[v] + rate * unexplained) / (1.0 + rate * dt)
