@@ -27,4 +27,5 @@ def exact_gradient(energy: Expr, state: Sequence[Expr], following: Sequence[Expr
     x, step = sp.Matrix(state), sp.Matrix(following) - sp.Matrix(state)
     middle = gradient(energy, state).xreplace(dict(zip(state, x + step / 2, strict=True)))
     change = energy.xreplace(dict(zip(state, following, strict=True))) - energy
-    return middle + step * (change - middle.dot(step)) / (step.dot(step) + 1e-10 * (1 + x.dot(x)))
+    square, short = step.dot(step), 1e-10 * (1 + x.dot(x))
+    return middle + step * (change - middle.dot(step)) * square / (square**2 + short**2)
