@@ -37,7 +37,7 @@ def test_every_shipped_config_passes(cli, path):
     ("name", "settings", "expected"),
     [
         ("pendulum", ["system:=flawed_systems:not_skew"], "skew: largest residual 0.2 "),
-        ("pendulum", ["system:=flawed_systems:active"], "≥ 0: lowest eigenvalue -0"),
+        ("pendulum", ["system:=flawed_systems:active"], "≥ 0: lowest eigenvalue -1 "),
         ("inertia_wheel", ["system:=flawed_systems:unmatched"], r"matching.* @ .*x = \("),
         ("pendulum", ["system:=flawed_systems:off_centre"], "the gradient there is 1 "),
         ("pendulum", ["gains.kp:=30"], r"\(4.4\): margin -9.73 .* @ length = 4.05"),

@@ -8,7 +8,8 @@ from contextlib import closing
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
-pg = pytest.importorskip("pyqtgraph", reason="needs the gui extra", exc_type=ImportError)
+pytest.importorskip("pyqtgraph", reason="needs the gui extra", exc_type=ImportError)
+import pyqtgraph as pg
 from rig import Driver
 from sensor_msgs.msg import JointState
 

@@ -59,7 +59,7 @@ def test_split_joints_and_no_velocity(rig):
     driver, process = start(
         rig, name="inertia_wheel", joints={"pendulum_joint": 0.1, "wheel_joint": 0.3}
     )
-    expected = driver.answer().data
+    expected = driver.answer(lambda: driver.send(velocity=[])).data
 
     def send_apart():
         driver.send(name=["wheel_joint"], position=[0.3], velocity=[])

@@ -12,7 +12,7 @@ from pch_adaptive.runtime.simulation import simulate
 
 
 def drive(spoil, name="pendulum", overrides=None, steps=1200):
-    """Return the controller, plant, efforts and estimates, with each reading put through `spoil`."""
+    """Return the controller, plant, efforts and estimates. Each reading goes through `spoil`."""
     ours, rig, efforts, estimates = controller(name, overrides), plant(name), [], []
     for k in range(steps):
         rig.command(effort := ours.step(*spoil(k, *rig.read())))
