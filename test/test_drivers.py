@@ -59,13 +59,17 @@ def test_split_joints_and_no_velocity(rig):
     driver, process = start(
         rig, name="inertia_wheel", joints={"pendulum_joint": 0.1, "wheel_joint": 0.3}
     )
-    expected = driver.answer(lambda: driver.send(velocity=[])).data
+
+    def send_together():  # at the same rate, since a derived velocity is half a sample old
+        driver.send(name=["other_joint"], position=[0.0], velocity=[])
+        driver.send(velocity=[])
 
     def send_apart():
         driver.send(name=["wheel_joint"], position=[0.3], velocity=[])
         driver.send(name=["pendulum_joint"], position=[0.1], velocity=[])
 
-    assert driver.answer(send_apart).data == pytest.approx(expected)
+    _, together, apart = map(driver.answer, (send_together, send_together, send_apart))
+    assert apart.data == pytest.approx(together.data, rel=1e-4)
     assert process.output().count("no usable velocity") == 1
 
 

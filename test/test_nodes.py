@@ -127,20 +127,12 @@ def test_bad_input_ends_a_node_in_one_line(rig, node, overrides, named):
     assert named in process.output()
 
 
-def test_demo_in_real_time(rig, tmp_path):
-    demo = rig.spawn(
-        sys.executable,
-        "-m",
-        "pch_adaptive",
-        "demo",
-        "inertia_wheel",
-        "--duration",
-        5,
-        "--out",
-        tmp_path,
-    )
+@pytest.mark.parametrize(("name", "lockstep"), [("pendulum", False), ("inertia_wheel", True)])
+def test_demo(rig, tmp_path, name, lockstep):
+    options = [f"--plant=lockstep:={lockstep}", "-pstate_timeout:=5", "--out", tmp_path]
+    demo = rig.spawn(sys.executable, "-m", "pch_adaptive", "demo", name, *options)
     assert demo.wait() == 0, demo.output()
-    table = np.genfromtxt(tmp_path / "inertia_wheel_demo.csv", delimiter=",", names=True)
-    assert table["wheel_inertia"][-1] == pytest.approx(0.08, rel=0.02)
+    table = np.genfromtxt(tmp_path / f"{name}_demo.csv", delimiter=",", names=True)
+    assert {key: table[key][-1] for key in TRUTH[name]} == pytest.approx(TRUTH[name], rel=0.02)
     assert "settled within" in demo.output()
-    assert (tmp_path / "inertia_wheel_demo.png").exists()
+    assert (tmp_path / f"{name}_demo.png").exists()

@@ -209,13 +209,13 @@ def status(controller: Controller) -> Status:
     """Return the telemetry. It is no method, so that `Controller` keeps a small public surface."""
     state, estimator = controller._tracker.state, controller._estimator
     try:
-        energy = controller._model.desired_energy(state, controller._values)
-    except (ArithmeticError, ValueError):  # such as before the first state
+        energy = float(controller._model.desired_energy(state, controller._values))
+    except (ArithmeticError, TypeError, ValueError):  # no state yet, or H_d is undefined there
         energy = nan
     mode = "off"
     if estimator and controller._config["estimator.enabled"]:
         mode = "learning" if estimator.learning and not controller.fault else "holding"
-    return Status(state, controller._effort, float(energy), mode)
+    return Status(state, controller._effort, energy, mode)
 
 
 class _Trip(NamedTuple):
