@@ -14,7 +14,7 @@ unexport LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 endif
 
 RUN = $(VENV)/bin/python
-INSTALL = $(RUN) -m pip install --quiet --no-compile --disable-pip-version-check $(PINS) --editable
+INSTALL = $(RUN) -m pip install --quiet --disable-pip-version-check $(PINS) --editable
 .PHONY: demo view test bench
 
 demo: $(VENV)/.demo

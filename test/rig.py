@@ -17,11 +17,12 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from loop import ROOT, config
 from rcl_interfaces.srv import GetParameters, SetParameters
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
+
+from pch_adaptive.ros.polling import Callbacks
 
 TIME_LIMIT = 100  # s, after which a child is killed
 
@@ -35,8 +36,7 @@ class Rig(ExitStack):
         self.callback(context.shutdown)
         self.node = rclpy.create_node("rig", namespace=self.namespace, context=context)
         self.callback(self.node.destroy_node)
-        self.executor = SingleThreadedExecutor(context=context)
-        self.executor.add_node(self.node)
+        self._callbacks = Callbacks(self.node)
         self._reports = self.listen(DiagnosticArray, "/diagnostics")
 
     def spawn(self, *command):
@@ -84,7 +84,8 @@ class Rig(ExitStack):
         while not (result := done()):
             assert time.monotonic() < deadline, f"timed out; last report: {self.report()}"
             each()
-            self.executor.spin_once(0.01)
+            if not sum(self._callbacks.run_ready() for _ in range(5)):
+                time.sleep(0.005)
         return result
 
     def idle(self, seconds, each=lambda: None):

@@ -60,8 +60,9 @@ def test_every_control(rig, window):
     controls.apply.click()
     window.until(lambda: estimate() == pytest.approx(1.2, rel=0.01))
     window.until(lambda: abs(states[-1].position[0] - 1.25) + abs(states[-1].velocity[0]) < 0.02)
+    states.clear()
     controls.push.click()
-    window.until(lambda: states[-1].velocity[0] > 0.3)
+    window.until(lambda: any(state.velocity[0] > 0.3 for state in states))
 
     controls.adapt.click()
     window.until(lambda: status.estimator.text() == "estimator: off")

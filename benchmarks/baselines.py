@@ -1,0 +1,137 @@
+"""What an engineer would reach for instead. Each has the `step` and `estimate` of a `Controller`.
+
+`GRID` holds the values among which each is tuned.
+"""
+
+from math import sin
+from typing import ClassVar
+
+import control
+import numpy as np
+
+from benchmarks.rig import ENCODER_STEP, VELOCITY_NOISE
+from pch_adaptive import Controller
+
+T, LIMIT, G = 0.01, 40.0, 9.81
+
+
+def clip(value, low=-LIMIT, high=LIMIT):
+    return min(high, max(low, value))
+
+
+class Pid:
+    """PID with the nominal gravity torque. The integral rests while the motor saturates."""
+
+    GRID: ClassVar = {"kp": (40, 80, 160, 320), "ki": (40, 80, 160, 320), "kd": (20, 40, 80, 160)}
+
+    def __init__(self, config, kp, ki, kd):
+        self.gains, self.target = (kp, ki, kd), config["setpoint"][0]
+        self.weight, self.integral, self.estimate = G * config["model.length"], 0.0, {}
+
+    def step(self, time, position, velocity):
+        (kp, ki, kd), error = self.gains, self.target - position[0]
+        effort = self.weight * sin(position[0]) + kp * error + self.integral - kd * velocity[0]
+        if abs(effort) < LIMIT or effort * error < 0:
+            self.integral += T * ki * error
+        return [clip(effort)]
+
+
+class SlotineLi:
+    """Slotine and Li's law, linear in (m L², m g L), with projection and the same anti-windup."""
+
+    GRID: ClassVar = {"slope": (1, 2, 4, 8), "kd": (20, 40, 80, 160), "rate": (10, 40, 160, 640)}
+
+    def __init__(self, config, slope, kd, rate):
+        self.gains, self.target = (slope, kd, rate), config["setpoint"][0]
+        self.inertia, self.weight = config["model.length"] ** 2, G * config["model.length"]
+        ((self.low, self.high),) = config.bounds
+
+    @property
+    def estimate(self):
+        return {"length": self.weight / G}
+
+    def step(self, time, position, velocity):
+        (slope, kd, rate), (q,), (v,) = self.gains, position, velocity
+        s, wanted = v + slope * (q - self.target), -slope * v
+        effort = self.inertia * wanted + self.weight * sin(q) - kd * s
+        if abs(effort) < LIMIT:
+            self.inertia = clip(
+                self.inertia - T * rate / G**2 * wanted * s, self.low**2, self.high**2
+            )
+            self.weight = clip(self.weight - T * rate * sin(q) * s, G * self.low, G * self.high)
+        return [clip(effort)]
+
+
+class Lqr:
+    """Discrete LQR on the nominal upright wheel pendulum, with the delayed command as a state."""
+
+    GRID: ClassVar = {
+        "wheel": (0.01, 0.1, 1, 10),
+        "speed": (1e-3, 0.01, 0.1),
+        "effort": (0.01, 0.1, 1, 10),
+    }
+
+    def __init__(self, config, wheel, speed, effort):
+        I1, I2 = config["model.pendulum_inertia"], config["model.wheel_inertia"]
+        A = [[0, 0, 1, 0], [0, 0, 0, 1], [G / I1, 0, 0, 0], [-G / I1, 0, 0, 0]]
+        B = [[0], [0], [-1 / I1], [1 / I1 + 1 / I2]]
+        held = control.ss(A, B, np.eye(4), 0).sample(T)
+        delayed = np.block([[held.A, held.B], [np.zeros((1, 5))]]), np.eye(5)[:, 4:]
+        self.gain = control.dlqr(*delayed, np.diag([1, wheel, speed, speed, 0]), effort)[0][0]
+        self.effort, self.estimate = 0.0, {}
+
+    def step(self, time, position, velocity):
+        self.effort = clip(-float(self.gain @ [*position, *velocity, self.effort]))
+        return [self.effort]
+
+
+class Ekf(Controller):
+    """Our controller, with an extended Kalman filter on (z, θ) in the estimator's place.
+
+    It is told the true sensor noise. `shake` is the random acceleration that it allows for, and
+    `drift` the random walk of θ, in widths of its bounds for each root second.
+    """
+
+    GRID: ClassVar = {"shake": (0.01, 0.1, 1, 10), "drift": (1e-4, 1e-3, 0.01, 0.1)}
+
+    def __init__(self, config, shake, drift):
+        super().__init__(config)
+        n, widths = len(config["joints"]), np.ptp(config.bounds, axis=1)
+        self.noise = np.diag(np.repeat([ENCODER_STEP**2 / 12, VELOCITY_NOISE**2], n))
+        self.process = np.diag(
+            np.r_[np.repeat([T * T / 2, T], n) * shake, drift * widths * T**0.5] ** 2
+        )
+        self.covariance = np.diag(np.r_[self.noise.diagonal(), widths**2 / 12])
+        self.belief = None
+
+    def _learn(self, estimator, before, since, effort):
+        n, places, now = len(before), estimator.regressor.indices, self._tracker.time
+        applied, values = self._held.mean(since, now), list(self._values)
+        x = np.r_[before, [values[i] for i in places]] if self.belief is None else self.belief
+
+        def move(x):
+            for place, value in zip(places, x[n:], strict=True):
+                values[place] = value
+            return self._model.predict(x[:n], applied, now - since, values) + x[n:]
+
+        moved = np.array(
+            [move(point) for point in (x + 1e-7 * np.eye(len(x) + 1, len(x), -1)).tolist()]
+        )
+        F = (moved[1:] - moved[0]).T / 1e-7
+        P = F @ self.covariance @ F.T + self.process
+        gain = np.linalg.solve(P[:n, :n] + self.noise, P[:n]).T
+        self.belief = moved[0] + gain @ (self._tracker.state - moved[0, :n])
+        self.belief[n:] = np.clip(self.belief[n:], *np.transpose(self._config.bounds))
+        P -= gain @ P[:n]
+        self.covariance = (P + P.T) / 2
+        for place, value in zip(places, self.belief[n:].tolist(), strict=True):
+            self._values[place] = value
+
+
+class Retuned(Controller):
+    """Ours, with its two gains tuned as the baselines' are, in place of the paper's."""
+
+    GRID: ClassVar = {"kp": (40, 80, 160, 320), "kv": (20, 40, 80, 160)}
+
+    def __init__(self, config, kp, kv):
+        super().__init__(config.changed({"gains.kp": kp, "gains.kv": kv}))

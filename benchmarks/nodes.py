@@ -1,0 +1,135 @@
+"""`pch_controller` against an echo node, with this process as the driver of an inertia wheel."""
+
+import gc
+import os
+import sys
+from collections import deque
+from contextlib import contextmanager
+from threading import Timer
+from time import perf_counter, sleep
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
+
+from benchmarks.rig import noisy_controller, noisy_plant, print_markdown, print_ratios
+from pch_adaptive.ros.local_nodes import stay_on_this_machine
+from pch_adaptive.ros.polling import Inbox, best_effort
+from pch_adaptive.runtime.parameter_file import find_config
+from pch_adaptive.runtime.simulation import simulate
+
+SYSTEM, RATE, ROUNDS = "inertia_wheel", 1000, 5
+SHORT, LONG, TIME_LIMIT = 8, 60, 120  # s
+ECHO = ["benchmarks.echo_node", "--ros-args"]
+OURS = ["pch_adaptive.ros", "pch_controller", "--ros-args", "-p", f"command_delay:={1 / RATE}"]
+OURS += ["--params-file", str(find_config(SYSTEM)), "--log-level", "warn"]
+
+
+class Figures(NamedTuple):
+    median: float  # µs
+    slow: float  # µs, the 99th percentile
+    cpu: float  # µs for each state
+    start: float  # s
+    answered: float  # share
+    early_memory: float  # MB, after a tenth of the run
+    late_memory: float
+
+
+def main():
+    stay_on_this_machine()
+    rclpy.init(args=[])
+    states = recorded_states()
+    rounds = [[drive(node, states[: SHORT * RATE]) for node in (OURS, ECHO)] for _ in range(ROUNDS)]
+    ours, echo = map(Figures._make, np.median(rounds, axis=0))
+    print_ratios(
+        [
+            ("Round trip at 1 kHz, median", "µs", ours.median, echo.median),
+            ("Round trip, 99th percentile", "µs", ours.slow, echo.slow),
+            ("CPU for each message", "µs", ours.cpu, echo.cpu),
+            ("Start to first command", "s", ours.start, echo.start),
+        ]
+    )
+    long = drive(OURS, states)
+    memory = (f"{size:.1f} MB" for size in (long.early_memory, long.late_memory))
+    print_markdown(
+        [f"{LONG} s at 1 kHz: states answered", f"Memory at {LONG // 10} s", "At the end"],
+        [[f"{long.answered:.3%}", *memory]],
+    )
+    rclpy.shutdown()
+
+
+def recorded_states():
+    """Return a noisy closed-loop run, pushed now and then so that the estimator keeps working.
+
+    The node is deterministic, so replaying this to it closes the same loop.
+    """
+    controller, plant = noisy_controller(SYSTEM, rate=RATE), noisy_plant(SYSTEM, rate=RATE)
+    messages = []
+    while plant.time < LONG:
+        run = simulate(controller, plant, 4)
+        plant.push()
+        for time, q, v in zip(run.time, run.position.tolist(), run.velocity.tolist(), strict=True):
+            messages.append(message := JointState(name=plant.config["joints"]))
+            message.position, message.velocity, stamp = q, v, message.header.stamp
+            stamp.sec, stamp.nanosec = divmod(round((1 + time) * 1e9), 10**9)
+    gc.freeze()
+    return messages
+
+
+def drive(arguments, states):
+    """Start a node, and send it these states on schedule, whether it keeps up or not."""
+    node = rclpy.create_node("driver", namespace=f"/bench_{os.getpid()}")
+    publisher = node.create_publisher(JointState, "joint_states", 10)
+    inbox = Inbox(node, Float64MultiArray, "effort_command", QoSProfile(depth=100))
+    watch_telemetry(node)
+    began = perf_counter()
+    with running([*arguments, "-r", f"__ns:={node.get_namespace()}"]) as process:
+        while not inbox.receive(0.005):
+            publisher.publish(states[0])
+            assert process.poll() is None, "the node ended"
+        start = perf_counter() - began
+        while inbox.receive(0.05):  # further answers to that first state
+            pass
+
+        trips, unanswered, due = [], deque(), perf_counter()
+        cpu = sum(process.cpu_times()[:2])
+        for count, state in enumerate(states[1:], 1):
+            unanswered.append(perf_counter())
+            publisher.publish(state)
+            due = max(due + 1 / RATE, perf_counter())
+            if count == len(states) // 10:
+                early = process.memory_info().rss / 1e6
+            patience = 0.1 if count == len(states) - 1 else 0.0
+            while unanswered and inbox.receive(due + patience - perf_counter()):
+                trips.append(1e6 * (perf_counter() - unanswered.popleft()))
+            sleep(max(0.0, due - perf_counter()))
+        cpu = 1e6 * (sum(process.cpu_times()[:2]) - cpu) / count
+        late = process.memory_info().rss / 1e6
+    node.destroy_node()
+    return Figures(*np.quantile(trips, [0.5, 0.99]), cpu, start, len(trips) / count, early, late)
+
+
+def watch_telemetry(node):
+    """Subscribe to what the dashboard does, so that it is really sent."""
+    numbers = ("estimate/pendulum_inertia", "estimate/wheel_inertia", "desired_energy")
+    topics = {f"pch_controller/{number}": Float64 for number in numbers}
+    topics |= {"pch_controller/state": JointState, "/diagnostics": DiagnosticArray}
+    for topic, kind in topics.items():
+        node.create_subscription(kind, topic, lambda _: None, best_effort(1))
+
+
+@contextmanager
+def running(arguments):
+    process = psutil.Popen([sys.executable, "-m", *arguments])
+    (limit := Timer(TIME_LIMIT, process.kill)).start()
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait()
+        limit.cancel()

@@ -1,0 +1,169 @@
+"""Control quality over seeded plants: our default, its limit, and the alternatives."""
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from benchmarks.baselines import Ekf, Lqr, Pid, Retuned, SlotineLi
+from benchmarks.rig import noisy_controller, noisy_plant, print_markdown
+from pch_adaptive import Controller
+from pch_adaptive.runtime.simulation import settling_time, simulate
+
+PLANTS, TOLERANCE, HOLD = 100, 0.03, 2.0  # rad; s for which a success stays within that
+KNOWN = "known parameters"
+CONTROLLERS = {
+    KNOWN: (Controller, {"estimator.enabled": False}),
+    "**default**": (Controller, {}),
+    "not adaptive": (Controller, {"estimator.enabled": False}),
+    "paper's β": (Controller, {"estimator.gain": "normalized"}),
+    "EKF": (Ekf, {}),
+    "default, gains retuned": (Retuned, {}),
+    "PID": (Pid, {}),
+    "Slotine-Li": (SlotineLi, {}),
+    "LQR": (Lqr, {}),
+}
+EVERYWHERE = tuple(CONTROLLERS)[:5]
+
+
+class Task(NamedTuple):
+    title: str
+    system: str
+    duration: float
+    controllers: tuple[str, ...]
+    lean: float = 0.0  # rad: if given, the wheel pendulum starts up to this far from upright
+    overrides: tuple = ()
+
+
+TASKS = (
+    Task("Pendulum", "pendulum", 40, (*EVERYWHERE, "default, gains retuned", "PID", "Slotine-Li")),
+    Task("Wheel, from 2 rad", "inertia_wheel", 20, EVERYWHERE),
+    Task("Wheel, near upright", "inertia_wheel", 20, (*EVERYWHERE, "LQR"), lean=0.3),
+    Task(
+        "Arm",
+        "two_link_arm",
+        25,
+        EVERYWHERE,
+        0,
+        (("estimator.bounds.payload_position", (0.1, 0.9)),),
+    ),
+)
+
+
+class Outcome(NamedTuple):
+    settling: float
+    error: float
+    effort: float
+    estimate_error: float
+    learning_time: float
+
+
+def main():
+    rows, tunings, times = [], [], {}
+    with ProcessPoolExecutor() as pool:
+        for task in TASKS:
+            plants = [random_plant(task, seed) for seed in range(PLANTS)]
+            times[task] = {}
+            for name in task.controllers:
+                if tuning := tune(pool, task, name):
+                    tunings.append([task.title, name, str(tuning).strip("{}").replace("'", "")])
+                outcomes = np.array(list(pool.map(partial(trial, task, name, tuning), plants)))
+                times[task][name] = outcomes[:, 0]
+                rows.append([task.title, name, *summary(outcomes, times[task][KNOWN])])
+    header = ["Task", "Controller", "Success", "Where the known succeeds", "Settling", "× known"]
+    print_markdown([*header, "Final error", "RMS effort", "Estimate error", "Time to 2 %"], rows)
+    print_markdown(["Task", "Controller", "Tuned to"], tunings)
+    draw(times, Path("out/quality.png"))
+
+
+def shipped_values(task):
+    """Return the unknowns' nominal values, and their true ones in the shipped plant."""
+    guess = noisy_controller(task.system).estimate
+    nominal = {f"model.{name}": value for name, value in guess.items()}
+    return nominal, {key: noisy_plant(task.system).config[key] for key in nominal}
+
+
+def random_plant(task, seed):
+    random = np.random.default_rng(seed)
+    truth = {
+        key: true * 2 ** random.uniform(-1, 1) for key, true in shipped_values(task)[1].items()
+    }
+    lean = task.lean * random.uniform(1 / 3, 1) * random.choice([-1, 1])
+    return truth | {"seed": seed} | ({"initial.position": [lean, 0]} if lean else {})
+
+
+def tune(pool, task, name):
+    """Return the point of the grid that settles soonest on the nominal and the shipped plant.
+
+    The nominal plant alone would tune away every integral and adaptive gain.
+    """
+    grid = getattr(CONTROLLERS[name][0], "GRID", {})
+    points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    return points[np.argmin(list(pool.map(partial(cost, task, name), points)))] if grid else {}
+
+
+def cost(task, name, tuning):
+    start = {"initial.position": [task.lean, 0]} if task.lean else {}
+    outcomes = [trial(task, name, tuning, truth | start) for truth in shipped_values(task)]
+    learning = [o.learning_time if name == "EKF" else 0.0 for o in outcomes]  # its whole job
+    return np.minimum([*(o.settling for o in outcomes), *learning], task.duration).sum()
+
+
+def trial(task, name, tuning, changes):
+    truth = {key: value for key, value in changes.items() if key.startswith("model.")}
+    kind, overrides = CONTROLLERS[name]
+    overrides = overrides | dict(task.overrides) | (truth if name == KNOWN else {})
+    controller = noisy_controller(task.system, overrides, kind=partial(kind, **tuning))
+    setpoint = noisy_controller(task.system, kind=lambda config: config["setpoint"])
+    run = simulate(controller, noisy_plant(task.system, changes), task.duration)
+    settling = settling_time(run.time, run.position - setpoint, TOLERANCE)
+    wrong = run.estimate / list(truth.values()) - 1 if controller.estimate else None
+    return Outcome(
+        settling if settling <= task.duration - HOLD else np.inf,
+        abs(run.position[-1] - setpoint).max(),
+        np.sqrt(np.mean(run.effort**2)),
+        np.nan if wrong is None else abs(wrong[-1]).max(),
+        np.nan if wrong is None else settling_time(run.time, wrong, 0.02),
+    )
+
+
+def summary(outcomes, known):
+    """Return the cells of a row. Medians are over the plants that the known controller settles."""
+    success, possible = np.isfinite(outcomes[:, 0]), np.isfinite(known)
+    median = Outcome(*np.median(outcomes[possible], axis=0))
+    cells = [
+        f"{success.mean():.0%}",
+        f"{success[possible].mean():.0%}",
+        f"{median.settling:.2f} s",
+        f"{median.settling / np.median(known[possible]):.2f}",
+        f"{median.error:.2g} rad",
+        f"{median.effort:.3g} N·m",
+        f"{median.estimate_error:.2%}",
+        f"{median.learning_time:.2f} s",
+    ]
+    return ["never" if "inf" in cell else "" if "nan" in cell else cell for cell in cells]
+
+
+def draw(times, path):
+    figure = Figure(figsize=(10, 6), dpi=100, layout="constrained")
+    lines = {}
+    for panel, task in zip(figure.subplots(2, 2, sharey=True).flat, times, strict=True):
+        for name, settling in times[task].items():
+            style = {
+                "c": f"C{list(CONTROLLERS).index(name) - 1}",
+                "lw": 3.5 if "*" in name else 1.3,
+            }
+            style |= {"c": "k", "ls": "--", "zorder": 3} if name == KNOWN else {}
+            time = np.linspace(0, task.duration - HOLD, 1000)
+            share = 100 * (settling <= time[:, None]).mean(axis=1)
+            (lines[name.strip("*")],) = panel.plot(time, share, **style)
+        panel.set(title=task.title, xlabel="time [s]", ylabel="plants settled [%]")
+        panel.grid(alpha=0.3)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncol=5)
+    path.parent.mkdir(exist_ok=True)
+    figure.savefig(path)
+    print(f"wrote {path}")

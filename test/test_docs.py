@@ -1,0 +1,144 @@
+"""The manual's tables are true to the code, and its examples run."""
+
+import os
+import re
+import subprocess
+import sys
+from importlib import import_module
+
+import numpy as np
+import pytest
+from loop import ROOT
+
+import pch_adaptive
+from pch_adaptive.runtime.declarations import controller_settings, plant_settings
+from pch_adaptive.systems import BUILT_IN, load_system
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text()
+
+
+def block(name, language):
+    return re.search(f"```{language}\n(.*?)```", page(name), re.DOTALL)[1]
+
+
+def shown(value):
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(shown, value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+
+def table(title, settings):
+    lines = [f"### {title}", "", "| Parameter | Default | Unit | Meaning |", "|---|---|---|---|"]
+    for setting in settings:
+        key, default, meaning = setting.key, shown(setting.default), setting.description
+        if key.startswith("estimator.bounds.") or key == "joints":
+            key, default = key.replace("mass", "<name>"), ""
+        if setting.choices and key != "estimator.unknown":
+            meaning += ": " + ", ".join(f"`{choice}`" for choice in setting.choices)
+        unit, live = "" if "<" in key else setting.unit, " (live)" if setting.live else ""
+        lines.append(f"| `{key}`{live} | {default} | {unit} | {meaning} |")
+    return "\n".join(lines) + "\n\n"
+
+
+def parameter_tables():
+    text, own = "", ("model.", "gains.")
+    for node, declare in (("pch_controller", controller_settings), ("pch_plant", plant_settings)):
+        settings = declare(load_system("pendulum"))
+        once = r"model\.|gains\.|estimator\.bounds\.(?!mass)"
+        text += table(node, (s for s in settings if not re.match(once, s.key)))
+    text += "Each system adds its `model.*`, which are live in the plant, and its `gains.*`.\n\n"
+    for name, system in zip(BUILT_IN, map(load_system, BUILT_IN), strict=True):
+        settings = (s for s in controller_settings(system) if s.key.startswith(own))
+        text += table(f"{name}: {', '.join(system.joints)}", settings)
+    return text
+
+
+def test_reference_lists_the_declared_parameters():
+    text = page("reference")
+    print(expected := parameter_tables())
+    assert text[text.index("### pch_controller") : text.index("## Commands")] == expected
+
+
+def test_reference_lists_the_python_names_and_its_example_runs(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(block("reference", "python"), names := {})
+    assert capsys.readouterr().out == "[40.0] {'length': 3.0}\n"
+    public = [name for name in dir(names["controller"]) if not name.startswith("_")]
+    listed = re.findall(r"`(\w+)`", page("reference").partition("| Name | |")[2])
+    assert set(listed) == {*public, *pch_adaptive.__all__}
+
+
+def test_reference_lists_the_topics_and_services(rig):
+    rows = re.findall(r"^\| `(pch_\w+)` \| `(\S+)` \| `(\S+)` \|", page("reference"), re.MULTILINE)
+    expected = set()
+    for node, name, kind in rows:
+        name = name.replace("~", node).replace("<name>", "length")
+        expected.add((node, os.path.join(rig.namespace, name), kind))
+    rig.start("pch_controller")
+    rig.start("pch_plant", overrides={"lockstep": True})
+    rig.start("pch_markers")
+
+    def offered():
+        nodes = [
+            name for name, ns in rig.node.get_node_names_and_namespaces() if ns == rig.namespace
+        ]
+        return {
+            (node, name, re.sub("/(msg|srv)/", "/", kinds[0]))
+            for node in set(nodes) - {"rig"}
+            for end in ("publisher", "subscriber", "service")
+            if end == "publisher" or node != "pch_markers"  # it listens as the dashboard does
+            for name, kinds in getattr(rig.node, f"get_{end}_names_and_types_by_node")(
+                node, rig.namespace
+            )
+            if not kinds[0].startswith(("rcl_interfaces", "lifecycle_msgs", "type_description"))
+        }
+
+    rig.until(lambda: offered() >= expected)
+    assert offered() == expected
+
+
+def test_method_points_to_code_that_exists():
+    rows = re.findall(r"\| `(\w+)/(\w+)\.py`: (.*) \|", page("method"))
+    assert len(rows) > 10
+    for folder, file, names in rows:
+        module = import_module(f"pch_adaptive.{folder}.{file}")
+        assert all(hasattr(module, name) for name in re.findall(r"`(\w+)`", names))
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", path.read_text()):
+        assert (path.parent / target).exists()
+        if anchor:
+            headings = re.findall("^#+ (.*)", (path.parent / target).read_text(), re.MULTILINE)
+            assert anchor in [re.sub("[`,:]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_hardware_example_loads(tmp_path):
+    (path := tmp_path / "rig.yaml").write_text(block("hardware", "yaml"))
+    # 0.1 rad below the zero of the model, whose spring saturates the motor upwards
+    assert pch_adaptive.Controller.from_yaml(path).step(0, [3.12], [0]) == [-2.0 * 210]
+
+
+@pytest.mark.parametrize("command", ["check", "simulate", "demo"])
+def test_the_guides_system(tmp_path, command):
+    if command == "demo":
+        pytest.importorskip("rclpy", reason="needs ROS 2")
+    (tmp_path / "boom.py").write_text(block("own-system", "python"))
+    (tmp_path / "boom.yaml").write_text(block("own-system", "yaml"))
+    patient = ["--plant=lockstep:=true", "-pstate_timeout:=5"] if command == "demo" else []
+    done = subprocess.run(
+        [sys.executable, "-m", "pch_adaptive", command, "boom.yaml", *patient],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": f"{tmp_path}:{ROOT}:{os.environ.get('PYTHONPATH', '')}"},
+        capture_output=True,
+        timeout=100,
+    )
+    assert done.returncode == 0, done
+    if command != "check":
+        last = np.loadtxt(next(tmp_path.glob("out/*.csv")), delimiter=",", skiprows=1)[-1]
+        assert last[[1, 2, -2, -1]] == pytest.approx([1.0, 0.6, 1.8, 0.35], rel=0.01)
