@@ -14,5 +14,5 @@ if __name__ == "__main__":
     publisher = node.create_publisher(Float64MultiArray, "effort_command", 10)
     qos = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
     node.create_subscription(JointState, "joint_states", lambda _: publisher.publish(command), qos)
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
+    with suppress(KeyboardInterrupt, ExternalShutdownException, RuntimeError):  # on a signal
         rclpy.spin(node)

@@ -24,7 +24,7 @@ from pch_adaptive.runtime.parameter_file import find_config
 from pch_adaptive.runtime.simulation import simulate
 
 SYSTEM, RATE, ROUNDS = "inertia_wheel", 1000, 5
-SHORT, LONG, TIME_LIMIT = 8, 60, 120  # s
+SHORT, LONG, TIME_LIMIT = 5, 60, 120  # s
 ECHO = ["benchmarks.echo_node", "--ros-args"]
 OURS = ["pch_adaptive.ros", "pch_controller", "--ros-args", "-p", f"command_delay:={1 / RATE}"]
 OURS += ["--params-file", str(find_config(SYSTEM)), "--log-level", "warn"]
@@ -44,7 +44,9 @@ def main():
     stay_on_this_machine()
     rclpy.init(args=[])
     states = recorded_states()
-    rounds = [[drive(node, states[: SHORT * RATE]) for node in (OURS, ECHO)] for _ in range(ROUNDS)]
+    rounds = [
+        [drive(node, states[: SHORT * RATE], 0.1) for node in (OURS, ECHO)] for _ in range(ROUNDS)
+    ]
     ours, echo = map(Figures._make, np.median(rounds, axis=0))
     print_ratios(
         [
@@ -54,7 +56,7 @@ def main():
             ("Start to first command", "s", ours.start, echo.start),
         ]
     )
-    long = drive(OURS, states)
+    long = drive(OURS, states, 0.0)
     memory = (f"{size:.1f} MB" for size in (long.early_memory, long.late_memory))
     print_markdown(
         [f"{LONG} s at 1 kHz: states answered", f"Memory at {LONG // 10} s", "At the end"],
@@ -81,8 +83,8 @@ def recorded_states():
     return messages
 
 
-def drive(arguments, states):
-    """Start a node, and send it these states on schedule, whether it keeps up or not."""
+def drive(arguments, states, patience):
+    """Start a node, and send it these states. A late answer holds up the next by `patience`."""
     node = rclpy.create_node("driver", namespace=f"/bench_{os.getpid()}")
     publisher = node.create_publisher(JointState, "joint_states", 10)
     inbox = Inbox(node, Float64MultiArray, "effort_command", QoSProfile(depth=100))
@@ -104,8 +106,8 @@ def drive(arguments, states):
             due = max(due + 1 / RATE, perf_counter())
             if count == len(states) // 10:
                 early = process.memory_info().rss / 1e6
-            patience = 0.1 if count == len(states) - 1 else 0.0
-            while unanswered and inbox.receive(due + patience - perf_counter()):
+            deadline = due + (0.1 if count == len(states) - 1 else patience)
+            while unanswered and inbox.receive(deadline - perf_counter()):
                 trips.append(1e6 * (perf_counter() - unanswered.popleft()))
             sleep(max(0.0, due - perf_counter()))
         cpu = 1e6 * (sum(process.cpu_times()[:2]) - cpu) / count

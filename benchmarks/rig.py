@@ -40,7 +40,11 @@ def print_ratios(rows):
     print_markdown(
         ["Measure", "Ours", "Baseline", "Ratio"],
         [
-            [measure, f"{ours:.3g} {unit}", f"{theirs:.3g} {unit}", f"{ours / theirs:.2f}×"]
+            [
+                measure,
+                *(f"{float(f'{x:.3g}'):g} {unit}" for x in (ours, theirs)),
+                f"{ours / theirs:.2f}×",
+            ]
             for measure, unit, ours, theirs in rows
         ],
     )

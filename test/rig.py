@@ -1,5 +1,6 @@
 """Real nodes as child processes, and a node of the test's own to talk to them over DDS."""
 
+import ctypes
 import json
 import os
 import signal
@@ -27,6 +28,11 @@ from pch_adaptive.ros.polling import Callbacks
 TIME_LIMIT = 100  # s, after which a child is killed
 
 
+def _prepare_child():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background job would ignore it
+    ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: end if pytest is killed
+
+
 class Rig(ExitStack):
     def __init__(self):
         super().__init__()
@@ -48,7 +54,7 @@ class Rig(ExitStack):
             stderr=output,
             env=os.environ | {"PYTHONPATH": path},
             start_new_session=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            preexec_fn=_prepare_child,
         )
 
         def kill():

@@ -5,7 +5,7 @@ Every threshold is a ratio to something measured on the same equation, so none h
 
 from functools import cache
 
-import sympy as sp
+import numpy as np
 
 from pch_adaptive.core.symbolic import Kernel, Vector, compile_kernel, vector
 
@@ -20,13 +20,13 @@ NOISE_MEMORY = 3.0  # in time constants of the filter
 @cache
 def _filter_step(width: int) -> Kernel:
     """Compile two first-order lags in series. Rows go in as impulses and come out as rates."""
-    raw, last, first, second = (sp.Matrix(vector(name, width)) for name in "rlfs")
+    raw, last, first, second = (np.array(vector(name, width)) for name in "rlfs")
     phi, pole, dt = vector("phi", width - 3), *vector("t", 2)
     new_first = first + pole * (raw - dt * first)
     new_second = second + pole * dt * (new_first - second)
-    signs = sp.Matrix([0, 0, 1, *(-entry for entry in phi)])
-    terms = [new_second[1], *new_second.multiply_elementwise(signs)[2:]]
-    result = [list(new_first), list(new_second), terms, sum(terms[1:]), (raw - last).dot(signs)]
+    signs = [1, *(-entry for entry in phi)]
+    terms = [new_second[1], *new_second[2:] * signs]
+    result = [list(new_first), list(new_second), terms, sum(terms[1:]), (raw - last)[2:] @ signs]
     return compile_kernel([*map(list, (raw, last, first, second)), phi, pole, dt], result)
 
 

@@ -39,7 +39,7 @@ def compile_kernel(arguments: Sequence[Any], result: Any, module: str = "math") 
     With `math` the function is straight-line float arithmetic, which at these sizes is many times
     faster than NumPy. With `numpy` it takes whole columns of a log.
     """
-    kernel: Kernel = sp.lambdify(arguments, result, module, cse=_common_terms)
+    kernel: Kernel = sp.lambdify(arguments, result, module, cse=_common_terms, docstring_limit=0)
     return kernel
 
 

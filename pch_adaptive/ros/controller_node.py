@@ -4,7 +4,6 @@ One thread does everything. It waits for a state and answers it; only then, in t
 next state, does it see to telemetry, services and parameters.
 """
 
-import gc
 import traceback
 from math import inf
 from time import monotonic
@@ -19,7 +18,7 @@ from std_srvs.srv import Trigger
 
 from pch_adaptive.ros.commands import CommandSender
 from pch_adaptive.ros.parameters import Sources, check_qos_overrides, declare
-from pch_adaptive.ros.polling import Callbacks, Inbox, best_effort
+from pch_adaptive.ros.polling import Callbacks, Doorbell, Inbox, best_effort
 from pch_adaptive.ros.telemetry import ERROR, OK, REPORT_PERIOD, WARN, Diagnostics, Signals
 from pch_adaptive.runtime.config import CONTROLLER, controller_config
 from pch_adaptive.runtime.controller import Controller, status
@@ -47,7 +46,7 @@ class ControllerNode(LifecycleNode):
         self.create_subscription(Float64MultiArray, "~/setpoint", self._on_setpoint, best_effort(1))
         self.create_service(Trigger, "~/reset_estimate", self._on_reset)
         self._refuse_invalid_transitions()
-        self._other_callbacks = Callbacks(self)
+        self._other_callbacks, self._doorbell = Callbacks(self), Doorbell(self, self._inbox)
 
         self._lifecycle, self._cause, self._last_fault = "unconfigured", "", ""
         self._level = WARN
@@ -55,7 +54,6 @@ class ControllerNode(LifecycleNode):
         self._chores_at = self._reported_at = self._accepted_at = self._counted_to = monotonic()
         self._plotted_at = -inf
         self._accepted = self._dropped = 0
-        gc.freeze()  # a full collection over SymPy's objects would take several sample periods
         if config["autostart"]:
             self.trigger_configure()
             self.trigger_activate()
@@ -72,8 +70,10 @@ class ControllerNode(LifecycleNode):
                 self._answer(sample, now, message)
             if now >= self._chores_at:
                 self._chores_at = now + CHORE_PERIOD
-                self._other_callbacks.run_ready()
-                if now >= self._reported_at + REPORT_PERIOD:
+                report_due = now >= self._reported_at + REPORT_PERIOD
+                if report_due or self._doorbell.rings():  # QoS events ring no bell
+                    self._other_callbacks.run_ready()
+                if report_due:
                     self._report()
         except Exception as error:
             self._fail(f"exception in the loop: {error!r}")

@@ -1,6 +1,5 @@
 """`pch_plant`: the simulated mechanism, behind the topics that a driver would have."""
 
-import gc
 from time import monotonic, sleep, time_ns
 
 from builtin_interfaces.msg import Time
@@ -46,7 +45,6 @@ class PlantNode(Node):
         self._epoch = LOCKSTEP_EPOCH if self._lockstep else time_ns()
         self._due = self._chores_at = self._report_at = 0.0
         self._start_by = monotonic() + config["dashboard_timeout"]
-        gc.freeze()
 
     def turn(self) -> None:
         """Publish the present state, and move on if it is answered or, in real time, due."""

@@ -29,7 +29,7 @@ class Inbox:
     """A subscription with a wait set of its own.
 
     An executor rebuilds a wait set of all the node's services for each message, which costs more
-    than our control step. This class is the package's only use of rclpy's private wait set.
+    than our control step. This file holds the package's only use of rclpy's private wait set.
     """
 
     def __init__(self, node: Node, kind: type, topic: str, qos: QoSProfile) -> None:
@@ -53,6 +53,29 @@ class Inbox:
         self._waiting.wait(int(timeout * 1e9) if timeout > 0.0 else 0)
         taken = self._handle.take_message(self._kind, False)
         return taken and taken[0]
+
+
+class Doorbell:
+    """Tells whether a request or a message is waiting, far more cheaply than an executor does."""
+
+    def __init__(self, node: Node, inbox: Inbox) -> None:
+        self._node, self._ignored = node, inbox.subscription
+        topics = len(list(node.subscriptions)) + 1  # use_sim_time can add /clock later
+        self._waiting = rclpy_implementation.WaitSet(
+            topics, 0, 0, 0, len(list(node.services)), 0, node.context.handle
+        )
+
+    def rings(self) -> bool:
+        """Return whether any of the node's services, or subscriptions but the inbox, has work."""
+        waiting = self._waiting
+        waiting.clear_entities()
+        for subscription in self._node.subscriptions:
+            if subscription is not self._ignored:
+                waiting.add_subscription(subscription.handle)
+        for service in self._node.services:
+            waiting.add_service(service.handle)
+        waiting.wait(0)
+        return any(map(waiting.get_ready_entities, ("subscription", "service")))
 
 
 class Callbacks:

@@ -1,5 +1,6 @@
 """A node's process, from its arguments to its exit status. Nothing slow is imported at the top."""
 
+import gc
 import signal
 import sys
 from functools import partial
@@ -40,6 +41,7 @@ def run(name: str, arguments: list[str] | None = None) -> int:
 
 
 def _serve(name: str, arguments: list[str], received: list[str]) -> None:
+    gc.disable()  # start-up makes many objects and little garbage
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
@@ -52,6 +54,8 @@ def _serve(name: str, arguments: list[str], received: list[str]) -> None:
         raise InputError(f"ROS refused {' '.join(sources.others)}: {error}") from error
     module = import_module(f"{__package__}.{name.removeprefix('pch_')}_node")
     node = module.NODE(sources)
+    gc.freeze()  # a full collection over SymPy's objects would take several sample periods
+    gc.enable()
     try:
         while not received:
             node.turn()

@@ -3,7 +3,9 @@
 q1 = 0 is upright. q2 is the wheel's absolute angle, so its motor's encoder reads q2 - q1.
 """
 
-from sympy import Eq, cos, diag, pi, sin, symbols
+from math import tau
+
+from sympy import Eq, cos, diag, sin, symbols
 
 from pch_adaptive.core.mechanism import mechanism
 from pch_adaptive.core.system import Quantity
@@ -18,10 +20,8 @@ gamma2 = -I1 * (a2 + a3) / (I2 * (a1 + a2))
 V_d = I1 / (a1 + a2) * V + k1 / 2 * (q2 - wheel_setpoint + gamma2 * q1) ** 2  # (4.25)
 
 hub = (L * sin(q1), L * cos(q1))
-rim = [
-    (hub[0] + L / 4 * sin(q2 + pi * k / 8), hub[1] + L / 4 * cos(q2 + pi * k / 8))
-    for k in range(17)
-]
+spokes = [q2 + tau * k / 16 for k in range(17)]
+rim = [(hub[0] + L / 4 * sin(angle), hub[1] + L / 4 * cos(angle)) for angle in spokes]
 
 inertia_wheel = mechanism(
     joints={"pendulum_joint": q1, "wheel_joint": q2},
