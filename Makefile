@@ -14,28 +14,27 @@ unexport LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 endif
 
 RUN = $(VENV)/bin/python
-INSTALL = $(RUN) -m pip install --quiet --disable-pip-version-check $(PINS) --editable
+EXTRAS_view = gui
+EXTRAS_test = gui bags test
+EXTRAS_bench = bench
 .PHONY: demo view test bench
 
 demo: $(VENV)/.demo
 	$(RUN) -m pch_adaptive demo $(SYSTEM)
 
-view: $(VENV)/.gui
+view: $(VENV)/.view
 	$(RUN) -m pch_adaptive demo $(SYSTEM) --view
 
-test: $(VENV)/.gui $(VENV)/.bags $(VENV)/.test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest $(TESTS)
+test: $(VENV)/.test
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest -p xdist -n auto --maxprocesses 4 $(TESTS)
 
 bench: $(VENV)/.bench
 	$(RUN) -m benchmarks $(BENCHMARKS)
 
-$(VENV)/.demo: setup.py
+$(VENV)/.demo $(VENV)/.view $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: setup.py
 	@echo "Installing into $(VENV); the first time takes a minute or two."
-	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
 	@touch $(VENV)/COLCON_IGNORE
-	$(INSTALL) ".$(if $(ROS_EXTRA),[$(ROS_EXTRA)])"
-	@touch $@
-
-$(VENV)/.gui $(VENV)/.bags $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.demo
-	$(INSTALL) ".[$*]"
+	$(RUN) -m pip install --quiet --disable-pip-version-check $(PINS) \
+		--editable ".[$$(echo $(ROS_EXTRA) $(EXTRAS_$*) | tr ' ' ,)]"
 	@touch $@

@@ -32,7 +32,7 @@ setup(
         "jazzy": ros_wheels("ros-jazzy", rclpy="7.1.6", messages="5.3.6"),
         "gui": ["pyqtgraph", "PyQt5"],
         "bags": ["rosbags"],
-        "test": ["mujoco", "psutil", "pytest<8.4"],
+        "test": ["mujoco", "psutil", "pytest<8.4", "pytest-xdist"],
         "bench": ["control", "psutil"],
     },
     entry_points={

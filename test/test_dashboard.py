@@ -10,12 +10,13 @@ import pytest
 pytest.importorskip("rclpy", reason="needs ROS 2")
 pytest.importorskip("pyqtgraph", reason="needs the gui extra", exc_type=ImportError)
 import pyqtgraph as pg
+from loop import TRUTH
 from rig import Driver
 from sensor_msgs.msg import JointState
 
 from pch_adaptive.dashboard.plots import KEPT
 from pch_adaptive.dashboard.widget import Dashboard
-from pch_adaptive.ros.remote import Remote
+from pch_adaptive.ros.remote import Remote, Sample
 
 PATIENT = {"state_timeout": 5.0}
 
@@ -80,20 +81,22 @@ def test_follows_a_restart_as_another_system_and_keeps_a_bounded_history(rig, wi
     for name in ("inertia_wheel", "two_link_arm"):
         nodes = (
             rig.start("pch_controller", name, PATIENT),
-            rig.start("pch_plant", name, {"lockstep": True}),
+            rig.start("pch_plant", name),
         )
         window.until(
             lambda n=name: window.panels and window.panels.controller.parameters["system"] == n
         )
-        window.until(
-            lambda: window.panels.plots.rows[-1][0] > 30 and len(window.panels.plots.rows) == KEPT
-        )
+        window.until(lambda: window.panels.plots.rows[-1][0] > 1)
         assert len(window.panels.controls.setpoint) == 2
         for node in nodes:
             node.terminate()
             node.wait()
     window.until(lambda: window.status.lifecycle.text() == "no controller")
     assert not window.panels.controls.isEnabled()
+
+    plots, estimate = window.panels.plots, dict.fromkeys(TRUTH["two_link_arm"], 1.0)
+    plots.extend([Sample(k, [0, 0], [0, 0], [0, 0], estimate, 0) for k in range(2 * KEPT)], {})
+    assert len(plots.rows) == KEPT
 
 
 def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):

@@ -25,16 +25,13 @@ def seconds(stamp):
 
 def run_in_lockstep(rig, name, ours=None, theirs=None):
     """Return the times and positions of the first 1000 states, and each estimate's messages."""
-    states, commands = (
-        rig.listen(JointState, "joint_states"),
-        rig.listen(Float64MultiArray, "effort_command"),
-    )
+    states = rig.listen(JointState, "joint_states")
     estimates = {key: rig.listen(Float64, f"pch_controller/estimate/{key}") for key in TRUTH[name]}
     rig.start("pch_plant", name, LOCKSTEP | (theirs or {}))
     rig.until(lambda: len(states) > 10)
     assert len({seconds(state.header.stamp) for state in states}) == 1  # it waits
     rig.start("pch_controller", name, PATIENT | (ours or {}))
-    rig.until(lambda: len(commands) > 1200 and seconds(states[-1].header.stamp) > 12)
+    rig.until(lambda: seconds(states[-1].header.stamp) > 12 and all(estimates.values()), timeout=80)
     assert not any(state.effort for state in states)
     time, rows = np.unique([seconds(state.header.stamp) - 1 for state in states], return_index=True)
     return time[:1000], np.array([states[row].position for row in rows[:1000]]), estimates
@@ -53,7 +50,7 @@ def test_learns_and_settles_as_it_does_offline(rig, name):
     assert {key: estimates[key][-1].data for key in estimates} == pytest.approx(
         TRUTH[name], rel=0.01
     )
-    assert 0 <= energy[-1].data + 1e-12 < 0.01 * max(message.data for message in energy)
+    assert abs(rig.until(lambda: energy)[-1].data) < 1e-3
     assert seconds(clock[-1].clock) > 10
     assert rig.report()["text"] == "in control"
 

@@ -18,7 +18,13 @@ from loop import (
 
 from pch_adaptive.runtime.simulation import simulate
 
-RIGS = pytest.mark.parametrize(("scale", "rate"), [(1, 100), (1e-3, 100), (1, 1000), (1e-3, 1000)])
+RIGS = [(1, 100), (1e-3, 100), (1, 1000), (1e-3, 1000)]
+
+
+def rigs(quick):
+    """Run a test on every scale and rate. All but the quick ones are marked slow."""
+    cases = [pytest.param(*rig, marks=() if rig in quick else pytest.mark.slow) for rig in RIGS]
+    return pytest.mark.parametrize(("scale", "rate"), cases)
 
 
 def scaled_rig(name, scale, rate):
@@ -36,7 +42,7 @@ def scaled_rig(name, scale, rate):
     return *noisy_rig(name, ours | shared, model(truth) | shared, rate), truth
 
 
-@RIGS
+@rigs(quick=RIGS)
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_holds_estimate_and_target(name, scale, rate):
     ours, rig, truth = scaled_rig(name, scale, rate)
@@ -45,7 +51,7 @@ def test_holds_estimate_and_target(name, scale, rate):
     assert abs(run.position[run.time > 10] - SETPOINT[name]).max() < 0.03
 
 
-@pytest.mark.parametrize(("scale", "rate"), [(1, 100), (1e-3, 1000)])
+@rigs(quick=[(1, 100)])
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_ten_minutes_at_rest_with_flat_memory(name, scale, rate):
     ours, rig, truth = scaled_rig(name, scale, rate)
@@ -60,7 +66,7 @@ def test_ten_minutes_at_rest_with_flat_memory(name, scale, rate):
     assert blocks[-1] - blocks[1] < 200
 
 
-@RIGS
+@rigs(quick=[(1, 100), (1e-3, 1000)])
 @pytest.mark.parametrize("when", [3, 20])
 @pytest.mark.parametrize("length", [1.4, 2.6])
 def test_follows_a_step_in_length(length, when, scale, rate):

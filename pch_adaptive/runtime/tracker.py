@@ -98,8 +98,9 @@ class Tracker:
                 state = [(state[j] + before[j]) / 2 for j in joints]
                 self.time -= gap / 2
         last, self.state = self.state, state + (speed or [0.0] * len(joints))
+        steady = in_order and self.continues  # the gap after an odd stamp is as wrong as that was
         self.continues = in_order and self._velocity is not None
-        self.fused = self._fuse(last, gap) if measured and self.continues else self.state
+        self.fused = self._fuse(last, gap) if measured and steady else self.state
         self.stamp, self.elapsed, self._reading, self._velocity = stamp, elapsed, reading, speed
         self._doubted, self.rejection = 0, ""
         return True
@@ -111,8 +112,6 @@ class Tracker:
     def _fuse(self, last: Vector, dt: float) -> list[float]:
         """Add the low-passed gap between Δq/dt and the velocity, which costs no phase lag."""
         state, fused, rate = self.state, self.state.copy(), self._fusion
-        if abs(dt - self.period) > self.period / 2:  # the stamp may be what is wrong
-            return fused
         for q, v in enumerate(range(len(self._joints), len(state))):
             unexplained = state[q] - last[q] - dt * (state[v] + last[v]) / 2
             fused[v] += (self.fused[v] - last[v] + rate * unexplained) / (1.0 + rate * dt)
