@@ -1,5 +1,6 @@
 """Control quality over seeded plants: our default, its limit, and the alternatives."""
 
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
@@ -15,7 +16,7 @@ from pch_adaptive import Controller
 from pch_adaptive.runtime.simulation import settling_time, simulate
 
 PLANTS, TOLERANCE, HOLD = 100, 0.03, 2.0  # rad; s for which a success stays within that
-KNOWN = "known parameters"
+KNOWN, ONE_STEP = "known parameters", {"integration_step": 0.01}
 CONTROLLERS = {
     KNOWN: (Controller, {"estimator.enabled": False}),
     "**default**": (Controller, {}),
@@ -41,8 +42,8 @@ class Task(NamedTuple):
 
 TASKS = (
     Task("Pendulum", "pendulum", 40, (*EVERYWHERE, "default, gains retuned", "PID", "Slotine-Li")),
-    Task("Wheel, from 2 rad", "inertia_wheel", 20, EVERYWHERE),
-    Task("Wheel, near upright", "inertia_wheel", 20, (*EVERYWHERE, "LQR"), lean=0.3),
+    Task("Wheel, from 2 rad", "inertia_wheel", 15, EVERYWHERE),
+    Task("Wheel, near upright", "inertia_wheel", 15, (*EVERYWHERE, "LQR"), lean=0.3),
     Task(
         "Arm",
         "two_link_arm",
@@ -66,6 +67,7 @@ def main():
     rows, tunings, times = [], [], {}
     with ProcessPoolExecutor() as pool:
         for task in TASKS:
+            print(f"{task.title}…", file=sys.stderr)
             plants = [random_plant(task, seed) for seed in range(PLANTS)]
             times[task] = {}
             for name in task.controllers:
@@ -119,7 +121,7 @@ def trial(task, name, tuning, changes):
     overrides = overrides | dict(task.overrides) | (truth if name == KNOWN else {})
     controller = noisy_controller(task.system, overrides, kind=partial(kind, **tuning))
     setpoint = noisy_controller(task.system, kind=lambda config: config["setpoint"])
-    run = simulate(controller, noisy_plant(task.system, changes), task.duration)
+    run = simulate(controller, noisy_plant(task.system, changes | ONE_STEP), task.duration)
     settling = settling_time(run.time, run.position - setpoint, TOLERANCE)
     wrong = run.estimate / list(truth.values()) - 1 if controller.estimate else None
     return Outcome(

@@ -24,7 +24,7 @@ def seconds(stamp):
 
 
 def run_in_lockstep(rig, name, ours=None, theirs=None):
-    """Return the times and positions of the first 1000 states, and each estimate's messages."""
+    """Return the times and positions of the first 10 s, and each estimate's messages."""
     states = rig.listen(JointState, "joint_states")
     estimates = {key: rig.listen(Float64, f"pch_controller/estimate/{key}") for key in TRUTH[name]}
     rig.start("pch_plant", name, LOCKSTEP | (theirs or {}))
@@ -34,7 +34,7 @@ def run_in_lockstep(rig, name, ours=None, theirs=None):
     rig.until(lambda: seconds(states[-1].header.stamp) > 12 and all(estimates.values()), timeout=80)
     assert not any(state.effort for state in states)
     time, rows = np.unique([seconds(state.header.stamp) - 1 for state in states], return_index=True)
-    return time[:1000], np.array([states[row].position for row in rows[:1000]]), estimates
+    return time[time < 10], np.array([states[row].position for row in rows[time < 10]]), estimates
 
 
 @pytest.mark.parametrize("name", list(TRUTH))
@@ -44,8 +44,9 @@ def test_learns_and_settles_as_it_does_offline(rig, name):
         rig.listen(Float64, "pch_controller/desired_energy"),
     )
     time, position, estimates = run_in_lockstep(rig, name)
-    offline = simulate(controller(name), plant(name), 10)
-    assert np.allclose(position, offline.position[:1000], atol=1e-6)
+    offline = simulate(controller(name), plant(name), 10.1)
+    heard = offline.time.searchsorted(time - 1e-6)  # a busy listener can miss a few
+    assert np.allclose(position, offline.position[heard], atol=1e-6)
     assert name == "two_link_arm" or settling_time(time, position - SETPOINT[name], 0.02) < 6.8
     assert {key: estimates[key][-1].data for key in estimates} == pytest.approx(
         TRUTH[name], rel=0.01
