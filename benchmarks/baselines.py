@@ -86,46 +86,43 @@ class Lqr:
 
 
 class Ekf(Controller):
-    """Our controller, with an extended Kalman filter on (z, θ) in the estimator's place.
+    """Our controller, with an extended Kalman filter on (z, log θ) in the estimator's place.
 
-    It is told the true sensor noise. `shake` is the random acceleration that it allows for, and
-    `drift` the random walk of θ, in widths of its bounds for each root second.
+    It is told the true sensor noise. `shake` is the random acceleration that it allows for,
+    `doubt` the deviation of log θ at the start, and `drift` its random walk in each root second.
     """
 
-    GRID: ClassVar = {"shake": (0.01, 0.1, 1, 10), "drift": (1e-4, 1e-3, 0.01, 0.1)}
+    GRID: ClassVar = {"shake": (0.001, 0.1, 1, 10), "doubt": (0.2, 0.7), "drift": (1e-3, 0.01, 0.1)}
 
-    def __init__(self, config, shake, drift):
+    def __init__(self, config, shake, doubt, drift):
         super().__init__(config)
-        n, widths = len(config["joints"]), np.ptp(config.bounds, axis=1)
+        n, unknown = len(config["joints"]), np.ones(len(config.bounds))
         self.noise = np.diag(np.repeat([ENCODER_STEP**2 / 12, VELOCITY_NOISE**2], n))
-        self.process = np.diag(
-            np.r_[np.repeat([T * T / 2, T], n) * shake, drift * widths * T**0.5] ** 2
-        )
-        self.covariance = np.diag(np.r_[self.noise.diagonal(), widths**2 / 12])
-        self.belief = None
+        steps = np.r_[np.repeat([T * T / 2, T], n) * shake, drift * T**0.5 * unknown]
+        self.process = np.diag(steps**2)
+        self.covariance = np.diag(np.r_[self.noise.diagonal(), doubt**2 * unknown])
+        self.belief, self.bounds = None, np.log(config.bounds).T
 
     def _learn(self, estimator, before, since, effort):
         n, places, now = len(before), estimator.regressor.indices, self._tracker.time
-        applied, values = self._held.mean(since, now), list(self._values)
-        x = np.r_[before, [values[i] for i in places]] if self.belief is None else self.belief
+        applied, values = self._held.mean(since, now), np.array(self._values)
+        x = np.r_[before, np.log(values[places])] if self.belief is None else self.belief
 
         def move(x):
-            for place, value in zip(places, x[n:], strict=True):
-                values[place] = value
-            return self._model.predict(x[:n], applied, now - since, values) + x[n:]
+            values[places] = np.exp(x[n:])
+            return self._model.predict(x[:n], applied, now - since, values.tolist()) + x[n:]
 
-        moved = np.array(
-            [move(point) for point in (x + 1e-7 * np.eye(len(x) + 1, len(x), -1)).tolist()]
-        )
+        nudged = x + 1e-7 * np.eye(len(x) + 1, len(x), -1)
+        moved = np.array([move(point) for point in nudged.tolist()])
         F = (moved[1:] - moved[0]).T / 1e-7
         P = F @ self.covariance @ F.T + self.process
         gain = np.linalg.solve(P[:n, :n] + self.noise, P[:n]).T
         self.belief = moved[0] + gain @ (self._tracker.state - moved[0, :n])
-        self.belief[n:] = np.clip(self.belief[n:], *np.transpose(self._config.bounds))
+        self.belief[n:] = np.clip(self.belief[n:], *self.bounds)
         P -= gain @ P[:n]
         self.covariance = (P + P.T) / 2
-        for place, value in zip(places, self.belief[n:].tolist(), strict=True):
-            self._values[place] = value
+        values[places] = np.exp(self.belief[n:])
+        self._values = values.tolist()
 
 
 class Retuned(Controller):

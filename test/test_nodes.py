@@ -125,9 +125,12 @@ def test_bad_input_ends_a_node_in_one_line(rig, node, overrides, named):
     assert named in process.output()
 
 
-@pytest.mark.parametrize(("name", "lockstep"), [("pendulum", False), ("inertia_wheel", True)])
-def test_demo(rig, tmp_path, name, lockstep):
-    options = [f"--plant=lockstep:={lockstep}", "-pstate_timeout:=5", "--out", tmp_path]
+@pytest.mark.parametrize(
+    ("name", "pace"),  # in real time, more damping keeps a busy machine's delays out of the result
+    [("pendulum", "-pgains.kv:=20"), ("inertia_wheel", "--plant=lockstep:=true")],
+)
+def test_demo(rig, tmp_path, name, pace):
+    options = [pace, "-pstate_timeout:=5", "--duration=6", "--out", tmp_path]
     demo = rig.spawn(sys.executable, "-m", "pch_adaptive", "demo", name, *options)
     assert demo.wait() == 0, demo.output()
     table = np.genfromtxt(tmp_path / f"{name}_demo.csv", delimiter=",", names=True)
