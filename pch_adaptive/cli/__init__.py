@@ -1,10 +1,12 @@
 """`pch-adaptive`: its arguments. Each command is a module here, imported only when it runs."""
 
+import gc
 import sys
 from argparse import ArgumentParser
 from importlib import import_module
 from math import inf, nan
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NoReturn
 
 from pch_adaptive.errors import InputError
@@ -17,7 +19,7 @@ def main(arguments: list[str] | None = None) -> int:
     """Run a command. The status is 0, 1 if a check or a run failed, or 2 for bad input."""
     try:
         options = _parser().parse_args(arguments)
-        status: int = import_module(f"{__name__}.{options.command}").run(options)
+        status: int = _load(options.command).run(options)
     except InputError as error:
         print(f"pch-adaptive: {error}", file=sys.stderr)
         return 2
@@ -27,6 +29,15 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         return 130
     return status
+
+
+def _load(command: str) -> ModuleType:
+    gc.disable()  # SymPy and SciPy import many objects, and none is garbage
+    try:
+        return import_module(f"{__name__}.{command}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class _Parser(ArgumentParser):

@@ -4,7 +4,8 @@ import csv
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, islice, repeat
 from math import nan
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def read_csv(
         raise InputError(f"{path}: more than {MOST_ROWS:,} rows; cut out a part of it")
     try:
         with path.open(encoding=encoding, errors="replace") as file:
-            lines = iter(lambda: file.readline(LONGEST_LINE), "")
+            lines = iter(partial(file.readline, LONGEST_LINE), "")
             start = list(islice(lines, PREAMBLE))
             number, delimiter, names = _find_header(start, given)
             columns = find_columns(names, config, given)
@@ -81,7 +82,7 @@ def _find_header(
 def _numbers(
     lines: Sequence[str], offset: int, delimiter: str, names: Sequence[str], places: Sequence[int]
 ) -> Array:
-    if delimiter != " " and all(line.count(delimiter) == len(names) - 1 for line in lines):
+    if delimiter != " " and {*map(str.count, lines, repeat(delimiter))} == {len(names) - 1}:
         plain = lines if delimiter == "," else [line.replace(",", ".") for line in lines]
         with suppress(ValueError):
             return np.loadtxt(

@@ -25,6 +25,7 @@ from pch_adaptive.runtime.controller import Controller, status
 from pch_adaptive.runtime.joint_collector import JointCollector
 
 CHORE_PERIOD = 0.02  # s, between rounds of the other callbacks, and between plotted samples
+BACKLOG = 100  # states that wait out a stall: at 1 kHz, those of the default state_timeout
 SUCCESS = TransitionCallbackReturn.SUCCESS
 
 
@@ -37,7 +38,7 @@ class ControllerNode(LifecycleNode):
         self._controller = Controller(config)
         self._controller.stop()
         declare(self, config, self._controller.set_parameters)
-        self._inbox = Inbox(self, JointState, "joint_states", best_effort(32))
+        self._inbox = Inbox(self, JointState, "joint_states", best_effort(BACKLOG))
         self._collector = JointCollector(config["joints"])
         self._sender = CommandSender(self, config)
         check_qos_overrides(self)

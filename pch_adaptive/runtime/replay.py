@@ -9,13 +9,14 @@ from pch_adaptive.core.symbolic import Array
 from pch_adaptive.runtime.config import Config
 from pch_adaptive.runtime.controller import new_estimator
 
-MOST_STEPS = 120_000  # a longer log is thinned, and if that is not enough, only its start is used
-THINNEST = 0.02  # s
+ENOUGH_STEPS = 40_000  # a longer log is thinned
+THINNEST = 0.025  # s
+MOST_STEPS = 150_000  # beyond that, only its start is used
 
 
 def replay(config: Config, log: Log, progress: Callable[[float], None]) -> tuple[Array, Array]:
     """Return times, and the estimate that a controller with this config would have had at each."""
-    needed = -(-len(log.time) // MOST_STEPS)
+    needed = -(-len(log.time) // ENOUGH_STEPS)
     stride = max(1, min(needed, int(1.001 * THINNEST / np.median(np.diff(log.time)))))
     kept = slice(0, MOST_STEPS * stride, stride)
     time, state = log.time[kept], log.state[kept]
