@@ -1,8 +1,10 @@
 """The controller node against a driver that misbehaves, over DDS."""
 
+import os
 import signal
 from math import nan, sin
 
+import psutil
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
@@ -95,16 +97,16 @@ def test_exception_in_the_loop(rig):
 def test_signal_under_torque(rig, signals):
     driver, process = start(rig)
     rig.until(rig.report, driver.send)
+    files = [file.path for file in psutil.Process(process.pid).open_files()]
     for number in signals:
         process.send_signal(number)
         driver.send()
     rig.until(lambda: process.poll() is not None and driver.is_zero(), driver.send)
     rig.until(lambda: rig.report()["text"] == f"stopped by {signals[0].name}")
-    assert (process.returncode, "Traceback" in process.output(), driver.is_zero()) == (
-        0,
-        False,
-        True,
-    )
+    assert (process.returncode, driver.is_zero()) == (0, True)
+    assert "Traceback" not in process.output()
+    # Fast DDS locks its own shared memory through these. Left behind, they stall later runs.
+    assert not [path for path in files if path.endswith("_el") and os.path.exists(path)]
 
 
 def test_lifecycle_by_hand(rig):

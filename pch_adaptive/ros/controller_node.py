@@ -38,9 +38,9 @@ class ControllerNode(LifecycleNode):
         self._controller = Controller(config)
         self._controller.stop()
         declare(self, config, self._controller.set_parameters)
+        self._sender = CommandSender(self, config)  # first, so that it is known when states come
         self._inbox = Inbox(self, JointState, "joint_states", best_effort(BACKLOG))
         self._collector = JointCollector(config["joints"])
-        self._sender = CommandSender(self, config)
         check_qos_overrides(self)
         self._signals = Signals(self, config)
         self._diagnostics = Diagnostics(self, CONTROLLER, config["system"])

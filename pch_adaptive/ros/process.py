@@ -63,6 +63,7 @@ def _serve(name: str, arguments: list[str], received: list[str]) -> None:
         node.close(f"stopped by {received[0]}" if received else f"stopped by {sys.exc_info()[1]!r}")
         node.destroy_node()
         rclpy.shutdown()
+        gc.unfreeze()  # or a lifecycle node outlives Python, and leaves its files in /dev/shm
 
 
 controller, plant, markers = (partial(run, f"pch_{n}") for n in ("controller", "plant", "markers"))
