@@ -65,6 +65,9 @@ def test_every_control(rig, window):
     controls.push.click()
     window.until(lambda: any(state.velocity[0] > 0.3 for state in states))
 
+    rig.set("model.length", 1.3, "pch_plant")
+    window.until(lambda: controls.value.text() == "1.3")
+
     controls.adapt.click()
     window.until(lambda: status.estimator.text() == "estimator: off")
     assert not controls.adapt.isChecked()

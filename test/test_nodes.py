@@ -75,6 +75,18 @@ def test_other_plants_with_the_papers_gain_and_with_none(rig, name, truth, adapt
     assert (abs(position[-100:] - SETPOINT[name]).max() < 0.1) == adapts
 
 
+def test_in_real_time_the_stamps_keep_to_the_physics_from_the_first_one(rig):
+    commands = rig.node.create_publisher(Float64MultiArray, "effort_command", 1)
+    states = rig.listen(JointState, "joint_states")
+    rig.start("pch_plant")
+    rig.until(lambda: len(states) > 20 and states[-1].header == states[-10].header)
+    held = states[-1]
+    rig.until(lambda: states[-1] != held, lambda: commands.publish(Float64MultiArray(data=[0.0])))
+    moved = next(state for state in states if state.position != held.position)
+    gap = seconds(moved.header.stamp) - seconds(held.header.stamp)
+    assert gap == pytest.approx(0.01, abs=1e-5)
+
+
 def test_live_parameters_services_and_markers(rig):
     states, markers = rig.listen(JointState, "joint_states"), rig.listen(MarkerArray, "markers")
     estimate = rig.listen(Float64, "pch_controller/estimate/length")

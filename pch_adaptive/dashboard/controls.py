@@ -15,6 +15,7 @@ class Controls(QtWidgets.QWidget):
         super().__init__()
         self._remote, self._controller = remote, controller
         self._shown: list[float] = []
+        self._truth: tuple[str, float] | None = None
         self.setFixedWidth(330)
         column = QtWidgets.QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
@@ -42,7 +43,6 @@ class Controls(QtWidgets.QWidget):
             key.removeprefix("model.") for key in controller.parameters if key.startswith("model.")
         ]
         self.parameter.addItems(sorted(names, key=lambda name: name not in remote.unknown))
-        self.parameter.currentTextChanged.connect(self._show_truth)
         self.apply = _button("Set the true value", self._send_truth)
         self.push = _button("Push", lambda: remote.plant.trigger("push") if remote.plant else None)
         grid = QtWidgets.QGridLayout(self.plant)
@@ -59,18 +59,15 @@ class Controls(QtWidgets.QWidget):
             self._shown = list(parameters["setpoint"])
             for box, target in zip(self.setpoint, self._shown, strict=True):
                 box.setValue(target)
-        if bool(plant and plant.parameters) == self.plant.isHidden():
-            self.plant.setHidden(not self.plant.isHidden())
-            self._show_truth()
+        self.plant.setVisible(bool(plant and plant.parameters))
+        key = f"model.{self.parameter.currentText()}"
+        if plant and key in plant.parameters and (key, plant.parameters[key]) != self._truth:
+            self._truth = key, plant.parameters[key]
+            self.value.setText(f"{plant.parameters[key]:g}")
+            self._unit.setText(plant.unit(key))
 
     def _send_setpoint(self) -> None:
         self._controller.set({"setpoint": [box.value() for box in self.setpoint]})
-
-    def _show_truth(self) -> None:
-        plant, key = self._remote.plant, f"model.{self.parameter.currentText()}"
-        if plant and key in plant.parameters:
-            self.value.setText(f"{plant.parameters[key]:g}")
-            self._unit.setText(plant.unit(key))
 
     def _send_truth(self) -> None:
         if plant := self._remote.plant:

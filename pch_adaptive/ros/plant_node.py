@@ -49,6 +49,10 @@ class PlantNode(Node):
     def turn(self) -> None:
         """Publish the present state, and move on if it is answered or, in real time, due."""
         plant, reading = self._plant, self._reading
+        waiting = plant.time == 0.0
+        # Once a controller may have heard the first stamp, the next must be one period after it.
+        if waiting and not self._lockstep and (self._start_by or not self._commanded()):
+            self._epoch = time_ns()
         if self._start_by and self._awaits_dashboard():
             return
         if self._ticker:
@@ -57,7 +61,7 @@ class PlantNode(Node):
             self._message.header.stamp = _stamp(self._epoch + round(reading.time * 1e9))
             self._message.position, self._message.velocity = reading.position, reading.velocity
             self._states.publish(self._message)
-        if self._lockstep or plant.time == 0.0:
+        if self._lockstep or waiting:
             moves = not reading or self._take_command(PATIENCE)
             self._due = monotonic()
         else:
@@ -73,6 +77,9 @@ class PlantNode(Node):
         """Say why the plant stops."""
         self.get_logger().info(f"{cause} after {self._plant.time:.2f} simulated seconds")
 
+    def _commanded(self) -> bool:
+        return bool(self.count_publishers(self._inbox.subscription.topic_name))
+
     def _awaits_dashboard(self) -> bool:
         if monotonic() >= self._start_by or self.count_subscribers(f"{CONTROLLER}/state"):
             self._start_by = 0.0
@@ -81,8 +88,6 @@ class PlantNode(Node):
         return bool(self._start_by)
 
     def _wait_out_period(self) -> None:
-        if self._plant.time == 0.0:
-            self._epoch = time_ns()
         period = 1.0 / self._plant.config["rate"]
         # After a stall, slip. A burst of states would have to move on before their answers came.
         self._due = max(self._due + period, monotonic() + period / 2)
