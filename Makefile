@@ -17,6 +17,7 @@ RUN = $(VENV)/bin/python
 EXTRAS_view = gui
 EXTRAS_test = gui bags test
 EXTRAS_bench = bench
+EXTRAS = $(strip $(ROS_EXTRA) $(EXTRAS_$*))
 .PHONY: demo view test bench
 
 demo: $(VENV)/.demo
@@ -36,5 +37,5 @@ $(VENV)/.demo $(VENV)/.view $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: setup.py
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
 	@touch $(VENV)/COLCON_IGNORE
 	$(RUN) -m pip install --quiet --disable-pip-version-check $(PINS) \
-		--editable ".[$$(echo $(ROS_EXTRA) $(EXTRAS_$*) | tr ' ' ,)]"
+		--editable ".$(if $(EXTRAS),[$(shell echo $(EXTRAS) | tr ' ' ,)])"
 	@touch $@

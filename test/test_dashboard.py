@@ -98,8 +98,11 @@ def test_follows_a_restart_as_another_system_and_keeps_a_bounded_history(rig, wi
     assert not window.panels.controls.isEnabled()
 
     plots, estimate = window.panels.plots, dict.fromkeys(TRUTH["two_link_arm"], 1.0)
-    plots.extend([Sample(k, [0, 0], [0, 0], [0, 0], estimate, 0) for k in range(2 * KEPT)], {})
+    at_rest = [Sample(k, [0, 0], [0, 0], [0, 0], estimate, k % 2 * 1e-323) for k in range(2 * KEPT)]
+    plots.extend(at_rest, {})
     assert len(plots.rows) == KEPT
+    for _ in range(3):  # the fixture fails if painting so tiny an energy raises
+        plots.grab()
 
 
 def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):

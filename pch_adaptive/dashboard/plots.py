@@ -85,6 +85,7 @@ class Plots(pg.GraphicsLayoutWidget):
         panel.getAxis("left").setWidth(75)
         panel.showGrid(y=True, alpha=0.2)
         panel.setMouseEnabled(x=False)
+        panel.setLimits(minYRange=1e-6)  # a clean simulation decays until the axis divides by zero
         self._panels.append(panel)
         return panel
 
