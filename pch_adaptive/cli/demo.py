@@ -56,6 +56,7 @@ def run(options: Namespace) -> int:
                     stack.enter_context(child_node(name, options.config, namespace, overrides))
                 )
                 _wait(remote, nodes, lambda: remote.ready)
+            stack.callback(nodes[0].terminate)  # before its states stop, which would be a fault
             if options.view:
                 from pch_adaptive.dashboard.window import show
 
