@@ -27,7 +27,8 @@ view: $(VENV)/.view
 	$(RUN) -m pch_adaptive demo $(SYSTEM) --view
 
 test: $(VENV)/.test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) -m pytest -p xdist -n auto --maxprocesses 4 $(TESTS)
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 OPENBLAS_NUM_THREADS=1 \
+		$(RUN) -m pytest -p xdist -n auto --maxprocesses 4 --dist worksteal $(TESTS)
 
 bench: $(VENV)/.bench
 	$(RUN) -m benchmarks $(BENCHMARKS)

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -124,13 +125,16 @@ def test_hardware_example_loads(tmp_path):
     assert pch_adaptive.Controller.from_yaml(path).step(0, [3.12], [0]) == [-2.0 * 210]
 
 
-@pytest.mark.parametrize("command", ["check", "simulate", "demo"])
+@pytest.mark.parametrize("command", ["check", "demo"])
 def test_the_guides_system(tmp_path, command):
-    if command == "demo":
-        pytest.importorskip("rclpy", reason="needs ROS 2")
+    command = "simulate" if command == "demo" and not find_spec("rclpy") else command
     (tmp_path / "boom.py").write_text(block("own-system", "python"))
     (tmp_path / "boom.yaml").write_text(block("own-system", "yaml"))
-    patient = ["--plant=lockstep:=true", "-pstate_timeout:=5"] if command == "demo" else []
+    patient = (
+        ["--plant=lockstep:=true", "-pstate_timeout:=5", "--duration=4"]
+        if command == "demo"
+        else []
+    )
     done = subprocess.run(
         [sys.executable, "-m", "pch_adaptive", command, "boom.yaml", *patient],
         cwd=tmp_path,

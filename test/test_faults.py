@@ -114,7 +114,11 @@ def test_simulator_reset_keeps_the_estimate():
 
 
 def test_lasting_garbage_ends_in_zero_and_stays_there():
-    ours, _, effort, _ = drive(lambda k, t, q, v: (t, [nan] if 100 <= k < 200 else q, v), steps=300)
+    ours, _, effort, _ = drive(
+        lambda k, t, q, v: (t, [nan] if 100 <= k < 200 else q, v),
+        steps=300,
+        overrides={"state_timeout": 0.25},
+    )
     assert effort[110] == effort[99] != 0
     assert not effort[126:].any()
     assert "state_timeout" in ours.fault

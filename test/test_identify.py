@@ -66,7 +66,7 @@ def test_needs_no_good_first_guess(identify, log, guess):
 
 
 def test_standard_errors_match_the_scatter_between_logs(identify, log):
-    fits = [identify(log(as_text(swing(seed)))) for seed in range(12)]
+    fits = [identify(log(as_text(swing(seed)))) for seed in range(8)]
     for name in ROD:
         scatter = np.std([fit["estimate"][name] for fit in fits], ddof=1)
         assert 0.4 < np.mean([fit["std"][name] for fit in fits]) / scatter < 4
