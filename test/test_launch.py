@@ -45,12 +45,15 @@ def test_arguments_win_over_the_file(rig, tmp_path):
 
 def test_hardware_waits_for_the_user(rig):
     driver = Driver(rig, topic="motor/commands")
-    launch(rig, "hardware", "config:=small_pendulum", "effort_command:=motor/commands")
+    process = launch(rig, "hardware", "config:=small_pendulum", "effort_command:=motor/commands")
     rig.until(lambda: rig.report().get("lifecycle") == "inactive", driver.send)
     rig.idle(1.0, driver.send)
     assert not driver.commands
     assert rig.transition("activate")
     assert any(driver.answer().data)
+    os.killpg(process.pid, signal.SIGINT)
+    rig.until(lambda: process.poll() is not None and driver.is_zero(), driver.send)
+    assert (process.returncode, "ERROR" in process.output()) == (0, False)
 
 
 def test_hardware_refuses_a_config_with_no_effort_limit(rig, tmp_path):

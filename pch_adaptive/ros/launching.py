@@ -83,8 +83,13 @@ class _Arguments:
         """Return one of our two nodes. When it exits, the launch ends."""
         parameters = [self.path, dict(overrides)]
         return self.node(
-            kind, executable=name, name=name, parameters=parameters, on_exit=Shutdown(), **options
+            kind, executable=name, name=name, parameters=parameters, on_exit=_end, **options
         )
+
+
+def _end(_: Any, context: LaunchContext) -> list[Any]:
+    """Shut down once only. A second time makes launch_ros raise, after Ctrl-C."""
+    return [] if context.is_shutdown else [Shutdown()]
 
 
 def _simulated_nodes(arguments: _Arguments) -> list[Any]:
