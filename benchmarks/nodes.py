@@ -18,10 +18,10 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 
 from benchmarks.rig import noisy_controller, noisy_plant, print_markdown, print_ratios
+from pch_adaptive.config.parameter_file import find_config
 from pch_adaptive.ros.local_nodes import stay_on_this_machine
-from pch_adaptive.ros.polling import Inbox, best_effort
-from pch_adaptive.runtime.parameter_file import find_config
-from pch_adaptive.runtime.simulation import simulate
+from pch_adaptive.ros.transport.polling import Inbox, best_effort
+from pch_adaptive.simulation.closed_loop import simulate
 
 SYSTEM, RATE, ROUNDS = "inertia_wheel", 1000, 5
 SHORT, LONG, TIME_LIMIT = 5, 60, 120  # s

@@ -6,8 +6,8 @@ import control
 import numpy as np
 
 from benchmarks.rig import noisy_controller, noisy_plant, print_ratios
-from pch_adaptive.runtime.simulation import simulate
-from pch_adaptive.systems.published import EXAMPLES
+from pch_adaptive.simulation.closed_loop import simulate
+from pch_adaptive.simulation.published import EXAMPLES
 
 T, ROUNDS, DURATION = 0.01, 9, 10.0
 MGL, TRUTH = 9.81, np.array([0.15, 0.08])

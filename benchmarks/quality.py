@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from benchmarks.baselines import Ekf, Lqr, Pid, Retuned, SlotineLi
 from benchmarks.rig import noisy_controller, noisy_plant, print_markdown
 from pch_adaptive import Controller
-from pch_adaptive.runtime.simulation import settling_time, simulate
+from pch_adaptive.simulation.closed_loop import settling_time, simulate
 
 PLANTS, TOLERANCE, HOLD = 100, 0.03, 2.0  # rad; s for which a success stays within that
 KNOWN, ONE_STEP = "known parameters", {"integration_step": 0.01}

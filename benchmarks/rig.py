@@ -3,15 +3,15 @@
 from math import tau
 
 from pch_adaptive import Controller
-from pch_adaptive.runtime.config import (
+from pch_adaptive.config.node import (
     CONTROLLER,
     PLANT,
     controller_config,
     plant_config,
     read_section,
 )
-from pch_adaptive.runtime.parameter_file import find_config
-from pch_adaptive.runtime.plant import Plant
+from pch_adaptive.config.parameter_file import find_config
+from pch_adaptive.simulation.plant import Plant
 
 ENCODER_STEP, VELOCITY_NOISE = tau / 2**14, 0.02
 

@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "Controller": "runtime.controller",
+    "Controller": "loop.controller",
     "InputError": "errors",
     "Quantity": "core.system",
     "System": "core.system",
     "mechanism": "core.mechanism",
-    "run_discrete": "core.discrete",
+    "run_discrete": "symbolic.discrete",
 }
 __all__ = list(_HOMES)
 

@@ -9,10 +9,10 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from loop import ROOT
+from shipped import ROOT
 
 import pch_adaptive
-from pch_adaptive.runtime.declarations import controller_settings, plant_settings
+from pch_adaptive.config.controller import controller_settings, plant_settings
 from pch_adaptive.systems import BUILT_IN, load_system
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

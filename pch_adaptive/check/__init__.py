@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pch_adaptive.check import estimation, sampled_loop, structure
 from pch_adaptive.check.sampling import Sampler, Verdict
-from pch_adaptive.runtime.config import Config
+from pch_adaptive.config.node import Config
 
 
 def verdicts(config: Config, rate: float) -> Iterator[Verdict]:

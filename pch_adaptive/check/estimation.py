@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pch_adaptive.check.sampling import ANGLE, SAMPLES, SPEED, Sampler, Verdict
-from pch_adaptive.core.discrete import discrete_model
-from pch_adaptive.core.estimator import Estimator
-from pch_adaptive.core.joint_model import joint_regressor
-from pch_adaptive.core.least_squares import LeastSquares
+from pch_adaptive.core.algebra import Vector
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.regressor import Regressor, residual
-from pch_adaptive.core.symbolic import Vector
+from pch_adaptive.estimation.estimator import Estimator
+from pch_adaptive.estimation.least_squares import LeastSquares
+from pch_adaptive.symbolic.discrete import discrete_model
+from pch_adaptive.symbolic.dynamics import joint_regressor
+from pch_adaptive.symbolic.regressor import Regressor, residual
 
 DISTINCT = 1e-6  # the smallest singular value that counts, with each column of length 1
 ROUNDING = 1e-6

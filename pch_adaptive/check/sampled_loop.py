@@ -8,10 +8,10 @@ import numpy as np
 from scipy.linalg import expm
 
 from pch_adaptive.check.sampling import Sampler, Verdict
-from pch_adaptive.core.discrete import discrete_model
-from pch_adaptive.core.joint_model import joint_model
+from pch_adaptive.core.algebra import Array, Vector
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.symbolic import Array, Vector
+from pch_adaptive.symbolic.discrete import discrete_model
+from pch_adaptive.symbolic.dynamics import joint_model
 
 MISMATCH = 0.02  # of the estimate: a perfect one would predict its way through any delay
 NUDGE = 1e-6

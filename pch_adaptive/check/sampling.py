@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pch_adaptive.config.node import Config
+from pch_adaptive.core.algebra import Vector, compile_kernel
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.symbolic import Vector, compile_kernel
-from pch_adaptive.runtime.config import Config
 
 SAMPLES = 400
 ANGLE, SPEED = np.pi, 5.0  # how far from the setpoint a mechanism is sampled: rad, rad/s

@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 
 from pch_adaptive.check.sampling import Sampler, Verdict
-from pch_adaptive.core.control_law import mismatch
-from pch_adaptive.core.symbolic import Array, Expr, Matrix, compile_kernel, gradient, inverse
+from pch_adaptive.control.ida_pbc import mismatch
+from pch_adaptive.core.algebra import Array, Expr, Matrix, compile_kernel, gradient, inverse
 
 ROUNDING = 1e-9  # relative to the terms that should cancel
 SIMPLIFIABLE = 400  # operations; beyond that SymPy can take minutes

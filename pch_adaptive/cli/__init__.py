@@ -9,8 +9,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NoReturn
 
+from pch_adaptive.config.parameter_file import find_config, read_assignment
 from pch_adaptive.errors import InputError
-from pch_adaptive.runtime.parameter_file import find_config, read_assignment
 
 CONFIG = "a parameter file, or pendulum, inertia_wheel, two_link_arm or small_pendulum"
 

@@ -3,15 +3,15 @@
 from argparse import Namespace
 
 from pch_adaptive.check import verdicts
-from pch_adaptive.errors import InputError
-from pch_adaptive.runtime.config import (
+from pch_adaptive.config.node import (
     CONTROLLER,
     PLANT,
     controller_config,
     plant_config,
     read_section,
 )
-from pch_adaptive.runtime.parameter_file import read_parameters
+from pch_adaptive.config.parameter_file import read_parameters
+from pch_adaptive.errors import InputError
 
 
 def run(options: Namespace) -> int:

@@ -13,15 +13,15 @@ import numpy as np
 
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.cli.run_report import report
+from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.dashboard import require_display
 from pch_adaptive.ros import require_ros
 from pch_adaptive.ros.local_nodes import child_node, stay_on_this_machine
-from pch_adaptive.runtime.config import CONTROLLER, PLANT
-from pch_adaptive.runtime.scenario import load_scenario
-from pch_adaptive.runtime.simulation import Run
+from pch_adaptive.simulation.closed_loop import Run
+from pch_adaptive.simulation.scenario import load_scenario
 
 if TYPE_CHECKING:
-    from pch_adaptive.ros.remote import Remote
+    from pch_adaptive.ros.monitor.remote import Remote
 
 PATIENCE = 30.0  # s without any sign of life
 
@@ -41,7 +41,7 @@ def run(options: Namespace) -> int:
         require_display()
     else:
         options.out.mkdir(parents=True, exist_ok=True)
-    from pch_adaptive.ros.remote import Remote
+    from pch_adaptive.ros.monitor.remote import Remote
 
     with ExitStack() as stack:
         remote, nodes = stack.enter_context(closing(Remote(namespace=namespace))), []

@@ -9,15 +9,15 @@ import numpy as np
 
 from pch_adaptive.cli.identify_report import Findings, draw, parameter_file, print_findings
 from pch_adaptive.cli.progress import progress
-from pch_adaptive.core.batch_fit import Fit, batch_fit
-from pch_adaptive.core.batch_rows import BatchRows, Log
-from pch_adaptive.core.joint_model import joint_regressor
+from pch_adaptive.config.node import CONTROLLER, Config, controller_config, read_section
 from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.identification.batch_fit import Fit, batch_fit
+from pch_adaptive.identification.batch_rows import BatchRows, Log
+from pch_adaptive.identification.replay import replay
 from pch_adaptive.logs import read_recording
 from pch_adaptive.logs.csv_header import ROLES
 from pch_adaptive.logs.recording import ANGLE_UNITS, Recording
-from pch_adaptive.runtime.config import CONTROLLER, Config, controller_config, read_section
-from pch_adaptive.runtime.replay import replay
+from pch_adaptive.symbolic.dynamics import joint_regressor
 
 SLOWER = 0.5  # the fit's filter against the node's: it has the whole log, and can afford to wait
 POOR = 0.35  # of the signal left unexplained

@@ -9,10 +9,10 @@ import numpy as np
 import yaml
 
 from pch_adaptive.cli.output import print_table, time_axes
-from pch_adaptive.core.batch_fit import Fit
-from pch_adaptive.core.batch_rows import Log
-from pch_adaptive.core.symbolic import Array
-from pch_adaptive.runtime.config import CONTROLLER, PLANT, Config
+from pch_adaptive.config.node import CONTROLLER, PLANT, Config
+from pch_adaptive.core.algebra import Array
+from pch_adaptive.identification.batch_fit import Fit
+from pch_adaptive.identification.batch_rows import Log
 
 ROOM = 1.5  # written bounds reach at least this factor to either side of the fit
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pch_adaptive.core.symbolic import Array
+from pch_adaptive.core.algebra import Array
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

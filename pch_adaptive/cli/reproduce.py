@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pch_adaptive.cli.output import print_table, time_axes, write_csv
 from pch_adaptive.cli.run_report import SETTLED
-from pch_adaptive.core.symbolic import Array
-from pch_adaptive.runtime.simulation import settling_time
-from pch_adaptive.systems.published import EXAMPLES, Example
+from pch_adaptive.core.algebra import Array
+from pch_adaptive.simulation.closed_loop import settling_time
+from pch_adaptive.simulation.published import EXAMPLES, Example
 
 # The paper's colours. The known-parameter run lies on the desired one, so that is drawn wide.
 STYLES = {

@@ -4,8 +4,8 @@ from math import inf
 from pathlib import Path
 
 from pch_adaptive.cli.output import print_table, time_axes, write_csv
-from pch_adaptive.runtime.scenario import Scenario
-from pch_adaptive.runtime.simulation import Run, settling_time
+from pch_adaptive.simulation.closed_loop import Run, settling_time
+from pch_adaptive.simulation.scenario import Scenario
 
 SETTLED = 0.02  # rad
 

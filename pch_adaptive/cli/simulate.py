@@ -5,10 +5,10 @@ from argparse import Namespace
 
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.cli.run_report import report
-from pch_adaptive.runtime.controller import Controller
-from pch_adaptive.runtime.plant import Plant
-from pch_adaptive.runtime.scenario import load_scenario
-from pch_adaptive.runtime.simulation import simulate
+from pch_adaptive.loop.controller import Controller
+from pch_adaptive.simulation.closed_loop import simulate
+from pch_adaptive.simulation.plant import Plant
+from pch_adaptive.simulation.scenario import load_scenario
 
 
 def run(options: Namespace) -> int:

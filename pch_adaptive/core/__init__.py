@@ -1,1 +1,1 @@
-"""The mathematics: no ROS, no I/O. Equation numbers are those of the paper."""
+"""What a system is, and the interface through which the rest asks a mechanism for numbers."""

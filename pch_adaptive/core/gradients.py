@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from pch_adaptive.core.symbolic import Expr, Matrix, gradient
+from pch_adaptive.core.algebra import Expr, Matrix, gradient
 
 
 def extrapolate(state: Sequence[Expr], previous: Sequence[Expr], ahead: float = 0.5) -> list[Expr]:

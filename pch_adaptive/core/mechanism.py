@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from pch_adaptive.core.symbolic import Expr, Matrix, inverse, vector
+from pch_adaptive.core.algebra import Expr, Matrix, inverse, vector
 from pch_adaptive.core.system import Quantity, System
 from pch_adaptive.errors import InputError, suggest
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from pch_adaptive.core.symbolic import Expr, Matrix
+from pch_adaptive.core.algebra import Expr, Matrix
 from pch_adaptive.errors import InputError, suggest
 
 

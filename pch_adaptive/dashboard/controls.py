@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from pyqtgraph.Qt import QtWidgets
 
-from pch_adaptive.ros.peer import Peer
-from pch_adaptive.ros.remote import Remote
+from pch_adaptive.ros.monitor.peer import Peer
+from pch_adaptive.ros.monitor.remote import Remote
 
 
 class Controls(QtWidgets.QWidget):

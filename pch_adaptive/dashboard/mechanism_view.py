@@ -9,8 +9,8 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore
 
 from pch_adaptive.dashboard.plots import COLOURS, ESTIMATE, INK
-from pch_adaptive.ros.drawing import painter
-from pch_adaptive.ros.remote import Sample
+from pch_adaptive.ros.monitor.drawing import painter
+from pch_adaptive.ros.monitor.remote import Sample
 
 
 class MechanismView(pg.PlotWidget):

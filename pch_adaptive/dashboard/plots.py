@@ -9,8 +9,8 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore
 
-from pch_adaptive.ros.peer import Peer
-from pch_adaptive.ros.remote import Sample
+from pch_adaptive.ros.monitor.peer import Peer
+from pch_adaptive.ros.monitor.remote import Sample
 
 SPAN, KEPT = 20.0, 1100  # s, samples
 COLOURS = ("#1f77b4", "#ff7f0e", "#9467bd", "#8c564b", "#e377c2", "#17becf")

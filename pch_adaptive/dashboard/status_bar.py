@@ -4,8 +4,8 @@ from time import monotonic
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from pch_adaptive.ros.remote import Remote
-from pch_adaptive.ros.telemetry import ERROR, OK
+from pch_adaptive.ros.monitor.remote import Remote
+from pch_adaptive.ros.transport.telemetry import ERROR, OK
 
 GREEN, AMBER, RED, GREY = "#1b7837", "#9a6700", "#c62828", "#666666"
 REFUSAL_SHOWN = 8.0  # s

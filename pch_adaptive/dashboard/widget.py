@@ -6,8 +6,8 @@ from pch_adaptive.dashboard.controls import Controls
 from pch_adaptive.dashboard.mechanism_view import MechanismView
 from pch_adaptive.dashboard.plots import Plots
 from pch_adaptive.dashboard.status_bar import StatusBar
-from pch_adaptive.ros.peer import Peer
-from pch_adaptive.ros.remote import Remote
+from pch_adaptive.ros.monitor.peer import Peer
+from pch_adaptive.ros.monitor.remote import Remote
 
 FRAME_PERIOD = 50  # ms
 

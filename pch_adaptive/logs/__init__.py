@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+from pch_adaptive.config.node import Config
 from pch_adaptive.errors import InputError
 from pch_adaptive.logs.recording import Recording
-from pch_adaptive.runtime.config import Config
 
 LARGEST_FILE = 4 * 2**30  # bytes
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pch_adaptive.core.symbolic import Array, Vector
+from pch_adaptive.config.node import Config
+from pch_adaptive.core.algebra import Array, Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.logs.recording import MOST_ROWS, Recording
-from pch_adaptive.runtime.config import Config
-from pch_adaptive.runtime.joint_collector import JointCollector
+from pch_adaptive.loop.joint_collector import JointCollector
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 COMMAND_TYPES = (JOINT_STATE, "std_msgs/msg/Float64MultiArray", "std_msgs/msg/Float64")

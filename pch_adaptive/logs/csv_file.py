@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pch_adaptive.core.symbolic import Array
+from pch_adaptive.config.node import Config
+from pch_adaptive.config.parameter_file import encoding_of
+from pch_adaptive.core.algebra import Array
 from pch_adaptive.errors import InputError
 from pch_adaptive.logs.csv_header import as_header, find_columns, split
 from pch_adaptive.logs.recording import MOST_ROWS, Recording
-from pch_adaptive.runtime.config import Config
-from pch_adaptive.runtime.parameter_file import encoding_of
 
 PREAMBLE = 200  # lines that may stand above the header
 LONGEST_LINE = 100_000  # characters

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from math import pi, tau
 from typing import NamedTuple
 
+from pch_adaptive.config.node import Config
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.logs.recording import ANGLE_UNITS, TIME_UNITS
-from pch_adaptive.runtime.config import Config
 
 DELIMITERS = ",;\t| "
 _NAMES = {

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pch_adaptive.core.batch_rows import Log
-from pch_adaptive.core.symbolic import Array
+from pch_adaptive.config.node import Config
+from pch_adaptive.core.algebra import Array
 from pch_adaptive.errors import InputError, suggest
-from pch_adaptive.runtime.config import Config
+from pch_adaptive.identification.batch_rows import Log
 
 MOST_ROWS, FEWEST_ROWS = 10_000_000, 50
 LONGEST_STEP = 0.09  # s: a slower log says little about a mechanism, so its unit is likely wrong

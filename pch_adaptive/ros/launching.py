@@ -11,11 +11,11 @@ from launch_ros.actions import LifecycleNode, Node
 from launch_ros.events.lifecycle import ChangeState
 from lifecycle_msgs.msg import Transition
 
+from pch_adaptive.config.node import CONTROLLER, PLANT, controller_config, read_section
+from pch_adaptive.config.parameter_file import find_config
+from pch_adaptive.config.setting import Setting
 from pch_adaptive.errors import InputError
-from pch_adaptive.runtime.config import CONTROLLER, PLANT, controller_config, read_section
-from pch_adaptive.runtime.parameter_file import find_config
-from pch_adaptive.runtime.scenario import load_scenario
-from pch_adaptive.runtime.setting import Setting
+from pch_adaptive.simulation.scenario import load_scenario
 
 PACKAGE, PLUGIN = "pch_adaptive", "pch_adaptive.dashboard.plugin.DashboardPlugin"
 _ARGUMENTS = {

@@ -45,14 +45,14 @@ def _serve(name: str, arguments: list[str], received: list[str]) -> None:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from pch_adaptive.ros.parameters import Sources
+    from pch_adaptive.ros.transport.parameters import Sources
 
     sources = Sources(arguments)
     try:
         rclpy.init(args=[name, *sources.others], signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise InputError(f"ROS refused {' '.join(sources.others)}: {error}") from error
-    module = import_module(f"{__package__}.{name.removeprefix('pch_')}_node")
+    module = import_module(f"{__package__}.nodes.{name.removeprefix('pch_')}")
     node = module.NODE(sources)
     gc.freeze()  # a full collection over SymPy's objects would take several sample periods
     gc.enable()

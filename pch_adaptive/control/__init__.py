@@ -1,0 +1,1 @@
+"""The control law. Equation numbers are those of the paper."""

@@ -1,0 +1,1 @@
+"""The online estimator: the immersion-and-invariance update, and its two rules for β."""

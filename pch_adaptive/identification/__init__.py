@@ -1,0 +1,1 @@
+"""Learning from a whole recording at once."""

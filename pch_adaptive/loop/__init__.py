@@ -1,0 +1,1 @@
+"""The `Controller`, and one file for each stage of its step."""

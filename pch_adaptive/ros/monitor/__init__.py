@@ -1,0 +1,1 @@
+"""Following a running controller from another process, as the dashboard does."""

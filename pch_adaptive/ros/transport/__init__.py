@@ -1,0 +1,1 @@
+"""What the nodes share: topics, parameters, diagnostics, and waiting for messages."""

@@ -1,1 +1,0 @@
-"""Configuration, the controller that screens and limits, and the simulated plant."""

@@ -1,0 +1,1 @@
+"""The simulated plant, and runs against it that need no ROS."""

@@ -1,0 +1,56 @@
+"""The controller against the plant, with no ROS between them."""
+
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pch_adaptive.core.algebra import Array
+from pch_adaptive.loop.controller import Controller
+from pch_adaptive.simulation.plant import Plant
+
+
+@dataclass(frozen=True)
+class Run:
+    """A closed-loop run, with a row for each state: what was measured, and the answer to it."""
+
+    time: Array
+    position: Array
+    velocity: Array
+    effort: Array
+    estimate: Array
+
+    @classmethod
+    def from_table(cls, table: Array, joints: int, inputs: int) -> "Run":
+        """Split a table whose columns are in the order of the fields."""
+        time, *columns = np.split(table, np.cumsum([1, joints, joints, inputs]), axis=1)
+        return cls(time[:, 0], *columns)
+
+
+def simulate(
+    controller: Controller,
+    plant: Plant,
+    duration: float,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Run:
+    """Run the loop for this many more simulated seconds."""
+    rows, joints, inputs = array("d"), len(plant.state) // 2, plant.config.system.inputs
+    steps = max(1, round(duration * plant.config["rate"]))
+    for step in range(steps):
+        if reading := plant.read():
+            effort = controller.step(*reading)
+            plant.command(effort)
+            time, position, velocity = reading
+            rows.extend((time, *position, *velocity, *effort, *controller.estimate.values()))
+        plant.advance()
+        if step % 1000 == 0:
+            progress(step / steps)
+    table = np.reshape(rows, (-1, 1 + 2 * joints + inputs + len(controller.estimate)))
+    return Run.from_table(table, joints, inputs)
+
+
+def settling_time(time: Array, error: Array, tolerance: float) -> float:
+    """Return the time from which every column of `error` stays within the tolerance, or inf."""
+    outside = np.flatnonzero(~(np.abs(error) <= tolerance).reshape(len(time), -1).all(axis=1))
+    return float(np.append(time, np.inf)[outside[-1] + 1 if outside.size else 0])

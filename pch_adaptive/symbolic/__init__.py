@@ -1,0 +1,1 @@
+"""Numbers from formulas: the `Dynamics` of a mechanism that is stated in SymPy."""

@@ -1,0 +1,89 @@
+"""Each verdict passes on the shipped configs, and fails where it should."""
+
+import re
+
+import pytest
+from shipped import ROOT, controller, model, plant
+
+from pch_adaptive.simulation.closed_loop import simulate
+
+
+def failures(cli, *arguments):
+    status, out, _ = cli("check", *arguments)
+    found = re.findall(r"^FAIL +(.*)\n +counterexample: (.+)", out, re.MULTILINE)
+    assert status == bool(found)
+    return "\n".join(map(" @ ".join, found))
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.stem)
+def test_every_shipped_config_passes(cli, path):
+    status, out, _ = cli("check", path)
+    assert status == 0
+    assert re.search("pass proved +J and J_d are skew", out)
+    assert re.search(r"pass proved +matching condition \(2.8\)", out)
+    for sampled in (
+        "strict min",
+        "the unknowns",
+        "Assumption 1",
+        "Assumption 2",
+        "θ",
+        "stable",
+        "the effort",
+    ):
+        assert f"pass sampled  {sampled}" in out
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "expected"),
+    [
+        ("pendulum", ["system:=flawed_systems:not_skew"], "skew: largest residual 0.2 "),
+        ("pendulum", ["system:=flawed_systems:active"], "≥ 0: lowest eigenvalue -1 "),
+        ("inertia_wheel", ["system:=flawed_systems:unmatched"], r"matching.* @ .*x = \("),
+        ("pendulum", ["system:=flawed_systems:off_centre"], "the gradient there is 1 "),
+        ("pendulum", ["gains.kp:=30"], r"\(4.4\): margin -9.73 .* @ length = 4.05"),
+        ("pendulum", ["gains.kp:=30", "setpoint:=3.1"], "strict minimum.* -9.7 @ length = 4.05"),
+        (
+            "inertia_wheel",
+            ["estimator.unknown:=[mass, length]"],
+            "told apart.* @ .*mass and length",
+        ),
+        ("pendulum", ["effort_limit:=30"], "takes up to 36.1 of 30 @ length = 4.05"),
+        ("inertia_wheel", ["command_delay:=0.5"], "stable at 100 Hz with 500 ms"),
+        ("pendulum", ["gains.kv:=500"], "stable at 100 Hz"),
+    ],
+)
+def test_a_flaw_is_named_with_its_counterexample(cli, name, settings, expected):
+    assert re.search(expected, failures(cli, name, *(f"-p{setting}" for setting in settings)))
+
+
+def test_too_slow_a_rate(cli):
+    assert "stable at 10 Hz" in failures(cli, "inertia_wheel", "--rate", 10)
+
+
+@pytest.mark.parametrize(
+    ("system", "expected"),
+    [
+        ("diagonal", ""),
+        ("spiral", "θ - ψ(θ) contracts: a step multiplies the error by at most 1.27"),
+        ("hasty", "Assumption 2: ψ is Lipschitz: L = 1.5"),
+        ("backwards", "Assumption 1: ψ is P-monotone: modulus -0.5"),
+    ],
+)
+def test_assumptions_and_contraction(cli, tmp_path, system, expected):
+    (path := tmp_path / "general.yaml").write_text(
+        f"""pch_controller: {{ros__parameters: {{system: "flawed_systems:{system}",
+              estimator: {{unknown: [a, b], gain: normalized}}}}}}"""
+    )
+    assert failures(cli, path).partition(" @ ")[0] == expected
+
+
+@pytest.mark.parametrize("declared", [0.0, 0.02])
+def test_largest_delay_against_the_simulator(cli, declared):
+    out = cli("check", "inertia_wheel", "-p", f"command_delay:={declared}")[1]
+    largest = float(re.search(r"up to ([\d.]+) ms", out)[1]) / 1000
+    nominal = model({"pendulum_inertia": 0.1, "wheel_inertia": 0.1})
+    for share, stable in ((0.95, True), (1.05, False)):
+        ours = controller("inertia_wheel", {"command_delay": declared, "estimator.enabled": False})
+        near = {"command_delay": share * largest, "initial.position": [1e-4, 0]}
+        swing = abs(simulate(ours, plant("inertia_wheel", nominal | near), 30).position)
+        assert (swing[-300:].max() < swing[300:600].max()) == stable

@@ -1,0 +1,143 @@
+"""The widget, driven against live nodes."""
+
+import os
+import signal
+import sys
+from contextlib import closing
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+pytest.importorskip("pyqtgraph", reason="needs the gui extra", exc_type=ImportError)
+import pyqtgraph as pg
+from rig import Driver
+from sensor_msgs.msg import JointState
+from shipped import TRUTH
+
+from pch_adaptive.dashboard.plots import KEPT
+from pch_adaptive.dashboard.widget import Dashboard
+from pch_adaptive.ros.monitor.remote import Remote, Sample
+
+PATIENT = {"state_timeout": 5.0}
+
+
+@pytest.fixture
+def window(rig, monkeypatch):
+    application, errors = pg.mkQApp(), []
+    monkeypatch.setattr(sys, "excepthook", lambda *error: errors.append(error))
+    with closing(Remote(prefer=rig.namespace)) as remote:
+        dashboard = Dashboard(remote)
+        dashboard.show()
+        dashboard.until = lambda done: rig.until(
+            lambda: errors or done(), application.processEvents
+        )
+        yield dashboard
+        dashboard.timer.stop()
+        dashboard.close()
+    assert not errors
+
+
+def test_every_control(rig, window):
+    status, states = window.status, rig.listen(JointState, "joint_states")
+    window.until(lambda: "Looking for" in status.message.text())
+    rig.start("pch_controller", overrides=PATIENT)
+    rig.start("pch_plant", overrides={"dashboard_timeout": 60})
+    window.until(lambda: window.panels and window.panels.controls.plant.isVisible())
+    controls = window.panels.controls
+
+    def estimate():
+        return float(rig.report()["estimate length"])
+
+    window.until(lambda: status.estimator.text() == "estimator: learning")
+    assert (status.lifecycle.text(), controls.value.text()) == ("active", "2")
+
+    controls.setpoint[0].setValue(1.25)
+    controls.go.click()
+    window.until(lambda: list(rig.get("setpoint")) == [1.25])
+    controls.value.setText("-3")
+    controls.apply.click()
+    window.until(lambda: "Refused" in status.message.text())
+    controls.value.setText("1.2")
+    controls.apply.click()
+    window.until(lambda: estimate() == pytest.approx(1.2, rel=0.01))
+    window.until(lambda: abs(states[-1].position[0] - 1.25) + abs(states[-1].velocity[0]) < 0.02)
+    states.clear()
+    controls.push.click()
+    window.until(lambda: any(state.velocity[0] > 0.3 for state in states))
+
+    rig.set("model.length", 1.3, "pch_plant")
+    window.until(lambda: controls.value.text() == "1.3")
+
+    controls.adapt.click()
+    window.until(lambda: status.estimator.text() == "estimator: off")
+    assert not controls.adapt.isChecked()
+    controls.reset.click()
+    window.until(lambda: estimate() == 4.0)
+    status.stop.click()
+    window.until(status.start.isEnabled)
+    assert rig.lifecycle() == "inactive"
+    status.start.click()
+    window.until(lambda: rig.lifecycle() == "active")
+
+
+def test_follows_a_restart_as_another_system_and_keeps_a_bounded_history(rig, window):
+    for name in ("inertia_wheel", "two_link_arm"):
+        nodes = (
+            rig.start("pch_controller", name, PATIENT),
+            rig.start("pch_plant", name),
+        )
+        window.until(
+            lambda n=name: window.panels and window.panels.controller.parameters["system"] == n
+        )
+        window.until(lambda: window.panels.plots.rows[-1][0] > 1)
+        assert len(window.panels.controls.setpoint) == 2
+        for node in nodes:
+            node.terminate()
+            node.wait()
+    window.until(lambda: window.status.lifecycle.text() == "no controller")
+    assert not window.panels.controls.isEnabled()
+
+    plots, estimate = window.panels.plots, dict.fromkeys(TRUTH["two_link_arm"], 1.0)
+    at_rest = [Sample(k, [0, 0], [0, 0], [0, 0], estimate, k % 2 * 1e-323) for k in range(2 * KEPT)]
+    plots.extend(at_rest, {})
+    assert len(plots.rows) == KEPT
+    for _ in range(3):  # the fixture fails if painting so tiny an energy raises
+        plots.grab()
+
+
+def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):
+    driver = Driver(rig)
+    rig.start(
+        "pch_controller",
+        overrides={"system": "flawed_systems:undrawn", "velocity_limit": [1], **PATIENT},
+    )
+    window.until(lambda: driver.send() or window.panels)
+    assert not window.panels.controls.plant.isVisible()
+    window.until(
+        lambda: driver.send(velocity=[1.5]) or "Fault: trip" in window.status.message.text()
+    )
+
+
+def test_a_frozen_window_holds_up_no_command(rig):
+    driver, view = Driver(rig), rig.spawn(sys.executable, "-m", "pch_adaptive", "view")
+    rig.start("pch_controller", overrides=PATIENT)
+    rig.until(lambda: rig.node.count_subscribers("pch_controller/state"), driver.send)
+    driver.answer()
+    view.send_signal(signal.SIGSTOP)
+    for _ in range(100):
+        driver.answer()
+    view.send_signal(signal.SIGCONT)
+    assert rig.report()["last fault"] == "none"
+    view.send_signal(signal.SIGINT)
+    assert view.wait() == 0, view.output()
+
+
+def test_no_display_is_one_line(refusal, monkeypatch):
+    for name in {"DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"} & set(os.environ):
+        monkeypatch.delenv(name)
+    assert "needs a display" in refusal("view")
+
+
+def test_no_qt_is_one_line(refusal, monkeypatch):
+    monkeypatch.setenv("PYQTGRAPH_QT_LIB", "PySide2")  # a binding that is not installed
+    assert "needs Qt" in refusal("view")

@@ -1,0 +1,66 @@
+"""The launch files, under a real `ros2 launch`, from an installed package."""
+
+import os
+import shutil
+import signal
+
+import pytest
+from shipped import SETPOINT, TRUTH, config
+
+pytest.importorskip("launch_ros", reason="needs launch_ros, which is not on PyPI")
+from ament_index_python import get_packages_with_prefixes
+from rig import Driver
+from sensor_msgs.msg import JointState
+
+if not shutil.which("ros2") or "pch_adaptive" not in get_packages_with_prefixes():
+    pytest.skip("needs colcon build, and its setup file sourced", allow_module_level=True)
+
+
+def launch(rig, name, *arguments):
+    file, namespace = f"{name}.launch.py", f"namespace:={rig.namespace[1:]}"
+    return rig.spawn("ros2", "launch", "pch_adaptive", file, namespace, *arguments)
+
+
+@pytest.mark.parametrize("name", list(TRUTH))
+def test_converges_in_real_time_and_stops_on_ctrl_c(rig, name):
+    states, process = rig.listen(JointState, "joint_states"), launch(rig, name)
+    rig.until(lambda: float(rig.report("pch_plant").get("simulated time", "0").split()[0]) > 8)
+    assert states[-1].position == pytest.approx(SETPOINT[name], abs=0.02)
+    learned = {key: float(rig.report()[f"estimate {key}"]) for key in TRUTH[name]}
+    assert learned == pytest.approx(TRUTH[name], rel=0.01)
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait() == 0
+    assert process.output().count("finished cleanly") == 3
+
+
+def test_arguments_win_over_the_file(rig, tmp_path):
+    text = config("pendulum").read_text().replace("kp: 40.0", "kp: 44")
+    (path := tmp_path / "mine.yaml").write_text(
+        text.replace("unknown:", "enabled: true\n      unknown:")
+    )
+    launch(rig, "pendulum", f"config:={path}", "adaptation:=false", "lockstep:=true")
+    assert (rig.get("gains.kp"), rig.get("estimator.enabled")) == (44.0, False)
+    assert rig.get("lockstep", "pch_plant")
+
+
+def test_hardware_waits_for_the_user(rig):
+    driver = Driver(rig, topic="motor/commands")
+    process = launch(rig, "hardware", "config:=small_pendulum", "effort_command:=motor/commands")
+    rig.until(lambda: rig.report().get("lifecycle") == "inactive", driver.send)
+    rig.idle(1.0, driver.send)
+    assert not driver.commands
+    assert rig.transition("activate")
+    assert any(driver.answer().data)
+    os.killpg(process.pid, signal.SIGINT)
+    rig.until(lambda: process.poll() is not None and driver.is_zero(), driver.send)
+    assert (process.returncode, "ERROR" in process.output()) == (0, False)
+
+
+def test_hardware_refuses_a_config_with_no_effort_limit(rig, tmp_path):
+    (path := tmp_path / "free.yaml").write_text(
+        config("pendulum").read_text().replace("effort_limit", "#")
+    )
+    process = launch(rig, "hardware", f"config:={path}")
+    assert process.wait() != 0
+    assert "effort_limit is not set" in process.output()
+    assert "process started" not in process.output()

@@ -1,0 +1,159 @@
+"""Real nodes as child processes, and a node of the test's own to talk to them over DDS."""
+
+import ctypes
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+import uuid
+from contextlib import ExitStack, suppress
+from tempfile import TemporaryFile
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import GetParameters, SetParameters
+from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import JointState
+from shipped import ROOT, config
+from std_msgs.msg import Float64MultiArray
+
+from pch_adaptive.ros.transport.polling import Callbacks
+
+TIME_LIMIT = 100  # s, after which a child is killed
+
+
+def _prepare_child():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background job would ignore it
+    ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: end if pytest is killed
+
+
+class Rig(ExitStack):
+    def __init__(self):
+        super().__init__()
+        self.namespace = f"/test_{uuid.uuid4().hex[:8]}"
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+        self.callback(context.shutdown)
+        self.node = rclpy.create_node("rig", namespace=self.namespace, context=context)
+        self.callback(self.node.destroy_node)
+        self._callbacks = Callbacks(self.node)
+        self._reports = self.listen(DiagnosticArray, "/diagnostics")
+
+    def spawn(self, *command):
+        output = self.enter_context(TemporaryFile())  # noqa: SIM115
+        path = os.pathsep.join(
+            [str(ROOT), str(ROOT / "test" / "support"), os.environ.get("PYTHONPATH", "")]
+        )
+        process = subprocess.Popen(
+            list(map(str, command)),
+            stdout=output,
+            stderr=output,
+            env=os.environ | {"PYTHONPATH": path},
+            start_new_session=True,
+            preexec_fn=_prepare_child,
+        )
+
+        def kill():
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+        def stop():  # gently first: a killed node leaves shared memory behind
+            process.send_signal(signal.SIGINT)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(5)
+            limit.cancel()
+            kill()
+
+        (limit := threading.Timer(TIME_LIMIT, kill)).start()
+        self.callback(stop)
+        process.output = lambda: os.pread(output.fileno(), 10**6, 0).decode()
+        return process
+
+    def start(self, node, name="pendulum", overrides=None):
+        arguments = ["--params-file", config(name), "-r", f"__ns:={self.namespace}"]
+        for key, value in (overrides or {}).items():
+            arguments += ["-p", f"{key}:={json.dumps(value)}"]
+        return self.spawn(sys.executable, "-m", "pch_adaptive.ros", node, "--ros-args", *arguments)
+
+    def listen(self, kind, topic):
+        received = []
+        self.node.create_subscription(kind, topic, received.append, 1000)
+        return received
+
+    def until(self, done, each=lambda: None, timeout=40):
+        deadline = time.monotonic() + timeout
+        while not (result := done()):
+            assert time.monotonic() < deadline, f"timed out; last report: {self.report()}"
+            each()
+            if not sum(self._callbacks.run_ready() for _ in range(5)):
+                time.sleep(0.005)
+        return result
+
+    def idle(self, seconds, each=lambda: None):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end, each)
+
+    def report(self, node="pch_controller"):
+        """Return the node's last diagnostic as a dict."""
+        for message in reversed(self._reports):
+            if (entry := message.status[0]).name == f"{self.namespace[1:]}/{node}":
+                values = {pair.key: pair.value for pair in entry.values}
+                return values | {"level": ord(entry.level), "text": entry.message}
+        return {}
+
+    def call(self, kind, service, **fields):
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready)
+        future = client.call_async(kind.Request(**fields))
+        self.until(future.done)
+        return future.result()
+
+    def transition(self, name):
+        wanted = Transition(id=getattr(Transition, f"TRANSITION_{name.upper()}"))
+        return self.call(ChangeState, "pch_controller/change_state", transition=wanted).success
+
+    def lifecycle(self):
+        return self.call(GetState, "pch_controller/get_state").current_state.label
+
+    def set(self, key, value, node="pch_controller"):
+        parameters = [Parameter(key, value=value).to_parameter_msg()]
+        return self.call(SetParameters, f"{node}/set_parameters", parameters=parameters).results[0]
+
+    def get(self, key, node="pch_controller"):
+        values = self.call(GetParameters, f"{node}/get_parameters", names=[key]).values
+        return parameter_value_to_python(values[0])
+
+
+class Driver:
+    """Stands for a motor driver whose mechanism is clamped: the test says what it reports."""
+
+    def __init__(self, rig, joints=None, kind=Float64MultiArray, topic="effort_command", qos=10):
+        self.rig, self.joints = rig, joints or {"pendulum_joint": 1.9}
+        self.commands = rig.listen(kind, topic)
+        self.publisher = rig.node.create_publisher(JointState, "joint_states", qos)
+        self._stamp, self._sent_at = 10**9, 0.0
+
+    def send(self, **fields):
+        time.sleep(max(0.0, self._sent_at + 0.004 - time.monotonic()))
+        self._stamp, self._sent_at = self._stamp + 10**7, time.monotonic()
+        whole = {"name": list(self.joints), "position": list(self.joints.values())}
+        message = JointState(**whole | {"velocity": [0.0] * len(self.joints)} | fields)
+        if "header" not in fields:
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(self._stamp, 10**9)
+        self.publisher.publish(message)
+
+    def answer(self, send=None):
+        """Send states until some more commands have come, and return the last."""
+        count = len(self.commands)
+        self.rig.until(lambda: len(self.commands) > count + 5, send or self.send)
+        return self.commands[-1]
+
+    def is_zero(self):
+        return not any(self.commands[-1].data)
