@@ -2,7 +2,7 @@
 SYSTEM ?= pendulum
 PYTHON ?= python3
 
-# A sourced ROS 2 is used as it is. Otherwise ROS comes as wheels: Kilted, or ROS_EXTRA=jazzy.
+# A sourced ROS 2 is used as it is. Otherwise ROS comes as wheels: Jazzy, or ROS_EXTRA=kilted.
 ifdef ROS_DISTRO
 VENV ?= .venv-$(ROS_DISTRO)
 VENV_OPTIONS = --system-site-packages
@@ -14,6 +14,7 @@ unexport LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 endif
 
 RUN = $(VENV)/bin/python
+PIP = $(RUN) -m pip --quiet --disable-pip-version-check
 EXTRAS_view = gui
 EXTRAS_test = gui bags test
 EXTRAS_bench = bench
@@ -33,10 +34,19 @@ test: $(VENV)/.test
 bench: $(VENV)/.bench
 	$(RUN) -m benchmarks $(BENCHMARKS)
 
-$(VENV)/.demo $(VENV)/.view $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: setup.py
+WHEELS = $(VENV)/.wheels-$(ROS_EXTRA:ros=jazzy)
+
+$(VENV)/.demo $(VENV)/.view $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: setup.py $(WHEELS)
 	@echo "Installing into $(VENV); the first time takes a minute or two."
+	$(PIP) install $(PINS) --editable ".$(if $(EXTRAS),[$(shell echo $(EXTRAS) | tr ' ' ,)])"
+	@touch $@
+
+# The wheels of two ROS releases overwrite each other's files, so those of another one go first.
+$(WHEELS):
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
 	@touch $(VENV)/COLCON_IGNORE
-	$(RUN) -m pip install --quiet --disable-pip-version-check $(PINS) \
-		--editable ".$(if $(EXTRAS),[$(shell echo $(EXTRAS) | tr ' ' ,)])"
+ifneq ($(ROS_EXTRA),)
+	@$(RUN) -m pip freeze --local | grep '^ros-' | xargs -r $(PIP) uninstall --yes
+endif
+	@rm -f $(VENV)/.wheels-*
 	@touch $@

@@ -17,7 +17,7 @@
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pyqtgraph</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-sympy</exec_depend>
+  <exec_depend version_gte="1.12">python3-sympy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>

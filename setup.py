@@ -13,6 +13,9 @@ def ros_wheels(prefix, rclpy, messages):
     return [f"{prefix}-{pin}; {platform}" for pin in pins]
 
 
+JAZZY = ros_wheels("ros-jazzy", rclpy="7.1.6", messages="5.3.6")
+KILTED = ros_wheels("ros", rclpy="9.1.2", messages="5.5.1")
+
 setup(
     name=NAME,
     version="0.1.0",
@@ -26,10 +29,11 @@ setup(
         (f"share/{NAME}/config", glob("config/*.yaml")),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
     ],
-    install_requires=["matplotlib", "numpy", "PyYAML", "scipy", "sympy", "tqdm"],
+    install_requires=["matplotlib", "numpy", "PyYAML", "scipy", "sympy>=1.12", "tqdm"],
     extras_require={
-        "ros": ros_wheels("ros", rclpy="9.1.2", messages="5.5.1"),  # Kilted
-        "jazzy": ros_wheels("ros-jazzy", rclpy="7.1.6", messages="5.3.6"),
+        "ros": JAZZY,
+        "jazzy": JAZZY,
+        "kilted": KILTED,
         "gui": ["pyqtgraph", "PyQt5"],
         "bags": ["rosbags"],
         "test": ["mujoco", "psutil", "pytest<8.4", "pytest-xdist"],

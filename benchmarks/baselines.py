@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks.rig import ENCODER_STEP, VELOCITY_NOISE
 from pch_adaptive import Controller
+from pch_adaptive.loop.learning import Learner
 
 T, LIMIT, G = 0.01, 40.0, 9.81
 
@@ -25,10 +26,10 @@ class Pid:
     GRID: ClassVar = {"kp": (40, 80, 160, 320), "ki": (40, 80, 160, 320), "kd": (20, 40, 80, 160)}
 
     def __init__(self, config, kp, ki, kd):
-        self.gains, self.target = (kp, ki, kd), config["setpoint"][0]
-        self.weight, self.integral, self.estimate = G * config["model.length"], 0.0, {}
+        self.gains, self.target = (kp, ki, kd), config.setpoint[0]
+        self.weight, self.integral, self.estimate = G * config.model["length"], 0.0, {}
 
-    def step(self, time, position, velocity):
+    def step(self, time, position, velocity, reported_effort):
         (kp, ki, kd), error = self.gains, self.target - position[0]
         effort = self.weight * sin(position[0]) + kp * error + self.integral - kd * velocity[0]
         if abs(effort) < LIMIT or effort * error < 0:
@@ -42,15 +43,15 @@ class SlotineLi:
     GRID: ClassVar = {"slope": (1, 2, 4, 8), "kd": (20, 40, 80, 160), "rate": (10, 40, 160, 640)}
 
     def __init__(self, config, slope, kd, rate):
-        self.gains, self.target = (slope, kd, rate), config["setpoint"][0]
-        self.inertia, self.weight = config["model.length"] ** 2, G * config["model.length"]
-        ((self.low, self.high),) = config.bounds
+        self.gains, self.target = (slope, kd, rate), config.setpoint[0]
+        self.inertia, self.weight = config.model["length"] ** 2, G * config.model["length"]
+        ((self.low, self.high),) = config.estimator.bounds_of_unknowns
 
     @property
     def estimate(self):
         return {"length": self.weight / G}
 
-    def step(self, time, position, velocity):
+    def step(self, time, position, velocity, reported_effort):
         (slope, kd, rate), (q,), (v,) = self.gains, position, velocity
         s, wanted = v + slope * (q - self.target), -slope * v
         effort = self.inertia * wanted + self.weight * sin(q) - kd * s
@@ -72,7 +73,7 @@ class Lqr:
     }
 
     def __init__(self, config, wheel, speed, effort):
-        I1, I2 = config["model.pendulum_inertia"], config["model.wheel_inertia"]
+        I1, I2 = config.model["pendulum_inertia"], config.model["wheel_inertia"]
         A = [[0, 0, 1, 0], [0, 0, 0, 1], [G / I1, 0, 0, 0], [-G / I1, 0, 0, 0]]
         B = [[0], [0], [-1 / I1], [1 / I1 + 1 / I2]]
         held = control.ss(A, B, np.eye(4), 0).sample(T)
@@ -80,49 +81,65 @@ class Lqr:
         self.gain = control.dlqr(*delayed, np.diag([1, wheel, speed, speed, 0]), effort)[0][0]
         self.effort, self.estimate = 0.0, {}
 
-    def step(self, time, position, velocity):
+    def step(self, time, position, velocity, reported_effort):
         self.effort = clip(-float(self.gain @ [*position, *velocity, self.effort]))
         return [self.effort]
 
 
 class Ekf(Controller):
-    """Our controller, with an extended Kalman filter on (z, log θ) in the estimator's place.
+    """Our controller, with an extended Kalman filter in the place of its learning stage."""
+
+    GRID: ClassVar = {"shake": (0.001, 0.1, 1, 10), "doubt": (0.2, 0.7), "drift": (1e-3, 0.01, 0.1)}
+
+    def __init__(self, config, **tuning):
+        super().__init__(config)
+        self._learner = KalmanLearner(config, self._history, **tuning)
+
+
+class KalmanLearner(Learner):
+    """An extended Kalman filter on (z, log θ).
 
     It is told the true sensor noise. `shake` is the random acceleration that it allows for,
     `doubt` the deviation of log θ at the start, and `drift` its random walk in each root second.
     """
 
-    GRID: ClassVar = {"shake": (0.001, 0.1, 1, 10), "doubt": (0.2, 0.7), "drift": (1e-3, 0.01, 0.1)}
-
-    def __init__(self, config, shake, doubt, drift):
-        super().__init__(config)
-        n, unknown = len(config["joints"]), np.ones(len(config.bounds))
+    def __init__(self, config, history, shake, doubt, drift):
+        super().__init__(config, history)
+        self.dynamics, self.history = config.dynamics, history
+        self.places = [config.dynamics.layout.index(name) for name in config.estimator.unknown]
+        n, unknown = len(config.joints), np.ones(len(self.places))
         self.noise = np.diag(np.repeat([ENCODER_STEP**2 / 12, VELOCITY_NOISE**2], n))
         steps = np.r_[np.repeat([T * T / 2, T], n) * shake, drift * T**0.5 * unknown]
         self.process = np.diag(steps**2)
         self.covariance = np.diag(np.r_[self.noise.diagonal(), doubt**2 * unknown])
-        self.belief, self.bounds = None, np.log(config.bounds).T
+        self.belief, self.bounds = None, np.log(config.estimator.bounds_of_unknowns).T
 
-    def _learn(self, estimator, before, since, effort):
-        n, places, now = len(before), estimator.regressor.indices, self._tracker.time
-        applied, values = self._held.mean(since, now), np.array(self._values)
-        x = np.r_[before, np.log(values[places])] if self.belief is None else self.belief
+    def learn(self, sample, reported_effort):
+        if not sample.continues:
+            return self.values
+        n, values = len(sample.state), np.array(self.values)
+        applied = self.history.mean(sample.previous_time, sample.time)
+        dt = sample.time - sample.previous_time
+        x = self.belief
+        if x is None:
+            x = np.r_[sample.previous_state, np.log(values[self.places])]
 
         def move(x):
-            values[places] = np.exp(x[n:])
-            return self._model.predict(x[:n], applied, now - since, values.tolist()) + x[n:]
+            values[self.places] = np.exp(x[n:])
+            return self.dynamics.predict(x[:n], applied, dt, values.tolist()) + x[n:]
 
         nudged = x + 1e-7 * np.eye(len(x) + 1, len(x), -1)
         moved = np.array([move(point) for point in nudged.tolist()])
         F = (moved[1:] - moved[0]).T / 1e-7
         P = F @ self.covariance @ F.T + self.process
         gain = np.linalg.solve(P[:n, :n] + self.noise, P[:n]).T
-        self.belief = moved[0] + gain @ (self._tracker.state - moved[0, :n])
+        self.belief = moved[0] + gain @ (sample.state - moved[0, :n])
         self.belief[n:] = np.clip(self.belief[n:], *self.bounds)
         P -= gain @ P[:n]
         self.covariance = (P + P.T) / 2
-        values[places] = np.exp(self.belief[n:])
-        self._values = values.tolist()
+        values[self.places] = np.exp(self.belief[n:])
+        self.values = values.tolist()
+        return self.values
 
 
 class Retuned(Controller):

@@ -20,7 +20,8 @@ from std_msgs.msg import Float64, Float64MultiArray
 from benchmarks.rig import noisy_controller, noisy_plant, print_markdown, print_ratios
 from pch_adaptive.config.parameter_file import find_config
 from pch_adaptive.ros.local_nodes import stay_on_this_machine
-from pch_adaptive.ros.transport.polling import Inbox, best_effort
+from pch_adaptive.ros.transport.polling import Inbox
+from pch_adaptive.ros.transport.qos import best_effort
 from pch_adaptive.simulation.closed_loop import simulate
 
 SYSTEM, RATE, ROUNDS = "inertia_wheel", 1000, 5
@@ -76,7 +77,7 @@ def recorded_states():
         run = simulate(controller, plant, 4)
         plant.push()
         for time, q, v in zip(run.time, run.position.tolist(), run.velocity.tolist(), strict=True):
-            messages.append(message := JointState(name=plant.config["joints"]))
+            messages.append(message := JointState(name=plant.config.joints))
             message.position, message.velocity, stamp = q, v, message.header.stamp
             stamp.sec, stamp.nanosec = divmod(round((1 + time) * 1e9), 10**9)
     gc.freeze()

@@ -2,7 +2,7 @@
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +11,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.baselines import Ekf, Lqr, Pid, Retuned, SlotineLi
-from benchmarks.rig import noisy_controller, noisy_plant, print_markdown
+from benchmarks.rig import controller_parameters, plant_parameters, print_markdown
 from pch_adaptive import Controller
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.simulation.closed_loop import settling_time, simulate
+from pch_adaptive.simulation.plant import Plant
 
 PLANTS, TOLERANCE, HOLD = 100, 0.03, 2.0  # rad; s for which a success stays within that
 KNOWN, ONE_STEP = "known parameters", {"integration_step": 0.01}
@@ -82,11 +85,21 @@ def main():
     draw(times, Path("out/quality.png"))
 
 
+@cache
+def sections(task):
+    """Return the controller's and the plant's parameters, read once for the whole task."""
+    return controller_parameters(task.system) | dict(task.overrides), plant_parameters(task.system)
+
+
+@cache
 def shipped_values(task):
     """Return the unknowns' nominal values, and their true ones in the shipped plant."""
-    guess = noisy_controller(task.system).estimate
-    nominal = {f"model.{name}": value for name, value in guess.items()}
-    return nominal, {key: noisy_plant(task.system).config[key] for key in nominal}
+    controller, plant = sections(task)
+    config = ControllerConfig.parse(controller)
+    return tuple(
+        {f"model.{name}": model[name] for name in config.estimator.unknown}
+        for model in (config.model, PlantConfig.parse(plant).model)
+    )
 
 
 def random_plant(task, seed):
@@ -118,10 +131,10 @@ def cost(task, name, tuning):
 def trial(task, name, tuning, changes):
     truth = {key: value for key, value in changes.items() if key.startswith("model.")}
     kind, overrides = CONTROLLERS[name]
-    overrides = overrides | dict(task.overrides) | (truth if name == KNOWN else {})
-    controller = noisy_controller(task.system, overrides, kind=partial(kind, **tuning))
-    setpoint = noisy_controller(task.system, kind=lambda config: config["setpoint"])
-    run = simulate(controller, noisy_plant(task.system, changes | ONE_STEP), task.duration)
+    ours, theirs = sections(task)
+    config = ControllerConfig.parse(ours | overrides | (truth if name == KNOWN else {}))
+    controller, setpoint = kind(config, **tuning), config.setpoint
+    run = simulate(controller, Plant(PlantConfig.parse(theirs | changes | ONE_STEP)), task.duration)
     settling = settling_time(run.time, run.position - setpoint, TOLERANCE)
     wrong = run.estimate / list(truth.values()) - 1 if controller.estimate else None
     return Outcome(

@@ -1,32 +1,36 @@
-"""The noisy rig that the benchmarks share, and their tables."""
+"""The noisy rig that the benchmarks and the tests share, and the benchmarks' tables."""
 
 from math import tau
 
 from pch_adaptive import Controller
-from pch_adaptive.config.node import (
-    CONTROLLER,
-    PLANT,
-    controller_config,
-    plant_config,
-    read_section,
-)
-from pch_adaptive.config.parameter_file import find_config
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.node import CONTROLLER, PLANT
+from pch_adaptive.config.parameter_file import find_config, read_section
+from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.simulation.plant import Plant
 
-ENCODER_STEP, VELOCITY_NOISE = tau / 2**14, 0.02
+ENCODER_STEP = tau / 2**14
+VELOCITY_NOISE = 0.02
 
 
-def noisy_controller(name, overrides=(), rate=100, kind=Controller):
-    """Return a shipped config's controller, told of one sample of delay."""
-    given = read_section(find_config(name), CONTROLLER, {"command_delay": 1 / rate})
-    return kind(controller_config(given | dict(overrides)))
+def controller_parameters(name, rate=100):
+    """Return a shipped config's controller section, told of one sample of delay."""
+    return read_section(find_config(name), CONTROLLER, {"command_delay": 1 / rate})
+
+
+def plant_parameters(name, rate=100):
+    """Return its plant's section, with 14-bit encoders, velocity noise and that delay."""
+    sensors = {"encoder_step": ENCODER_STEP, "velocity_noise": VELOCITY_NOISE}
+    timing = {"rate": rate, "command_delay": 1 / rate}
+    return read_section(find_config(name), PLANT, sensors | timing)
+
+
+def noisy_controller(name, overrides=(), rate=100):
+    return Controller(ControllerConfig.parse(controller_parameters(name, rate) | dict(overrides)))
 
 
 def noisy_plant(name, overrides=(), rate=100):
-    """Return its plant, behind 14-bit encoders, velocity noise and that delay."""
-    sensors = {"encoder_step": ENCODER_STEP, "velocity_noise": VELOCITY_NOISE}
-    given = read_section(find_config(name), PLANT, {"rate": rate, "command_delay": 1 / rate})
-    return Plant(plant_config(given | sensors | dict(overrides)))
+    return Plant(PlantConfig.parse(plant_parameters(name, rate) | dict(overrides)))
 
 
 def print_markdown(header, rows):

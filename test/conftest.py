@@ -1,13 +1,20 @@
+import fcntl
+import json
 import os
+import random
+from pathlib import Path
+from tempfile import gettempdir
 
 import pytest
+from recordings import PENDULUM, as_text
 
 from pch_adaptive.cli import main
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+DOMAINS = range(1, 101)  # their ports lie below those that Linux hands out
 
 
 @pytest.fixture
@@ -29,9 +36,48 @@ def refusal(cli):
 
 
 @pytest.fixture
-def rig():
+def domain(monkeypatch):
+    """Give the test a ROS domain that no other test on this machine has, in any suite."""
     pytest.importorskip("rclpy", reason="needs ROS 2")
+    locks = Path(gettempdir(), f"pch_adaptive_domains_{os.getuid()}")
+    locks.mkdir(exist_ok=True)
+    for number in random.SystemRandom().sample(DOMAINS, len(DOMAINS)):
+        with (locks / str(number)).open("w") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                continue
+            monkeypatch.setenv("ROS_DOMAIN_ID", str(number))
+            yield number
+            return
+    pytest.fail("every ROS domain is taken")
+
+
+@pytest.fixture
+def rig(domain):
     from rig import Rig
 
     with Rig() as rig:
         yield rig
+
+
+@pytest.fixture
+def log(tmp_path):
+    def write(content=None):
+        content = as_text() if content is None else content
+        (path := tmp_path / "log.csv").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
+        return path
+
+    return write
+
+
+@pytest.fixture
+def identify(cli):
+    def run(path, *options):
+        status, out, err = cli("identify", path, *(options or PENDULUM), "--json")
+        assert status == 0, err
+        return json.loads(out)
+
+    return run

@@ -5,14 +5,15 @@ import re
 import subprocess
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from shipped import ROOT
 
 import pch_adaptive
-from pch_adaptive.config.controller import controller_settings, plant_settings
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.fields import settings_of
+from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.systems import BUILT_IN, load_system
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,13 +48,13 @@ def table(title, settings):
 
 def parameter_tables():
     text, own = "", ("model.", "gains.")
-    for node, declare in (("pch_controller", controller_settings), ("pch_plant", plant_settings)):
-        settings = declare(load_system("pendulum"))
+    for config in (ControllerConfig, PlantConfig):
+        settings = settings_of(config, load_system("pendulum"))
         once = r"model\.|gains\.|estimator\.bounds\.(?!mass)"
-        text += table(node, (s for s in settings if not re.match(once, s.key)))
+        text += table(config.NODE, (s for s in settings if not re.match(once, s.key)))
     text += "Each system adds its `model.*`, which are live in the plant, and its `gains.*`.\n\n"
     for name, system in zip(BUILT_IN, map(load_system, BUILT_IN), strict=True):
-        settings = (s for s in controller_settings(system) if s.key.startswith(own))
+        settings = (s for s in settings_of(ControllerConfig, system) if s.key.startswith(own))
         text += table(f"{name}: {', '.join(system.joints)}", settings)
     return text
 
@@ -69,7 +70,7 @@ def test_reference_lists_the_python_names_and_its_example_runs(monkeypatch, caps
     exec(block("reference", "python"), names := {})
     assert capsys.readouterr().out == "[40.0] {'length': 3.0}\n"
     public = [name for name in dir(names["controller"]) if not name.startswith("_")]
-    listed = re.findall(r"`(\w+)`", page("reference").partition("| Name | |")[2])
+    listed = re.findall(r"`(\w+)`", page("reference").partition("| Name | |")[2].split("\n\n")[0])
     assert set(listed) == {*public, *pch_adaptive.__all__}
 
 
@@ -125,9 +126,10 @@ def test_hardware_example_loads(tmp_path):
     assert pch_adaptive.Controller.from_yaml(path).step(0, [3.12], [0]) == [-2.0 * 210]
 
 
-@pytest.mark.parametrize("command", ["check", "demo"])
-def test_the_guides_system(tmp_path, command):
-    command = "simulate" if command == "demo" and not find_spec("rclpy") else command
+@pytest.mark.parametrize("command", ["check", "simulate", "demo"])
+def test_the_guides_system(tmp_path, request, command):
+    if command == "demo":
+        request.getfixturevalue("domain")
     (tmp_path / "boom.py").write_text(block("own-system", "python"))
     (tmp_path / "boom.yaml").write_text(block("own-system", "yaml"))
     patient = (

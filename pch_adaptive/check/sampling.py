@@ -1,70 +1,80 @@
-"""Verdicts, and the seeded states and parameters over which the sampled ones are judged."""
+"""The seeded parameters and states at which the sampled verdicts are judged."""
 
+from collections.abc import Callable
+from functools import cache
 from itertools import islice, product
-from typing import NamedTuple
 
 import numpy as np
 
-from pch_adaptive.config.node import Config
-from pch_adaptive.core.algebra import Vector, compile_kernel
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.kernels import Kernel, compile_kernel
 from pch_adaptive.core.mechanism import Mechanism
+from pch_adaptive.core.system import System
 
 SAMPLES = 400
-ANGLE, SPEED = np.pi, 5.0  # how far from the setpoint a mechanism is sampled: rad, rad/s
-MOST_CORNERS = 64
-
-
-class Verdict(NamedTuple):
-    """One condition's outcome. `where` is the worst case found: the counterexample, if it fails."""
-
-    condition: str
-    passed: bool
-    finding: str
-    where: str = ""
-    proved: bool = False
+MAX_CORNERS = 64
+MAX_ANGLE = np.pi  # rad from the setpoint
+MAX_SPEED = 5.0  # rad/s
 
 
 class Sampler:
-    """Draws `values` from within the bounds, and states from around the setpoint."""
+    """Draws `values` from within the bounds, and states from around the setpoint.
 
-    def __init__(self, config: Config) -> None:
-        self.config, system = config, config.system
-        self.system, self.random = system, np.random.default_rng(0)
-        self.indices = [system.index(name) for name in config["estimator.unknown"]]
-        self.equilibrium = compile_kernel([system.parameters], list(system.equilibrium))
-        if isinstance(system, Mechanism):
-            arguments = [system.state[: len(system.joints)], system.parameters]
-            self._inertia = compile_kernel(arguments, system.inertia.tolist())
+    Attributes:
+        indices: The place of each unknown in `values`.
+    """
 
-    def with_unknowns(self, unknowns: Vector) -> list[float]:
+    def __init__(self, config: ControllerConfig) -> None:
+        self.config = config
+        self.random = np.random.default_rng(0)
+        self.indices = [config.system.layout.index(name) for name in config.estimator.unknown]
+        self._bounds = config.estimator.bounds_of_unknowns
+
+    def with_unknowns(self, theta: Vector) -> list[float]:
         """Return the configured `values` with this θ."""
-        values = np.array(self.config.values())
-        values[self.indices] = unknowns
-        return list(map(float, values))
+        values = self.config.values()
+        for index, value in zip(self.indices, theta, strict=True):
+            values[index] = float(value)
+        return values
 
     def any_values(self) -> list[float]:
         """Return `values` with a random θ."""
-        return self.with_unknowns([self.random.uniform(*ends) for ends in self.config.bounds])
+        return self.with_unknowns([self.random.uniform(low, high) for low, high in self._bounds])
 
-    def values(self, count: int = SAMPLES) -> list[list[float]]:
+    def many_values(self, count: int = SAMPLES) -> list[list[float]]:
         """Return the first guess, the corners of the bounds, and `count` random θ."""
-        corners = islice(product(*self.config.bounds), MOST_CORNERS)
+        corners = islice(product(*self._bounds), MAX_CORNERS)
         inside = (self.any_values() for _ in range(count))
         return [self.config.values(), *map(self.with_unknowns, corners), *inside]
 
-    def state(self, values: Vector) -> list[float]:
-        """Return a random x."""
-        center = np.array(self.equilibrium(values), dtype=float)
+    def any_state(self, system: System, values: Vector) -> list[float]:
+        """Return a random x, in the coordinates of the system's formulas."""
+        center = np.array(equilibrium_of(system)(values), dtype=float)
         offset = self.random.uniform(-1, 1, len(center))
-        if not isinstance(self.system, Mechanism):
+        if not isinstance(system, Mechanism):
             return list(map(float, center + offset * np.maximum(1, abs(center))))
-        n = len(center) // 2
-        q = center[:n] + ANGLE * offset[:n]
-        return list(map(float, [*q, *np.dot(self._inertia(q, values), SPEED * offset[n:])]))
+        n = len(system.joints)
+        q = center[:n] + MAX_ANGLE * offset[:n]
+        p = np.dot(_inertia_of(system)(q, values), MAX_SPEED * offset[n:])
+        return list(map(float, [*q, *p]))
 
     def describe(self, values: Vector, state: Vector = ()) -> str:
-        """Return θ, and x if it is given, in words."""
-        parts = [f"{self.system.parameters[i]} = {values[i]:.4g}" for i in self.indices]
+        """Return θ, and the state if it is given, in words."""
+        names = self.config.estimator.unknown
+        parts = [f"{name} = {values[i]:.4g}" for name, i in zip(names, self.indices, strict=True)]
         if state:
             parts.append(f"x = ({', '.join(f'{x:.3g}' for x in state)})")
         return ", ".join(parts)
+
+
+@cache
+def equilibrium_of(system: System) -> Callable[[Vector], Vector]:
+    """Return the function from `values` to x*."""
+    return compile_kernel([system.parameters], list(system.equilibrium))
+
+
+@cache
+def _inertia_of(mechanism: Mechanism) -> Kernel:
+    q = mechanism.state[: len(mechanism.joints)]
+    return compile_kernel([q, mechanism.parameters], mechanism.inertia.tolist())

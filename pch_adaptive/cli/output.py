@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pch_adaptive.core.algebra import Array
+from pch_adaptive.core.arrays import Array
+
+MAX_LABEL_CHARACTERS = 18  # in the first line; a longer name is broken at an underscore
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
@@ -32,7 +34,8 @@ def time_axes(title: str, labels: Sequence[str]) -> tuple[Any, list[Any]]:
     figure.suptitle(title)
     axes = list(figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0])
     for panel, label in zip(axes, labels, strict=True):
-        panel.set_ylabel(label.replace("_", "_\n", 1) if label.find("\n") > 18 else label)
+        too_long = label.find("\n") > MAX_LABEL_CHARACTERS
+        panel.set_ylabel(label.replace("_", "_\n", 1) if too_long else label)
         panel.grid(alpha=0.3)
     axes[-1].set_xlabel("time [s]")
     return figure, axes

@@ -14,7 +14,8 @@ from pch_adaptive.simulation.scenario import load_scenario
 def run(options: Namespace) -> int:
     """Run the config's controller against its plant, in this process."""
     scenario = load_scenario(options.config, dict(options.param), dict(options.plant))
-    controller, name = Controller(scenario.controller), options.config.stem
+    controller = Controller(scenario.controller)
+    name = options.config.stem
     options.out.mkdir(parents=True, exist_ok=True)
     with progress("simulating") as advance:
         result = simulate(controller, Plant(scenario.plant), options.duration, advance)

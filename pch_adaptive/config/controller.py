@@ -1,119 +1,203 @@
-"""Every parameter of the controller and of the plant, declared once."""
+"""Every parameter of `pch_controller`, declared once, and the rules that tie them together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from math import inf
+from typing import Any, ClassVar
 
-from pch_adaptive.config.setting import (
-    FINITE,
-    FRACTION,
-    LIMIT,
-    NONNEGATIVE,
-    NUMBER,
-    POSITIVE,
-    SIGN,
-    Rule,
-    Setting,
+from pch_adaptive.config.fields import (
+    SIGN_RULES,
+    declared_by,
+    per_joint,
+    per_motor,
+    per_parameter,
+    single,
 )
-from pch_adaptive.core.algebra import Expr
-from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.system import Quantity, System
-from pch_adaptive.estimation.estimator import BANDWIDTH, MEMORY, RULES
+from pch_adaptive.config.node import CONTROLLER, NodeConfig, require_distinct
+from pch_adaptive.config.setting import LIMIT, NONNEGATIVE, NUMBER, POSITIVE, SIGN, Setting
+from pch_adaptive.core.regressor import Regressor
+from pch_adaptive.errors import InputError
+from pch_adaptive.estimation.estimator import (
+    DEFAULT_BANDWIDTH,
+    DEFAULT_MEMORY,
+    DEFAULT_RULE,
+    RULES,
+    Estimator,
+)
+from pch_adaptive.symbolic.conditions import design_conditions
+from pch_adaptive.symbolic.dynamics import formulas_of
+from pch_adaptive.systems import AnySystem
 
 COMMAND_TYPES = ("float64_multi_array", "float64", "joint_state")
+DEFAULT_BOUNDS_FACTOR = 4  # to either side of the guess
 
 
-# fmt: off
-def controller_settings(system: System) -> Iterator[Setting]:
-    """Yield the parameters of `pch_controller`."""
-    joints, inputs = len(_joints(system)), system.inputs
-    yield from _shared(system)
-    yield Setting("autostart", False, "Configure and activate without being asked")
-    yield Setting("setpoint", (0.0,) * len(system.setpoint), "Target of each joint", "rad",
-                  live=True)
-    yield from _quantities("model", system.model, live=False)
-    yield from _quantities("gains", system.gains, live=True)
-
-    yield Setting("estimator.unknown", (), "The model parameters to learn",
-                  choices=tuple(symbol.name for symbol in system.model))
-    for symbol, quantity in system.model.items():
-        yield Setting(f"estimator.bounds.{symbol.name}", (0.0, 0.0),
-                      "Low and high bound of the estimate; by default 1/4 and 4 times the guess",
-                      quantity.unit, _rule(symbol))
-    yield Setting("estimator.enabled", True, "False freezes the estimate", live=True)
-    yield Setting("estimator.gain", RULES[0], "The rule for β", choices=RULES)
-    yield Setting("estimator.bandwidth", BANDWIDTH,
-                  "Of the least-squares rule's filter; keep it near the mechanism's own frequency",
-                  "rad/s", POSITIVE)
-    yield Setting("estimator.memory", MEMORY,
-                  "Time constant of the least-squares rule's forgetting", "s", POSITIVE)
-    yield Setting("estimator.measured_effort", False,
-                  "Learn from the effort in the joint states, not from the commands")
-
-    yield Setting("state_timeout", 0.1, "Time without a usable state until the command is zero",
-                  "s", POSITIVE)
-    yield Setting("effort_rate_limit", (inf,) * inputs,
-                  "Fastest change of each command; a stop is always at once", "N·m/s", LIMIT)
-    yield Setting("position_limit.low", (-inf,) * joints, "Trip below this", "rad", NUMBER)
-    yield Setting("position_limit.high", (inf,) * joints, "Trip above this", "rad", NUMBER)
-    yield Setting("velocity_limit", (inf,) * joints, "Trip above this speed", "rad/s", LIMIT)
-    yield Setting("jump_limit", (0.05,) * joints,
-                  "Drop a position this much further off than the motion explains", "rad", LIMIT)
-
-    yield Setting("velocity_fusion", 20.0,
-                  "Below this frequency the control law takes velocity from the positions",
-                  "rad/s", NONNEGATIVE)
-    yield Setting("command.type", COMMAND_TYPES[0], "Message type of effort_command",
-                  choices=COMMAND_TYPES)
-    yield Setting("calibration.offset", (0.0,) * joints,
-                  "What each encoder reads at the model's zero", "rad")
-    yield Setting("calibration.direction", (1.0,) * joints,
-                  "-1 where encoder and motor turn against the model", rule=SIGN)
-    yield Setting("calibration.effort_scale", (1.0,) * inputs,
-                  "Driver units for one N·m, applied after effort_limit", rule=POSITIVE)
+def _setpoint(key: str, system: AnySystem) -> Setting:
+    zeros = (0.0,) * len(system.layout.setpoint)
+    return Setting(key, zeros, "Target of each joint", "rad", live=True)
 
 
-def plant_settings(system: System) -> Iterator[Setting]:
-    """Yield the parameters of `pch_plant`."""
-    zeros = (0.0,) * len(_joints(system))
-    yield from _shared(system)
-    yield from _quantities("model", system.model, live=True)
-    yield Setting("initial.position", zeros, "Of each joint, as its encoder reads it", "rad")
-    yield Setting("initial.velocity", zeros, "Of each joint", "rad/s")
-    yield Setting("rate", 100.0, "States per second", "Hz", POSITIVE)
-    yield Setting("lockstep", False, "Step when the controller has answered, and publish /clock")
-    yield Setting("dashboard_timeout", 0.0,
-                  "Longest wait for a dashboard before starting, so that it sees the learning", "s",
-                  NONNEGATIVE)
-    yield Setting("integration_step", 0.0025, "Longest Runge-Kutta step", "s", POSITIVE)
-    yield Setting("seed", 0, "Of the noise, jitter and losses", rule=NONNEGATIVE)
-    yield Setting("encoder_step", 0.0, "Resolution of the positions; 14 bits are 0.0003835", "rad",
-                  NONNEGATIVE, live=True)
-    yield Setting("velocity_noise", 0.0, "Standard deviation", "rad/s", NONNEGATIVE, live=True)
-    yield Setting("stamp_jitter", 0.0, "Largest error of a stamp", "s", NONNEGATIVE, live=True)
-    yield Setting("drop_probability", 0.0, "Share of states lost", rule=FRACTION, live=True)
-    yield Setting("push.effort", zeros, "Torque on each joint during a push", "N·m", live=True)
-    yield Setting("push.duration", 0.15, "Length of a push", "s", POSITIVE, live=True)
-    yield Setting("push.time", inf, "When to push without being asked", "s", NUMBER)
+def _unknown(key: str, system: AnySystem) -> Setting:
+    names = tuple(parameter.name for parameter in system.layout.model)
+    return Setting(key, (), "The model parameters to learn", choices=names)
 
 
-def _shared(system: System) -> Iterator[Setting]:
-    yield Setting("system", "", "A built-in name, or module:attribute")
-    yield Setting("joints", _joints(system), "Names in joint_states, in the system's order")
-    yield Setting("effort_limit", (inf,) * system.inputs, "For each driven joint", "N·m", LIMIT)
-    yield Setting("command_delay", 0.0, "From a state's stamp until its command acts", "s",
-                  NONNEGATIVE)
-# fmt: on
+def _bounds(key: str, system: AnySystem) -> dict[str, Setting]:
+    text = "Low and high bound of the estimate; by default 1/4 and 4 times the guess"
+    return {
+        each.name: Setting(f"{key}.{each.name}", (0.0, 0.0), text, each.unit, SIGN_RULES[each.sign])
+        for each in system.layout.model
+    }
 
 
-def _quantities(group: str, quantities: Mapping[Expr, Quantity], live: bool) -> Iterator[Setting]:
-    for symbol, (value, unit, description) in quantities.items():
-        key = f"{group}.{symbol.name}"
-        yield Setting(key, float(value), description or symbol.name, unit, _rule(symbol), live=live)
+@dataclass(frozen=True, kw_only=True)
+class EstimatorSettings:
+    """`estimator.*`"""
+
+    unknown: tuple[str, ...] = declared_by(_unknown)
+    bounds: Mapping[str, tuple[float, float]] = declared_by(_bounds)
+    enabled: bool = single(True, "False freezes the estimate", live=True)
+    gain: str = single(DEFAULT_RULE, "The rule for β", choices=RULES)
+    bandwidth: float = single(
+        DEFAULT_BANDWIDTH,
+        "Of the least-squares rule's filter; keep it near the mechanism's own frequency",
+        "rad/s",
+        POSITIVE,
+    )
+    memory: float = single(
+        DEFAULT_MEMORY, "Time constant of the least-squares rule's forgetting", "s", POSITIVE
+    )
+    measured_effort: bool = single(
+        False, "Learn from the effort in the joint states, not from the commands"
+    )
+
+    @property
+    def bounds_of_unknowns(self) -> list[tuple[float, float]]:
+        """(low, high) for each unknown, in their order."""
+        return [self.bounds[name] for name in self.unknown]
+
+    def new_estimator(self, regressor: Regressor) -> Estimator:
+        """Return an estimator with these settings and an empty memory."""
+        return Estimator(regressor, self.bounds_of_unknowns, self.gain, self.bandwidth, self.memory)
 
 
-def _rule(symbol: Expr) -> Rule:
-    return POSITIVE if symbol.is_positive else NONNEGATIVE if symbol.is_nonnegative else FINITE
+@dataclass(frozen=True, kw_only=True)
+class PositionLimit:
+    """`position_limit.*`"""
+
+    low: tuple[float, ...] = per_joint(-inf, "Trip below this", "rad", NUMBER)
+    high: tuple[float, ...] = per_joint(inf, "Trip above this", "rad", NUMBER)
 
 
-def _joints(system: System) -> tuple[str, ...]:
-    return system.joints if isinstance(system, Mechanism) else ()
+@dataclass(frozen=True, kw_only=True)
+class CommandSettings:
+    """`command.*`"""
+
+    type: str = single(COMMAND_TYPES[0], "Message type of effort_command", choices=COMMAND_TYPES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationSettings:
+    """`calibration.*`"""
+
+    offset: tuple[float, ...] = per_joint(0.0, "What each encoder reads at the model's zero", "rad")
+    direction: tuple[float, ...] = per_joint(
+        1.0, "-1 where encoder and motor turn against the model", rule=SIGN
+    )
+    effort_scale: tuple[float, ...] = per_motor(
+        1.0, "Driver units for one N·m, applied after effort_limit", rule=POSITIVE
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControllerConfig(NodeConfig):
+    """The controller's parameters. `model` holds its first guess, and never the truth."""
+
+    NODE: ClassVar[str] = CONTROLLER
+
+    autostart: bool = single(False, "Configure and activate without being asked")
+    setpoint: tuple[float, ...] = declared_by(_setpoint)
+    model: Mapping[str, float] = per_parameter(lambda system: system.layout.model, live=False)
+    gains: Mapping[str, float] = per_parameter(lambda system: system.layout.gains, live=True)
+    estimator: EstimatorSettings
+    state_timeout: float = single(
+        0.1, "Time without a usable state until the command is zero", "s", POSITIVE
+    )
+    effort_rate_limit: tuple[float, ...] = per_motor(
+        inf, "Fastest change of each command; a stop is always at once", "N·m/s", LIMIT
+    )
+    position_limit: PositionLimit
+    velocity_limit: tuple[float, ...] = per_joint(inf, "Trip above this speed", "rad/s", LIMIT)
+    jump_limit: tuple[float, ...] = per_joint(
+        0.05, "Drop a position this much further off than the motion explains", "rad", LIMIT
+    )
+    velocity_fusion: float = single(
+        20.0,
+        "Below this frequency the control law takes velocity from the positions",
+        "rad/s",
+        NONNEGATIVE,
+    )
+    command: CommandSettings
+    calibration: CalibrationSettings
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_distinct("estimator.unknown", self.estimator.unknown)
+        self._check_bounds()
+        self._check_position_limits()
+        self._check_design_conditions()
+        self._check_setpoint()
+
+    def values(self) -> list[float]:
+        """Return the first guess, the gains and the setpoint, as a system's functions take them."""
+        return self.system.layout.values({**self.model, **self.gains}, self.setpoint)
+
+    @classmethod
+    def _defaults(cls, settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
+        defaults = super()._defaults(settings, given)
+        for key in settings:
+            if key.startswith("model."):
+                guess = given.get(key, defaults[key])
+                ends = sorted((guess / DEFAULT_BOUNDS_FACTOR, guess * DEFAULT_BOUNDS_FACTOR))
+                defaults[f"estimator.bounds.{key.removeprefix('model.')}"] = tuple(ends)
+        return defaults
+
+    def _check_bounds(self) -> None:
+        for name in self.estimator.unknown:
+            key = f"estimator.bounds.{name}"
+            low, high = self.estimator.bounds[name]
+            if low >= high:
+                raise InputError(f"{key}: [{low:g}, {high:g}] is empty; give [low, high]")
+            if not low <= self.model[name] <= high:
+                raise InputError(
+                    f"model.{name}: the guess {self.model[name]:g} is outside {key} "
+                    f"[{low:g}, {high:g}]; move the guess or widen the bounds"
+                )
+
+    def _check_position_limits(self) -> None:
+        for low, high in zip(self.position_limit.low, self.position_limit.high, strict=True):
+            if low >= high:
+                raise InputError(
+                    f"position_limit.low: {low:g} must be below the high limit {high:g}"
+                )
+
+    def _check_design_conditions(self) -> None:
+        formulas = formulas_of(self.system)
+        values = self.values()
+        names = self.system.layout.names
+        for condition in design_conditions(formulas) if formulas else ():
+            if not condition.holds(values):
+                key = "gains" if names[condition.indices[0]] in self.gains else "setpoint"
+                now = ", ".join(f"{names[i]} = {values[i]:g}" for i in condition.indices)
+                raise InputError(
+                    f"{key}: {condition.name} needs {condition.text}, but {now}; "
+                    "choose values that meet it"
+                )
+
+    def _check_setpoint(self) -> None:
+        limits = zip(self.position_limit.low, self.position_limit.high, strict=True)
+        for target, (low, high) in zip(self.setpoint, limits, strict=False):
+            if not low <= target <= high:
+                raise InputError(
+                    f"setpoint: {target:g} is outside position_limit [{low:g}, {high:g}]; move it"
+                )

@@ -1,168 +1,134 @@
-"""A node's parameters, complete and validated."""
+"""What the configurations of both nodes share: how they are read, completed and changed."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
-from typing import Any
+from math import inf
+from typing import Any, ClassVar, TypeVar
 
-import sympy as sp
-
-from pch_adaptive.config.controller import controller_settings, plant_settings
-from pch_adaptive.config.parameter_file import read_parameters
-from pch_adaptive.config.setting import Setting
-from pch_adaptive.core.algebra import Kernel, compile_kernel
-from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.system import System
+from pch_adaptive.config.fields import (
+    declared_by,
+    field_values,
+    joints_of,
+    per_motor,
+    settings_of,
+    single,
+)
+from pch_adaptive.config.setting import LIMIT, NONNEGATIVE, Setting
+from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.errors import InputError, suggest
-from pch_adaptive.systems import BUILT_IN, load_system
+from pch_adaptive.systems import BUILT_IN, AnySystem, load_system
 
-CONTROLLER, PLANT = "pch_controller", "pch_plant"
-ROS_KEYS = ("use_sim_time", "start_type_description_service", "qos_overrides.")  # rclpy's own
+CONTROLLER = "pch_controller"
+PLANT = "pch_plant"
+RCLPY_KEYS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+Self = TypeVar("Self", bound="NodeConfig")
 
 
-@dataclass(frozen=True)
-class Config:
-    """The value of every setting, as `config["gains.kp"]`."""
+def _system_name(_: str, __: AnySystem) -> Setting:
+    return Setting("system", "", "A built-in name, or module:attribute")
 
-    system: System
+
+def _joint_names(key: str, system: AnySystem) -> Setting:
+    return Setting(key, joints_of(system), "Names in joint_states, in the system's order")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeConfig:
+    """A node's parameters, complete and valid.
+
+    Attributes:
+        system: The one that the key `system` names.
+        settings: Each declaration, by its dotted key.
+        entries: Each value, by its dotted key. The other fields hold the same, with types.
+    """
+
+    NODE: ClassVar[str]
+
+    system: AnySystem
     settings: Mapping[str, Setting]
     entries: Mapping[str, Any]
 
-    def __getitem__(self, key: str) -> Any:
-        return self.entries[key]
+    system_name: str = declared_by(_system_name)
+    joints: tuple[str, ...] = declared_by(_joint_names)
+    effort_limit: tuple[float, ...] = per_motor(inf, "For each driven joint", "N·m", LIMIT)
+    command_delay: float = single(
+        0.0, "From a state's stamp until its command acts", "s", NONNEGATIVE
+    )
+
+    def __post_init__(self) -> None:
+        require_distinct("joints", self.joints)
+
+    @classmethod
+    def parse(cls: type[Self], given: Mapping[str, Any]) -> Self:
+        """Validate values that are given by dotted key, and fill in the defaults."""
+        if "system" not in given:
+            raise InputError(
+                f"system: not set for {cls.NODE}; in a section '/**/{cls.NODE}', set it to "
+                f"{', '.join(BUILT_IN)} or module:attribute"
+            )
+        system = load_system(str(given["system"]))
+        settings = {setting.key: setting for setting in settings_of(cls, system)}
+        ours = {key: value for key, value in given.items() if not key.startswith(RCLPY_KEYS)}
+        parsed = _parse_each(settings, ours)
+        return cls._from_entries(system, settings, cls._defaults(settings, parsed) | parsed)
+
+    def changed(self: Self, changes: Mapping[str, Any]) -> Self:
+        """Return a copy with these live changes, or refuse all of them."""
+        parsed = _parse_each(self.settings, changes)
+        for key in parsed:
+            if not self.settings[key].live:
+                raise InputError(f"{key} is read-only; change it in the YAML file and restart")
+        return self._from_entries(self.system, self.settings, {**self.entries, **parsed})
 
     @property
-    def mechanism(self) -> Mechanism:
+    def dynamics(self) -> Dynamics:
         """The system, for the uses that need it to have joints."""
-        if not isinstance(self.system, Mechanism):
+        if not isinstance(self.system, Dynamics):
             raise InputError(
-                f"system: '{self['system']}' has no joints; build it with pch_adaptive.mechanism, "
-                "or run it with pch_adaptive.run_discrete"
+                f"system: '{self.system_name}' has no joints; build it with "
+                "pch_adaptive.mechanism, or run it with pch_adaptive.run_discrete"
             )
         return self.system
 
     @property
-    def bounds(self) -> list[tuple[float, float]]:
-        """(low, high) for each unknown."""
-        return [self[f"estimator.bounds.{name}"] for name in self["estimator.unknown"]]
+    def driven_joints(self) -> list[str]:
+        """The names of the joints that have a motor, in the order of the commands."""
+        return [self.joints[joint] for joint in self.dynamics.driven]
 
-    def values(self) -> list[float]:
-        """Return numbers for `system.parameters`. A plant has no use for gains or a setpoint."""
-        given = {
-            key.partition(".")[2]: value
-            for key, value in self.entries.items()
-            if key.startswith(("model.", "gains."))
-        }
-        at_zero = [0.0] * len(self.system.setpoint)
-        return self.system.values(given, self.entries.get("setpoint", at_zero))
+    @classmethod
+    def _defaults(cls, settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the default of each key. A subclass may derive some from what is given."""
+        return {key: setting.default for key, setting in settings.items()}
 
-    def changed(self, changes: Mapping[str, Any]) -> "Config":
-        """Return a copy with these live changes, or refuse all of them."""
-        parsed = _parse(self.settings, changes)
-        for key in parsed:
-            if not self.settings[key].live:
-                raise InputError(f"{key} is read-only; change it in the YAML file and restart")
-        config = Config(self.system, self.settings, {**self.entries, **parsed})
-        if "setpoint" in self.entries:
-            _check_conditions(config)
-        return config
+    @classmethod
+    def _from_entries(
+        cls: type[Self],
+        system: AnySystem,
+        settings: Mapping[str, Setting],
+        entries: Mapping[str, Any],
+    ) -> Self:
+        typed = field_values(cls, system, entries)
+        return cls(system=system, settings=settings, entries=entries, **typed)
 
 
-def controller_config(given: Mapping[str, Any]) -> Config:
-    """Validate the controller's parameters, and fill in the defaults."""
-    config = _complete(CONTROLLER, controller_settings, given)
-    default_bounds = {
-        f"estimator.bounds.{key.removeprefix('model.')}": tuple(sorted((guess / 4, guess * 4)))
-        for key, guess in config.entries.items()
-        if key.startswith("model.") and key.replace("model.", "estimator.bounds.", 1) not in given
-    }
-    config = Config(config.system, config.settings, {**config.entries, **default_bounds})
-    for name, (low, high) in zip(config["estimator.unknown"], config.bounds, strict=True):
-        key, guess = f"estimator.bounds.{name}", config[f"model.{name}"]
-        if low >= high:
-            raise InputError(f"{key}: [{low:g}, {high:g}] is empty; give [low, high]")
-        if not low <= guess <= high:
-            raise InputError(
-                f"model.{name}: the guess {guess:g} is outside {key} [{low:g}, {high:g}]; "
-                "move the guess or widen the bounds"
-            )
-    for low, high in zip(config["position_limit.low"], config["position_limit.high"], strict=True):
-        if low >= high:
-            raise InputError(f"position_limit.low: {low:g} must be below the high limit {high:g}")
-    _check_conditions(config)
-    return config
+def require_distinct(key: str, names: tuple[str, ...]) -> None:
+    """Refuse a list that repeats a name."""
+    if len(set(names)) < len(names):
+        raise InputError(f"{key}: {list(names)} repeats a name; give each once")
 
 
-def plant_config(given: Mapping[str, Any]) -> Config:
-    """Validate the plant's parameters, and fill in the defaults."""
-    return _complete(PLANT, plant_settings, given)
-
-
-def read_section(
-    path: str | Path, node: str, overrides: Mapping[str, Any] | None = None
-) -> dict[str, Any]:
-    """Return what a file, and then `overrides`, give this node."""
-    if not (given := read_parameters(path, node)):
-        name = node.rpartition("/")[2]
-        raise InputError(f"{path}: no parameters for {node}; add a section '/**/{name}'")
-    return {**given, **(overrides or {})}
-
-
-def _complete(
-    node: str, declare: Callable[[System], Iterator[Setting]], given: Mapping[str, Any]
-) -> Config:
-    if "system" not in given:
-        raise InputError(
-            f"system: not set for {node}; in a section '/**/{node}', set it to "
-            f"{', '.join(BUILT_IN)} or module:attribute"
-        )
-    system = load_system(str(given["system"]))
-    settings = {setting.key: setting for setting in declare(system)}
-    entries = {key: setting.default for key, setting in settings.items()}
-    entries |= _parse(settings, {k: v for k, v in given.items() if not k.startswith(ROS_KEYS)})
-    for key in ("joints", "estimator.unknown"):
-        if len(set(names := entries.get(key, ()))) < len(names):
-            raise InputError(f"{key}: {list(names)} repeats a name; give each once")
-    return Config(system, settings, entries)
-
-
-def _parse(settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
+def _parse_each(settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
     for key in given:
         if key not in settings:
-            group = key.partition(".")[0]
-            near = [k for k in settings if k.startswith(f"{group}.") or k.endswith(f".{key}")]
-            raise InputError(f"{key}: no such parameter; {suggest(key, near or settings)}")
+            raise InputError(f"{key}: no such parameter; {suggest(key, _related(key, settings))}")
     return {key: settings[key].parse(value) for key, value in given.items()}
 
 
-def _check_conditions(config: Config) -> None:
-    values = config.values()
-    for name, text, symbols, holds in _design_conditions(config.system):
-        if not holds(values):
-            now = ", ".join(f"{symbol} = {values[index]:g}" for index, symbol in symbols)
-            key = "gains" if symbols[0][0] < len(values) - len(config["setpoint"]) else "setpoint"
-            raise InputError(f"{key}: {name} needs {text}, but {now}; choose values that meet it")
-    if config["setpoint"] and isinstance(config.system, Mechanism):
-        limits = (config["position_limit.low"], config["setpoint"], config["position_limit.high"])
-        for low, target, high in zip(*limits, strict=True):
-            if not low <= target <= high:
-                raise InputError(
-                    f"setpoint: {target:g} is outside position_limit [{low:g}, {high:g}]; move it"
-                )
-
-
-@cache
-def _design_conditions(system: System) -> list[tuple[str, str, list[tuple[int, str]], Kernel]]:
-    """Compile the conditions on gains and setpoint alone. `check` judges those on the model."""
-    return [
-        (
-            name,
-            str(part) if not isinstance(part, sp.Eq) else f"{part.lhs} = {part.rhs}",
-            [(i, s.name) for i, s in enumerate(system.parameters) if s in part.free_symbols],
-            compile_kernel([system.parameters], part),
-        )
-        for name, condition in system.conditions.items()
-        for part in sp.And.make_args(sp.sympify(condition))
-        if part.free_symbols and not part.free_symbols & set(system.model)
+def _related(key: str, settings: Mapping[str, Setting]) -> list[str]:
+    """Return the keys in the same group, or of that name in any group, or else all."""
+    group = key.partition(".")[0]
+    related = [
+        real for real in settings if real.startswith(f"{group}.") or real.endswith(f".{key}")
     ]
+    return related or list(settings)

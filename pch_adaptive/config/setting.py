@@ -24,16 +24,20 @@ NUMBER = Rule("a number", lambda x: not isnan(x))
 FRACTION = Rule("at least 0 and below 1", lambda x: 0 <= x < 1)
 SIGN = Rule("1 or -1", lambda x: abs(x) == 1)
 
-_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 @dataclass(frozen=True)
 class Setting:
-    """A parameter. A tuple as `default` makes it a list, of that length unless it is empty."""
+    """A parameter. Its type is that of `default`.
+
+    A tuple as `default` makes it a list of that length. An empty tuple makes it a list of any
+    number of names.
+    """
 
     key: str
     default: Any
-    description: str
+    description: str = ""
     unit: str = ""
     rule: Rule = FINITE
     choices: tuple[str, ...] = ()
@@ -42,48 +46,63 @@ class Setting:
     @property
     def constraint(self) -> str:
         """What a value must be, in words."""
-        kind = type(
-            self.default[0] if self.default and isinstance(self.default, tuple) else self.default
-        )
-        return " or ".join(self.choices) or (self.rule.words if kind in (int, float) else "")
+        if self.choices:
+            return " or ".join(self.choices)
+        return self.rule.words if self._item_type in (int, float) else ""
 
     def parse(self, given: Any) -> Any:
         """Return the value in its proper type. Text is converted, and never evaluated."""
         if not isinstance(self.default, tuple):
-            return self._scalar(given, type(self.default))
-        items = [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
+            return self._parse_item(given)
+        is_single = isinstance(given, str) or not hasattr(given, "__iter__")
+        items = [given] if is_single else list(given)
         if not self.default:
-            return tuple(self._scalar(item, str) for item in items if item != "")
-        if len(items) != len(self.default):
+            items = [item for item in items if item != ""]  # ROS writes an empty list as [""]
+        elif len(items) != len(self.default):
             raise InputError(
                 f"{self.key}: {items} has {len(items)} entries; give {len(self.default)}"
             )
-        return tuple(self._scalar(item, type(self.default[0])) for item in items)
+        return tuple(map(self._parse_item, items))
 
-    def _scalar(self, given: Any, kind: type) -> Any:
-        if kind is bool:
-            if (truth := _TRUTH.get(str(given).lower())) is None:
-                raise InputError(f"{self.key}: {given!r} must be true or false")
-            return truth
-        if kind is str:
-            if not isinstance(given, str):
-                raise InputError(f"{self.key}: {given!r} must be a name")
-            if self.choices and given not in self.choices:
-                raise InputError(
-                    f"{self.key}: '{given}' is unknown; {suggest(given, self.choices)}"
-                )
-            return given
-        number = _number(given)
+    @property
+    def _item_type(self) -> type:
+        if isinstance(self.default, tuple):
+            return type(self.default[0]) if self.default else str
+        return type(self.default)
+
+    def _parse_item(self, given: Any) -> Any:
+        if self._item_type is bool:
+            return self._parse_boolean(given)
+        if self._item_type is str:
+            return self._parse_name(given)
+        return self._parse_number(given)
+
+    def _parse_boolean(self, given: Any) -> bool:
+        if str(given).lower() not in _BOOLEANS:
+            raise InputError(f"{self.key}: {given!r} must be true or false")
+        return _BOOLEANS[str(given).lower()]
+
+    def _parse_name(self, given: Any) -> str:
+        if not isinstance(given, str):
+            raise InputError(f"{self.key}: {given!r} must be a name")
+        if self.choices and given not in self.choices:
+            raise InputError(f"{self.key}: '{given}' is unknown; {suggest(given, self.choices)}")
+        return given
+
+    def _parse_number(self, given: Any) -> float:
+        number = _as_float(given)
         if number is None:
             raise InputError(f"{self.key}: {given!r} is not a number; write it like 40 or 2.5e-3")
         if not self.rule.holds(number):
             raise InputError(f"{self.key}: {given} must be {self.rule.words}")
-        if kind is int and not number.is_integer():
+        if self._item_type is not int:
+            return number
+        if not number.is_integer():
             raise InputError(f"{self.key}: {given} must be a whole number")
-        return kind(number)
+        return int(number)
 
 
-def _number(given: Any) -> float | None:
+def _as_float(given: Any) -> float | None:
     if isinstance(given, bool) or not isinstance(given, str | Real):
         return None
     try:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from pch_adaptive.core.algebra import Expr, Matrix, gradient
+from pch_adaptive.core.algebra import Expr, Matrix, gradient, substitute
 
 
 def extrapolate(state: Sequence[Expr], previous: Sequence[Expr], ahead: float = 0.5) -> list[Expr]:
@@ -14,8 +14,7 @@ def extrapolate(state: Sequence[Expr], previous: Sequence[Expr], ahead: float = 
 
 def extrapolated_gradient(energy: Expr, state: Sequence[Expr], previous: Sequence[Expr]) -> Matrix:
     """Return (2.6). It is explicit, and meets Definition 1 only approximately."""
-    point = dict(zip(state, extrapolate(state, previous), strict=True))
-    return gradient(energy, state).xreplace(point)
+    return _evaluate_at(gradient(energy, state), state, extrapolate(state, previous))
 
 
 def exact_gradient(energy: Expr, state: Sequence[Expr], following: Sequence[Expr]) -> Matrix:
@@ -24,8 +23,15 @@ def exact_gradient(energy: Expr, state: Sequence[Expr], following: Sequence[Expr
     It is ∇H at the midpoint, plus the multiple of the step that makes (2.2a) hold. That multiple
     fades out for steps so short that its share of ΔH is below rounding, where it would be 0 / 0.
     """
-    x, step = sp.Matrix(state), sp.Matrix(following) - sp.Matrix(state)
-    middle = gradient(energy, state).xreplace(dict(zip(state, x + step / 2, strict=True)))
-    change = energy.xreplace(dict(zip(state, following, strict=True))) - energy
-    square, short = step.dot(step), 1e-10 * (1 + x.dot(x))
-    return middle + step * (change - middle.dot(step)) * square / (square**2 + short**2)
+    x = sp.Matrix(state)
+    step = sp.Matrix(following) - x
+    at_midpoint = _evaluate_at(gradient(energy, state), state, x + step / 2)
+    energy_change = _evaluate_at(energy, state, following) - energy
+    unexplained = energy_change - at_midpoint.dot(step)
+    squared_length = step.dot(step)
+    negligible = 1e-10 * (1 + x.dot(x))
+    return at_midpoint + step * unexplained * squared_length / (squared_length**2 + negligible**2)
+
+
+def _evaluate_at(formula: Expr, state: Sequence[Expr], point: Sequence[Expr]) -> Expr:
+    return substitute(formula, dict(zip(state, point, strict=True)))

@@ -5,23 +5,35 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from pch_adaptive.core.algebra import Expr, Matrix, inverse, vector
+from pch_adaptive.core.algebra import Expr, Matrix, abbreviate, inverse, substitute, vector
 from pch_adaptive.core.system import Quantity, System
 from pch_adaptive.errors import InputError, suggest
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mechanism(System):
-    """A `System` that keeps the parts from which `mechanism` built it."""
+    """A `System` that keeps the parts from which `mechanism` built it.
+
+    Attributes:
+        joints: Their names.
+        driven: The index of each joint that has a motor.
+        revolute: For each joint, whether it turns.
+        encoders: E in "joint positions = E q".
+        inertia: M(q).
+        potential: V(q).
+        velocity: The symbols for v = dq/dt.
+        friction: B(v) in "friction force = B v".
+        drawing: Lines through (x, y) points.
+    """
 
     joints: tuple[str, ...]
     driven: tuple[int, ...]
     revolute: tuple[bool, ...]
-    encoders: Matrix  # E in: joint positions = E q
+    encoders: Matrix
     inertia: Matrix
     potential: Expr
     velocity: Sequence[Expr]
-    friction: Matrix  # B(dq/dt) in: friction force = B dq/dt
+    friction: Matrix
     drawing: Sequence[Sequence[tuple[Expr, Expr]]]
 
 
@@ -69,48 +81,56 @@ def mechanism(
         conditions: As for `System`.
         drawing: Lines through (x, y) points, in metres with y up, for the dashboard and RViz.
     """
-    names, n = tuple(joints), len(joints)
+    names = tuple(joints)
+    n = len(names)
     driven = names if driven is None else driven
-    for name in (*driven, *prismatic, *(friction or {})):
-        if name not in names:
-            raise InputError(f"'{name}' is not a joint; {suggest(name, names)}")
-    M = sp.Matrix(inertia)
-    if M.shape != (n, n):
+    friction = friction or {}
+    _check_joint_names([*driven, *prismatic, *friction], names)
+    if sp.Matrix(inertia).shape != (n, n):
         raise InputError(f"inertia must be {n} by {n}, a row and a column for each joint")
+    if desired_potential is None and len(driven) < n:
+        raise InputError("a mechanism with undriven joints needs a desired_potential")
 
+    # The coordinates.
     q = sp.Matrix(list(joints.values()))
     p = sp.Matrix(momenta or vector("p", n))
     v = sp.Matrix(vector("v", n))
-    target = sp.Matrix(setpoint or vector("target", n))
     E = sp.Matrix(encoders or q).jacobian(q)
-    motors = tuple(names.index(name) for name in driven)
+    motors = [names.index(name) for name in driven]
 
-    coefficients = ((friction or {}).get(name, (0, 0)) for name in names)
-    drag = [
-        viscous + coulomb / sp.sqrt(speed**2 + creep_speed**2)
-        for (viscous, coulomb), speed in zip(coefficients, E * v, strict=True)
-    ]
-    B = E.T * sp.diag(*drag) * E
+    # The plant, (4.1).
+    M = sp.Matrix(inertia).applyfunc(abbreviate)
+    V = abbreviate(sp.sympify(potential))
+    M_inverse = inverse(M)
+    B = _friction_matrix([friction.get(name, (0, 0)) for name in names], creep_speed, E, v)
+    velocity_from_momentum = (M_inverse * p).applyfunc(abbreviate)
+    B_of_momentum = substitute(B, dict(zip(v, velocity_from_momentum, strict=True)))
 
+    # The target, (4.6).
+    target = sp.Matrix(setpoint or vector("target", n))
     gains = dict(gains or {})
     if desired_potential is None:
-        if len(motors) < n:
-            raise InputError("a mechanism with undriven joints needs a desired_potential")
-        kp = _gain(gains, "kp", Quantity(10.0, "N·m/rad", "Stiffness towards the setpoint"))
+        kp = _ensure_gain(gains, "kp", Quantity(10.0, "N·m/rad", "Stiffness towards the setpoint"))
         desired_potential = kp / 2 * sum(error**2 for error in E * q - target)
-    kv = _gain(gains, "kv", Quantity(1.0, "N·m·s/rad", "Injected damping"))
-
-    zero, identity, M_inverse = sp.zeros(n), sp.eye(n), inverse(M)
-    M_d = M if desired_inertia is None else sp.Matrix(desired_inertia)
-    coupling = identity if desired_inertia is None else M_inverse * M_d
+    kv = _ensure_gain(gains, "kv", Quantity(1.0, "N·m·s/rad", "Injected damping"))
+    zero, identity = sp.zeros(n), sp.eye(n)
+    if desired_inertia is None:
+        M_d_inverse = M_inverse
+        coupling = identity
+    else:
+        M_d = sp.Matrix(desired_inertia).applyfunc(abbreviate)
+        M_d_inverse = inverse(M_d)
+        coupling = M_inverse * M_d
+    V_d = abbreviate(sp.sympify(desired_potential))
     J_2 = zero if gyroscopic is None else sp.Matrix(gyroscopic)
+
     return Mechanism(
         state=[*q, *p],
-        energy=p.dot(M_inverse * p) / 2 + potential,
+        energy=p.dot(M_inverse * p) / 2 + V,
         interconnection=sp.Matrix([[zero, identity], [-identity, zero]]),
-        dissipation=sp.diag(zero, B.xreplace(dict(zip(v, M_inverse * p, strict=True)))),
-        input_map=sp.zeros(n, len(motors)).col_join(E.T[:, list(motors)]),
-        desired_energy=p.dot(inverse(M_d) * p) / 2 + desired_potential,
+        dissipation=sp.diag(zero, B_of_momentum),
+        input_map=sp.zeros(n, len(motors)).col_join(E.T[:, motors]),
+        desired_energy=p.dot(M_d_inverse * p) / 2 + V_d,
         desired_interconnection=sp.Matrix([[zero, coupling], [-coupling.T, J_2]]),
         damping=kv,
         model=model,
@@ -119,19 +139,37 @@ def mechanism(
         equilibrium=[*(E.inv() * target), *sp.zeros(n, 1)],
         conditions=conditions or {},
         joints=names,
-        driven=motors,
+        driven=tuple(motors),
         revolute=tuple(name not in prismatic for name in names),
         encoders=E,
         inertia=M,
-        potential=potential,
+        potential=V,
         velocity=list(v),
         friction=B,
         drawing=drawing,
     )
 
 
-def _gain(gains: dict[Expr, Quantity], name: str, default: Quantity) -> Expr:
-    """Return the gain with this name, adding it to `gains` if the user did not."""
-    symbol = next((s for s in gains if s.name == name), sp.Symbol(name, positive=True))
+def _check_joint_names(used: Sequence[str], joints: Sequence[str]) -> None:
+    for name in used:
+        if name not in joints:
+            raise InputError(f"'{name}' is not a joint; {suggest(name, joints)}")
+
+
+def _friction_matrix(
+    coefficients: Sequence[tuple[Expr, Expr]], creep_speed: float, E: Matrix, v: Matrix
+) -> Matrix:
+    """Return B(v). Friction acts at the joints, whose speeds are E v."""
+    torque_per_speed = [
+        viscous + coulomb / sp.sqrt(speed**2 + creep_speed**2)
+        for (viscous, coulomb), speed in zip(coefficients, E * v, strict=True)
+    ]
+    return E.T * sp.diag(*torque_per_speed) * E
+
+
+def _ensure_gain(gains: dict[Expr, Quantity], name: str, default: Quantity) -> Expr:
+    """Return the gain with this name. If the user did not state it, add it to `gains`."""
+    stated = (symbol for symbol in gains if symbol.name == name)
+    symbol = next(stated, sp.Symbol(name, positive=True))
     gains.setdefault(symbol, default)
     return symbol

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from pch_adaptive.core.algebra import Expr, Matrix
-from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.core.parameters import Parameter, ParameterLayout
+from pch_adaptive.errors import InputError
 
 
 class Quantity(NamedTuple):
@@ -62,23 +63,36 @@ class System:
     estimator_gain: Mapping[Expr, Mapping[Expr, float]] | None = None
 
     def __post_init__(self) -> None:
+        self._check_shapes()
+        quantities = (*self.model.values(), *self.gains.values())
+        if not all(isinstance(quantity, Quantity) for quantity in quantities):
+            raise InputError("give each entry of model and gains as Quantity(value, unit)")
+        plant = [self.energy, self.interconnection, self.dissipation, self.input_map]
+        self._check_declared(plant, list(self.model), "model")
+        target = [self.desired_energy, self.target_structure, *self.conditions.values()]
+        self._check_declared(target, self.parameters, "model or gains")
+
+    def _check_shapes(self) -> None:
         size = len(self.state)
         for name in ("interconnection", "dissipation", "desired_interconnection"):
             if getattr(self, name).shape != (size, size):
                 raise InputError(f"{name} must be {size} by {size}, like the state")
         if self.input_map.rows != size or len(self.equilibrium) != size:
             raise InputError(f"input_map and equilibrium need {size} rows, like the state")
-        if not all(isinstance(q, Quantity) for q in (*self.model.values(), *self.gains.values())):
-            raise InputError("give each entry of model and gains as Quantity(value, unit)")
-        plant = [self.energy, self.interconnection, self.dissipation, self.input_map]
-        target = [self.desired_energy, self.target_structure, *self.conditions.values()]
-        for parts, declared, mend in (
-            (plant, self.model, "model"),
-            (target, self.parameters, "model or gains"),
-        ):
-            used = set().union(*(sp.sympify(part).free_symbols for part in parts))
-            if stray := used - {*self.state, *declared}:
-                raise InputError(f"symbol '{min(map(str, stray))}' is undeclared; add it to {mend}")
+
+    def _check_declared(self, formulas: list[Expr], declared: list[Expr], group: str) -> None:
+        used = set().union(*(sp.sympify(formula).free_symbols for formula in formulas))
+        if stray := used - {*self.state, *declared}:
+            raise InputError(f"symbol '{min(map(str, stray))}' is undeclared; add it to {group}")
+
+    @cached_property
+    def layout(self) -> ParameterLayout:
+        """The names, defaults and units of `parameters`."""
+        return ParameterLayout(
+            model=tuple(_parameter(symbol, given) for symbol, given in self.model.items()),
+            gains=tuple(_parameter(symbol, given) for symbol, given in self.gains.items()),
+            setpoint=tuple(str(symbol) for symbol in self.setpoint),
+        )
 
     @cached_property
     def parameters(self) -> list[Expr]:
@@ -104,21 +118,21 @@ class System:
 
     def index(self, name: str) -> int:
         """Return the place in `parameters` of the model parameter or gain with this name."""
-        names = [symbol.name for symbol in (*self.model, *self.gains)]
-        if name not in names:
-            raise InputError(f"'{name}' is not a parameter of this system; {suggest(name, names)}")
-        return names.index(name)
+        return self.layout.index(name)
 
     def label(self, name: str, gap: str = " ") -> str:
         """Return a model parameter's name with its unit, for a table or an axis."""
-        unit = self.model[self.parameters[self.index(name)]].unit
-        return f"{name}{gap}[{unit}]" if unit else name
+        return self.layout.label(name, gap)
 
     def values(self, given: Mapping[str, float], setpoint: Sequence[float]) -> list[float]:
         """Return numbers for `parameters`: those given by name, and defaults for the rest."""
-        if len(setpoint) != len(self.setpoint):
-            raise InputError(f"setpoint needs {len(self.setpoint)} values, not {len(setpoint)}")
-        values = [quantity.value for quantity in (*self.model.values(), *self.gains.values())]
-        for name, value in given.items():
-            values[self.index(name)] = value
-        return [float(value) for value in (*values, *setpoint)]
+        return self.layout.values(given, setpoint)
+
+
+def _parameter(symbol: Expr, quantity: Quantity) -> Parameter:
+    parameter = Parameter(symbol.name, float(quantity.value), quantity.unit, quantity.description)
+    if symbol.is_positive:
+        return parameter._replace(sign="positive")
+    if symbol.is_nonnegative:
+        return parameter._replace(sign="nonnegative")
+    return parameter

@@ -1,87 +1,131 @@
 """The signals of the last twenty seconds."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import isfinite, nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore
 
+from pch_adaptive.dashboard.style import (
+    ESTIMATE_COLOUR,
+    JOINT_COLOURS,
+    RED,
+    TEXT_COLOUR,
+    style_axes,
+)
 from pch_adaptive.ros.monitor.peer import Peer
-from pch_adaptive.ros.monitor.remote import Sample
+from pch_adaptive.ros.monitor.remote import Snapshot
 
-SPAN, KEPT = 20.0, 1100  # s, samples
-COLOURS = ("#1f77b4", "#ff7f0e", "#9467bd", "#8c564b", "#e377c2", "#17becf")
-ESTIMATE, LIMIT, INK = "#2ca02c", "#c62828", "#222222"
+SPAN_SECONDS = 20.0
+MAX_ROWS = 1100  # a little over that span, at the controller's 50 Hz
+RESTART_SECONDS = 1.0  # a stamp this far back belongs to a new simulation
+
+
+class _Curve(NamedTuple):
+    item: Any
+    read: Callable[[Snapshot], float]
 
 
 class Plots(pg.GraphicsLayoutWidget):
-    """A panel each for the angles, the torques, every estimate and H_d."""
+    """A panel each for the angles, the torques, every estimate and H_d.
 
-    def __init__(self, controller: Peer, first: Sample) -> None:
+    Attributes:
+        rows: The history. A row holds the time, and then the value of each curve.
+    """
+
+    def __init__(self, controller: Peer, first: Snapshot) -> None:
         super().__init__()
         self.setBackground("w")
-        self.rows: deque[list[float]] = deque(maxlen=KEPT)
-        self._start = first.time
+        self.rows: deque[list[float]] = deque(maxlen=MAX_ROWS)
+        self._controller = controller
+        self._start_time = first.time
         self._panels: list[Any] = []
-        self._curves: list[tuple[Any, Callable[[Sample], float]]] = []
-        self._truth: Mapping[str, Any] = {}
-        self._readouts: dict[str, Any] = {}
-        parameters = controller.parameters
+        self._curves: list[_Curve] = []
+        self._plant_parameters: Mapping[str, Any] = {}
+        self._estimate_labels: dict[str, Any] = {}
 
-        angles, torques = self._panel("angle", "rad"), self._panel("torque", "N·m")
-        limits = iter(parameters["effort_limit"])
-        for j, joint in enumerate(parameters["joints"]):
-            colour = COLOURS[j % len(COLOURS)]
-            self._curve(angles, joint, colour, lambda s, j=j: s.position[j])
-            self._curve(angles, "setpoint", colour, lambda s, j=j: parameters["setpoint"][j], True)
-            if isfinite(first.effort[j]):
-                self._curve(torques, joint, colour, lambda s, j=j: s.effort[j])
-                if isfinite(limit := next(limits)):
-                    self._band(torques, "limit", colour, (-limit, limit))
+        angles = self._add_panel("angle", "rad")
+        torques = self._add_panel("torque", "N·m")
+        limits = iter(controller.parameters["effort_limit"])
+        for joint, effort in enumerate(first.effort):
+            self._add_angle(angles, joint)
+            if isfinite(effort):  # the joint has a motor
+                self._add_torque(torques, joint, next(limits))
         for name in first.estimate:
-            key = f"model.{name}"
-            panel = self._panel(name, controller.unit(key))
-            self._curve(panel, "estimate", ESTIMATE, lambda s, name=name: s.estimate[name])
-            self._curve(panel, "true", INK, lambda s, key=key: self._truth.get(key, nan), True)
-            self._readouts[name] = panel.legend.items[0][1]
-            self._band(panel, "bounds", LIMIT, parameters[f"estimator.bounds.{name}"])
-        energy = self._panel("energy H<sub>d</sub>", "J")
-        self._curve(energy, "over minimum", INK, lambda s: s.desired_energy)
-        energy.setLabel("bottom", "time [s]", color=INK)
+            self._add_estimate(name)
+        energy = self._add_panel("energy H<sub>d</sub>", "J")
+        self._add_curve(energy, "over minimum", TEXT_COLOUR, lambda shot: shot.desired_energy)
+        energy.setLabel("bottom", "time [s]", color=TEXT_COLOUR)
 
-    def extend(self, samples: Iterable[Sample], truth: Mapping[str, Any]) -> None:
-        """Add these samples, with the plant's parameters if they are known."""
-        self._truth = truth
-        for sample in samples:
-            if self.rows and sample.time - self._start < self.rows[-1][0] - 1.0:  # a new simulation
-                self.rows.clear()
-                self._start = sample.time
-            self.rows.append(
-                [sample.time - self._start, *(read(sample) for _, read in self._curves)]
-            )
-        for name, readout in self._readouts.items():
-            readout.setText(f"estimate: {sample.estimate[name]:#.4g}")
+    def extend(self, snapshots: Sequence[Snapshot], plant_parameters: Mapping[str, Any]) -> None:
+        """Add these snapshots, and draw. The plant's parameters are empty if there is none."""
+        self._plant_parameters = plant_parameters
+        for snapshot in snapshots:
+            self._append(snapshot)
+        for name, label in self._estimate_labels.items():
+            label.setText(f"estimate: {snapshots[-1].estimate[name]:#.4g}")
+        self._draw()
+
+    def _append(self, snapshot: Snapshot) -> None:
+        if self.rows and snapshot.time - self._start_time < self.rows[-1][0] - RESTART_SECONDS:
+            self.rows.clear()
+            self._start_time = snapshot.time
+        values = (curve.read(snapshot) for curve in self._curves)
+        self.rows.append([snapshot.time - self._start_time, *values])
+
+    def _draw(self) -> None:
         time, *columns = np.array(self.rows).T
-        for (curve, _), column in zip(self._curves, columns, strict=True):
+        for curve, column in zip(self._curves, columns, strict=True):
             known = np.isfinite(column)
-            curve.setData(time[known], column[known])
+            curve.item.setData(time[known], column[known])
+        end = max(time[-1], SPAN_SECONDS)
         for panel in self._panels:
-            panel.setXRange(max(time[-1] - SPAN, 0.0), max(time[-1], SPAN), padding=0)
+            panel.setXRange(end - SPAN_SECONDS, end, padding=0)
 
-    def _panel(self, name: str, unit: str) -> Any:
+    def _add_angle(self, panel: Any, joint: int) -> None:
+        name, colour = self._name_and_colour(joint)
+
+        def setpoint(_: Snapshot) -> float:
+            return float(self._controller.parameters["setpoint"][joint])
+
+        self._add_curve(panel, name, colour, lambda shot: shot.position[joint])
+        self._add_curve(panel, "setpoint", colour, setpoint, dashed=True)
+
+    def _add_torque(self, panel: Any, joint: int, limit: float) -> None:
+        name, colour = self._name_and_colour(joint)
+        self._add_curve(panel, name, colour, lambda shot: shot.effort[joint])
+        if isfinite(limit):
+            _add_levels(panel, "limit", colour, (-limit, limit))
+
+    def _add_estimate(self, name: str) -> None:
+        key = f"model.{name}"
+
+        def truth(_: Snapshot) -> float:
+            return float(self._plant_parameters.get(key, nan))
+
+        panel = self._add_panel(name, self._controller.unit(key))
+        self._add_curve(panel, "estimate", ESTIMATE_COLOUR, lambda shot: shot.estimate[name])
+        self._add_curve(panel, "true", TEXT_COLOUR, truth, dashed=True)
+        _add_levels(panel, "bounds", RED, self._controller.parameters[f"estimator.bounds.{name}"])
+        _, self._estimate_labels[name] = panel.legend.items[0]
+
+    def _name_and_colour(self, joint: int) -> tuple[str, str]:
+        name = self._controller.parameters["joints"][joint]
+        return name, JOINT_COLOURS[joint % len(JOINT_COLOURS)]
+
+    def _add_panel(self, name: str, unit: str) -> Any:
         row = len(self._panels)
         panel = self.addPlot(row, 0)
-        panel.legend = pg.LegendItem(labelTextColor=INK, verSpacing=-6)
-        self.addItem(holder := pg.ViewBox(enableMouse=False, enableMenu=False), row, 1)
-        holder.setFixedWidth(165)
-        panel.legend.setParentItem(holder)
-        panel.setLabel("left", f"{name}<br>[{unit}]" if unit else name, color=INK)
-        for side in ("left", "bottom"):
-            panel.getAxis(side).setTextPen(INK)
-            panel.getAxis(side).enableAutoSIPrefix(False)
+        legend_box = pg.ViewBox(enableMouse=False, enableMenu=False)
+        legend_box.setFixedWidth(165)
+        self.addItem(legend_box, row, 1)
+        panel.legend = pg.LegendItem(labelTextColor=TEXT_COLOUR, verSpacing=-6)
+        panel.legend.setParentItem(legend_box)
+        panel.setLabel("left", f"{name}<br>[{unit}]" if unit else name, color=TEXT_COLOUR)
+        style_axes(panel)
         panel.getAxis("left").setWidth(75)
         panel.showGrid(y=True, alpha=0.2)
         panel.setMouseEnabled(x=False)
@@ -89,15 +133,21 @@ class Plots(pg.GraphicsLayoutWidget):
         self._panels.append(panel)
         return panel
 
-    def _curve(
-        self, panel: Any, name: str, colour: str, read: Callable[..., float], dashed: bool = False
+    def _add_curve(
+        self,
+        panel: Any,
+        name: str,
+        colour: str,
+        read: Callable[[Snapshot], float],
+        dashed: bool = False,
     ) -> None:
         style = QtCore.Qt.PenStyle.DashLine if dashed else QtCore.Qt.PenStyle.SolidLine
         pen = pg.mkPen(colour, width=1 if dashed else 2, style=style)
-        self._curves.append((panel.plot(name=name, pen=pen), read))
+        self._curves.append(_Curve(panel.plot(name=name, pen=pen), read))
 
-    def _band(self, panel: Any, name: str, colour: str, levels: Iterable[float]) -> None:
-        pen = pg.mkPen(colour, style=QtCore.Qt.PenStyle.DotLine)
-        panel.plot(name=name, pen=pen)  # for the legend
-        for level in levels:
-            panel.addLine(y=level, pen=pen)
+
+def _add_levels(panel: Any, name: str, colour: str, levels: Iterable[float]) -> None:
+    pen = pg.mkPen(colour, style=QtCore.Qt.PenStyle.DotLine)
+    panel.plot(name=name, pen=pen)  # for the legend
+    for level in levels:
+        panel.addLine(y=level, pen=pen)

@@ -9,7 +9,7 @@ from pch_adaptive.dashboard.status_bar import StatusBar
 from pch_adaptive.ros.monitor.peer import Peer
 from pch_adaptive.ros.monitor.remote import Remote
 
-FRAME_PERIOD = 50  # ms
+FRAME_MILLISECONDS = 50
 
 
 class Panels(QtWidgets.QWidget):
@@ -17,10 +17,11 @@ class Panels(QtWidgets.QWidget):
 
     def __init__(self, remote: Remote, controller: Peer) -> None:
         super().__init__()
-        self.controller, self._remote = controller, remote
+        self.controller = controller
+        self._remote = remote
         self.drawing = MechanismView(controller.parameters["system"])
         self.controls = Controls(remote, controller)
-        self.plots = Plots(controller, remote.samples[-1])
+        self.plots = Plots(controller, remote.snapshots[-1])
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.drawing, 0, 0)
@@ -30,14 +31,14 @@ class Panels(QtWidgets.QWidget):
         grid.setRowStretch(0, 1)
 
     def refresh(self) -> None:
-        """Consume the new samples."""
-        remote, parameters = self._remote, self.controller.parameters
+        """Consume the new snapshots."""
+        remote = self._remote
         truth = remote.plant.parameters if remote.plant else {}
         self.controls.refresh()
-        if remote.samples:
-            self.drawing.draw(remote.samples[-1], parameters, truth)
-            self.plots.extend(remote.samples, truth)
-            remote.samples.clear()
+        if remote.snapshots:
+            self.drawing.draw(remote.snapshots[-1], self.controller.parameters, truth)
+            self.plots.extend(remote.snapshots, truth)
+            remote.snapshots.clear()
 
 
 class Dashboard(QtWidgets.QWidget):
@@ -60,7 +61,7 @@ class Dashboard(QtWidgets.QWidget):
         column.addWidget(self._stack, 1)
         self.timer = QtCore.QTimer(self)
         self.timer.timeout.connect(self._refresh)
-        self.timer.start(FRAME_PERIOD)
+        self.timer.start(FRAME_MILLISECONDS)
 
     def _refresh(self) -> None:
         remote = self._remote
@@ -71,7 +72,7 @@ class Dashboard(QtWidgets.QWidget):
             self._stack.removeWidget(self.panels)
             self.panels.deleteLater()
             self.panels = None
-        if not self.panels and controller and remote.samples:
+        if not self.panels and controller and remote.snapshots:
             self.panels = Panels(remote, controller)
             self._stack.setCurrentIndex(self._stack.addWidget(self.panels))
         if self.panels:  # they outlast their controller, so that its last moments can be read

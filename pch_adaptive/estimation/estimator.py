@@ -3,21 +3,22 @@
 from collections.abc import Sequence
 from math import isfinite
 
-from pch_adaptive.core.algebra import Vector
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.estimation.least_squares import LeastSquares
 from pch_adaptive.estimation.normalized import Normalized
-from pch_adaptive.symbolic.regressor import Regressor
 
 RULES = ("least_squares", "normalized")
-BANDWIDTH = 10.0  # rad/s
-MEMORY = 1.0  # s
+DEFAULT_RULE = "least_squares"
+DEFAULT_BANDWIDTH = 10.0  # rad/s
+DEFAULT_MEMORY = 1.0  # s
 
 
 class Estimator:
     """(3.6) and (3.10) as the one update that they amount to: θ ← θ + β (y - A φ(θ)).
 
-    The regressor decides where (y, A) come from, and `rule` decides β.
+    The regressor decides where (y, A) come from, and the rule decides β.
 
     Attributes:
         learning: Whether the last sample was used.
@@ -27,34 +28,43 @@ class Estimator:
         self,
         regressor: Regressor,
         bounds: Sequence[tuple[float, float]],
-        rule: str = RULES[0],
-        bandwidth: float = BANDWIDTH,
-        memory: float = MEMORY,
+        rule: str = DEFAULT_RULE,
+        bandwidth: float = DEFAULT_BANDWIDTH,
+        memory: float = DEFAULT_MEMORY,
     ) -> None:
         if rule not in RULES:
             raise InputError(f"'{rule}' is not a rule for the estimator; {suggest(rule, RULES)}")
-        if not regressor.entries:
-            raise InputError(f"{', '.join(regressor.names)}: no effect on the motion to learn from")
+        require_effect(regressor)
         self.regressor = regressor
         self.learning = False
         self._bounds = list(bounds)
-        self.rule = (
-            Normalized(regressor, self._bounds)
-            if rule == "normalized"
-            else LeastSquares(regressor, self._bounds, bandwidth, memory)
-        )
+        self.rule: LeastSquares | Normalized
+        if rule == "normalized":
+            self.rule = Normalized(regressor, self._bounds)
+        else:
+            self.rule = LeastSquares(regressor, self._bounds, bandwidth, memory)
 
     def restart(self) -> None:
         """Note that the next sample does not follow on from the last."""
         self.learning = False
         self.rule.restart()
 
-    def update(self, rows: Sequence[Vector], dt: float, values: list[float]) -> None:
-        """Learn from one sample's rows: move θ, in place among `values`, and inside its bounds."""
+    def update(
+        self, before: Vector, after: Vector, effort: Vector, dt: float, values: list[float]
+    ) -> None:
+        """Learn from one step of the state. θ moves in place among `values`, inside its bounds."""
+        rows = self.regressor.rows(before, after, effort, dt, values)
         correction = self.rule.correction(rows, dt, values)
-        self.learning = correction is not None and isfinite(sum(correction))
-        if correction is not None and self.learning:
-            for index, step, (low, high) in zip(
-                self.regressor.indices, correction, self._bounds, strict=False
-            ):
-                values[index] = min(high, max(low, values[index] + step))
+        if correction is None or not isfinite(sum(correction)):
+            self.learning = False
+            return
+        self.learning = True
+        moves = zip(self.regressor.indices, correction, self._bounds, strict=False)
+        for index, step, (low, high) in moves:
+            values[index] = min(high, max(low, values[index] + step))
+
+
+def require_effect(regressor: Regressor) -> None:
+    """Refuse unknowns that do not appear in the equations of motion."""
+    if not regressor.terms:
+        raise InputError(f"{', '.join(regressor.names)}: no effect on the motion to learn from")

@@ -7,27 +7,46 @@ from functools import cache
 
 import numpy as np
 
-from pch_adaptive.core.algebra import Kernel, Vector, compile_kernel, vector
+from pch_adaptive.core.algebra import vector
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.kernels import Kernel, compile_kernel
+from pch_adaptive.core.regressor import A_COLUMNS, DRIVE_COLUMN, MOMENTUM_COLUMN, Y_COLUMN
 
-EXCITED = 20.0  # an equation teaches when its signal is this many times its noise
-FAINT = 0.01  # and more than this share of the strongest signal that it has taught from
-MOVING = 10.0  # and its momentum, times the bandwidth, was this many times the noise
-AFTERGLOW = 10.0  # at most this long ago, in time constants of the filter
-PRECISION = 1e-4  # no model is closer to the truth than this share of its signal
-NOISE_MEMORY = 3.0  # in time constants of the filter
+# An equation is learned from while its signal passes both of these,
+MIN_SIGNAL_TO_NOISE = 20.0
+MIN_SHARE_OF_STRONGEST_SIGNAL = 0.01
+# and for a while after its momentum, times the bandwidth, has stood clear of the noise.
+MIN_MOTION_TO_NOISE = 10.0
+MOTION_HOLD_TIME_CONSTANTS = 10.0
+
+MODEL_ERROR_SHARE = 1e-4  # no model is closer to the truth than this share of its signal
+NOISE_MEMORY_TIME_CONSTANTS = 3.0
 
 
 @cache
-def _filter_step(width: int) -> Kernel:
-    """Compile two first-order lags in series. Rows go in as impulses and come out as rates."""
-    raw, last, first, second = (np.array(vector(name, width)) for name in "rlfs")
-    phi, pole, dt = vector("phi", width - 3), *vector("t", 2)
-    new_first = first + pole * (raw - dt * first)
+def _filter_step(terms: int) -> Kernel:
+    """Compile one step of two first-order lags in series, for a row with this many terms in A.
+
+    Rows go in as impulses over the sample and come out as rates. This is compiled because it runs
+    for each joint at each sample, and a Python loop over the columns takes three times as long.
+    """
+    width = A_COLUMNS.start + terms
+    row, last_row, first, second = (
+        np.array(vector(name, width)) for name in ("row", "last", "first", "second")
+    )
+    phi = vector("phi", terms)
+    pole, dt = vector("filter", 2)
+
+    new_first = first + pole * (row - dt * first)
     new_second = second + pole * dt * (new_first - second)
-    signs = [1, *(-entry for entry in phi)]
-    terms = [new_second[1], *new_second[2:] * signs]
-    result = [list(new_first), list(new_second), terms, sum(terms[1:]), (raw - last)[2:] @ signs]
-    return compile_kernel([*map(list, (raw, last, first, second)), phi, pole, dt], result)
+    balance = [new_second[Y_COLUMN], *(-new_second[A_COLUMNS] * phi)]
+    parts = [new_second[DRIVE_COLUMN], *balance]
+    change = row - last_row
+    residual_jump = change[Y_COLUMN] - change[A_COLUMNS] @ phi
+
+    arguments = [list(row), list(last_row), list(first), list(second), phi, pole, dt]
+    results = [list(new_first), list(new_second), parts, sum(balance), residual_jump]
+    return compile_kernel(arguments, results)
 
 
 class FilteredEquation:
@@ -36,40 +55,59 @@ class FilteredEquation:
     Attributes:
         row: The filtered row.
         residual: Its y - A φ.
-        signal: The largest term in it.
-        variance: That of the noise in `residual`.
-        strongest: The largest `signal` that has been learned from. The learner keeps it.
+        signal: The size of the largest term in it.
+        variance: The variance of the noise in `residual`.
     """
 
-    def __init__(self, width: int, bandwidth: float) -> None:
-        self._step = _filter_step(width)
+    def __init__(self, terms: int, bandwidth: float) -> None:
+        self._step = _filter_step(terms)
         self._bandwidth = bandwidth
-        self._first = self.row = [0.0] * width
-        self._last: Vector | None = None
-        self._age = self._roughness = self._lively_until = 0.0
-        self.residual = self.signal = self.variance = self.strongest = 0.0
+        self.row = [0.0] * (A_COLUMNS.start + terms)
+        self.residual = 0.0
+        self.signal = 0.0
+        self.variance = 0.0
+        self._first_stage = self.row
+        self._last_row: Vector | None = None
+        self._age = 0.0  # s
+        self._jump_power = 0.0
+        self._strongest_signal = 0.0
+        self._moving_until = 0.0
 
-    def absorb(self, raw: Vector, phi: Vector, dt: float) -> bool:
+    def absorb(self, row: Vector, phi: Vector, dt: float) -> bool:
         """Take one sample. Return whether the equation is now excited enough to learn from."""
         pole = self._bandwidth if self._bandwidth * dt < 1.0 else 1.0 / dt
-        last, self._last = self._last, raw
-        self._first, self.row, terms, self.residual, jump = self._step(
-            raw, last or raw, self._first, self.row, phi, pole, dt
+        last_row = self._last_row
+        self._last_row = row
+        self._first_stage, self.row, parts, self.residual, residual_jump = self._step(
+            row, last_row or row, self._first_stage, self.row, phi, pole, dt
         )
-        if last is None:
+        if last_row is None:
             return False
-        # A wrong estimate changes the residual slowly and noise changes it at once, so the jump
-        # between samples measures noise alone. White noise σ on the momentum gives jumps of
-        # variance 6 σ², and σ² dt pole³ / 4 after the filter.
         self._age += dt
-        share = max(dt / self._age, dt * pole / NOISE_MEMORY)
-        self._roughness += share * (jump * jump * dt - self._roughness)
-        self.signal = max(map(abs, terms))
-        floor = self.strongest * (FAINT / EXCITED) + self.signal * PRECISION
-        self.variance = self._roughness * pole * pole * pole / 24.0 + floor * floor
-        # At rest, a load cannot be told from stiction or from a hand: it has to move as well.
-        motion = pole * self._first[0]
-        if motion * motion > MOVING * MOVING * self.variance:
-            self._lively_until = self._age + AFTERGLOW / pole
-        excited = self.signal * self.signal > EXCITED * EXCITED * self.variance
-        return excited and self._age < self._lively_until
+        self.signal = max(map(abs, parts))
+        self.variance = self._estimate_variance(residual_jump, pole, dt)
+
+        # At rest, a load cannot be told from stiction or from a hand, so it has to move as well.
+        motion = pole * self._first_stage[MOMENTUM_COLUMN]
+        if motion * motion > MIN_MOTION_TO_NOISE * MIN_MOTION_TO_NOISE * self.variance:
+            self._moving_until = self._age + MOTION_HOLD_TIME_CONSTANTS / pole
+        threshold = MIN_SIGNAL_TO_NOISE * MIN_SIGNAL_TO_NOISE * self.variance
+        return self.signal * self.signal > threshold and self._age < self._moving_until
+
+    def note_learned(self) -> None:
+        """Note that the present sample was learned from. Far weaker signals will not be."""
+        if self.signal > self._strongest_signal:
+            self._strongest_signal = self.signal
+
+    def _estimate_variance(self, residual_jump: float, pole: float, dt: float) -> float:
+        """Return the variance of the filtered residual's noise.
+
+        A wrong estimate changes the residual slowly and noise changes it at once, so the jump
+        between samples measures noise alone. White noise σ on the momentum gives jumps of
+        variance 6 σ², and a variance of σ² dt pole³ / 4 after the filter.
+        """
+        share = max(dt / self._age, dt * pole / NOISE_MEMORY_TIME_CONSTANTS)
+        self._jump_power += share * (residual_jump * residual_jump * dt - self._jump_power)
+        floor = self._strongest_signal * (MIN_SHARE_OF_STRONGEST_SIGNAL / MIN_SIGNAL_TO_NOISE)
+        floor += self.signal * MODEL_ERROR_SHARE
+        return self._jump_power * pole * pole * pole / 24.0 + floor * floor

@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from math import inf
 
-from pch_adaptive.core.algebra import Vector
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.estimation.excitation import FilteredEquation
-from pch_adaptive.estimation.gram import gram
-from pch_adaptive.symbolic.regressor import Regressor
+from pch_adaptive.estimation.gram import BoundedFit, Gram
 
-SURPRISING = 4.0  # a residual this many times the usual one stays out of the sums
-TOLERATED = 0.03  # unless it is below this share of the signal
-WINDOW = 0.3  # from which a rival estimate is fitted, in memories
-CONVINCING = 0.1  # the share of the next window's squared residual that a winning rival leaves
-WINS = 2  # in a row, because one shove can span two windows
-LAG = 0.03  # of the estimate behind the fit, in time constants of the filter
+# A sample is an outlier if its residual is beyond both of these.
+OUTLIER_TIMES_USUAL_RESIDUAL = 4.0
+OUTLIER_SHARE_OF_SIGNAL = 0.03
+
+WINDOW_SHARE_OF_MEMORY = 0.3  # a rival estimate is fitted to each such window
+RIVAL_MISFIT_SHARE = 0.1  # a rival wins if it leaves less than this of the estimate's misfit
+RIVAL_WINS_NEEDED = 2  # in a row, because one push can span two windows
+LAG_TIME_CONSTANTS = 0.03  # of the filter, by which the estimate trails the fit
 
 
 class LeastSquares:
@@ -27,7 +29,7 @@ class LeastSquares:
     Args:
         regressor: The equations.
         bounds: (low, high) for each unknown.
-        bandwidth: Of the filter on y and A, rad/s.
+        bandwidth: Of the filter on y and A, in rad/s.
         memory: The time constant of forgetting, in seconds of learning.
     """
 
@@ -38,75 +40,92 @@ class LeastSquares:
         bandwidth: float,
         memory: float,
     ) -> None:
-        self._regressor, self._gram = regressor, gram(regressor)
-        self._bounds, self._bandwidth, self._memory = bounds, bandwidth, memory
-        self._trusted = self._window = self._last_window = self._gram.empty
-        self._window_time, self._wins = 0.0, 0
-        self._usual = inf  # the mean squared residual of the trusted samples, in noise variances
-        self._anchor: Vector = ()
+        self._regressor = regressor
+        self._fit = BoundedFit(regressor, bounds)
+        self._bandwidth = bandwidth
+        self._memory = memory
+        # Filtered samples are independent once in each time constant, so a spring this stiff is a
+        # prior whose standard deviation is the width of the bounds.
+        self._prior_stiffness = 1.0 / bandwidth
+        self._anchor: Vector = ()  # the prior's mean, which trails the estimate
+
+        self._trusted = Gram.empty(regressor.terms)
+        self._usual_misfit = inf
+        self._window = Gram.empty(regressor.terms)
+        self._last_window = Gram.empty(regressor.terms)
+        self._window_time = 0.0
+        self._rival_wins = 0
         self.restart()
 
     def restart(self) -> None:
         """Empty the filters, because the next sample does not follow on from the last."""
-        width, count = 3 + len(self._regressor.entries), self._regressor.equations
-        self._equations = [FilteredEquation(width, self._bandwidth) for _ in range(count)]
+        self._equations = [
+            FilteredEquation(self._regressor.terms, self._bandwidth)
+            for _ in range(self._regressor.equations)
+        ]
 
     def correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector | None:
         """Return β (Y - Ω φ), or None if this sample teaches nothing."""
-        phi = self._regressor.phi(values)
-        excited, surprised = [], False
-        for place, equation in enumerate(self._equations):
-            if equation.absorb(rows[place], phi, dt):
-                excited.append(equation)
-                usual = SURPRISING**2 * self._usual * equation.variance
-                surprised |= equation.residual**2 > usual + (TOLERATED * equation.signal) ** 2
+        excited = self._filter(rows, dt, values)
         if not excited:
             return None
-
-        keep = forget = self._memory / (self._memory + dt)
-        for equation in excited:
-            self._window = self._gram.add(self._window, 1.0, equation.row, dt, equation.variance)
-            if not surprised:
-                self._trusted = self._gram.add(
-                    self._trusted, forget, equation.row, dt, equation.variance
-                )
-                equation.strongest, forget = max(equation.strongest, equation.signal), 1.0
-        self._window_time += dt
-        if self._window_time >= WINDOW * self._memory:
-            self._close_window(values)
-        if surprised:
+        sample = Gram.of([each.row for each in excited], [each.variance for each in excited], dt)
+        keep = self._memory / (self._memory + dt)
+        is_outlier = any(map(self._is_outlier, excited))
+        if not is_outlier:
+            self._trusted = self._trusted.faded(keep).plus(sample)
+            for equation in excited:
+                equation.note_learned()
+        self._extend_window(sample, dt, values)
+        if is_outlier:
             return None
 
-        old = self._anchor or values
-        self._anchor = [now + keep * (old[i] - now) for i, now in enumerate(values)]
-        return self._towards(self._fit(self._trusted, values, self._anchor), values, dt)
+        anchor = self._anchor or values
+        self._anchor = [now + keep * (old - now) for old, now in zip(anchor, values, strict=False)]
+        fit = self._fit.solve(self._trusted, values, self._anchor, self._prior_stiffness)
+        return self._step_towards(fit, values, dt)
 
     def correction_from(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
         """Return the correction if exactly these rows, free of noise, had been learned from."""
-        total = self._gram.empty
-        for row in rows:
-            total = self._gram.add(total, 1.0, row, 1.0, 1.0)
-        spring = 1e-12 * max(map(abs, total[1:])) or 1.0
-        fit = self._gram.fit(total, values, self._bounds, values, spring)
-        return self._towards(fit, values, dt)
+        gram = Gram.of(rows, [1.0] * len(rows), 1.0)
+        negligible_stiffness = 1e-12 * float(abs(gram.matrix).max()) or 1.0
+        fit = self._fit.solve(gram, values, values, negligible_stiffness)
+        return self._step_towards(fit, values, dt)
 
-    def _close_window(self, values: Vector) -> None:
-        earlier, later, misfit = self._last_window, self._window, self._gram.misfit
-        self._last_window, self._window, self._window_time = later, self._gram.empty, 0.0
-        rival = self._fit(earlier, values, values)
-        wins = max(misfit(later, rival), 1.0) < CONVINCING * misfit(later, values)
-        self._wins = self._wins + 1 if wins else 0
-        if self._wins >= WINS:
-            self._trusted = [old + new for old, new in zip(earlier, later, strict=True)]
-            self._usual = inf
+    def _filter(self, rows: Sequence[Vector], dt: float, values: Vector) -> list[FilteredEquation]:
+        """Pass each row through its filter, and return the equations that are excited."""
+        phi = self._regressor.phi(values)
+        pairs = zip(self._equations, rows, strict=False)
+        return [equation for equation, row in pairs if equation.absorb(row, phi, dt)]
+
+    def _is_outlier(self, equation: FilteredEquation) -> bool:
+        usual = OUTLIER_TIMES_USUAL_RESIDUAL**2 * self._usual_misfit * equation.variance
+        return equation.residual**2 > usual + (OUTLIER_SHARE_OF_SIGNAL * equation.signal) ** 2
+
+    def _extend_window(self, sample: Gram, dt: float, values: Vector) -> None:
+        self._window = self._window.plus(sample)
+        self._window_time += dt
+        if self._window_time >= WINDOW_SHARE_OF_MEMORY * self._memory:
+            self._look_for_change(self._last_window, self._window, values)
+            self._last_window = self._window
+            self._window = Gram.empty(self._regressor.terms)
+            self._window_time = 0.0
+
+    def _look_for_change(self, earlier: Gram, later: Gram, values: Vector) -> None:
+        """Fit a rival to the earlier window, and try it against the estimate on the later one."""
+        phi = self._regressor.phi(values)
+        rival = self._fit.solve(earlier, values, values, self._prior_stiffness)
+        rival_misfit = max(later.misfit(self._regressor.phi(rival)), 1.0)
+        if rival_misfit < RIVAL_MISFIT_SHARE * later.misfit(phi):
+            self._rival_wins += 1
         else:
-            self._usual = max(misfit(self._trusted, values), 1.0)
+            self._rival_wins = 0
+        if self._rival_wins >= RIVAL_WINS_NEEDED:
+            self._trusted = earlier.plus(later)
+            self._usual_misfit = inf
+        else:
+            self._usual_misfit = max(self._trusted.misfit(phi), 1.0)
 
-    def _fit(self, total: Vector, values: Vector, anchor: Vector) -> Vector:
-        # Filtered samples are independent once in each time constant, so this spring is a prior
-        # whose standard deviation is the width of the bounds.
-        return self._gram.fit(total, values, self._bounds, anchor, 1.0 / self._bandwidth)
-
-    def _towards(self, fit: Vector, values: Vector, dt: float) -> Vector:
-        share = dt / (dt + LAG / self._bandwidth)
+    def _step_towards(self, fit: Vector, values: Vector, dt: float) -> Vector:
+        share = dt / (dt + LAG_TIME_CONSTANTS / self._bandwidth)
         return [share * (fit[index] - values[index]) for index in self._regressor.indices]

@@ -1,36 +1,39 @@
 """A robust fit of θ to a whole log, which needs no good first guess."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares
 
-from pch_adaptive.core.algebra import Array, Vector
-from pch_adaptive.identification.batch_rows import BatchRows
-from pch_adaptive.symbolic.regressor import Regressor
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.parameters import Parameter
+from pch_adaptive.identification.batch_rows import BatchRows, Equations
+from pch_adaptive.identification.log import Log
+from pch_adaptive.identification.uncertainty import uncertainty
 
+BANDWIDTH_SHARE = 0.5  # of the online filter's: the fit has the whole log, and can afford to wait
 PIECES = 8  # of the log, each fitted alone in search of a start that no outlier has spoilt
-ROUNDS = 30
-CAUCHY = 2.385  # in standard deviations: 95 % efficient on Gaussian noise
-OUTLYING = 4.0  # standard deviations
-DRIVEN = 0.1  # of the largest torque
-PRECISION = 0.002  # no model is closer to the truth than this share of its signal
-CORRELATED = 10.0  # time constants of the filter over which residuals may be alike
-BLIND = 1e-6  # a scaled singular value below which the log says nothing
-VAGUE = 0.3  # a standard error above this share of the value determines nothing
+HIGH_START_FACTOR = 30  # coming from far above the guess avoids the trap at zero size
+MAX_REWEIGHTINGS = 30
+CAUCHY_SCALE = 2.385  # in standard deviations: 95 % efficient on Gaussian noise
+STD_PER_MEDIAN = 1.4826  # of the size of Gaussian noise
+OUTLIER_STDS = 4.0
+DRIVEN_SHARE_OF_PEAK = 0.1  # a row with more torque than this counts as driven
+MODEL_ERROR_SHARE = 0.002  # no model is closer to the truth than this share of its signal
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The outcome. Arrays have a row for each of `BatchRows.time`, and a column for each joint.
+    """The outcome. An array has a row for each entry of `time`, and a column for each joint.
 
     Attributes:
-        values: The system's, with the fitted θ.
-        std: Of each unknown.
+        estimate: Of each unknown.
+        std: The standard error of each.
         undetermined: The unknowns that the log says too little about.
+        time: Of each row.
         measured: The filtered torque on each coordinate.
         predicted: The torque that the fitted model needs for the logged motion.
         outlier: The rows that the fit all but ignored.
@@ -38,9 +41,10 @@ class Fit:
         unexplained: The same, as a share of the typical largest term.
     """
 
-    values: list[float]
-    std: Array
+    estimate: dict[str, float]
+    std: dict[str, float]
     undetermined: list[str]
+    time: Array
     measured: Array
     predicted: Array
     outlier: NDArray[np.bool_]
@@ -48,123 +52,106 @@ class Fit:
     unexplained: float
 
 
-def batch_fit(rows: BatchRows, guess: Vector, progress: Callable[[float], None]) -> Fit:
-    """Minimise a Cauchy loss by reweighting, from the best of many least-squares starts."""
-    regressor, values = rows.regressor, np.array(guess)
-    used = rows.moving if rows.moving.sum() > PIECES + len(regressor.names) else slice(None)
-    everything = rows.at(list(values))
-    table = everything[used]
-    generous = values.copy()  # coming from above avoids the trap at zero size
-    generous[regressor.indices] *= 30
-    pieces = [table, *np.array_split(table, PIECES)]
-    starts = [_solve(regressor, piece, start) for piece in pieces for start in (values, generous)]
-    values = min(starts, key=lambda start: np.log(_scatter(regressor, table, start)).sum())
+def batch_fit(
+    log: Log,
+    config: ControllerConfig,
+    names: tuple[str, ...],
+    progress: Callable[[float], None],
+) -> Fit:
+    """Fit these unknowns: minimise a Cauchy loss by reweighting, from the best of many starts."""
+    regressor = config.dynamics.regressor(names)
+    unknowns = [config.dynamics.layout.parameter(name) for name in names]
+    rows = BatchRows(regressor, log, BANDWIDTH_SHARE * config.estimator.bandwidth)
+    enough_motion = rows.moving.sum() > PIECES + len(names)
+    used = rows.moving if enough_motion else np.ones_like(rows.moving)
 
-    for done in range(ROUNDS):
-        progress(done / ROUNDS)
+    guess = config.values()
+    every_row = rows.equations(guess)
+    equations = every_row.select(used)
+    values = _best_start(equations, guess, unknowns)
+    for done in range(MAX_REWEIGHTINGS):
+        progress(done / MAX_REWEIGHTINGS)
         if not regressor.separable:
-            everything = rows.at(list(values))
-            table = everything[used]
-        scatter = _scatter(regressor, table, values)
-        weight = 1 / (scatter**2 + (_residual(regressor, table, values) / CAUCHY) ** 2)
-        before, values = values, _solve(regressor, table * np.sqrt(weight)[..., None], values)
-        if np.allclose(values, before, rtol=1e-6, atol=0):
+            every_row = rows.equations(values)
+            equations = every_row.select(used)
+        scatter = _scatter(equations, values)
+        weight = 1 / (scatter**2 + (equations.residual(values) / CAUCHY_SCALE) ** 2)
+        previous = values
+        values = _least_squares(equations.weighted(weight), previous, unknowns)
+        if np.allclose(values, previous, rtol=1e-6, atol=0):
             break
 
-    std, vague = _errors(regressor, table, values, guess, weight, rows.per_time_constant)
-    names = [
-        name
-        for name, bad in zip(regressor.names, vague, strict=True)
-        if bad or isinstance(used, slice)
-    ]
-    residual = _residual(regressor, everything, values)
-    outlier = rows.moving & (abs(residual) > OUTLYING * scatter).any(axis=1)
-    drive, unexplained = (
-        everything[..., 0],
-        float(np.max(scatter / _signal(regressor, table, values))),
-    )
+    errors = uncertainty(equations, weight, values, guess, unknowns, rows.rows_per_time_constant)
+    undetermined = errors.undetermined | (not enough_motion)
+    residual = every_row.residual(values)
     return Fit(
-        values.tolist(), std, names, drive, drive - residual, outlier, scatter.max(), unexplained
+        estimate={name: values[i] for name, i in zip(names, regressor.indices, strict=True)},
+        std=dict(zip(names, errors.std.tolist(), strict=True)),
+        undetermined=[name for name, is_so in zip(names, undetermined, strict=True) if is_so],
+        time=rows.time,
+        measured=every_row.drive,
+        predicted=every_row.drive - residual,
+        outlier=rows.moving & (abs(residual) > OUTLIER_STDS * scatter).any(axis=1),
+        scatter=float(scatter.max()),
+        unexplained=float(np.max(scatter / equations.signal(values))),
     )
 
 
-def _residual(regressor: Regressor, table: Array, values: Array) -> Array:
-    residual: Array = table[..., 1] - table[..., 2:] @ np.array(regressor.phi(values), dtype=float)
-    return residual
+def _best_start(equations: Equations, guess: Vector, unknowns: Sequence[Parameter]) -> list[float]:
+    """Fit the whole log and each piece of it, and return the fit that suits the whole best."""
+    high_guess = list(guess)
+    for index in equations.regressor.indices:
+        high_guess[index] *= HIGH_START_FACTOR
+    candidates = [
+        _least_squares(piece, start, unknowns)
+        for piece in (equations, *equations.split(PIECES))
+        for start in (guess, high_guess)
+    ]
+    return min(candidates, key=lambda values: np.log(_scatter(equations, values)).sum())
 
 
-def _signal(regressor: Regressor, table: Array, values: Array) -> Array:
-    """Return each equation's typical largest term."""
-    signal: Array = abs(table * [1, 1, *regressor.phi(values)]).max(axis=2).mean(axis=0) + 1e-150
-    return signal
-
-
-def _scatter(regressor: Regressor, table: Array, values: Array) -> Array:
+def _scatter(equations: Equations, values: Vector) -> Array:
     """Return each equation's standard deviation, by the median, which outliers hardly move.
 
     The rows under torque have to fit in their own right: a massless model fits every free swing.
     """
-    size, drive = abs(_residual(regressor, table, values)), abs(table[..., 0]).max(axis=1)
-    driven = drive >= DRIVEN * drive.max()
+    size = abs(equations.residual(values))
+    torque = abs(equations.drive).max(axis=1)
+    driven = torque >= DRIVEN_SHARE_OF_PEAK * torque.max()
     median = np.maximum(np.median(size, axis=0), np.median(size[driven], axis=0))
-    scatter: Array = np.hypot(1.4826 * median, PRECISION * _signal(regressor, table, values))
+    scatter: Array = np.hypot(STD_PER_MEDIAN * median, MODEL_ERROR_SHARE * equations.signal(values))
     return scatter
 
 
-def _solve(regressor: Regressor, table: Array, start: Array) -> Array:
+def _least_squares(
+    equations: Equations, start: Vector, unknowns: Sequence[Parameter]
+) -> list[float]:
     """Return `start` with the θ of least squares. The rows are first reduced to a triangle."""
-    triangle = np.asarray(np.linalg.qr(table.reshape(-1, table.shape[-1])[:, 1:], mode="r"))
+    regressor = equations.regressor
+    indices = list(regressor.indices)
+    stacked = equations.y_and_A.reshape(-1, 1 + regressor.terms)
+    triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
     triangle /= abs(triangle[:, 0]).max() or 1.0
-    values, unit = (
-        start.copy(),
-        abs(start[regressor.indices]) + 1e-3 * (start[regressor.indices] == 0),
-    )
+    first_theta = np.take(start, indices)
+    unit = np.where(first_theta == 0, 1e-3, abs(first_theta))  # the solver works on θ / unit
+
+    def values_at(scaled: Array) -> list[float]:
+        values = np.array(start)
+        values[indices] = scaled * unit
+        return list(values)
 
     def residual(scaled: Array) -> Array:
-        values[regressor.indices] = scaled * unit
-        found: Array = triangle @ [-1, *regressor.phi(values)]
+        found: Array = triangle @ [-1, *regressor.phi(values_at(scaled))]
         return found
 
     def slope(scaled: Array) -> Array:
-        values[regressor.indices] = scaled * unit
-        found: Array = triangle[:, 1:] @ np.array(regressor.slopes(values), dtype=float) * unit
+        slopes = np.array(regressor.slopes(values_at(scaled)), dtype=float)
+        found: Array = triangle[:, 1:] @ slopes * unit
         return found
 
-    low = [0.0 if symbol.is_nonnegative else -np.inf for symbol in regressor.unknown]
-    scaled = np.where(start[regressor.indices] < 0, -1.0, 1.0)
-    residual(
-        least_squares(
-            residual, scaled, slope, (low, np.inf), x_scale="jac", gtol=1e-12, max_nfev=200
-        ).x
+    lowest = [-np.inf if parameter.sign == "any" else 0.0 for parameter in unknowns]
+    first = np.where(first_theta < 0, -1.0, 1.0)
+    solution = least_squares(
+        residual, first, slope, (lowest, np.inf), x_scale="jac", gtol=1e-12, max_nfev=200
     )
-    return values
-
-
-def _errors(
-    regressor: Regressor, table: Array, values: Array, guess: Vector, weight: Array, density: float
-) -> tuple[Array, NDArray[np.bool_]]:
-    """Return Newey and West's standard errors, and which of them are too large to be of use."""
-    slope = table[..., 2:] @ np.array(regressor.slopes(values), dtype=float)
-    weighted = (slope * np.sqrt(weight)[..., None]).reshape(-1, slope.shape[-1])
-    length = np.linalg.norm(weighted, axis=0) + 1e-150
-    sizes, directions = np.linalg.eigh((weighted / length).T @ (weighted / length))
-    seen = directions[:, sizes > BLIND**2]
-    inverse = (seen / sizes[sizes > BLIND**2]) @ seen.T
-
-    score = np.einsum("re,reu->ru", weight * _residual(regressor, table, values), slope / length)
-    lag = max(1, min(int(CORRELATED * density), len(score) // 5))
-    sums = lag * uniform_filter1d(np.pad(score, ((lag, lag), (0, 0))), lag, axis=0)
-    free = max(1 - len(length) * lag / len(score), 0.2)  # the fit has absorbed the rest
-    std = np.linalg.norm(sums @ inverse, axis=0) / np.sqrt(lag * free) / length
-
-    theta = abs(values[regressor.indices])
-    blind = (seen**2).sum(axis=1) < 0.999
-    std[blind] = (
-        100 * np.maximum(theta, abs(np.take(guess, regressor.indices)) + (theta == 0))[blind]
-    )
-    # A friction of 0 ± 0.001 is well determined, if 0.001 would hardly show in the torque.
-    shows = (std * abs(slope).mean(axis=0) > 0.05 * _signal(regressor, table, values)[:, None]).any(
-        axis=0
-    )
-    never_zero = np.array([bool(symbol.is_positive) for symbol in regressor.unknown])
-    return std, blind | (std > VAGUE * theta) & (shows | never_zero)
+    return list(map(float, values_at(solution.x)))

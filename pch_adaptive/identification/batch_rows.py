@@ -1,65 +1,123 @@
 """A whole log's equations y = A φ at once: filtered alike, and then thinned."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 from scipy.signal import lfilter
 
-from pch_adaptive.core.algebra import Array, Vector
-from pch_adaptive.symbolic.regressor import Regressor
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.regressor import DRIVE_COLUMN, Regressor
+from pch_adaptive.identification.log import Log
 
-CHUNK = 50_000  # samples at a time, which bounds the memory
-DENSITY = 4.0  # rows kept in each time constant of the filter
-GAP = 10.0  # usual steps: no equation spans a longer one
-BRISK = 0.1  # a joint moves while it has this share of its top speed
-AUDIBLE = 8.0  # and this many times the noise in its speed
+CHUNK_SAMPLES = 50_000  # are filtered at a time, which bounds the memory
+ROWS_PER_TIME_CONSTANT = 4.0  # of the filter; the other rows are dropped
+MAX_GAP_PERIODS = 10.0  # no equation spans a longer gap in the log
+# A joint counts as moving while its speed passes both of these.
+MIN_SHARE_OF_TOP_SPEED = 0.1
+MIN_SPEED_TO_NOISE = 8.0
+TURNING_TIME_CONSTANTS = 4  # a pause this short is a turning point, and counts as motion
 
 
-class Log(NamedTuple):
-    """Row k holds z at `time[k]`, and the effort from then until the next row."""
+@dataclass(frozen=True)
+class Equations:
+    """Filtered equations, as torques. `table` is indexed by row, joint, and [drive, y, *A]."""
 
-    time: Array
-    state: Array
-    effort: Array
+    regressor: Regressor
+    table: Array
+
+    @property
+    def drive(self) -> Array:
+        """The torque of the motors."""
+        return self.table[..., 0]
+
+    @property
+    def y_and_A(self) -> Array:
+        """[y, *A]."""
+        return self.table[..., 1:]
+
+    def residual(self, values: Vector) -> Array:
+        """Return y - A φ."""
+        residual: Array = self.y_and_A @ np.array([1.0, *np.negative(self.regressor.phi(values))])
+        return residual
+
+    def slope(self, values: Vector) -> Array:
+        """Return A ∂φ/∂θ."""
+        slope: Array = self.table[..., 2:] @ np.array(self.regressor.slopes(values), dtype=float)
+        return slope
+
+    def signal(self, values: Vector) -> Array:
+        """Return, for each joint, the typical size of the largest term. It is never zero."""
+        terms = self.table * [1, 1, *self.regressor.phi(values)]
+        signal: Array = abs(terms).max(axis=2).mean(axis=0) + 1e-150
+        return signal
+
+    def select(self, rows: NDArray[np.bool_]) -> "Equations":
+        """Return these rows."""
+        return Equations(self.regressor, self.table[rows])
+
+    def split(self, count: int) -> list["Equations"]:
+        """Return this many consecutive pieces."""
+        return [Equations(self.regressor, piece) for piece in np.array_split(self.table, count)]
+
+    def weighted(self, weight: Array) -> "Equations":
+        """Return the equations whose plain least squares has these weights."""
+        return Equations(self.regressor, self.table * np.sqrt(weight)[..., None])
 
 
 class BatchRows:
-    """The thinned equations of one log.
+    """The source of one log's `Equations`.
 
     Attributes:
         time: Of each row.
         moving: Which rows to learn from. At rest, stiction and noise are all that a log shows.
+        rows_per_time_constant: How many rows there are in one time constant of the filter.
     """
 
     def __init__(self, regressor: Regressor, log: Log, bandwidth: float) -> None:
-        self.regressor, self._log = regressor, log
-        self._period = float(np.median(np.diff(log.time)))
-        pole = np.exp(-bandwidth * self._period)
-        self._filter = [(1 - pole) ** 2], [1, -2 * pole, pole**2]
-        self._stride = max(1, int(1 / (DENSITY * bandwidth * self._period)))
+        self.regressor = regressor
+        self._log = log
+        self._period = log.period
+        self._pole = np.exp(-bandwidth * self._period)
+        self._numerator = [(1 - self._pole) ** 2]
+        self._denominator = [1, -2 * self._pole, self._pole**2]
+        self._stride = max(1, int(1 / (ROWS_PER_TIME_CONSTANT * bandwidth * self._period)))
         self.time = log.time[1 :: self._stride]
-        self.per_time_constant = 1 / (bandwidth * self._period * self._stride)
+        self.rows_per_time_constant = 1 / (bandwidth * self._period * self._stride)
+        self.moving = self._find_motion()
 
-        velocity = log.state[1:, log.state.shape[1] // 2 :]
-        speed = abs(lfilter(*self._filter, velocity, axis=0)[:: self._stride])
-        noise = np.median(abs(np.diff(velocity, 2, axis=0)), axis=0) / 1.65  # σ, if it is white
-        floor = np.maximum(BRISK * speed.max(axis=0), AUDIBLE * noise * np.sqrt((1 - pole) / 4))
-        reach = int(4 * self.per_time_constant) + 1  # bridges the turning points
-        self.moving: NDArray[np.bool_] = maximum_filter1d((speed > floor).any(axis=1), reach)
+    def equations(self, values: Vector) -> Equations:
+        """Return every row. Those of a regressor that is not separable depend on `values`."""
+        chunk = CHUNK_SAMPLES // self._stride * self._stride or self._stride
+        filter_state = np.zeros((self.regressor.equations, 2 + self.regressor.terms, 2))
+        parts = []
+        for start in range(0, len(self._log.time) - 1, chunk):
+            table = self._unfiltered(self._log.rows(start, start + chunk + 1), values)
+            table, filter_state = lfilter(
+                self._numerator, self._denominator, table, zi=filter_state
+            )
+            parts.append(table[..., :: self._stride].copy())
+        return Equations(self.regressor, np.concatenate(parts, axis=2).transpose(2, 0, 1))
 
-    def at(self, values: Vector) -> Array:
-        """Return [drive, y, *A], as rates, for each row and equation."""
-        (time, state, effort), parts, memory = self._log, [], None
-        chunk = CHUNK // self._stride * self._stride or self._stride
-        for start in range(0, len(time) - 1, chunk):
-            t, z, u = (signal[start : start + chunk + 1] for signal in (time, state, effort))
-            dt = np.diff(t)
-            rows = self.regressor.rows_of_arrays(z[:-1].T, z[1:].T, u[:-1].T, dt, values)
-            weight = (dt <= GAP * self._period) / self._period
-            table = np.array([[weight * entry for entry in row[1:]] for row in rows])
-            memory = np.zeros((*table.shape[:2], 2)) if memory is None else memory
-            filtered, memory = lfilter(*self._filter, table, zi=memory)
-            parts.append(filtered[..., :: self._stride].copy())
-        return np.concatenate(parts, axis=2).transpose(2, 0, 1)
+    def _unfiltered(self, log: Log, values: Vector) -> Array:
+        """Return torques by joint, column and step. A step across a gap is all zeros."""
+        dt = np.diff(log.time)
+        before, after, effort = log.state[:-1].T, log.state[1:].T, log.effort[:-1].T
+        rows = self.regressor.rows_of_log(before, after, effort, dt, values)
+        weight = (dt <= MAX_GAP_PERIODS * self._period) / self._period
+        return np.array([[weight * entry for entry in row[DRIVE_COLUMN:]] for row in rows])
+
+    def _find_motion(self) -> NDArray[np.bool_]:
+        joints = self._log.state.shape[1] // 2
+        velocity = self._log.state[1:, joints:]
+        speed = abs(lfilter(self._numerator, self._denominator, velocity, axis=0)[:: self._stride])
+        # The second differences of white noise σ have a median size of 1.65 σ.
+        noise = np.median(abs(np.diff(velocity, 2, axis=0)), axis=0) / 1.65
+        filtered_noise = noise * np.sqrt((1 - self._pole) / 4)
+        threshold = np.maximum(
+            MIN_SHARE_OF_TOP_SPEED * speed.max(axis=0), MIN_SPEED_TO_NOISE * filtered_noise
+        )
+        bridge = int(TURNING_TIME_CONSTANTS * self.rows_per_time_constant) + 1
+        moving: NDArray[np.bool_] = maximum_filter1d((speed > threshold).any(axis=1), bridge)
+        return moving

@@ -1,41 +1,53 @@
 """The online estimator, run over a log."""
 
 from collections.abc import Callable
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
-from pch_adaptive.config.node import Config
-from pch_adaptive.core.algebra import Array
-from pch_adaptive.identification.batch_rows import Log
-from pch_adaptive.loop.controller import new_estimator
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Array
+from pch_adaptive.identification.log import Log
 
-ENOUGH_STEPS = 40_000  # a longer log is thinned
-THINNEST = 0.025  # s
-MOST_STEPS = 150_000  # beyond that, only its start is used
+THIN_ABOVE_STEPS = 40_000
+MAX_THINNED_PERIOD = 0.025  # s
+MAX_STEPS = 150_000  # of a log that is longer even when thinned, only the start is used
 
 
-def replay(config: Config, log: Log, progress: Callable[[float], None]) -> tuple[Array, Array]:
-    """Return times, and the estimate that a controller with this config would have had at each."""
-    needed = -(-len(log.time) // ENOUGH_STEPS)
-    stride = max(1, min(needed, int(1.001 * THINNEST / np.median(np.diff(log.time)))))
-    kept = slice(0, MOST_STEPS * stride, stride)
-    time, state = log.time[kept], log.state[kept]
-    impulse = np.cumsum(log.effort[:-1] * np.diff(log.time)[:, None], axis=0)
-    impulse = np.vstack([np.zeros_like(impulse[:1]), impulse])[kept]
-    efforts = (np.diff(impulse, axis=0) / np.diff(time)[:, None]).tolist()
+class Replay(NamedTuple):
+    """The estimate at each time, with a column for each unknown."""
 
-    estimator, values, states = new_estimator(config), config.values(), state.tolist()
-    assert estimator
-    indices, rows = estimator.regressor.indices, estimator.regressor.rows
-    estimates = [[values[index] for index in indices]]
+    time: Array
+    estimate: Array
+
+
+def replay(config: ControllerConfig, log: Log, progress: Callable[[float], None]) -> Replay:
+    """Return the estimates that a controller with this config would have had."""
+    largest_stride = int(1.001 * MAX_THINNED_PERIOD / log.period)
+    stride = max(1, min(ceil(len(log.time) / THIN_ABOVE_STEPS), largest_stride))
+    time, states, efforts = _thinned(log, stride)
+
+    regressor = config.dynamics.regressor(config.estimator.unknown)
+    estimator = config.estimator.new_estimator(regressor)
+    values = config.values()
+    estimates = [[values[index] for index in regressor.indices]]
     for step, dt in enumerate(np.diff(time).tolist()):
-        if dt > stride * config["state_timeout"]:
+        if dt > stride * config.state_timeout:
             estimator.restart()
         else:
-            estimator.update(
-                rows(states[step], states[step + 1], efforts[step], dt, values), dt, values
-            )
-        estimates.append([values[index] for index in indices])
+            estimator.update(states[step], states[step + 1], efforts[step], dt, values)
+        estimates.append([values[index] for index in regressor.indices])
         if step % 5000 == 0:
             progress(step / len(time))
-    return time, np.array(estimates)
+    return Replay(time, np.array(estimates))
+
+
+def _thinned(log: Log, stride: int) -> tuple[Array, list[list[float]], list[list[float]]]:
+    """Return every `stride`-th time and state, and the mean effort from each to the next."""
+    kept = slice(0, MAX_STEPS * stride, stride)
+    time = log.time[kept]
+    impulse = np.cumsum(log.effort[:-1] * np.diff(log.time)[:, None], axis=0)
+    impulse = np.vstack([np.zeros_like(impulse[:1]), impulse])[kept]
+    effort = np.diff(impulse, axis=0) / np.diff(time)[:, None]
+    return time, log.state[kept].tolist(), effort.tolist()

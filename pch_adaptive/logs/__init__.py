@@ -3,28 +3,28 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from pch_adaptive.config.node import Config
+from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.errors import InputError
+from pch_adaptive.logs.bag import read_bag
+from pch_adaptive.logs.csv_file import read_csv
 from pch_adaptive.logs.recording import Recording
 
-LARGEST_FILE = 4 * 2**30  # bytes
+MAX_GIBIBYTES = 4
+BAG_SUFFIXES = (".mcap", ".db3")
 
 
 def read_recording(
     path: Path,
-    config: Config,
+    config: ControllerConfig,
     columns: Mapping[str, Sequence[str]],
-    topics: tuple[str | None, str | None],
+    state_topic: str | None,
+    command_topic: str | None,
     progress: Callable[[float], None],
 ) -> Recording:
-    """Read a bag or a CSV file. `topics` are those of the states and of the commands."""
+    """Read a bag or a CSV file. The columns and the topics are those that the user named."""
     files = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
-    if sum(file.stat().st_size for file in files) > LARGEST_FILE:
-        raise InputError(f"{path}: larger than {LARGEST_FILE / 2**30:g} GiB; cut out a part of it")
-    if path.is_dir() or path.suffix.lower() in (".mcap", ".db3"):
-        from pch_adaptive.logs.bag import read_bag
-
-        return read_bag(path, config, *topics, progress)
-    from pch_adaptive.logs.csv_file import read_csv
-
+    if sum(file.stat().st_size for file in files) > MAX_GIBIBYTES * 2**30:
+        raise InputError(f"{path}: larger than {MAX_GIBIBYTES} GiB; cut out a part of it")
+    if path.is_dir() or path.suffix.lower() in BAG_SUFFIXES:
+        return read_bag(path, config, state_topic, command_topic, progress)
     return read_csv(path, config, columns, progress)

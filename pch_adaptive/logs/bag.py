@@ -1,17 +1,17 @@
 """Reading a ROS 2 bag, MCAP or SQLite, with no ROS."""
 
 from array import array
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import nan
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pch_adaptive.config.node import Config
-from pch_adaptive.core.algebra import Array, Vector
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.errors import InputError
-from pch_adaptive.logs.recording import MOST_ROWS, Recording
+from pch_adaptive.logs.recording import MAX_ROWS, Recording
 from pch_adaptive.loop.joint_collector import JointCollector
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
@@ -20,8 +20,8 @@ COMMAND_TYPES = (JOINT_STATE, "std_msgs/msg/Float64MultiArray", "std_msgs/msg/Fl
 
 def read_bag(
     path: Path,
-    config: Config,
-    topic: str | None,
+    config: ControllerConfig,
+    state_topic: str | None,
     command_topic: str | None,
     progress: Callable[[float], None],
 ) -> Recording:
@@ -33,96 +33,117 @@ def read_bag(
         raise InputError("reading a bag needs the rosbags library: pip install rosbags") from error
     try:
         with AnyReader([path], default_typestore=get_typestore(Stores.ROS2_JAZZY)) as reader:
-            kinds = {connection.topic: connection.msgtype for connection in reader.connections}
-            topic = _choose(kinds, [JOINT_STATE], topic, ("joint_states",), "--topic")
-            received, recording = _states(_Topic(reader, topic, progress), config)
-            if command_topic or not np.nan_to_num(recording.effort).any():
-                del kinds[topic]
-                endings = ("effort_command", "commands")
-                source = _choose(kinds, COMMAND_TYPES, command_topic, endings, "--command-topic")
-                recording.effort = _commands(_Topic(reader, source, progress), config, received)
-                recording.measured = False
-                recording.notes.append(f"took the efforts from {source}")
+            return _read(reader, config, state_topic, command_topic, progress)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except Exception as error:  # rosbags, SQLite and the decompressors each have their own
         cause = " ".join(str(error).split())
         raise InputError(f"{path}: not a readable bag ({cause}); try 'ros2 bag reindex'") from error
+
+
+def _read(
+    reader: Any,
+    config: ControllerConfig,
+    state_topic: str | None,
+    command_topic: str | None,
+    progress: Callable[[float], None],
+) -> Recording:
+    types = {connection.topic: connection.msgtype for connection in reader.connections}
+    state_topic = _choose_topic(types, [JOINT_STATE], state_topic, ("joint_states",), "--topic")
+    recording, arrivals = _read_states(_Topic(reader, state_topic, progress), config)
+    if command_topic or not np.nan_to_num(recording.effort).any():
+        del types[state_topic]
+        endings = ("effort_command", "commands")
+        source = _choose_topic(types, COMMAND_TYPES, command_topic, endings, "--command-topic")
+        recording.effort = _read_commands(_Topic(reader, source, progress), config, arrivals)
+        recording.measured = False
+        recording.notes.append(f"took the efforts from {source}")
     return recording
 
 
-def _choose(
-    kinds: Mapping[str, str],
-    allowed: Sequence[str],
-    given: str | None,
-    endings: tuple[str, ...],
+def _choose_topic(
+    types: Mapping[str, str],
+    allowed_types: Sequence[str],
+    named: str | None,
+    usual_endings: tuple[str, ...],
     flag: str,
 ) -> str:
-    topics = [topic for topic, kind in kinds.items() if kind in allowed]
-    if given:
-        usual = [topic for topic in topics if topic.lstrip("/") == given.lstrip("/")]
+    """Return the topic that the user named, or else the only one that it can be."""
+    topics = [topic for topic, kind in types.items() if kind in allowed_types]
+    if named:
+        matches = [topic for topic in topics if topic.lstrip("/") == named.lstrip("/")]
     else:
-        usual = [topic for topic in topics if topic.endswith(endings)]
-        usual = usual or (topics if len(allowed) == 1 else [])
-    if len(usual) != 1:
-        wanted = given or f"one {endings[0]} topic"
+        matches = [topic for topic in topics if topic.endswith(usual_endings)]
+        if not matches and len(allowed_types) == 1:  # the type alone tells enough
+            matches = topics
+    if len(matches) != 1:
+        wanted = named or f"one {usual_endings[0]} topic"
         raise InputError(
             f"cannot find {wanted}; pass {flag} with one of: {', '.join(topics) or '(none)'}"
         )
-    return usual[0]
+    return matches[0]
 
 
 class _Topic:
     """Iterates over (seconds into the bag, message)."""
 
     def __init__(self, reader: Any, name: str, progress: Callable[[float], None]) -> None:
-        self.name, self._reader, self._progress = name, reader, progress
-        self._connections = [c for c in reader.connections if c.topic == name]
+        self.name = name
+        self._reader = reader
+        self._progress = progress
+        self._connections = [each for each in reader.connections if each.topic == name]
         self._count = sum(connection.msgcount for connection in self._connections)
-        if not 0 < self._count <= MOST_ROWS:
-            raise InputError(f"{name} has {self._count:,} messages; give 1 to {MOST_ROWS:,}")
+        if not 0 < self._count <= MAX_ROWS:
+            raise InputError(f"{name} has {self._count:,} messages; give 1 to {MAX_ROWS:,}")
 
-    def __iter__(self) -> Any:
-        reader, start = self._reader, self._reader.start_time
-        for count, (connection, stamp, data) in enumerate(reader.messages(self._connections)):
+    def __iter__(self) -> Iterator[tuple[float, Any]]:
+        start = self._reader.start_time
+        messages = self._reader.messages(self._connections)
+        for count, (connection, nanoseconds, data) in enumerate(messages):
             if count % 10_000 == 0:
                 self._progress(count / self._count)
-            yield 1e-9 * (stamp - start), reader.deserialize(data, connection.msgtype)
+            yield 1e-9 * (nanoseconds - start), self._reader.deserialize(data, connection.msgtype)
 
 
-def _states(topic: _Topic, config: Config) -> tuple[Array, Recording]:
-    collector, n, rows = JointCollector(config["joints"]), len(config["joints"]), array("d")
-    for received, message in topic:
-        if sample := collector.add(message, received):
-            rows.extend((received, sample[0]))
-            for values in sample[1:]:
-                rows.extend(values if len(values) == n else [nan] * n)
-    if not rows:
+def _read_states(topic: _Topic, config: ControllerConfig) -> tuple[Recording, Array]:
+    """Return the states, and when each of them arrived."""
+    collector = JointCollector(config.joints)
+    joints = len(config.joints)
+    numbers = array("d")
+    for arrival, message in topic:
+        if reading := collector.add(message, arrival):
+            numbers.extend((arrival, reading.time))
+            for signal in (reading.position, reading.velocity, reading.effort):
+                numbers.extend(signal if len(signal) == joints else [nan] * joints)
+    if not numbers:
         raise InputError(
             f"{topic.name} has the joints {message.name}, not {sorted(collector.missing)}; "
             "name yours with -p joints:=[...]"
         )
-    table = np.reshape(rows, (-1, 2 + 3 * n))
+    table = np.reshape(numbers, (-1, 2 + 3 * joints))
+    arrivals, time = table[:, 0], table[:, 1]
     position, velocity, effort = np.split(table[:, 2:], 3, axis=1)
-    driven = effort[:, list(config.mechanism.driven)]
-    return table[:, 0], Recording(table[:, 1], position, velocity, driven, {"time": 1.0}, True)
+    motor_effort = effort[:, list(config.dynamics.driven)]
+    recording = Recording(time, position, velocity, motor_effort, {"time": 1.0}, measured=True)
+    return recording, arrivals
 
 
-def _commands(topic: _Topic, config: Config, states_received: Array) -> Array:
+def _read_commands(topic: _Topic, config: ControllerConfig, state_arrivals: Array) -> Array:
     """Return the command that stood halfway between each state and the next."""
-    names = [config["joints"][joint] for joint in config.mechanism.driven]
-    rows = array("d", [-np.inf, *[nan] * len(names)])
-    for received, message in topic:
-        if len(effort := _effort(message, names)) != len(names):
+    names = config.driven_joints
+    numbers = array("d", [-np.inf, *[nan] * len(names)])  # nothing stood before the first
+    for arrival, message in topic:
+        effort = _effort_in(message, names)
+        if len(effort) != len(names):
             raise InputError(f"{topic.name} must carry an effort for each of {', '.join(names)}")
-        rows.extend((received, *effort))
-    table = np.reshape(rows, (-1, 1 + len(names)))
-    halfway = states_received + np.diff(states_received, append=states_received[-1]) / 2
+        numbers.extend((arrival, *effort))
+    table = np.reshape(numbers, (-1, 1 + len(names)))
+    halfway = state_arrivals + np.diff(state_arrivals, append=state_arrivals[-1]) / 2
     efforts: Array = table[table[:, 0].searchsorted(halfway, "right") - 1, 1:]
     return efforts
 
 
-def _effort(message: Any, names: Sequence[str]) -> Vector:
+def _effort_in(message: Any, names: Sequence[str]) -> Vector:
     if hasattr(message, "data"):
         return list(np.atleast_1d(message.data))
     efforts = dict(zip(message.name, message.effort, strict=False))

@@ -1,8 +1,7 @@
 """Reading the numbers of a CSV file: at NumPy's speed where it is clean, line by line where not."""
 
 import csv
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import chain, islice, repeat
@@ -11,100 +10,130 @@ from pathlib import Path
 
 import numpy as np
 
-from pch_adaptive.config.node import Config
-from pch_adaptive.config.parameter_file import encoding_of
-from pch_adaptive.core.algebra import Array
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Array
+from pch_adaptive.encoding import encoding_of
 from pch_adaptive.errors import InputError
-from pch_adaptive.logs.csv_header import as_header, find_columns, split
-from pch_adaptive.logs.recording import MOST_ROWS, Recording
+from pch_adaptive.logs.csv_header import Column, Header, find_columns, find_header, split
+from pch_adaptive.logs.recording import MAX_ROWS, Recording
 
-PREAMBLE = 200  # lines that may stand above the header
-LONGEST_LINE = 100_000  # characters
-CHUNK = 20_000  # lines
-_MISSING = {"", "na", "n/a", "null", "none"}
+MAX_LINES_ABOVE_HEADER = 200
+MAX_LINE_CHARACTERS = 100_000
+CHUNK_LINES = 20_000
+_WORDS_FOR_MISSING = {"", "na", "n/a", "null", "none"}
 
 
 def read_csv(
     path: Path,
-    config: Config,
-    given: Mapping[str, Sequence[str]],
+    config: ControllerConfig,
+    named: Mapping[str, Sequence[str]],
     progress: Callable[[float], None],
 ) -> Recording:
-    """Return the file's time, positions, velocities and efforts."""
-    with path.open("rb") as raw:
-        encoding = encoding_of(raw.read(4))
-        raw.seek(0)
-        total = sum(block.count(b"\n") for block in iter(lambda: raw.read(2**22), b""))
-    if total > MOST_ROWS + PREAMBLE:
-        raise InputError(f"{path}: more than {MOST_ROWS:,} rows; cut out a part of it")
+    """Return the file's time, positions, velocities and efforts. The user `named` some columns."""
+    encoding, total_lines = _inspect(path)
+    if total_lines > MAX_ROWS + MAX_LINES_ABOVE_HEADER:
+        raise InputError(f"{path}: more than {MAX_ROWS:,} rows; cut out a part of it")
     try:
         with path.open(encoding=encoding, errors="replace") as file:
-            lines = iter(partial(file.readline, LONGEST_LINE), "")
-            start = list(islice(lines, PREAMBLE))
-            number, delimiter, names = _find_header(start, given)
-            columns = find_columns(names, config, given)
+            lines = iter(partial(file.readline, MAX_LINE_CHARACTERS), "")
+            top = list(islice(lines, MAX_LINES_ABOVE_HEADER))
+            header = find_header(top, named)
+            columns = find_columns(header.names, config, named)
             places = [column.place for role in columns for column in columns[role]]
-            rest, parts = chain(start[number:], lines), [np.empty((0, len(places)))]
-            while chunk := list(islice(rest, CHUNK)):
-                parts.append(_numbers(chunk, number, delimiter, names, places))
-                progress((number := number + len(chunk)) / (total + 1))
+            body = chain(top[header.line :], lines)
+            table = _read_table(
+                body, header, places, lambda line: progress(line / (total_lines + 1))
+            )
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from error
 
-    edges = np.cumsum([len(found) for found in columns.values()])
-    signals = dict(zip(columns, np.split(np.concatenate(parts), edges[:-1], axis=1), strict=True))
-    stated = {role: 1.0 for role in columns if any(column.scale for column in columns[role])}
-    for role in stated:
-        signals[role] *= [column.scale or 1.0 for column in columns[role]]
-    time, position, velocity, effort = signals.values()
-    if not velocity.shape[1]:
-        velocity = np.full_like(position, nan)
-        if {"q1", "p1"} <= set(names):  # from `reproduce`, in the paper's coordinates
-            position = position @ np.array(config.mechanism.encoders, dtype=float).T
-    return Recording(time[:, 0], position, velocity, effort, stated)
+    recording = _as_recording(table, columns)
+    if not columns["velocity"] and {"q1", "p1"} <= set(header.names):
+        # `reproduce` wrote this, in the paper's coordinates q.
+        recording.position = recording.position @ config.dynamics.encoders.T
+    return recording
 
 
-def _find_header(
-    lines: Sequence[str], given: Mapping[str, Sequence[str]]
-) -> tuple[int, str, list[str]]:
-    """Return the last line above the data that could be one: a title may mention time as well."""
-    found = None
-    for number, line in enumerate(lines, 1):
-        if header := as_header(line.replace("\0", ""), given):
-            found = number, *header
-        elif found and re.match(r"""[\s"',;]*[-+.]?\d""", line):
-            break
-    if not found:
-        raise InputError("no header line with a time column; add one, or pass --column time=NAME")
-    return found
+def _inspect(path: Path) -> tuple[str, int]:
+    """Return the file's encoding, and its number of lines."""
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(4))
+        file.seek(0)
+        return encoding, sum(block.count(b"\n") for block in iter(partial(file.read, 2**22), b""))
 
 
-def _numbers(
-    lines: Sequence[str], offset: int, delimiter: str, names: Sequence[str], places: Sequence[int]
+def _as_recording(table: Array, columns: Mapping[str, Sequence[Column]]) -> Recording:
+    """Split the table by role, and take the columns that state a unit to SI."""
+    ends = np.cumsum([len(of_role) for of_role in columns.values()])
+    signals = dict(zip(columns, np.split(table, ends[:-1], axis=1), strict=True))
+    known_scales = {}
+    for role, of_role in columns.items():
+        if any(column.scale for column in of_role):
+            signals[role] *= [column.scale or 1.0 for column in of_role]
+            known_scales[role] = 1.0
+    position = signals["position"]
+    velocity = signals["velocity"] if columns["velocity"] else np.full_like(position, nan)
+    return Recording(signals["time"][:, 0], position, velocity, signals["effort"], known_scales)
+
+
+def _read_table(
+    lines: Iterator[str], header: Header, places: Sequence[int], progress: Callable[[int], None]
 ) -> Array:
-    if delimiter != " " and {*map(str.count, lines, repeat(delimiter))} == {len(names) - 1}:
-        plain = lines if delimiter == "," else [line.replace(",", ".") for line in lines]
-        with suppress(ValueError):
-            return np.loadtxt(
-                plain, delimiter=delimiter, usecols=places, ndmin=2, quotechar='"', comments=None
-            )
+    """Return the columns at these places. `progress` takes the number of the last line read."""
+    parts = [np.empty((0, len(places)))]
+    lines_read = header.line
+    while chunk := list(islice(lines, CHUNK_LINES)):
+        numbers = _parse_at_once(chunk, header, places)
+        if numbers is None:
+            numbers = _parse_line_by_line(chunk, lines_read + 1, header, places)
+        parts.append(numbers)
+        lines_read += len(chunk)
+        progress(lines_read)
+    return np.concatenate(parts)
+
+
+def _parse_at_once(lines: Sequence[str], header: Header, places: Sequence[int]) -> Array | None:
+    """Return the numbers if every line is clean, or else None."""
+    delimiter = header.delimiter
+    delimiter_counts = set(map(str.count, lines, repeat(delimiter)))
+    if delimiter == " " or delimiter_counts != {len(header.names) - 1}:
+        return None
+    if delimiter != ",":
+        lines = [line.replace(",", ".") for line in lines]
+    with suppress(ValueError):
+        return np.loadtxt(
+            lines, delimiter=delimiter, usecols=places, ndmin=2, quotechar='"', comments=None
+        )
+    return None
+
+
+def _parse_line_by_line(
+    lines: Sequence[str], first_number: int, header: Header, places: Sequence[int]
+) -> Array:
+    names = header.names
+    fewest_cells = len(names) if names[-1] else len(names) - 1  # the header may end in a delimiter
     rows = []
-    for number, line in enumerate(lines, offset + 1):
-        if line.lstrip().startswith("#") or not any(cells := split(line, delimiter)):
+    for number, line in enumerate(lines, first_number):
+        if line.lstrip().startswith("#"):
+            continue
+        cells = split(line, header.delimiter)
+        if not any(cells):
             continue
         if len(cells) < len(names) and not line.endswith("\n"):  # the recorder was cut off
             cells = [""] * len(names)
-        if any(cells[len(names) :]) or len(cells) < len(names) - (not names[-1]):
+        if any(cells[len(names) :]) or len(cells) < fewest_cells:
             raise InputError(
                 f"line {number} has {len(cells)} fields, not {len(names)}; mend or delete it"
             )
-        rows.append([_number(cells[place], number, names[place]) for place in places])
+        rows.append([_parse_cell(cells[place], number, names[place]) for place in places])
     return np.reshape(rows, (-1, len(places)))
 
 
-def _number(cell: str, line: int, name: str) -> float:
+def _parse_cell(cell: str, line: int, name: str) -> float:
+    if cell.lower() in _WORDS_FOR_MISSING:
+        return nan
     try:
-        return nan if cell.lower() in _MISSING else float(cell.replace(",", ".").replace("−", "-"))
+        return float(cell.replace(",", ".").replace("−", "-"))
     except ValueError:
         raise InputError(
             f"line {line}: '{cell[:40]}' under '{name}' is not a number; mend or delete it"

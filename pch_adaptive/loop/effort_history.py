@@ -3,38 +3,49 @@
 from collections import deque
 from math import inf
 
-from pch_adaptive.core.algebra import Vector
+from pch_adaptive.core.arrays import Vector
 
-MOST_UNDER_WAY = 1000
+MAX_COMMANDS = 1000
+_NEGLIGIBLE_SHARE = 1e-6  # of an interval; rounding of the stamps makes such pieces
 
 
-class HeldEffort:
-    """The commands that are acting or still under way."""
+class EffortHistory:
+    """The commands that are acting or still under way.
 
-    def __init__(self, effort: Vector) -> None:
-        self._commands = deque([(-inf, effort)], maxlen=MOST_UNDER_WAY)
+    Args:
+        effort: The one that has acted until now.
+        delay: From a command's stamp until it acts, in seconds.
+    """
 
-    def add(self, acts_at: float, effort: Vector) -> None:
-        """Record a command that acts from this time on."""
-        self._commands.append((acts_at, effort))
+    def __init__(self, effort: Vector, delay: float) -> None:
+        self._delay = delay
+        self._commands = deque([(-inf, effort)], maxlen=MAX_COMMANDS)
 
-    def forget(self, before: float) -> None:
-        """Drop the commands that were replaced before this time."""
+    def restart(self, effort: Vector) -> None:
+        """Forget the times, because the clock has jumped. This effort has acted until now."""
+        self._commands.clear()
+        self._commands.append((-inf, effort))
+
+    def record(self, stamp: float, effort: Vector, keep_from: float) -> None:
+        """Add the answer to the state with this stamp, and forget what ended before `keep_from`."""
         commands = self._commands
-        while len(commands) > 1 and commands[1][0] <= before:
+        while len(commands) > 1 and commands[1][0] <= keep_from:
             commands.popleft()
+        commands.append((stamp + self._delay, effort))
 
     def segments(self, start: float, end: float) -> list[tuple[float, Vector]]:
         """Return (duration, effort) for each stretch of constant effort between two times."""
-        segments, held, sliver = [], self._commands[0][1], (end - start) * 1e-6
+        negligible = (end - start) * _NEGLIGIBLE_SHARE
+        segments = []
+        acting = self._commands[0][1]
         for acts_at, effort in self._commands:
-            if acts_at >= end - sliver:
+            if acts_at >= end - negligible:
                 break
-            if acts_at > start + sliver:
-                segments.append((acts_at - start, held))
+            if acts_at > start + negligible:
+                segments.append((acts_at - start, acting))
                 start = acts_at
-            held = effort
-        segments.append((end - start, held))
+            acting = effort
+        segments.append((end - start, acting))
         return segments
 
     def mean(self, start: float, end: float) -> Vector:
@@ -42,5 +53,8 @@ class HeldEffort:
         segments = self.segments(start, end)
         if len(segments) == 1:
             return segments[0][1]
-        inputs = range(len(segments[0][1]))
-        return [sum(span * effort[i] for span, effort in segments) / (end - start) for i in inputs]
+        motors = range(len(segments[0][1]))
+        return [
+            sum(duration * effort[motor] for duration, effort in segments) / (end - start)
+            for motor in motors
+        ]

@@ -2,9 +2,18 @@
 
 from collections.abc import Sequence
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
-from pch_adaptive.core.algebra import Vector
+from pch_adaptive.core.arrays import Vector
+
+
+class Reading(NamedTuple):
+    """What a driver reports about our joints: the arguments of `Controller.step`."""
+
+    time: float
+    position: Vector
+    velocity: Vector
+    effort: Vector = ()
 
 
 class JointCollector:
@@ -17,28 +26,43 @@ class JointCollector:
     def __init__(self, joints: Sequence[str]) -> None:
         self._joints = list(joints)
         self.missing = set(joints)
-        self._fields = [nan] * len(joints), [nan] * len(joints), [nan] * len(joints)
-        self._epoch: int | None = None
+        self._position = [nan] * len(joints)
+        self._velocity = [nan] * len(joints)
+        self._effort = [nan] * len(joints)
+        self._first_second: int | None = None
 
-    def add(self, message: Any, received: float) -> tuple[float, Vector, Vector, Vector] | None:
-        """Return the arguments of `Controller.step`, once every joint has reported.
+    def add(self, message: Any, received: float) -> Reading | None:
+        """Return the reading, once every joint has reported.
 
         `received` is the time to use if the message has no stamp.
         """
-        arrays = message.position, message.velocity, message.effort
-        if message.name != self._joints or len(arrays[0]) != len(self._joints):
-            for place, name in enumerate(message.name[: len(arrays[0])]):
-                if name in self._joints:
-                    self.missing.discard(name)
-                    joint = self._joints.index(name)
-                    for field, array in zip(self._fields, arrays, strict=True):
-                        field[joint] = array[place] if place < len(array) else nan
-            if self.missing:
-                return None
-            arrays, self.missing = self._fields, set(self._joints)
-        stamp = message.header.stamp
+        if message.name == self._joints and len(message.position) == len(self._joints):
+            time = self._time(message.header.stamp, received)
+            return Reading(time, message.position, message.velocity, message.effort)
+        self._merge(message)
+        if self.missing:
+            return None
+        self.missing = set(self._joints)
+        time = self._time(message.header.stamp, received)
+        return Reading(time, self._position, self._velocity, self._effort)
+
+    def _merge(self, message: Any) -> None:
+        for place, name in enumerate(message.name[: len(message.position)]):
+            if name in self._joints:
+                self.missing.discard(name)
+                joint = self._joints.index(name)
+                self._position[joint] = message.position[place]
+                self._velocity[joint] = _entry_or_nan(message.velocity, place)
+                self._effort[joint] = _entry_or_nan(message.effort, place)
+
+    def _time(self, stamp: Any, received: float) -> float:
+        """Return seconds from near the first stamp. A float cannot hold nanoseconds since 1970."""
         if not (stamp.sec or stamp.nanosec):
-            return received, *arrays
-        if self._epoch is None:  # a float cannot hold the nanoseconds since 1970
-            self._epoch = stamp.sec
-        return stamp.sec - self._epoch + 1e-9 * stamp.nanosec, *arrays
+            return received
+        if self._first_second is None:
+            self._first_second = stamp.sec
+        return float(stamp.sec - self._first_second + 1e-9 * stamp.nanosec)
+
+
+def _entry_or_nan(array: Vector, place: int) -> float:
+    return array[place] if place < len(array) else nan

@@ -1,150 +1,185 @@
-"""From what a driver reports to a continuous, plausible state in the model's coordinates."""
+"""The first stage: from what a driver reports to a continuous, plausible `Sample`."""
 
 import logging
 from collections.abc import Callable
-from math import inf, isfinite, nan, tau
+from math import isfinite, nan
 
-import numpy as np
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.loop.calibration import Calibration
+from pch_adaptive.loop.sample import Fault, Sample
+from pch_adaptive.loop.unwrapping import Unwrapper
 
-from pch_adaptive.config.node import Config
-from pch_adaptive.core.algebra import Vector
-
-HUGE = 1e9  # no joint gets this far or this fast, and squares of it cannot overflow
-SAME_STAMP = 1e-6  # s
-MOST_DOUBTED = 3  # a jump that outlasts this many samples is real
-FACE_VALUE = 0.625  # turns from the setpoint within which a first reading is taken as it is
+MAX_MAGNITUDE = 1e9  # no joint gets this far or this fast, and its square cannot overflow
+MIN_STAMP_GAP = 1e-6  # s
+MAX_REJECTED_JUMPS = 3  # a jump that lasts for more samples than this is real
+PERIOD_SMOOTHING = 0.1  # the share of each new gap in the usual period
 
 
-class Tracker:
-    """Calibrates, unwraps and screens joint states.
+class _Rejected(Exception):
+    """The sample cannot be used. The message says why."""
+
+
+class Screen:
+    """Validates, calibrates and unwraps joint states, and completes their velocities.
 
     Args:
         config: The controller's.
-        acceleration: Returns each joint's, as the model expects it at present.
+        expected_acceleration: Returns each joint's after this sample, as the model has it.
 
     Attributes:
-        stamp: Of the last accepted sample.
-        state: Its positions and velocities.
-        fused: `state`, with the slow part of each velocity taken from the positions.
-        time: When `state` held. That is before `stamp` if the velocity came from differences.
-        elapsed: The time since the accepted sample before it, or `period` if that is unknown.
-        period: The usual time between samples, or zero until it is known.
-        continues: Whether `state` follows on from the one before, with both fully known.
+        latest: The last sample that was accepted.
         rejection: Why the last sample was dropped, or "" if it was accepted.
     """
 
-    def __init__(self, config: Config, acceleration: Callable[[], Vector]) -> None:
-        self._system, self._acceleration = config.mechanism, acceleration
-        self._joints = range(len(self._system.joints))
-        self._offset, self._direction = (
-            config["calibration.offset"],
-            config["calibration.direction"],
-        )
-        self._jump_limit, self._timeout = config["jump_limit"], config["state_timeout"]
-        self._encoders = np.array(self._system.encoders, dtype=float)
-        limits = zip(config["position_limit.low"], config["position_limit.high"], strict=True)
-        self._endless = (
-            np.array([high - low == inf for low, high in limits]) & self._system.revolute
-        )
-        self._fusion, self._warned = config["velocity_fusion"], False
-        self.time = self.elapsed = self.period = 0.0
-        self.state: list[float] = []
-        self.fused: list[float] = []
-        self.continues, self.rejection = False, ""
+    def __init__(
+        self, config: ControllerConfig, expected_acceleration: Callable[[Sample], Vector]
+    ) -> None:
+        self._joints = len(config.joints)
+        self._timeout = config.state_timeout
+        self._fusion_bandwidth = config.velocity_fusion
+        self._calibration = Calibration(config)
+        self._unwrapper = Unwrapper(config, lambda: expected_acceleration(self.latest))
+        self._warned_of_velocity = False
+        self.latest = Sample(nan, 0.0, [], [], 0.0, 0.0, False, 0.0, [])
+        self.rejection = ""
         self.restart()
 
     def restart(self) -> None:
         """Take the next sample as the first."""
-        self.stamp = nan
-        self._reading: list[float] = []
-        self._position: list[float] = []
-        self._velocity: list[float] | None = None
-        self._shift: list[float] = []
-        self._doubted = 0
+        self._stamp = nan
+        self._reading: Vector = ()  # before unwrapping
+        self._position: Vector = ()
+        self._velocity: Vector | None = None
+        self._rejected = 0
+        self._rejected_jumps = 0
 
-    def update(self, stamp: float, position: Vector, velocity: Vector, setpoint: Vector) -> bool:
-        """Take one sample, and return whether it was accepted."""
-        joints, direction, offset = self._joints, self._direction, self._offset
-        if len(position) != len(joints):
-            return self._reject(f"{len(position)} positions for {len(joints)} joints")
-        reading = [direction[j] * (float(position[j]) - offset[j]) for j in joints]
-        if not (sum(map(abs, reading)) < HUGE and abs(stamp) < HUGE * HUGE):
-            return self._reject("a position or stamp that is not finite")
-        speed = None
-        if len(velocity) == len(joints) and all(map(isfinite, velocity)):
-            speed = [direction[j] * float(velocity[j]) for j in joints]
-            if sum(map(abs, speed)) > HUGE:
-                return self._reject("an absurd velocity")
+    def accept(
+        self, stamp: float, position: Vector, velocity: Vector, setpoint: Vector
+    ) -> Sample | None:
+        """Return the screened sample, or None if it is dropped.
 
-        gap = stamp - self.stamp
-        in_order = SAME_STAMP < gap <= self._timeout
-        if gap == 0.0 and reading == self._reading and speed in (None, self._velocity):
-            return self._reject("the same state again")
-        elapsed = gap if in_order else self.period
-        if not (self._position and self._unwrap(reading, speed, elapsed)):
-            if in_order and self._doubted < MOST_DOUBTED:
-                self._doubted += 1
-                return self._reject("a jump that the motion does not explain")
-            self._shift, in_order = self._turns_to_setpoint(reading, setpoint), False
+        Raises:
+            Fault: If every sample has been dropped for `state_timeout`.
+        """
+        try:
+            self.latest = self._screen(stamp, position, velocity, setpoint)
+        except _Rejected as reason:
+            self.rejection = str(reason)
+            self._rejected += 1
+            if self._position and self._rejected * self.latest.period > self._timeout:
+                raise Fault(f"no usable state within state_timeout: {reason}") from None
+            return None
+        self.rejection = ""
+        self._rejected = 0
+        self._rejected_jumps = 0
+        return self.latest
 
-        shift, before = self._shift, self._position
-        self._position = state = [reading[j] + shift[j] for j in joints]
-        self.time, measured = stamp, speed
-        if in_order:
-            self.period += 0.1 * (min(gap, 2 * self.period) - self.period) if self.period else gap
-            if speed is None:  # a difference is the velocity halfway between the two samples
-                self._warn_once()
-                speed = [(state[j] - before[j]) / gap for j in joints]
-                state = [(state[j] + before[j]) / 2 for j in joints]
-                self.time -= gap / 2
-        last, self.state = self.state, state + (speed or [0.0] * len(joints))
-        steady = in_order and self.continues  # the gap after an odd stamp is as wrong as that was
-        self.continues = in_order and self._velocity is not None
-        self.fused = self._fuse(last, gap) if measured and steady else self.state
-        self.stamp, self.elapsed, self._reading, self._velocity = stamp, elapsed, reading, speed
-        self._doubted, self.rejection = 0, ""
-        return True
+    def _screen(
+        self, stamp: float, reported_position: Vector, reported_velocity: Vector, setpoint: Vector
+    ) -> Sample:
+        reading = self._read_position(stamp, reported_position)
+        velocity = self._read_velocity(reported_velocity)
+        gap = stamp - self._stamp
+        if gap == 0.0 and reading == self._reading and velocity in (None, self._velocity):
+            raise _Rejected("the same state again")
 
-    def _reject(self, reason: str) -> bool:
-        self.rejection = reason
-        return False
+        in_order = MIN_STAMP_GAP < gap <= self._timeout
+        elapsed = gap if in_order else self.latest.period
+        position = self._unwrap(reading, velocity, elapsed, in_order)
+        if position is None:
+            position = self._unwrapper.start(reading, setpoint)
+            in_order = False
 
-    def _fuse(self, last: Vector, dt: float) -> list[float]:
-        """Add the low-passed gap between Δq/dt and the velocity, which costs no phase lag."""
-        state, fused, rate = self.state, self.state.copy(), self._fusion
-        for q, v in enumerate(range(len(self._joints), len(state))):
-            unexplained = state[q] - last[q] - dt * (state[v] + last[v]) / 2
-            fused[v] += (self.fused[v] - last[v] + rate * unexplained) / (1.0 + rate * dt)
-        return fused
+        if not in_order:
+            sample = self._first_sample(stamp, position, velocity, elapsed)
+        elif velocity is None:
+            sample = self._differenced_sample(stamp, position, gap)
+            velocity = sample.state[self._joints :]
+        else:
+            sample = self._measured_sample(stamp, position, velocity, gap)
+        self._stamp = stamp
+        self._reading = reading
+        self._position = position
+        self._velocity = velocity
+        return sample
 
-    def _unwrap(self, reading: Vector, speed: Vector | None, dt: float) -> bool:
-        """Count the turns that keep the angles continuous. Return False if there is a jump."""
-        shift, known = self._shift.copy(), self._velocity or speed
-        for j in self._joints:
-            before = known[j] if known else 0.0
-            travel = dt * ((before + speed[j]) / 2 if speed else before)
-            error = reading[j] + shift[j] - self._position[j] - travel
-            if not known or abs(error) > self._jump_limit[j]:
-                if self._system.revolute[j]:
-                    turns = tau * round(error / tau)
-                    shift[j], error = shift[j] - turns, error - turns
-                # Stamps can be off by a sample, and the motor may have changed the speed.
-                slack = dt * (abs(before) + 2 * dt * abs(self._acceleration()[j]))
-                if known and abs(error) > self._jump_limit[j] + slack:
-                    return False
-        self._shift = shift
-        return True
+    def _read_position(self, stamp: float, reported: Vector) -> list[float]:
+        if len(reported) != self._joints:
+            raise _Rejected(f"{len(reported)} positions for {self._joints} joints")
+        reading = self._calibration.position(reported)
+        if not (sum(map(abs, reading)) < MAX_MAGNITUDE and abs(stamp) < MAX_MAGNITUDE**2):
+            raise _Rejected("a position or stamp that is not finite")
+        return reading
 
-    def _turns_to_setpoint(self, reading: Vector, setpoint: Vector) -> list[float]:
-        """Return the whole turns to add, so that a joint need not unwind those it has made."""
-        turns = np.linalg.solve(self._encoders, np.subtract(setpoint, reading)) / tau
-        turns = np.where(self._endless & (abs(turns) > FACE_VALUE), np.round(turns), 0.0)
-        shift: list[float] = (tau * self._encoders @ turns).tolist()
-        return shift
+    def _read_velocity(self, reported: Vector) -> list[float] | None:
+        """Return the velocities, or None if the driver gives none."""
+        if len(reported) != self._joints or not all(map(isfinite, reported)):
+            return None
+        velocity = self._calibration.velocity(reported)
+        if sum(map(abs, velocity)) > MAX_MAGNITUDE:
+            raise _Rejected("an absurd velocity")
+        return velocity
 
-    def _warn_once(self) -> None:
-        if not self._warned:
-            self._warned = True
+    def _unwrap(
+        self, reading: Vector, velocity: Vector | None, elapsed: float, in_order: bool
+    ) -> list[float] | None:
+        """Return the position that continues the last one, or None if the history must restart."""
+        if not self._position:
+            return None
+        position = self._unwrapper.follow(
+            reading, velocity, self._position, self._velocity, elapsed
+        )
+        if position is None and in_order and self._rejected_jumps < MAX_REJECTED_JUMPS:
+            self._rejected_jumps += 1
+            raise _Rejected("a jump that the motion does not explain")
+        return position
+
+    def _first_sample(
+        self, stamp: float, position: list[float], velocity: list[float] | None, elapsed: float
+    ) -> Sample:
+        """Return a sample that follows on from nothing."""
+        state = position + (velocity or [0.0] * self._joints)
+        return Sample(stamp, stamp, state, state, elapsed, self.latest.period, False, nan, ())
+
+    def _measured_sample(
+        self, stamp: float, position: list[float], velocity: list[float], gap: float
+    ) -> Sample:
+        state = position + velocity
+        # The gap after an odd stamp is as wrong as that stamp was, so fusion waits for the next.
+        fused = self._fuse(state, gap) if self.latest.continues else state
+        return self._following_sample(stamp, stamp, state, fused, gap)
+
+    def _differenced_sample(self, stamp: float, position: list[float], gap: float) -> Sample:
+        """Return the state halfway between two readings, where a difference is the velocity."""
+        if not self._warned_of_velocity:
+            self._warned_of_velocity = True
             logging.getLogger(__name__).warning(
                 "the joint states have no usable velocity; deriving it from the positions"
             )
+        pairs = list(zip(position, self._position, strict=True))
+        halfway = [(now + before) / 2 for now, before in pairs]
+        state = halfway + [(now - before) / gap for now, before in pairs]
+        return self._following_sample(stamp, stamp - gap / 2, state, state, gap)
+
+    def _following_sample(
+        self, stamp: float, time: float, state: list[float], fused: list[float], gap: float
+    ) -> Sample:
+        last = self.latest
+        period = gap
+        if last.period:  # a lost sample or two should hardly move it
+            period = last.period + PERIOD_SMOOTHING * (min(gap, 2 * last.period) - last.period)
+        continues = self._velocity is not None
+        return Sample(stamp, time, state, fused, gap, period, continues, last.time, last.state)
+
+    def _fuse(self, state: list[float], dt: float) -> list[float]:
+        """Add the low-passed difference of Δq/dt and the velocity, which costs no phase lag."""
+        last_state, last_fused = self.latest.state, self.latest.fused
+        bandwidth = self._fusion_bandwidth
+        fused = state.copy()
+        for q in range(self._joints):
+            v = self._joints + q
+            unexplained_travel = state[q] - last_state[q] - dt * (state[v] + last_state[v]) / 2
+            last_correction = last_fused[v] - last_state[v]
+            fused[v] += (last_correction + bandwidth * unexplained_travel) / (1.0 + bandwidth * dt)
+        return fused

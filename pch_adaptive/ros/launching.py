@@ -1,4 +1,7 @@
-"""What the launch files share. A bad config is refused here, before any node starts."""
+"""What the launch files share. A bad config is refused here, before any node starts.
+
+Users copy those files, so `simulated` and `hardware` keep their names and their place.
+"""
 
 from collections.abc import Callable, Mapping
 from math import inf
@@ -11,14 +14,19 @@ from launch_ros.actions import LifecycleNode, Node
 from launch_ros.events.lifecycle import ChangeState
 from lifecycle_msgs.msg import Transition
 
-from pch_adaptive.config.node import CONTROLLER, PLANT, controller_config, read_section
-from pch_adaptive.config.parameter_file import find_config
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.node import CONTROLLER, PLANT
+from pch_adaptive.config.parameter_file import find_config, read_section
 from pch_adaptive.config.setting import Setting
 from pch_adaptive.errors import InputError
+from pch_adaptive.ros import require_ros
 from pch_adaptive.simulation.scenario import load_scenario
 
-PACKAGE, PLUGIN = "pch_adaptive", "pch_adaptive.dashboard.plugin.DashboardPlugin"
-_ARGUMENTS = {
+PACKAGE = "pch_adaptive"
+PLUGIN = "pch_adaptive.dashboard.plugin.DashboardPlugin"
+DRIVER_TOPICS = ("joint_states", "effort_command")
+DASHBOARD_TIMEOUT = 15.0  # s that the plant waits for rqt
+_DESCRIPTIONS = {
     "config": "A parameter file, or the name of a shipped one",
     "namespace": "For the nodes and their topics",
     "adaptation": "true or false; by default as in the config",
@@ -36,88 +44,101 @@ def simulated(config: str) -> LaunchDescription:
 
 def hardware() -> LaunchDescription:
     """Describe the controller alone: configured, and inactive until the user activates it."""
-    topics = {topic: topic for topic in ("joint_states", "effort_command")}
-    return _describe(_hardware_nodes, config=None, **topics)
+    return _describe(_hardware_nodes, config=None, **{topic: topic for topic in DRIVER_TOPICS})
+
+
+class _Launch:
+    """The arguments of one launch, and the actions that follow from them.
+
+    Attributes:
+        path: Of the parameter file.
+        prefix: The nodes' whole namespace, between slashes.
+    """
+
+    def __init__(self, arguments: Mapping[str, str]) -> None:
+        self.arguments = arguments
+        self.path = str(find_config(arguments["config"]))
+        parts = f"{arguments.get('ros_namespace', '')}/{arguments['namespace']}".split("/")
+        self.prefix = "/" + "".join(f"{part}/" for part in parts if part)
+        self.wants_rqt = bool(self.switch("rqt"))
+
+    def switch(self, argument: str) -> bool | None:
+        """Return an argument that is true or false, or None if it is empty."""
+        text = self.arguments[argument]
+        return Setting(argument, False).parse(text) if text else None
+
+    def override(self, key: str, argument: str) -> dict[str, Any]:
+        """Return the parameter that a switch sets, or nothing if it leaves that to the config."""
+        value = self.switch(argument)
+        return {} if value is None else {key: value}
+
+    def node(self, kind: type, package: str = PACKAGE, **options: Any) -> Any:
+        """Return an action that starts a node in our namespace."""
+        namespace = self.arguments["namespace"]
+        return kind(package=package, namespace=namespace, output="screen", **options)
+
+    def main_node(self, kind: type, name: str, overrides: Mapping[str, Any], **options: Any) -> Any:
+        """Return the controller or the plant. When it exits, the launch ends."""
+        parameters = [self.path, dict(overrides)]
+        return self.node(
+            kind, executable=name, name=name, parameters=parameters, on_exit=_shut_down, **options
+        )
 
 
 def _describe(
-    nodes: Callable[["_Arguments"], list[Any]], **defaults: str | None
+    main_nodes: Callable[[_Launch], list[Any]], **defaults: str | None
 ) -> LaunchDescription:
+    """Declare the shared arguments and those in `defaults`, and start the nodes from them."""
+
     def start(context: LaunchContext) -> list[Any]:
-        arguments = _Arguments(context.launch_configurations)
-        actions = [*nodes(arguments), arguments.node(Node, executable="pch_markers")]
-        if arguments.rqt:
-            options = ["--standalone", PLUGIN, "--force-discover"]
-            actions.append(
-                arguments.node(Node, package="rqt_gui", executable="rqt_gui", arguments=options)
-            )
-        return actions
+        require_ros()
+        launch = _Launch(context.launch_configurations)
+        return [*main_nodes(launch), *_viewers(launch)]
 
     defaults |= {"namespace": "", "adaptation": "", "rqt": "false"}
     declarations = [
         DeclareLaunchArgument(name, default_value=defaults[name], description=description)
-        for name, description in _ARGUMENTS.items()
+        for name, description in _DESCRIPTIONS.items()
         if name in defaults
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=start)])
 
 
-class _Arguments:
-    def __init__(self, given: Mapping[str, str]) -> None:
-        self.given, self.path = given, str(find_config(given["config"]))
-        parts = f"{given.get('ros_namespace', '')}/{given['namespace']}".split("/")
-        self.prefix = "/" + "".join(f"{part}/" for part in parts if part)
-        self.rqt = self.switch("rqt", "rqt").get("rqt", False)
-
-    def node(self, kind: type, package: str = PACKAGE, **options: Any) -> Any:
-        """Return an action that starts a node in our namespace."""
-        return kind(package=package, namespace=self.given["namespace"], output="screen", **options)
-
-    def switch(self, name: str, key: str) -> dict[str, bool]:
-        """Return {key: the argument's truth}, or nothing if the argument is empty."""
-        return {key: Setting(name, False, "").parse(self.given[name])} if self.given[name] else {}
-
-    def configured(
-        self, kind: type, name: str, overrides: Mapping[str, Any], **options: Any
-    ) -> Any:
-        """Return one of our two nodes. When it exits, the launch ends."""
-        parameters = [self.path, dict(overrides)]
-        return self.node(
-            kind, executable=name, name=name, parameters=parameters, on_exit=_end, **options
-        )
-
-
-def _end(_: Any, context: LaunchContext) -> list[Any]:
-    """Shut down once only. A second time makes launch_ros raise, after Ctrl-C."""
-    return [] if context.is_shutdown else [Shutdown()]
-
-
-def _simulated_nodes(arguments: _Arguments) -> list[Any]:
-    patience = {"dashboard_timeout": 15.0} if arguments.rqt else {}
-    scenario = load_scenario(
-        arguments.path,
-        arguments.switch("adaptation", "estimator.enabled"),
-        arguments.switch("lockstep", "lockstep") | patience,
-        arguments.prefix,
-    )
-    clock = {"use_sim_time": True} if scenario.plant["lockstep"] else {}
+def _simulated_nodes(launch: _Launch) -> list[Any]:
+    plant_overrides = launch.override("lockstep", "lockstep")
+    if launch.wants_rqt:
+        plant_overrides["dashboard_timeout"] = DASHBOARD_TIMEOUT
+    adaptation = launch.override("estimator.enabled", "adaptation")
+    scenario = load_scenario(launch.path, adaptation, plant_overrides, launch.prefix)
+    clock = {"use_sim_time": True} if scenario.plant.lockstep else {}
     return [
-        arguments.configured(Node, CONTROLLER, scenario.overrides[CONTROLLER] | clock),
-        arguments.configured(Node, PLANT, scenario.overrides[PLANT]),
+        launch.main_node(Node, CONTROLLER, scenario.overrides[CONTROLLER] | clock),
+        launch.main_node(Node, PLANT, scenario.overrides[PLANT]),
     ]
 
 
-def _hardware_nodes(arguments: _Arguments) -> list[Any]:
-    overrides = {"autostart": False, **arguments.switch("adaptation", "estimator.enabled")}
-    config = controller_config(
-        read_section(arguments.path, arguments.prefix + CONTROLLER, overrides)
-    )
-    if inf in config["effort_limit"]:
-        raise InputError(f"{arguments.path}: effort_limit is not set; give N·m for each motor")
-    topics = [(topic, arguments.given[topic]) for topic in ("joint_states", "effort_command")]
-    controller = arguments.configured(LifecycleNode, CONTROLLER, overrides, remappings=topics)
+def _hardware_nodes(launch: _Launch) -> list[Any]:
+    overrides = {"autostart": False, **launch.override("estimator.enabled", "adaptation")}
+    given = read_section(launch.path, launch.prefix + CONTROLLER, overrides)
+    if inf in ControllerConfig.parse(given).effort_limit:
+        raise InputError(f"{launch.path}: effort_limit is not set; give N·m for each motor")
+    remappings = [(topic, launch.arguments[topic]) for topic in DRIVER_TOPICS]
+    controller = launch.main_node(LifecycleNode, CONTROLLER, overrides, remappings=remappings)
     configure = ChangeState(
         lifecycle_node_matcher=matches_action(controller),
         transition_id=Transition.TRANSITION_CONFIGURE,
     )
     return [controller, EmitEvent(event=configure)]
+
+
+def _viewers(launch: _Launch) -> list[Any]:
+    viewers = [launch.node(Node, executable="pch_markers")]
+    if launch.wants_rqt:
+        options = ["--standalone", PLUGIN, "--force-discover"]
+        viewers.append(launch.node(Node, "rqt_gui", executable="rqt_gui", arguments=options))
+    return viewers
+
+
+def _shut_down(_: Any, context: LaunchContext) -> list[Any]:
+    """Shut down once only. A second time makes launch_ros raise, after Ctrl-C."""
+    return [] if context.is_shutdown else [Shutdown()]

@@ -1,27 +1,52 @@
 """A node's process, from its arguments to its exit status. Nothing slow is imported at the top."""
 
-import gc
 import signal
 import sys
 from functools import partial
 from importlib import import_module
+from types import FrameType
+from typing import Protocol
 
 from pch_adaptive.errors import InputError
 from pch_adaptive.ros import require_ros
+from pch_adaptive.startup import frozen_after
 
-SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 USAGE = "usage: {} --ros-args --params-file FILE [-p key:=value ...]"
 
 
-def run(name: str, arguments: list[str] | None = None) -> int:
-    """Run `pch_controller`, `pch_plant` or `pch_markers` until a signal comes.
+class PolledNode(Protocol):
+    """What this module asks of a node. None of ours is spun by an executor."""
 
-    rclpy's own handler would close the context before the last zero is out. Ours only takes note,
-    so a second signal cannot interrupt the stop either.
+    def spin_once(self) -> None:
+        """Do one round of work, and return within a second."""
+
+    def close(self, cause: str) -> None:
+        """Finish, while ROS is still up."""
+
+    def destroy_node(self) -> None:
+        """As in rclpy."""
+
+
+class _StopRequest:
+    """Takes note of the first signal, and does no more.
+
+    rclpy's own handler would close the context before the last zero is out. With this one, a second
+    signal cannot interrupt the stop either.
     """
-    received: list[str] = []
-    for number in SIGNALS:
-        signal.signal(number, lambda number, _: received.append(signal.Signals(number).name))
+
+    def __init__(self) -> None:
+        self.signal_name = ""
+        for number in STOP_SIGNALS:
+            signal.signal(number, self._on_signal)
+
+    def _on_signal(self, number: int, _: FrameType | None) -> None:
+        self.signal_name = self.signal_name or signal.Signals(number).name
+
+
+def run(name: str, arguments: list[str] | None = None) -> int:
+    """Run `pch_controller`, `pch_plant` or `pch_markers` until a signal comes."""
+    stop = _StopRequest()
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         if {"-h", "--help"} & set(arguments):
@@ -30,40 +55,48 @@ def run(name: str, arguments: list[str] | None = None) -> int:
             raise InputError(f"'{arguments[0]}' is not an argument; {USAGE.format(name)}")
         else:
             require_ros()
-            _serve(name, arguments, received)
+            _serve(name, arguments, stop)
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 2
     finally:
-        for number in SIGNALS:  # Python puts the fatal default back as it exits, but not this
+        for number in STOP_SIGNALS:  # as it exits, Python resets a handler, but not SIG_IGN
             signal.signal(number, signal.SIG_IGN)
     return 0
 
 
-def _serve(name: str, arguments: list[str], received: list[str]) -> None:
-    gc.disable()  # start-up makes many objects and little garbage
+def _serve(name: str, arguments: list[str], stop: _StopRequest) -> None:
+    with frozen_after(partial(_create_node, name, arguments)) as node:
+        import rclpy
+
+        try:
+            while not stop.signal_name:
+                node.spin_once()
+        finally:
+            node.close(f"stopped by {stop.signal_name or repr(sys.exc_info()[1])}")
+            node.destroy_node()
+            rclpy.shutdown()
+
+
+def _create_node(name: str, arguments: list[str]) -> PolledNode:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from pch_adaptive.ros.transport.parameters import Sources
+    from pch_adaptive.ros.transport.command_line import CommandLine
 
-    sources = Sources(arguments)
+    command_line = CommandLine(arguments)
     try:
-        rclpy.init(args=[name, *sources.others], signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(
+            args=[name, *command_line.for_rcl], signal_handler_options=SignalHandlerOptions.NO
+        )
     except RuntimeError as error:
-        raise InputError(f"ROS refused {' '.join(sources.others)}: {error}") from error
+        raise InputError(f"ROS refused {' '.join(command_line.for_rcl)}: {error}") from error
     module = import_module(f"{__package__}.nodes.{name.removeprefix('pch_')}")
-    node = module.NODE(sources)
-    gc.freeze()  # a full collection over SymPy's objects would take several sample periods
-    gc.enable()
-    try:
-        while not received:
-            node.turn()
-    finally:
-        node.close(f"stopped by {received[0]}" if received else f"stopped by {sys.exc_info()[1]!r}")
-        node.destroy_node()
-        rclpy.shutdown()
-        gc.unfreeze()  # or a lifecycle node outlives Python, and leaves its files in /dev/shm
+    node: PolledNode = module.NODE(command_line)
+    return node
 
 
-controller, plant, markers = (partial(run, f"pch_{n}") for n in ("controller", "plant", "markers"))
+# The entry points in setup.py.
+controller = partial(run, "pch_controller")
+plant = partial(run, "pch_plant")
+markers = partial(run, "pch_markers")

@@ -3,12 +3,15 @@
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
-from pch_adaptive.core.algebra import Array
+from pch_adaptive.core.arrays import Array
 from pch_adaptive.loop.controller import Controller
 from pch_adaptive.simulation.plant import Plant
+
+SETTLING_TOLERANCE = 0.02  # rad
 
 
 @dataclass(frozen=True)
@@ -35,22 +38,25 @@ def simulate(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Run:
     """Run the loop for this many more simulated seconds."""
-    rows, joints, inputs = array("d"), len(plant.state) // 2, plant.config.system.inputs
-    steps = max(1, round(duration * plant.config["rate"]))
+    numbers = array("d")
+    steps = max(1, round(duration * plant.config.rate))
     for step in range(steps):
         if reading := plant.read():
             effort = controller.step(*reading)
             plant.command(effort)
-            time, position, velocity = reading
-            rows.extend((time, *position, *velocity, *effort, *controller.estimate.values()))
+            estimate = controller.estimate.values()
+            numbers.extend((reading.time, *reading.position, *reading.velocity, *effort, *estimate))
         plant.advance()
         if step % 1000 == 0:
             progress(step / steps)
-    table = np.reshape(rows, (-1, 1 + 2 * joints + inputs + len(controller.estimate)))
-    return Run.from_table(table, joints, inputs)
+    joints = len(plant.config.joints)
+    inputs = plant.config.dynamics.inputs
+    columns = 1 + 2 * joints + inputs + len(controller.estimate)
+    return Run.from_table(np.reshape(numbers, (-1, columns)), joints, inputs)
 
 
-def settling_time(time: Array, error: Array, tolerance: float) -> float:
+def settling_time(time: Array, error: Array, tolerance: float = SETTLING_TOLERANCE) -> float:
     """Return the time from which every column of `error` stays within the tolerance, or inf."""
     outside = np.flatnonzero(~(np.abs(error) <= tolerance).reshape(len(time), -1).all(axis=1))
-    return float(np.append(time, np.inf)[outside[-1] + 1 if outside.size else 0])
+    first_settled = outside[-1] + 1 if outside.size else 0
+    return float(time[first_settled]) if first_settled < len(time) else inf

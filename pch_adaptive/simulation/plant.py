@@ -1,23 +1,15 @@
-"""The simulated mechanism: continuous physics under a held torque, behind imperfect sensors."""
+"""The simulated mechanism: continuous physics under a held torque."""
 
 from collections.abc import Mapping
 from math import ceil, isfinite
-from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
-from pch_adaptive.config.node import Config
-from pch_adaptive.core.algebra import Vector
+from pch_adaptive.config.plant import PlantConfig
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.effort_history import HeldEffort
-from pch_adaptive.symbolic.dynamics import joint_model
-
-
-class Reading(NamedTuple):
-    """What the encoders report."""
-
-    time: float
-    position: Vector
-    velocity: Vector
+from pch_adaptive.loop.effort_history import EffortHistory
+from pch_adaptive.loop.joint_collector import Reading
+from pch_adaptive.simulation.sensors import Sensors
 
 
 class Plant:
@@ -28,16 +20,17 @@ class Plant:
         state: The true joint positions and velocities.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: PlantConfig) -> None:
         self.config = config
-        self._system = config.mechanism
-        self._rate = joint_model(self._system).rate
+        self.time = 0.0
+        self.state = [*config.initial.position, *config.initial.velocity]
+        self._dynamics = config.dynamics
         self._values = config.values()
-        self._random = Random(config["seed"])
-        self._held = HeldEffort([0.0] * self._system.inputs)
-        self._push_at = config["push.time"]
-        self._ticks, self.time = 0, 0.0
-        self.state = [*config["initial.position"], *config["initial.velocity"]]
+        self._sensors = Sensors(config.seed)
+        self._history = EffortHistory([0.0] * self._dynamics.inputs, config.command_delay)
+        self._push_time = config.push.time
+        self._samples = 0
+        self._dynamics.prepare_for_simulation()
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change live parameters, such as the true length. Positions and velocities carry on."""
@@ -46,58 +39,58 @@ class Plant:
 
     def push(self) -> None:
         """Apply `push.effort` from now, for `push.duration`."""
-        self._push_at = self.time
+        self._push_time = self.time
 
     def read(self) -> Reading | None:
         """Return the present reading, or None if it is lost. The first is never lost."""
-        settings, random, size = self.config.entries, self._random, len(self.state) // 2
-        time, position, velocity = self.time, self.state[:size], self.state[size:]
-        if step := settings["encoder_step"]:
-            position = [step * round(angle / step) for angle in position]
-        if noise := settings["velocity_noise"]:
-            velocity = [random.gauss(speed, noise) for speed in velocity]
-        if self._ticks and (jitter := settings["stamp_jitter"]):
-            time += random.uniform(-jitter, jitter)
-        if self._ticks and (chance := settings["drop_probability"]) and random.random() < chance:
-            return None
-        return Reading(time, position, velocity)
+        return self._sensors.read(self.time, self.state, self.config)
 
     def command(self, effort: Vector) -> None:
         """Take the answer to the present reading. It acts `command_delay` later."""
-        limits = self.config["effort_limit"]
+        limits = self.config.effort_limit
         if len(effort) != len(limits) or not isfinite(sum(effort)):
             raise InputError(f"the command {list(effort)} must be {len(limits)} finite number(s)")
         limited = [min(limit, max(-limit, u)) for u, limit in zip(effort, limits, strict=False)]
-        self._held.add(self.time + self.config["command_delay"], limited)
+        self._history.record(self.time, limited, keep_from=self.time)
 
     def advance(self) -> None:
         """Move on by one sample period."""
-        settings = self.config.entries
-        self._ticks += 1
-        time, self.time = self.time, self._ticks / settings["rate"]
-        for duration, effort in self._held.segments(time, self.time):
-            pushing = 0.0 <= time + duration / 2 - self._push_at < settings["push.duration"]
-            torque = [push if pushing else 0.0 for push in settings["push.effort"]]
-            for joint, u in zip(self._system.driven, effort, strict=False):
-                torque[joint] += u
-            steps = max(1, ceil(duration / settings["integration_step"] - 1e-6))
-            try:
-                for _ in range(steps):
-                    self.state = self._runge_kutta(self.state, torque, duration / steps)
-            except (ArithmeticError, ValueError):
-                self.state = [float("nan")]
-            time += duration
-        if not isfinite(sum(self.state)):
+        time = self.time
+        self._samples += 1
+        self.time = self._samples / self.config.rate
+        try:
+            for duration, effort in self._history.segments(time, self.time):
+                self._integrate(self._joint_torques(effort, time + duration / 2), duration)
+                time += duration
+            diverged = not isfinite(sum(self.state))
+        except (ArithmeticError, ValueError):
+            diverged = True
+        if diverged:
             raise InputError(
                 f"the plant diverged at {self.time:g} s; set effort_limit, or lower the gains or "
                 "integration_step"
             )
-        self._held.forget(self.time)
 
-    def _runge_kutta(self, z: Vector, torque: Vector, h: float) -> list[float]:
-        rate, values, places = self._rate, self._values, range(len(z))
-        k1 = rate(z, torque, values)
-        k2 = rate([z[i] + h / 2 * k1[i] for i in places], torque, values)
-        k3 = rate([z[i] + h / 2 * k2[i] for i in places], torque, values)
-        k4 = rate([z[i] + h * k3[i] for i in places], torque, values)
-        return [z[i] + h / 6 * (k1[i] + 2 * (k2[i] + k3[i]) + k4[i]) for i in places]
+    def _joint_torques(self, effort: Vector, time: float) -> list[float]:
+        """Return the torque on every joint: that of the motors, and that of a push."""
+        push = self.config.push
+        pushing = 0.0 <= time - self._push_time < push.duration
+        torque = list(push.effort) if pushing else [0.0] * len(push.effort)
+        for motor, joint in enumerate(self._dynamics.driven):
+            torque[joint] += effort[motor]
+        return torque
+
+    def _integrate(self, torque: Vector, duration: float) -> None:
+        """Move the state on, by the classical Runge-Kutta method."""
+        steps = max(1, ceil(duration / self.config.integration_step - 1e-6))
+        h = duration / steps
+        rate, values = self._dynamics.state_rate, self._values
+        z = self.state
+        entries = range(len(z))
+        for _ in range(steps):
+            k1 = rate(z, torque, values)
+            k2 = rate([z[i] + h / 2 * k1[i] for i in entries], torque, values)
+            k3 = rate([z[i] + h / 2 * k2[i] for i in entries], torque, values)
+            k4 = rate([z[i] + h * k3[i] for i in entries], torque, values)
+            z = [z[i] + h / 6 * (k1[i] + 2 * (k2[i] + k3[i]) + k4[i]) for i in entries]
+        self.state = z

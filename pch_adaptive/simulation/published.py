@@ -7,13 +7,16 @@ from math import inf
 
 import numpy as np
 
-from pch_adaptive.core.algebra import Vector
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.system import System
-from pch_adaptive.symbolic.discrete import DiscreteRun, discrete_model, run_discrete
+from pch_adaptive.simulation.discrete import DiscreteRun, run_discrete
+from pch_adaptive.symbolic.discrete import discrete_model
 from pch_adaptive.systems.inertia_wheel import I1, I2, inertia_wheel
 from pch_adaptive.systems.pendulum import L, pendulum
 
-PERIOD, DURATION = 0.01, 15.0  # s
+PERIOD = 0.01  # s
+DURATION = 15.0  # s
+FIRST_GUESS = 0.01  # of every unknown
 
 
 @dataclass(frozen=True)
@@ -40,28 +43,34 @@ class Example:
             truth=self.truth,
         )
         known = run(guess=self.truth)
-        first_guess, free = dict.fromkeys(self.truth, 0.01), dict.fromkeys(self.truth, (-inf, inf))
+        first_guess = dict.fromkeys(self.truth, FIRST_GUESS)
+        unbounded = dict.fromkeys(self.truth, (-inf, inf))
         return {
             "desired": self._desired(known),
-            "known": self._believing(known, self.truth),
-            "nominal": self._believing(run(), {}),
-            "adaptive": run(guess=first_guess, bounds=free, rule="normalized"),
+            "known": self._with_fixed_estimate(known, self.truth),
+            "nominal": self._with_fixed_estimate(run(), {}),
+            "adaptive": run(guess=first_guess, bounds=unbounded, rule="normalized"),
         }
 
     def _desired(self, like: DiscreteRun) -> DiscreteRun:
         """Run (2.7). It has no input, so its command is what the law would give along it."""
-        model, values = discrete_model(self.system), self.system.values(self.truth, self.setpoint)
-        states, efforts = [self.initial, self.initial], []
+        model = discrete_model(self.system)
+        values = self.system.values(self.truth, self.setpoint)
+        states, efforts = [], []
+        x = previous = self.initial
         for _ in like.time:
-            previous, x = states[-2:]
+            states.append(x)
             efforts.append(model.effort(x, previous, values))
-            states.append(np.add(x, model.desired_change(x, previous, PERIOD, values)).tolist())
-        run = like._replace(state=np.array(states[1:-1]), effort=np.array(efforts))
-        return self._believing(run, self.truth)
+            previous, x = x, np.add(x, model.desired_change(x, previous, PERIOD, values)).tolist()
+        run = like._replace(state=np.array(states), effort=np.array(efforts))
+        return self._with_fixed_estimate(run, self.truth)
 
-    def _believing(self, run: DiscreteRun, guess: Mapping[str, float]) -> DiscreteRun:
+    def _with_fixed_estimate(self, run: DiscreteRun, guess: Mapping[str, float]) -> DiscreteRun:
+        """Give a run that does not learn the same columns as one that does."""
         values = self.system.values(guess, self.setpoint)
-        fixed = {n: np.full_like(run.time, values[self.system.index(n)]) for n in self.truth}
+        fixed = {
+            name: np.full_like(run.time, values[self.system.index(name)]) for name in self.truth
+        }
         return run._replace(estimate=fixed)
 
 

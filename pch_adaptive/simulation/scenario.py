@@ -4,22 +4,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pch_adaptive.config.node import (
-    CONTROLLER,
-    PLANT,
-    Config,
-    controller_config,
-    plant_config,
-    read_section,
-)
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.node import CONTROLLER, PLANT, NodeConfig
+from pch_adaptive.config.parameter_file import read_section
+from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.errors import InputError
+
+# The simulated plant needs no calibration, and takes the default type of command.
+REAL_DRIVER_KEYS = ("calibration.", "command.")
 
 
 class Scenario(NamedTuple):
     """Both configurations, and under each node's name what it needs on top of the file."""
 
-    controller: Config
-    plant: Config
+    controller: ControllerConfig
+    plant: PlantConfig
     overrides: dict[str, dict[str, Any]]
 
 
@@ -31,26 +30,31 @@ def load_scenario(
 ) -> Scenario:
     """Validate both sections. `prefix` is the nodes' namespace between slashes, if it is known.
 
-    The simulated plant needs no calibration and takes the default command type, so a file that is
-    set up for a real driver has those keys put back.
+    In a file that is set up for a real driver, that driver's keys go back to their defaults.
     """
     given = read_section(path, prefix + CONTROLLER, controller_overrides)
-    written = controller_config(given)
-    ours = {"autostart": given.get("autostart", True), **(controller_overrides or {})}
-    ours |= {
-        key: written.settings[key].default
-        for key in given
-        if key.startswith(("calibration.", "command."))
-    }
-    theirs = {**(plant_overrides or {}), "joints": written["joints"]}
-    plant_given = read_section(path, prefix + PLANT, theirs)
+    as_written = ControllerConfig.parse(given)
+    controller_changes = {"autostart": given.get("autostart", True), **(controller_overrides or {})}
+    for key in given:
+        if key.startswith(REAL_DRIVER_KEYS):
+            controller_changes[key] = as_written.settings[key].default
+    controller = ControllerConfig.parse(given | controller_changes)
+
+    plant_changes = {**(plant_overrides or {}), "joints": controller.joints}
+    plant_given = read_section(path, prefix + PLANT, plant_changes)
     if plant_given.get("system") != given["system"]:
         raise InputError(f"{path}: set system to '{given['system']}' in the plant's section too")
-    controller, plant = controller_config(given | ours), plant_config(plant_given)
-    if plant["rate"] * controller["state_timeout"] <= 1:
-        raise InputError(f"rate: {plant['rate']:g} Hz is too slow for state_timeout; raise either")
+    plant = PlantConfig.parse(plant_given)
+
+    if plant.rate * controller.state_timeout <= 1:
+        raise InputError(f"rate: {plant.rate:g} Hz is too slow for state_timeout; raise either")
     overrides = {
-        name: {key: config.entries.get(key, value) for key, value in changes.items()}
-        for name, config, changes in ((CONTROLLER, controller, ours), (PLANT, plant, theirs))
+        CONTROLLER: _as_parsed(controller_changes, controller),
+        PLANT: _as_parsed(plant_changes, plant),
     }
     return Scenario(controller, plant, overrides)
+
+
+def _as_parsed(changes: Mapping[str, Any], config: NodeConfig) -> dict[str, Any]:
+    """Return the changes in their proper types, which launch needs."""
+    return {key: config.entries.get(key, value) for key, value in changes.items()}

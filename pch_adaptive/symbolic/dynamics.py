@@ -1,118 +1,185 @@
-"""A mechanism in what its encoders measure: z = (joint positions, joint velocities)."""
+"""The `Dynamics` of a `Mechanism`. Each function is derived and compiled when it is first used."""
 
+from collections.abc import Sequence
 from functools import cache, cached_property
 
+import numpy as np
 import sympy as sp
 
 from pch_adaptive.control.ida_pbc import control_law
 from pch_adaptive.core.algebra import (
     Expr,
-    Kernel,
     Matrix,
-    compile_kernel,
+    abbreviate,
     gradient,
     inverse,
+    jacobian,
+    substitute,
     vector,
 )
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.dynamics import Dynamics, Outline
+from pch_adaptive.core.kernels import Kernel, compile_kernel
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.symbolic.regressor import Regressor
+from pch_adaptive.core.narration import Narrator
+from pch_adaptive.core.system import System
+from pch_adaptive.symbolic.regressor import Equation, Signals, SymbolicRegressor
 
 
-class JointModel:
-    """Functions of z, each compiled on first use. All take the system's `values` last."""
+class SymbolicDynamics(Dynamics):
+    """Rewrites a mechanism's formulas in z, which is what its encoders measure.
 
-    def __init__(self, system: Mechanism) -> None:
-        self.system = system
-        n = self._size = len(system.joints)
+    Attributes:
+        mechanism: The formulas.
+    """
+
+    def __init__(self, mechanism: Mechanism) -> None:
+        self.mechanism = mechanism
+        self.layout = mechanism.layout
+        self.joints = mechanism.joints
+        self.driven = mechanism.driven
+        self.revolute = mechanism.revolute
+        self.encoders = np.array(mechanism.encoders, dtype=float)
+        self._narrator = Narrator()
+        self._regressors: dict[tuple[str, ...], SymbolicRegressor] = {}
+
+        n = len(mechanism.joints)
         self._z = vector("z", 2 * n)
-        self._u = vector("u", system.inputs)
+        self._u = vector("u", mechanism.inputs)
         self._dt = sp.Symbol("_dt", real=True)
-        self._from_joints = system.encoders.inv()
+        self._q = mechanism.state[:n]
+        self._p = mechanism.state[n:]
+        self._v = sp.Matrix(mechanism.velocity)
+        self._from_joints = mechanism.encoders.inv()
+        self._momentum = (mechanism.inertia * self._v).applyfunc(abbreviate)
+        self._drive = mechanism.input_map[n:, :] * sp.Matrix(self._u)
 
-        q, v = system.state[:n], sp.Matrix(system.velocity)
-        self._momentum = system.inertia * v
-        # At p = M v, -∂H/∂q is ∂(kinetic energy - V)/∂q at constant v, which needs no M⁻¹.
-        lagrangian = v.dot(self._momentum) / 2 - system.potential
-        self._force = gradient(lagrangian, q) - system.friction * v
-        self._drive = system.input_map[n:, :] * sp.Matrix(self._u)
+    # The interface.
 
-    def _at(self, expression: Expr, z: Matrix) -> Expr:
-        """Rewrite an expression in q, dq/dt and p in terms of z."""
-        n, system = self._size, self.system
-        q, v = self._from_joints * sp.Matrix(z[:n]), self._from_joints * sp.Matrix(z[n:])
-        in_velocity = expression.xreplace(dict(zip(system.state[n:], self._momentum, strict=True)))
-        symbols = [*system.state[:n], *system.velocity]
-        return in_velocity.xreplace(dict(zip(symbols, [*q, *v], strict=True)))
+    def state_rate(self, state: Vector, torque: Vector, values: Vector) -> Vector:
+        rate: Vector = self._state_rate(state, torque, values)
+        return rate
 
-    def _acceleration(self, force: Matrix) -> Matrix:
-        system = self.system
-        coriolis = self._momentum.jacobian(system.state[: self._size]) * sp.Matrix(system.velocity)
-        return system.encoders * (inverse(system.inertia) * (force + self._force - coriolis))
+    def predict(self, state: Vector, effort: Vector, dt: float, values: Vector) -> Vector:
+        later: Vector = self._predict(state, effort, dt, values)
+        return later
+
+    def control_law(self, state: Vector, values: Vector) -> Vector:
+        effort: Vector = self._control_law(state, values)
+        return effort
+
+    def desired_energy(self, state: Vector, values: Vector) -> float:
+        return float(self._desired_energy(state, values))
+
+    def regressor(self, unknown: tuple[str, ...]) -> SymbolicRegressor:
+        if unknown not in self._regressors:
+            with self._narrator.step(f"deriving the equations for {', '.join(unknown)}"):
+                self._regressors[unknown] = self._derive_regressor(unknown)
+        return self._regressors[unknown]
+
+    def outline(self, position: Vector, values: Vector) -> Outline:
+        lines = self._outline([*position, *[0.0] * len(position)], values)
+        return [[(float(x), float(y)) for x, y in line] for line in lines]
+
+    def prepare_for_control(self) -> None:
+        _ = self._control_law, self._predict, self._desired_energy
+
+    def prepare_for_simulation(self) -> None:
+        _ = self._state_rate
+
+    # The derivations.
+
+    @cached_property
+    def _state_rate(self) -> Kernel:
+        with self._narrator.step("deriving the equations of motion"):
+            n = len(self.joints)
+            torque = vector("torque", n)
+            acceleration = self._joint_acceleration(self.mechanism.encoders.T * sp.Matrix(torque))
+            return self._compile([*self._z[n:], *self._at(acceleration, self._z)], torque)
+
+    @cached_property
+    def _predict(self) -> Kernel:
+        """One leapfrog step: half a step of position, a whole step of velocity, the other half."""
+        with self._narrator.step("deriving the prediction over the delay"):
+            n, dt = len(self.joints), self._dt
+            position = sp.Matrix(self._z[:n])
+            velocity = sp.Matrix(self._z[n:])
+            halfway = position + dt / 2 * velocity
+            acceleration = self._at(self._joint_acceleration(self._drive), [*halfway, *velocity])
+            new_velocity = velocity + dt * acceleration
+            new_position = halfway + dt / 2 * new_velocity
+            return self._compile([*new_position, *new_velocity], self._u, dt)
+
+    @cached_property
+    def _control_law(self) -> Kernel:
+        with self._narrator.step("deriving the control law"):
+            mechanism = self.mechanism
+            grad_H = gradient(mechanism.energy, mechanism.state)
+            grad_H_d = gradient(mechanism.desired_energy, mechanism.state)
+            return self._compile(list(self._at(control_law(mechanism, grad_H, grad_H_d), self._z)))
+
+    @cached_property
+    def _desired_energy(self) -> Kernel:
+        with self._narrator.step("deriving the desired energy"):
+            mechanism = self.mechanism
+            H_d = mechanism.desired_energy
+            lowest = substitute(H_d, dict(zip(mechanism.state, mechanism.equilibrium, strict=True)))
+            return self._compile(self._at(H_d, self._z) - lowest)
+
+    @cached_property
+    def _outline(self) -> Kernel:
+        lines = self.mechanism.drawing
+        return self._compile([self._at(sp.Matrix(line), self._z).tolist() for line in lines])
+
+    def _derive_regressor(self, unknown: tuple[str, ...]) -> SymbolicRegressor:
+        """Return the momentum rows of (3.1), with p = M(q, θ) v."""
+        dt = self._dt
+        next_z = vector("next", len(self._z))
+        midpoint = (sp.Matrix(self._z) + sp.Matrix(next_z)) / 2
+        momentum = self._at(self._momentum, self._z)
+        next_momentum = self._at(self._momentum, next_z)
+        drive = dt * self._at(self._drive, midpoint)
+        balance = next_momentum - momentum - dt * self._at(self._force, midpoint) - drive
+        equations = list(map(Equation, dt * next_momentum, drive, balance))
+        signals = Signals(self._z, next_z, self._u, dt)
+        return SymbolicRegressor(self.mechanism, unknown, signals, equations)
+
+    @cached_property
+    def _force(self) -> Matrix:
+        """dp/dt without input: -∇_q H less friction.
+
+        At p = M v, -∇_q H is ∂(kinetic energy - V)/∂q at constant v, which needs no M⁻¹.
+        """
+        lagrangian = self._v.dot(self._momentum) / 2 - self.mechanism.potential
+        return gradient(lagrangian, self._q) - self.mechanism.friction * self._v
+
+    def _joint_acceleration(self, applied_force: Matrix) -> Matrix:
+        """Solve dp/dt = M dv/dt + (dM/dt) v for dv/dt, and return E dv/dt."""
+        inertia_change = jacobian(self._momentum, self._q) * self._v
+        net_force = (applied_force + self._force - inertia_change).applyfunc(abbreviate)
+        return self.mechanism.encoders * (inverse(self.mechanism.inertia) * net_force)
+
+    def _at(self, formula: Expr, z: Sequence[Expr]) -> Expr:
+        """Rewrite a formula in q, v and p in terms of these joint positions and velocities."""
+        n = len(self.joints)
+        q = self._from_joints * sp.Matrix(z[:n])
+        v = self._from_joints * sp.Matrix(z[n:])
+        without_p = substitute(formula, dict(zip(self._p, self._momentum, strict=True)))
+        return substitute(without_p, dict(zip([*self._q, *self._v], [*q, *v], strict=True)))
 
     def _compile(self, result: Expr, *arguments: Expr) -> Kernel:
-        return compile_kernel([self._z, *arguments, self.system.parameters], result)
-
-    @cached_property
-    def effort(self) -> Kernel:
-        """(z) -> u, the control law."""
-        system = self.system
-        gradients = (gradient(H, system.state) for H in (system.energy, system.desired_energy))
-        return self._compile(list(self._at(control_law(system, *gradients), self._z)))
-
-    @cached_property
-    def desired_energy(self) -> Kernel:
-        """(z) -> H_d, measured from its value at the setpoint."""
-        system, H_d = self.system, self.system.desired_energy
-        lowest = H_d.xreplace(dict(zip(system.state, system.equilibrium, strict=True)))
-        return self._compile(self._at(H_d, self._z) - lowest)
-
-    @cached_property
-    def rate(self) -> Kernel:
-        """(z, a torque on every joint) -> dz/dt."""
-        torque = vector("torque", self._size)
-        acceleration = self._acceleration(self.system.encoders.T * sp.Matrix(torque))
-        return self._compile([*self._z[self._size :], *self._at(acceleration, self._z)], torque)
-
-    @cached_property
-    def predict(self) -> Kernel:
-        """(z, u, dt) -> z a short time later, by one leapfrog step."""
-        dt = self._dt
-        position, velocity = sp.Matrix(self._z[: self._size]), sp.Matrix(self._z[self._size :])
-        halfway = position + dt / 2 * velocity
-        later = velocity + dt * self._at(self._acceleration(self._drive), [*halfway, *velocity])
-        return self._compile([*(halfway + dt / 2 * later), *later], self._u, dt)
-
-    @cached_property
-    def drawing(self) -> Kernel:
-        """(z) -> lines, each a list of [x, y]."""
-        lines = self.system.drawing
-        return self._compile([[list(self._at(sp.Matrix(p), self._z)) for p in ps] for ps in lines])
-
-    def compile_for_control(self) -> None:
-        """Compile now what a controller will call, so that SymPy never runs inside its loop."""
-        _ = self.effort, self.predict, self.desired_energy
-
-    def regressor(self, unknown: tuple[str, ...]) -> Regressor:
-        """Return the momentum rows of (3.1), whose `rows` take (z, next z, u, dt).
-
-        M(q', θ) v' - M(q, θ) v + dt (∇_q H + friction)(midpoint, θ) = dt G u
-        """
-        dt, following = self._dt, vector("next", len(self._z))
-        middle = (sp.Matrix(self._z) + sp.Matrix(following)) / 2
-        before, after = self._at(self._momentum, self._z), self._at(self._momentum, following)
-        drive = dt * self._at(self._drive, middle)
-        balance = after - before - dt * self._at(self._force, middle) - drive
-        equations = list(zip(dt * after, drive, balance, strict=True))
-        return Regressor(self.system, unknown, [self._z, following, self._u, dt], equations)
+        """Compile a function of z, then these arguments, then `values`."""
+        return compile_kernel([self._z, *arguments, self.mechanism.parameters], result)
 
 
 @cache
-def joint_model(system: Mechanism) -> JointModel:
-    """Return the one compiled model of this mechanism. It holds no parameter values."""
-    return JointModel(system)
+def symbolic_dynamics(mechanism: Mechanism) -> SymbolicDynamics:
+    """Return the one `Dynamics` of this mechanism, so that nothing is derived twice."""
+    return SymbolicDynamics(mechanism)
 
 
-@cache
-def joint_regressor(system: Mechanism, unknown: tuple[str, ...]) -> Regressor:
-    """Return the one compiled regressor of this mechanism for these unknowns."""
-    return joint_model(system).regressor(unknown)
+def formulas_of(system: Dynamics | System) -> System | None:
+    """Return the formulas behind a system, which a proof needs, if it has any."""
+    if isinstance(system, SymbolicDynamics):
+        return system.mechanism
+    return system if isinstance(system, System) else None

@@ -1,37 +1,47 @@
 """The split of a balance equation into y = A φ(θ), for whichever parameters are unknown."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from functools import cached_property, reduce
-from operator import mul
-from typing import Any
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property, reduce
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import sympy as sp
 
-from pch_adaptive.core.algebra import Expr, Kernel, Vector, compile_kernel, gradient
+from pch_adaptive.core.algebra import Expr, Intermediate, abbreviate, gradient, symbols_in
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.kernels import Kernel, compile_kernel
+from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.core.system import System
+from pch_adaptive.errors import InputError
 
-Terms = dict[Expr, Expr]
+Terms: TypeAlias = dict[Expr, Expr]  # {entry of φ: its known factor}
+KNOWN = sp.S.One  # the key of the part that holds no unknown
 
 
-def split(expression: Expr, unknown: set[Expr]) -> Terms:
+@cache
+def split(expression: Expr, unknown: frozenset[Expr]) -> Terms:
     """Write `expression` as a sum of known factors times entries of φ, as (3.2) does for ∇H.
 
-    Returns {entry of φ: its factor in Π}, with the known part under the key 1. Where the state
-    does not factor out, as in tanh(x / θ), it stays inside the entry: that is φ(x, θ).
+    Where the state does not factor out, as in tanh(x / θ), it stays inside the entry, which is
+    then the paper's φ(x, θ).
     """
-    if not expression.free_symbols & unknown:
-        return {sp.S.One: expression}
+    if symbols_in(expression).isdisjoint(unknown):
+        return {KNOWN: expression}
+    if isinstance(expression, Intermediate):
+        terms = split(expression.args[0], unknown)
+        return {entry: abbreviate(factor) for entry, factor in terms.items()}
     if expression.is_Add:
-        return _collect([item for arg in expression.args for item in split(arg, unknown).items()])
+        return _collect(item for term in expression.args for item in split(term, unknown).items())
     if expression.is_Mul:
-        return reduce(_multiply, (split(arg, unknown) for arg in expression.args))
+        return reduce(_multiply, (split(factor, unknown) for factor in expression.args))
     if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
         return reduce(_multiply, [split(expression.base, unknown)] * int(expression.exp))
     return {expression: sp.S.One}
 
 
-def _collect(items: list[tuple[Expr, Expr]]) -> Terms:
+def _collect(items: Iterable[tuple[Expr, Expr]]) -> Terms:
+    """Add up the factors of equal entries."""
     factors = defaultdict(list)
     for entry, factor in items:
         factors[entry].append(factor)
@@ -39,72 +49,117 @@ def _collect(items: list[tuple[Expr, Expr]]) -> Terms:
 
 
 def _multiply(left: Terms, right: Terms) -> Terms:
-    return _collect([(a * b, x * y) for a, x in left.items() for b, y in right.items()])
+    return _collect(
+        (left_entry * right_entry, left_factor * right_factor)
+        for left_entry, left_factor in left.items()
+        for right_entry, right_factor in right.items()
+    )
 
 
-class Regressor:
-    """One sample's equations y = A φ(θ), compiled.
+class Signals(NamedTuple):
+    """The symbols of what is measured over one sample, in the order that `rows` takes them."""
+
+    before: Sequence[Expr]
+    after: Sequence[Expr]
+    effort: Sequence[Expr]
+    dt: Expr
+
+
+class Equation(NamedTuple):
+    """One equation over a sample. `balance` is A φ - y, and the other two begin its row."""
+
+    momentum: Expr
+    drive: Expr
+    balance: Expr
+
+
+class SymbolicRegressor(Regressor):
+    """A regressor that is derived from balance equations in SymPy.
 
     An entry φ(x, θ) that holds the state is replaced by its tangent at the current estimate. That
     leaves the residual and its slope there exact, and makes φ a function of θ alone, so that
     samples can be filtered and summed.
 
-    A row is [motion, drive, y, *A]. Its first two numbers only tell how excited the equation is.
-
-    Args:
-        system: Where the symbols come from.
-        unknown: The names in θ.
-        signals: The measured symbols, grouped as `rows` takes them. It takes `values` last.
-        equations: (motion, drive, balance) for each equation, where balance = A φ - y is zero.
+    Attributes:
+        entries: The formula of each entry of φ.
     """
 
     def __init__(
         self,
         system: System,
         unknown: Sequence[str],
-        signals: Sequence[Any],
-        equations: Sequence[tuple[Expr, Expr, Expr]],
+        signals: Signals,
+        equations: Sequence[Equation],
     ) -> None:
-        self.system = system
+        self._system = system
         self.names = tuple(unknown)
         self.indices = [system.index(name) for name in unknown]
-        self.unknown = [system.parameters[index] for index in self.indices]
-        self.separable = True
-        balances = [self._separate(balance) for _, _, balance in equations]
-        self.entries = sorted({entry for terms in balances for entry in terms} - {1}, key=str)
-        self._arguments = [*signals, system.parameters]
-        self._rows = [
-            [motion, drive, -terms.get(1, 0), *(terms.get(entry, 0) for entry in self.entries)]
-            for (motion, drive, _), terms in zip(equations, balances, strict=True)
-        ]
-        self.equations = len(equations)
-        self.rows = compile_kernel(self._arguments, self._rows)
-        self.phi = compile_kernel([system.parameters], self.entries)
+        self._theta = [system.parameters[index] for index in self.indices]
 
-    def _separate(self, balance: Expr) -> Terms:
+        exact = [split(equation.balance, frozenset(self._theta)) for equation in equations]
+        self.separable = not any(self._holds_state(entry) for terms in exact for entry in terms)
+        balances = [self._linearise(terms) for terms in exact]
+        self.entries = sorted({entry for terms in balances for entry in terms} - {KNOWN}, key=str)
+        self.equations = len(equations)
+        self.terms = len(self.entries)
+
+        self._arguments = [*signals, system.parameters]
+        self._row_formulas = [
+            self._row(equation, terms) for equation, terms in zip(equations, balances, strict=True)
+        ]
+        self._rows = compile_kernel(self._arguments, self._row_formulas)
+        self._phi = compile_kernel([system.parameters], self.entries)
+        slopes = [list(gradient(entry, self._theta)) for entry in self.entries]
+        self._slopes = compile_kernel([system.parameters], slopes)
+
+    def rows(
+        self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
+    ) -> list[list[float]]:
+        rows: list[list[float]] = self._rows(before, after, effort, dt, values)
+        return rows
+
+    def rows_of_log(
+        self, before: Array, after: Array, effort: Array, dt: Array, values: Vector
+    ) -> list[list[Any]]:
+        rows: list[list[Any]] = self._rows_of_log(before, after, effort, dt, values)
+        return rows
+
+    def phi(self, values: Vector) -> Vector:
+        phi: Vector = self._phi(values)
+        return phi
+
+    def slopes(self, values: Vector) -> list[list[float]]:
+        slopes: list[list[float]] = self._slopes(values)
+        return slopes
+
+    def stated_gain(self) -> Array | None:
+        if self._system.estimator_gain is None:
+            return None
+        rows = [self._system.estimator_gain.get(symbol, {}) for symbol in self._theta]
+        if stray := {entry for row in rows for entry in row} - set(self.entries):
+            raise InputError(f"estimator_gain names {stray}, but φ is {self.entries}")
+        return np.array([[float(row.get(entry, 0)) for entry in self.entries] for row in rows])
+
+    @cached_property
+    def _rows_of_log(self) -> Kernel:
+        return compile_kernel(self._arguments, self._row_formulas, "numpy")
+
+    def _holds_state(self, entry: Expr) -> bool:
+        return not symbols_in(entry) <= set(self._system.model)
+
+    def _linearise(self, terms: Terms) -> Terms:
+        """Replace each entry that holds the state by its tangent in θ."""
         items = []
-        for entry, factor in split(balance, set(self.unknown)).items():
-            if entry.free_symbols <= set(self.system.model):
-                items.append((entry, factor))
+        for entry, factor in terms.items():
+            if self._holds_state(entry):
+                slopes = gradient(entry, self._theta)
+                items.append((KNOWN, factor * (entry - slopes.dot(self._theta))))
+                items.extend(zip(self._theta, factor * slopes, strict=True))
             else:
-                self.separable = False
-                slopes = gradient(entry, self.unknown)
-                items.append((sp.S.One, factor * (entry - slopes.dot(self.unknown))))
-                items.extend(zip(self.unknown, factor * slopes, strict=True))
+                items.append((entry, factor))
         return _collect(items)
 
-    @cached_property
-    def slopes(self) -> Kernel:
-        """∂φ/∂θ as a function of `values`."""
-        slopes = [list(gradient(entry, self.unknown)) for entry in self.entries]
-        return compile_kernel([self.system.parameters], slopes)
-
-    @cached_property
-    def rows_of_arrays(self) -> Kernel:
-        """`rows`, for an array of samples in place of each signal."""
-        return compile_kernel(self._arguments, self._rows, "numpy")
-
-
-def residual(row: Vector, phi: Vector) -> float:
-    """Return y - A φ for one row."""
-    return row[2] - sum(map(mul, row[3:], phi), 0.0)
+    def _row(self, equation: Equation, terms: Terms) -> list[Expr]:
+        y = -terms.get(KNOWN, 0)
+        A = [terms.get(entry, 0) for entry in self.entries]
+        return [equation.momentum, equation.drive, y, *A]

@@ -2,28 +2,42 @@
 
 import re
 from importlib import import_module
+from typing import TypeAlias
 
+from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.mechanism import Mechanism
+from pch_adaptive.core.narration import Narrator
 from pch_adaptive.core.system import System
 from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.symbolic.dynamics import symbolic_dynamics
 
 BUILT_IN = ("pendulum", "inertia_wheel", "two_link_arm")
 
+# A mechanism is known by its `Dynamics`. A system with no joints, such as a circuit, has none.
+AnySystem: TypeAlias = Dynamics | System
 
-def load_system(name: str) -> System:
+
+def load_system(name: str) -> AnySystem:
     """Return a built-in system, or the one that `module:attribute` names."""
-    if name in BUILT_IN:
-        module, attribute = f"{__name__}.{name}", name
-    elif match := re.fullmatch(r"(\w[\w.]*):(\w+)", name):
-        module, attribute = match.groups()
-    else:
-        mend = suggest(name, [*BUILT_IN, "module:attribute"])
-        raise InputError(f"system: '{name}' is unknown; {mend}")
+    module, attribute = _locate(name)
     try:
-        system = getattr(import_module(module), attribute)
+        with Narrator().step(f"importing the system {name}"):
+            system = getattr(import_module(module), attribute)
     except ModuleNotFoundError as error:
         raise InputError(f"system: '{name}': {error}; install it or add to PYTHONPATH") from error
     except Exception as error:  # the user's module can raise anything
         raise InputError(f"system: '{name}' failed to load: {error!r}") from error
-    if not isinstance(system, System):
+    if isinstance(system, Mechanism):
+        return symbolic_dynamics(system)
+    if not isinstance(system, Dynamics | System):
         raise InputError(f"system: '{name}' is not a system; build it with pch_adaptive.mechanism")
     return system
+
+
+def _locate(name: str) -> tuple[str, str]:
+    if name in BUILT_IN:
+        return f"{__name__}.{name}", name
+    if match := re.fullmatch(r"(\w[\w.]*):(\w+)", name):
+        return match[1], match[2]
+    mend = suggest(name, [*BUILT_IN, "module:attribute"])
+    raise InputError(f"system: '{name}' is unknown; {mend}")

@@ -1,11 +1,7 @@
-"""Parameter files and flags, good and bad, and what `simulate` writes."""
+"""Parameter files and assignments, good and bad."""
 
-import subprocess
-import sys
-
-import numpy as np
 import pytest
-from shipped import ROOT, config, controller
+from shipped import config, controller
 
 from pch_adaptive import Controller
 
@@ -56,13 +52,6 @@ def test_bad_file(refusal, tmp_path, text, named):
     assert named in refusal("simulate", path)
 
 
-def test_bad_arguments(refusal):
-    assert "nowhere.yaml: No such file" in refusal("simulate", "nowhere.yaml")
-    assert "did you mean 'inertia_wheel'" in refusal("demo", "inertia_whel")
-    assert "'-1' must be a number above 0" in refusal("simulate", "--duration=-1")
-    assert "--help" in refusal("simulat")
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_files_as_people_save_them(tmp_path, encoding):
     text = PENDULUM.replace("kp: 40.0", "kp: 40").replace("kv: 5.0", "kv: 5000000e-06")
@@ -74,36 +63,3 @@ def test_files_as_people_save_them(tmp_path, encoding):
 def test_the_controller_section_does_not_hold_the_truth():
     assert controller("pendulum").estimate == {"length": 4.0}
     assert controller("inertia_wheel").estimate == {"pendulum_inertia": 0.1, "wheel_inertia": 0.1}
-
-
-def test_simulate_writes_its_run(cli, tmp_path):
-    status, out, _ = cli("simulate", "--out", tmp_path, "--plant", "model.length:=1.5")
-    table = np.genfromtxt(tmp_path / "pendulum.csv", delimiter=",", names=True)
-    signals = (f"pendulum_joint_{kind}" for kind in ("position", "velocity", "effort"))
-    assert table.dtype.names == ("time", *signals, "length")
-    assert table["length"][-1] == pytest.approx(1.5, rel=1e-3)
-    assert (status, "settled within" in out) == (0, True)
-    assert (tmp_path / "pendulum.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_simulate_reports_a_trip(cli, tmp_path):
-    status, _, err = cli("simulate", "--out", tmp_path, "-p", "velocity_limit:=1")
-    assert (status, "trip: pendulum_joint velocity" in err) == (1, True)
-
-
-@pytest.mark.parametrize(
-    ("hidden", "command", "status", "said"),
-    [
-        ("rclpy", "simulate", 0, "settled within"),
-        ("rclpy", "demo", 2, "this needs ROS 2: source"),
-        ("rclpy", "view", 2, "this needs ROS 2: source"),
-        ("pyqtgraph", "simulate", 0, "settled within"),
-    ],
-)
-def test_without_an_optional_library(tmp_path, hidden, command, status, said):
-    code = f"""import sys; sys.path.insert(0, {str(ROOT)!r}); sys.modules[{hidden!r}] = None
-from pch_adaptive.cli import main; sys.exit(main([{command!r}]))"""
-    result = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, timeout=60
-    )
-    assert (result.returncode, said in result.stdout + result.stderr) == (status, True)

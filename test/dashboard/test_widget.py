@@ -14,9 +14,9 @@ from rig import Driver
 from sensor_msgs.msg import JointState
 from shipped import TRUTH
 
-from pch_adaptive.dashboard.plots import KEPT
+from pch_adaptive.dashboard.plots import MAX_ROWS
 from pch_adaptive.dashboard.widget import Dashboard
-from pch_adaptive.ros.monitor.remote import Remote, Sample
+from pch_adaptive.ros.monitor.remote import Remote, Snapshot
 
 PATIENT = {"state_timeout": 5.0}
 
@@ -49,29 +49,29 @@ def test_every_control(rig, window):
         return float(rig.report()["estimate length"])
 
     window.until(lambda: status.estimator.text() == "estimator: learning")
-    assert (status.lifecycle.text(), controls.value.text()) == ("active", "2")
+    assert (status.lifecycle.text(), controls.plant.value.text()) == ("active", "2")
 
-    controls.setpoint[0].setValue(1.25)
-    controls.go.click()
+    controls.controller.setpoint[0].setValue(1.25)
+    controls.controller.go.click()
     window.until(lambda: list(rig.get("setpoint")) == [1.25])
-    controls.value.setText("-3")
-    controls.apply.click()
+    controls.plant.value.setText("-3")
+    controls.plant.apply.click()
     window.until(lambda: "Refused" in status.message.text())
-    controls.value.setText("1.2")
-    controls.apply.click()
+    controls.plant.value.setText("1.2")
+    controls.plant.apply.click()
     window.until(lambda: estimate() == pytest.approx(1.2, rel=0.01))
     window.until(lambda: abs(states[-1].position[0] - 1.25) + abs(states[-1].velocity[0]) < 0.02)
     states.clear()
-    controls.push.click()
+    controls.plant.push.click()
     window.until(lambda: any(state.velocity[0] > 0.3 for state in states))
 
     rig.set("model.length", 1.3, "pch_plant")
-    window.until(lambda: controls.value.text() == "1.3")
+    window.until(lambda: controls.plant.value.text() == "1.3")
 
-    controls.adapt.click()
+    controls.controller.adapt.click()
     window.until(lambda: status.estimator.text() == "estimator: off")
-    assert not controls.adapt.isChecked()
-    controls.reset.click()
+    assert not controls.controller.adapt.isChecked()
+    controls.controller.reset.click()
     window.until(lambda: estimate() == 4.0)
     status.stop.click()
     window.until(status.start.isEnabled)
@@ -80,7 +80,7 @@ def test_every_control(rig, window):
     window.until(lambda: rig.lifecycle() == "active")
 
 
-def test_follows_a_restart_as_another_system_and_keeps_a_bounded_history(rig, window):
+def test_follows_a_restart_as_another_system(rig, window):
     for name in ("inertia_wheel", "two_link_arm"):
         nodes = (
             rig.start("pch_controller", name, PATIENT),
@@ -90,7 +90,7 @@ def test_follows_a_restart_as_another_system_and_keeps_a_bounded_history(rig, wi
             lambda n=name: window.panels and window.panels.controller.parameters["system"] == n
         )
         window.until(lambda: window.panels.plots.rows[-1][0] > 1)
-        assert len(window.panels.controls.setpoint) == 2
+        assert len(window.panels.controls.controller.setpoint) == 2
         for node in nodes:
             node.terminate()
             node.wait()
@@ -98,11 +98,24 @@ def test_follows_a_restart_as_another_system_and_keeps_a_bounded_history(rig, wi
     assert not window.panels.controls.isEnabled()
 
     plots, estimate = window.panels.plots, dict.fromkeys(TRUTH["two_link_arm"], 1.0)
-    at_rest = [Sample(k, [0, 0], [0, 0], [0, 0], estimate, k % 2 * 1e-323) for k in range(2 * KEPT)]
+    at_rest = [
+        Snapshot(k, [0, 0], [0, 0], [0, 0], estimate, k % 2 * 1e-323) for k in range(2 * MAX_ROWS)
+    ]
     plots.extend(at_rest, {})
-    assert len(plots.rows) == KEPT
+    assert len(plots.rows) == MAX_ROWS
     for _ in range(3):  # the fixture fails if painting so tiny an energy raises
         plots.grab()
+
+
+def test_the_history_of_a_long_run_is_bounded(rig, window):
+    rig.start("pch_controller", overrides=PATIENT)
+    rig.start("pch_plant", overrides={"lockstep": True, "rate": 50, "dashboard_timeout": 60})
+    window.until(lambda: window.panels and len(window.panels.plots.rows) >= MAX_ROWS)
+    rows = window.panels.plots.rows
+    full_at = rows[-1][0]
+    window.until(lambda: rows[0][0] > full_at)  # every row has been replaced
+    assert len(rows) == MAX_ROWS
+    assert rows[-1][1] == pytest.approx(2.0, abs=0.01)  # the angle, at its setpoint
 
 
 def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):

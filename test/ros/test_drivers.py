@@ -2,7 +2,9 @@
 
 import os
 import signal
+from contextlib import suppress
 from math import nan, sin
+from pathlib import Path
 
 import psutil
 import pytest
@@ -70,8 +72,11 @@ def test_split_joints_and_no_velocity(rig):
         driver.send(name=["wheel_joint"], position=[0.3], velocity=[])
         driver.send(name=["pendulum_joint"], position=[0.1], velocity=[])
 
-    _, together, apart = map(driver.answer, (send_together, send_together, send_apart))
-    assert apart.data == pytest.approx(together.data, rel=1e-4)
+    def steady_answer(send):  # each command enters the prediction for the next, so they converge
+        return [driver.answer(send) for _ in range(6)][-1]
+
+    together, apart = steady_answer(send_together), steady_answer(send_apart)
+    assert apart.data == pytest.approx(together.data, rel=1e-6)
     assert process.output().count("no usable velocity") == 1
 
 
@@ -93,11 +98,22 @@ def test_exception_in_the_loop(rig):
     assert_latched(rig, driver, "exception in the loop: TypeError")
 
 
+def shared_memory_locks(process):
+    """Return the files through which Fast DDS locks the shared memory that this process owns."""
+    locks = []
+    for file in psutil.Process(process.pid).open_files():
+        with suppress(FileNotFoundError):  # it looks at those of others for a moment
+            details = Path(f"/proc/{process.pid}/fdinfo/{file.fd}").read_text()
+            if file.path.endswith("_el") and "lock:" in details:
+                locks.append(file.path)
+    return locks
+
+
 @pytest.mark.parametrize("signals", [[signal.SIGINT], [signal.SIGINT] * 20, [signal.SIGTERM]])
 def test_signal_under_torque(rig, signals):
     driver, process = start(rig)
     rig.until(rig.report, driver.send)
-    files = [file.path for file in psutil.Process(process.pid).open_files()]
+    locks = [rig.enter_context(open(path)) for path in shared_memory_locks(process)]  # noqa: SIM115
     for number in signals:
         process.send_signal(number)
         driver.send()
@@ -105,8 +121,10 @@ def test_signal_under_torque(rig, signals):
     rig.until(lambda: rig.report()["text"] == f"stopped by {signals[0].name}")
     assert (process.returncode, driver.is_zero()) == (0, True)
     assert "Traceback" not in process.output()
-    # Fast DDS locks its own shared memory through these. Left behind, they stall later runs.
-    assert not [path for path in files if path.endswith("_el") and os.path.exists(path)]
+    # Left behind, these stall later runs. Any node on this machine may take a name as soon as it
+    # is free, so the test asks whether these very files are deleted, not whether the names exist.
+    assert locks
+    assert not [lock.name for lock in locks if os.fstat(lock.fileno()).st_nlink]
 
 
 def test_lifecycle_by_hand(rig):

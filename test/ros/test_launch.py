@@ -5,7 +5,7 @@ import shutil
 import signal
 
 import pytest
-from shipped import SETPOINT, TRUTH, config
+from shipped import ROOT, SETPOINT, TRUTH, config
 
 pytest.importorskip("launch_ros", reason="needs launch_ros, which is not on PyPI")
 from ament_index_python import get_packages_with_prefixes
@@ -64,3 +64,24 @@ def test_hardware_refuses_a_config_with_no_effort_limit(rig, tmp_path):
     assert process.wait() != 0
     assert "effort_limit is not set" in process.output()
     assert "process started" not in process.output()
+
+
+def test_launch_files_that_were_copied_from_the_first_release(rig):
+    stored = ROOT / "test" / "promises" / "format_1"
+    arguments = f"config:={stored / 'pendulum.yaml'}", f"namespace:={rig.namespace[1:]}"
+    process = rig.spawn("ros2", "launch", stored / "copied.launch.py", *arguments)
+    rig.until(lambda: float(rig.report().get("estimate length", 0)) == pytest.approx(2, rel=0.01))
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait() == 0
+    rig.until(lambda: rig.report()["lifecycle"] == "finalized")
+
+    rig.spawn("ros2", "launch", stored / "copied_hardware.launch.py", *arguments)
+    rig.until(lambda: rig.report()["text"] == "waiting to be activated")
+
+
+def test_humble_is_refused_before_any_node_starts(rig, monkeypatch):
+    monkeypatch.setenv("ROS_DISTRO", "humble")
+    process = launch(rig, "pendulum")
+    assert process.wait() != 0
+    assert "Humble is not supported" in process.output()
+    assert not {"Traceback", "started"} & set(process.output().split())

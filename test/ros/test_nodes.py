@@ -18,6 +18,16 @@ from visualization_msgs.msg import MarkerArray
 
 LOCKSTEP, PATIENT = {"lockstep": True}, {"state_timeout": 5.0}
 
+# By hand, in joules, at each config's initial state and first guess.
+_OFFSET = 9.81 * 4 * np.sin(2) / 40  # of the pendulum's spring, (4.4)
+FIRST_DESIRED_ENERGY = {
+    "pendulum": 9.81 * 4 * (np.cos(2) - np.cos(0.7))
+    + 20 * ((0.7 - 2 - _OFFSET) ** 2 - _OFFSET**2)
+    + 4**2 * 0.125**2 / 2,
+    "inertia_wheel": 0.1 * 9.81 * (1 - np.cos(2)) + 0.214 / 2 * (2 * 2) ** 2,
+    "two_link_arm": 12 / 2 * (1.2**2 + 0.8**2),
+}
+
 
 def seconds(stamp):
     return stamp.sec + 1e-9 * stamp.nanosec
@@ -27,10 +37,14 @@ def run_in_lockstep(rig, name, ours=None, theirs=None):
     """Return the times and positions of the first 10 s, and each estimate's messages."""
     states = rig.listen(JointState, "joint_states")
     estimates = {key: rig.listen(Float64, f"pch_controller/estimate/{key}") for key in TRUTH[name]}
-    rig.start("pch_plant", name, LOCKSTEP | (theirs or {}))
+    # The plant runs as fast as it can, so it has to keep what this busy listener has yet to take.
+    keep_all = {f"qos_overrides.{rig.namespace}/joint_states.publisher.history": "keep_all"}
+    rig.start("pch_plant", name, LOCKSTEP | keep_all | (theirs or {}))
     rig.until(lambda: len(states) > 10)
     assert len({seconds(state.header.stamp) for state in states}) == 1  # it waits
-    rig.start("pch_controller", name, PATIENT | (ours or {}))
+    rig.start("pch_controller", name, PATIENT | {"autostart": False} | (ours or {}))
+    assert rig.transition("configure")  # its reply shows that our subscriptions are known too
+    assert rig.transition("activate")
     rig.until(lambda: seconds(states[-1].header.stamp) > 12 and all(estimates.values()), timeout=80)
     assert not any(state.effort for state in states)
     time, rows = np.unique([seconds(state.header.stamp) - 1 for state in states], return_index=True)
@@ -44,14 +58,15 @@ def test_learns_and_settles_as_it_does_offline(rig, name):
         rig.listen(Float64, "pch_controller/desired_energy"),
     )
     time, position, estimates = run_in_lockstep(rig, name)
-    offline = simulate(controller(name), plant(name), 10.1)
-    heard = offline.time.searchsorted(time - 1e-6)  # a busy listener can miss a few
-    assert np.allclose(position, offline.position[heard], atol=1e-6)
+    offline = simulate(controller(name), plant(name), 10)
+    assert time == pytest.approx(offline.time, abs=1e-6)  # no state is missing
+    assert np.allclose(position, offline.position, atol=1e-6)
     assert name == "two_link_arm" or settling_time(time, position - SETPOINT[name], 0.02) < 6.8
     assert {key: estimates[key][-1].data for key in estimates} == pytest.approx(
         TRUTH[name], rel=0.01
     )
-    assert abs(rig.until(lambda: energy)[-1].data) < 1e-3
+    assert energy[0].data == pytest.approx(FIRST_DESIRED_ENERGY[name], rel=1e-3)
+    assert abs(energy[-1].data) < 1e-3
     assert seconds(clock[-1].clock) > 10
     assert rig.report()["text"] == "in control"
 
@@ -139,7 +154,11 @@ def test_bad_input_ends_a_node_in_one_line(rig, node, overrides, named):
 
 @pytest.mark.parametrize(
     ("name", "pace"),  # in real time, more damping keeps a busy machine's delays out of the result
-    [("pendulum", "-pgains.kv:=20"), ("inertia_wheel", "--plant=lockstep:=true")],
+    [
+        ("pendulum", "-pgains.kv:=20"),
+        ("inertia_wheel", "--plant=lockstep:=false"),
+        ("inertia_wheel", "--plant=lockstep:=true"),
+    ],
 )
 def test_demo(rig, tmp_path, name, pace):
     options = [pace, "-pstate_timeout:=5", "--duration=6", "--out", tmp_path]

@@ -16,8 +16,9 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
-from rcl_interfaces.srv import GetParameters, SetParameters
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.qos import HistoryPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from shipped import ROOT, config
@@ -26,6 +27,7 @@ from std_msgs.msg import Float64MultiArray
 from pch_adaptive.ros.transport.polling import Callbacks
 
 TIME_LIMIT = 100  # s, after which a child is killed
+KEEP_ALL = QoSProfile(history=HistoryPolicy.KEEP_ALL)
 
 
 def _prepare_child():
@@ -43,6 +45,7 @@ class Rig(ExitStack):
         self.node = rclpy.create_node("rig", namespace=self.namespace, context=context)
         self.callback(self.node.destroy_node)
         self._callbacks = Callbacks(self.node)
+        self._clients = {}
         self._reports = self.listen(DiagnosticArray, "/diagnostics")
 
     def spawn(self, *command):
@@ -84,7 +87,7 @@ class Rig(ExitStack):
 
     def listen(self, kind, topic):
         received = []
-        self.node.create_subscription(kind, topic, received.append, 1000)
+        self.node.create_subscription(kind, topic, received.append, KEEP_ALL)
         return received
 
     def until(self, done, each=lambda: None, timeout=40):
@@ -109,11 +112,35 @@ class Rig(ExitStack):
         return {}
 
     def call(self, kind, service, **fields):
-        client = self.node.create_client(kind, service)
+        """Send one request, once, and return its reply."""
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, service)
+            self._wait_until_discovered_by(service.rpartition("/")[0])
+        client = self._clients[service]
         self.until(client.service_is_ready)
         future = client.call_async(kind.Request(**fields))
         self.until(future.done)
         return future.result()
+
+    def _wait_until_discovered_by(self, node):
+        """Return when the node knows all our clients.
+
+        `service_is_ready` says only that we know the server. If that has not yet discovered the
+        client, it waits 0.1 s and then drops its reply. Clients are announced in order, so a reply
+        to one that is made now shows that the earlier ones are known.
+        """
+        probe = self.node.create_client(ListParameters, f"{node}/list_parameters")
+        self.until(probe.service_is_ready)
+        requests = []
+        next_request = time.monotonic()
+
+        def ask_again():
+            nonlocal next_request
+            if time.monotonic() >= next_request:
+                requests.append(probe.call_async(ListParameters.Request()))
+                next_request = time.monotonic() + 0.5
+
+        self.until(lambda: any(request.done() for request in requests), ask_again)
 
     def transition(self, name):
         wanted = Transition(id=getattr(Transition, f"TRANSITION_{name.upper()}"))

@@ -1,10 +1,13 @@
 """Closed loops with no ROS, for the tests to share."""
 
-from math import tau
 from pathlib import Path
 
+from benchmarks.rig import noisy_controller, noisy_plant
 from pch_adaptive import Controller
-from pch_adaptive.config.node import PLANT, plant_config, read_section
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.node import CONTROLLER, PLANT
+from pch_adaptive.config.parameter_file import read_section
+from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.simulation.closed_loop import settling_time
 from pch_adaptive.simulation.plant import Plant
 
@@ -30,15 +33,21 @@ def controller(name, overrides=None):
     return Controller.from_yaml(config(name), overrides)
 
 
+def controller_config(name, overrides=None):
+    return ControllerConfig.parse(read_section(config(name), CONTROLLER, overrides))
+
+
 def plant(name, overrides=None):
-    return Plant(plant_config(read_section(config(name), PLANT, overrides)))
+    return Plant(PlantConfig.parse(read_section(config(name), PLANT, overrides)))
 
 
 def noisy_rig(name, ours=None, theirs=None, rate=100, delay=1):
-    """14-bit encoders, 0.02 rad/s of velocity noise, and a declared delay in samples."""
-    shared = {"command_delay": delay / rate}
-    sensors = {"rate": rate, "encoder_step": tau / 2**14, "velocity_noise": 0.02}
-    return controller(name, shared | (ours or {})), plant(name, shared | sensors | (theirs or {}))
+    """Return the benchmarks' controller and plant, with a declared delay in samples."""
+    declared = {"command_delay": delay / rate}
+    return (
+        noisy_controller(name, declared | (ours or {}), rate),
+        noisy_plant(name, declared | (theirs or {}), rate),
+    )
 
 
 def estimate_error(run, truth, since):

@@ -1,32 +1,33 @@
 """The outline of a followed controller's mechanism."""
 
-from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Mapping
+from typing import Any
 
-from pch_adaptive.core.algebra import Vector
-from pch_adaptive.core.mechanism import Mechanism
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.dynamics import Dynamics, Outline
 from pch_adaptive.errors import InputError
-from pch_adaptive.symbolic.dynamics import joint_model
 from pch_adaptive.systems import load_system
 
-Lines: TypeAlias = list[list[tuple[float, float]]]
-Painter: TypeAlias = Callable[[Vector, Mapping[str, Any]], Lines]
+
+class Drawing:
+    """Draws the system that a controller names, if that can be loaded in this process."""
+
+    def __init__(self, system_name: str) -> None:
+        try:
+            system = load_system(system_name)
+        except InputError:
+            system = None
+        self._dynamics = system if isinstance(system, Dynamics) else None
+
+    def outline(self, position: Vector, parameters: Mapping[str, Any]) -> Outline:
+        """Return the lines for a node with these parameters. There may be none."""
+        if self._dynamics is None:
+            return []
+        layout = self._dynamics.layout
+        model = {each.name: parameters[f"model.{each.name}"] for each in layout.model}
+        return self._dynamics.outline(position, layout.values(model, setpoint=None))
 
 
-def painter(system_name: str) -> Painter | None:
-    """Return (positions, a node's parameters) -> lines, or None if there is no drawing here."""
-    try:
-        system = load_system(system_name)
-    except InputError:
-        return None
-    if not isinstance(system, Mechanism) or not system.drawing:
-        return None
-    drawing = joint_model(system).drawing
-
-    def paint(position: Vector, parameters: Mapping[str, Any]) -> Lines:
-        model = {symbol.name: parameters[f"model.{symbol.name}"] for symbol in system.model}
-        values = system.values(model, [0.0] * len(system.setpoint))
-        lines = drawing([*position, *[0.0] * len(position)], values)
-        return [[(float(x), float(y)) for x, y in line] for line in lines]
-
-    return paint
+def with_estimate(parameters: Mapping[str, Any], estimate: Mapping[str, float]) -> dict[str, Any]:
+    """Return a controller's parameters, with its estimate in place of its first guess."""
+    return {**parameters, **{f"model.{name}": value for name, value in estimate.items()}}

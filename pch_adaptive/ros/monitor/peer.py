@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from math import inf
 from time import monotonic
 from typing import Any
 
@@ -17,9 +18,24 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter, parameter_value_to_python
 from std_srvs.srv import Trigger
 
-from pch_adaptive.ros.transport.polling import best_effort
+from pch_adaptive.ros.transport.qos import best_effort
 
-REFRESH = 1.0  # s between requests for parameters that have not come
+RETRY_PERIOD = 1.0  # s between requests for parameters that have not come
+
+# A server drops its reply if it has not yet discovered the client, which can be later than the
+# client discovers the server. DDS announces clients in the order of their creation. The requests
+# for parameters are repeated until they are answered, and their clients come last, so once the
+# parameters are here no reply is lost in that way.
+_SERVICES = {
+    "set_parameters_atomically": SetParametersAtomically,
+    "change_state": ChangeState,
+    "reset_estimate": Trigger,
+    "push": Trigger,
+    "list_parameters": ListParameters,
+    "describe_parameters": DescribeParameters,
+    "get_parameters": GetParameters,
+}
+_READING_SERVICES = ("list_parameters", "describe_parameters", "get_parameters")
 
 
 @dataclass(frozen=True)
@@ -33,23 +49,24 @@ class Report:
 
 
 class Peer:
-    """One run of another node. Requests never block; a refusal goes to `refused`."""
+    """One run of another node. Requests never block, and a refusal goes to `on_refusal`.
 
-    def __init__(self, node: Node, report: Report, refused: Callable[[str], None]) -> None:
-        self.report, self.name, self._refused = report, report.values["node"], refused
+    Attributes:
+        parameters: The node's, by key. It is empty until `load_parameters` has been answered.
+    """
+
+    def __init__(self, node: Node, report: Report, on_refusal: Callable[[str], None]) -> None:
+        self.report = report
+        self.name = report.values["node"]
         self.parameters: dict[str, Any] = {}
-        self.descriptions: dict[str, str] = {}
-        self._node, self._asked_at = node, -REFRESH
-        services = {
-            "list_parameters": ListParameters,
-            "describe_parameters": DescribeParameters,
-            "get_parameters": GetParameters,
-            "set_parameters_atomically": SetParametersAtomically,
-            "change_state": ChangeState,
-            "reset_estimate": Trigger,
-            "push": Trigger,
+        self._descriptions: dict[str, str] = {}
+        self._node = node
+        self._on_refusal = on_refusal
+        self._asked_at = -inf
+        self._clients = {
+            service: node.create_client(kind, f"{self.name}/{service}")
+            for service, kind in _SERVICES.items()
         }
-        self._clients = {n: node.create_client(k, f"{self.name}/{n}") for n, k in services.items()}
         self._subscriptions: list[Any] = []
 
     def subscribe(self, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
@@ -61,18 +78,13 @@ class Peer:
 
     def unit(self, key: str) -> str:
         """Return a parameter's unit, which ends its description."""
-        description = self.descriptions.get(key, "")
+        description = self._descriptions.get(key, "")
         return description.rpartition("[")[2][:-1] if description.endswith("]") else ""
 
     def set(self, changes: Mapping[str, Any]) -> None:
         """Change parameters."""
         parameters = [Parameter(key, value=changes[key]).to_parameter_msg() for key in changes]
-
-        def check(response: Any) -> None:
-            if not response.result.successful:
-                self._refused(response.result.reason)
-
-        self._call("set_parameters_atomically", check, parameters=parameters)
+        self._call("set_parameters_atomically", self._on_set, parameters=parameters)
 
     def trigger(self, service: str) -> None:
         """Call `reset_estimate` or `push`."""
@@ -81,33 +93,16 @@ class Peer:
     def transition(self, *labels: str) -> None:
         """Ask for these lifecycle transitions, one after the other."""
         if labels:
-            rest = labels[1:]
-            self._call(
-                "change_state",
-                lambda _: self.transition(*rest),
-                transition=Transition(label=labels[0]),
-            )
+            first = Transition(label=labels[0])
+            self._call("change_state", lambda _: self.transition(*labels[1:]), transition=first)
 
-    def load(self) -> None:
+    def load_parameters(self) -> None:
         """Ask for all the parameters, unless they are here or were asked for just now."""
-
-        def listed(response: Any) -> None:
-            self._call("describe_parameters", described, names=response.result.names)
-
-        def described(response: Any) -> None:
-            self.descriptions = {entry.name: entry.description for entry in response.descriptors}
-            self._call("get_parameters", got, names=list(self.descriptions))
-
-        def got(response: Any) -> None:
-            values = map(parameter_value_to_python, response.values)
-            self.parameters = dict(zip(self.descriptions, values, strict=False))
-
-        due = not self.parameters and monotonic() > self._asked_at + REFRESH
-        if due and all(
-            self._clients[f"{n}_parameters"].service_is_ready() for n in ("list", "describe", "get")
-        ):
+        if self.parameters or monotonic() < self._asked_at + RETRY_PERIOD:
+            return
+        if all(self._clients[service].service_is_ready() for service in _READING_SERVICES):
             self._asked_at = monotonic()
-            self._call("list_parameters", listed)
+            self._call("list_parameters", self._on_names)
 
     def close(self) -> None:
         """Let go of the node."""
@@ -117,10 +112,25 @@ class Peer:
             self._node.destroy_subscription(subscription)
         self._clients.clear()
 
-    def _call(self, service: str, then: Callable[[Any], None], **fields: Any) -> None:
+    def _on_set(self, response: Any) -> None:
+        if not response.result.successful:
+            self._on_refusal(response.result.reason)
+
+    def _on_names(self, response: Any) -> None:
+        self._call("describe_parameters", self._on_descriptors, names=response.result.names)
+
+    def _on_descriptors(self, response: Any) -> None:
+        self._descriptions = {entry.name: entry.description for entry in response.descriptors}
+        self._call("get_parameters", self._on_values, names=list(self._descriptions))
+
+    def _on_values(self, response: Any) -> None:
+        values = map(parameter_value_to_python, response.values)
+        self.parameters = dict(zip(self._descriptions, values, strict=False))
+
+    def _call(self, service: str, on_reply: Callable[[Any], None], **fields: Any) -> None:
         client = self._clients.get(service)
         if client is None or not client.service_is_ready():
-            self._refused(f"{self.name}/{service} does not answer; try again")
-        else:
-            future = client.call_async(client.srv_type.Request(**fields))
-            future.add_done_callback(lambda done: then(done.result()))
+            self._on_refusal(f"{self.name}/{service} does not answer; try again")
+            return
+        future = client.call_async(client.srv_type.Request(**fields))
+        future.add_done_callback(lambda done: on_reply(done.result()))

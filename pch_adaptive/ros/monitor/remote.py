@@ -17,14 +17,16 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
 from pch_adaptive.config.node import CONTROLLER, PLANT
-from pch_adaptive.core.algebra import Vector
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.ros.monitor.peer import Peer, Report
-from pch_adaptive.ros.transport.polling import Callbacks, best_effort
+from pch_adaptive.ros.transport.polling import Callbacks
+from pch_adaptive.ros.transport.qos import best_effort
 
-SILENCE = 2.0  # s without a diagnostic, after which a node counts as gone
+SILENCE_TIMEOUT = 2.0  # s without a diagnostic, after which a node counts as gone
+MAX_POLL_SECONDS = 0.05
 
 
-class Sample(NamedTuple):
+class Snapshot(NamedTuple):
     """A state of the controller's, with its latest numbers. An undriven joint's effort is NaN."""
 
     time: float
@@ -40,74 +42,66 @@ class Remote:
 
     Args:
         node: Ours. By default one is made, in a context of its own that `close` ends.
-        namespace: The only one to look in. Default: any.
+        namespace: The only one to look in. By default any will do.
         prefer: A namespace whose controller is worth waiting a moment for.
 
     Attributes:
-        preferred: The name of the controller to follow, if several are running.
-        samples: Not yet consumed.
-        refusals: Not yet consumed.
+        chosen: The name of the controller to follow, if several are running.
+        controller: That one, while it runs.
+        plant: The simulated plant in its namespace, if there is one.
+        snapshots: Those that have come and have not been consumed.
+        refusals: Likewise.
     """
 
     def __init__(
         self, node: Node | None = None, namespace: str | None = None, prefer: str = "/"
     ) -> None:
-        if node is None:
-            context = rclpy.Context()
-            rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
-            node = Node(f"pch_view_{os.getpid()}", context=context, start_parameter_services=False)
-        self._node, self._namespace, self._callbacks = node, namespace, Callbacks(node)
-        self._reports: dict[str, Report] = {}
-        self._numbers: dict[str, float] = {}
+        self.chosen = ""
         self.controller: Peer | None = None
         self.plant: Peer | None = None
-        self.preferred, self._prefer, self._settle_at = "", prefer, monotonic() + SILENCE
-        self.samples: deque[Sample] = deque(maxlen=1000)
+        self.snapshots: deque[Snapshot] = deque(maxlen=1000)
         self.refusals: deque[str] = deque(maxlen=10)
+
+        node = self._node = node or _private_node()
+        self._namespace = namespace
+        self._preferred_namespace = prefer
+        self._preference_ends_at = monotonic() + SILENCE_TIMEOUT
+        self._callbacks = Callbacks(node)
+        self._reports: dict[str, Report] = {}
+        self._listening = False
+        self._estimate: dict[str, float] = {}
+        self._desired_energy = nan
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, best_effort(50))
         node.create_subscription(ParameterEvent, "/parameter_events", self._on_change, 100)
 
     @property
     def ready(self) -> bool:
         """Whether a controller is being followed, and its parameters are known."""
-        return bool(self.controller and self._numbers)
+        return self._listening
 
     @property
     def unknown(self) -> list[str]:
         """The names of the estimates."""
-        return [topic.partition("/")[2] for topic in self._numbers if "/" in topic]
+        return list(self._estimate)
 
     def running(self, role: str = CONTROLLER, namespace: str | None = None) -> list[str]:
         """Return the names of the nodes with this role that have been heard from lately."""
         return sorted(
             name
             for name, report in self._reports.items()
-            if report.values["role"] == role and namespace in (None, _namespace(name))
+            if report.values["role"] == role and namespace in (None, _namespace_of(name))
         )
 
     def poll(self) -> None:
         """Take in what has arrived, without waiting."""
-        deadline = monotonic() + 0.05
+        deadline = monotonic() + MAX_POLL_SECONDS
         while self._callbacks.run_ready() and monotonic() < deadline:
             pass
-        self._reports = {
-            n: r for n, r in self._reports.items() if monotonic() < r.heard_at + SILENCE
-        }
-        names = self.running(CONTROLLER, self._namespace)
-        if self._prefer != "/" and (near := self.running(CONTROLLER, self._prefer)):
-            names = near
-        elif self._prefer != "/" and monotonic() < self._settle_at:
-            names = []
-        if not self.preferred and names:  # never move on to another rig unasked
-            self.preferred = names[0]
-        controller = self._follow(self.controller, self.preferred)
-        if controller is not self.controller:
-            self.controller, self._numbers = controller, {}
-            self.samples.clear()
-        plants = self.running(PLANT, _namespace(self.preferred))
-        self.plant = self._follow(self.plant, plants[0] if plants else "")
-        if controller and controller.parameters and not self._numbers:
-            self._listen(controller)
+        self._forget_silent_nodes()
+        self.chosen = self.chosen or self._first_choice()  # never move on to another rig unasked
+        self._follow_controller()
+        plants = self.running(PLANT, _namespace_of(self.chosen))
+        self.plant = self._peer_for(plants[0] if plants else "", self.plant)
 
     def close(self) -> None:
         """End our node and its context."""
@@ -115,7 +109,33 @@ class Remote:
             self._node.destroy_node()
             self._node.context.shutdown()
 
-    def _follow(self, peer: Peer | None, name: str) -> Peer | None:
+    def _forget_silent_nodes(self) -> None:
+        oldest = monotonic() - SILENCE_TIMEOUT
+        self._reports = {
+            name: report for name, report in self._reports.items() if report.heard_at > oldest
+        }
+
+    def _first_choice(self) -> str:
+        """Return the controller to begin with, or "" if there is none yet."""
+        if self._preferred_namespace != "/":
+            if preferred := self.running(CONTROLLER, self._preferred_namespace):
+                return preferred[0]
+            if monotonic() < self._preference_ends_at:
+                return ""
+        return next(iter(self.running(CONTROLLER, self._namespace)), "")
+
+    def _follow_controller(self) -> None:
+        controller = self._peer_for(self.chosen, self.controller)
+        if controller is not self.controller:
+            self.controller = controller
+            self.snapshots.clear()
+            self._listening = False
+            self._estimate = {}
+        if controller and controller.parameters and not self._listening:
+            self._listen(controller)
+
+    def _peer_for(self, name: str, peer: Peer | None) -> Peer | None:
+        """Return `peer` if it is still this run of this node, or else a new one or None."""
         report = self._reports.get(name)
         if peer and not (report and report.values["started"] == peer.report.values["started"]):
             peer.close()
@@ -123,25 +143,26 @@ class Remote:
         if report:
             peer = peer or Peer(self._node, report, self.refusals.append)
             peer.report = report
-            peer.load()
+            peer.load_parameters()
         return peer
 
     def _listen(self, controller: Peer) -> None:
         parameters = controller.parameters
-        guesses = {n: parameters[f"model.{n}"] for n in parameters["estimator.unknown"] if n}
-        self._numbers = {f"estimate/{name}": guess for name, guess in guesses.items()}
-        self._numbers["desired_energy"] = nan
-        for topic in self._numbers:
-            controller.subscribe(Float64, topic, partial(self._on_number, topic))
+        unknown = filter(None, parameters["estimator.unknown"])  # ROS has [""] for an empty list
+        self._estimate = {name: parameters[f"model.{name}"] for name in unknown}
+        self._desired_energy = nan
+        for name in self._estimate:
+            controller.subscribe(Float64, f"estimate/{name}", partial(self._on_estimate, name))
+        controller.subscribe(Float64, "desired_energy", self._on_desired_energy)
         controller.subscribe(JointState, "state", self._on_state)
+        self._listening = True
 
     def _on_report(self, message: DiagnosticArray) -> None:
         for entry in message.status:
             values = {pair.key: pair.value for pair in entry.values}
             if values.get("role") in (CONTROLLER, PLANT) and {"node", "started"} <= set(values):
-                self._reports[values["node"]] = Report(
-                    entry.level, entry.message, values, monotonic()
-                )
+                report = Report(entry.level, entry.message, values, heard_at=monotonic())
+                self._reports[values["node"]] = report
 
     def _on_change(self, event: ParameterEvent) -> None:
         for peer in (self.controller, self.plant):
@@ -149,18 +170,30 @@ class Remote:
                 for changed in event.changed_parameters:
                     peer.parameters[changed.name] = parameter_value_to_python(changed.value)
 
-    def _on_number(self, topic: str, message: Float64) -> None:
-        self._numbers[topic] = message.data
+    def _on_estimate(self, name: str, message: Float64) -> None:
+        self._estimate[name] = message.data
+
+    def _on_desired_energy(self, message: Float64) -> None:
+        self._desired_energy = message.data
 
     def _on_state(self, state: JointState) -> None:
         stamp = state.header.stamp
-        time = stamp.sec + 1e-9 * stamp.nanosec or monotonic()
-        *estimates, energy = self._numbers.values()
-        estimate = dict(zip(self.unknown, estimates, strict=True))
-        self.samples.append(
-            Sample(time, state.position, state.velocity, state.effort, estimate, energy)
+        snapshot = Snapshot(
+            time=stamp.sec + 1e-9 * stamp.nanosec or monotonic(),
+            position=state.position,
+            velocity=state.velocity,
+            effort=state.effort,
+            estimate=dict(self._estimate),
+            desired_energy=self._desired_energy,
         )
+        self.snapshots.append(snapshot)
 
 
-def _namespace(name: str) -> str:
+def _private_node() -> Node:
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    return Node(f"pch_view_{os.getpid()}", context=context, start_parameter_services=False)
+
+
+def _namespace_of(name: str) -> str:
     return name.rpartition("/")[0] or "/"

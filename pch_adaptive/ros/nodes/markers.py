@@ -8,11 +8,16 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from pch_adaptive.ros.monitor.drawing import painter
+from pch_adaptive.core.dynamics import Outline
+from pch_adaptive.ros.monitor.drawing import Drawing, with_estimate
 from pch_adaptive.ros.monitor.remote import Remote
-from pch_adaptive.ros.transport.parameters import Sources
+from pch_adaptive.ros.transport.command_line import CommandLine
+from pch_adaptive.ros.transport.parameters import apply_rclpy_parameters
 
-FRAME, PERIOD = "map", 0.05  # s
+FRAME = "map"
+DRAW_PERIOD = 0.05  # s
+IDLE_PERIOD = 0.5  # s, while nobody subscribes
+LINE_WIDTH_SHARE = 1 / 40  # of the mechanism's reach
 COLOURS = {
     "estimate": ColorRGBA(r=0.12, g=0.47, b=0.71, a=1.0),
     "setpoint": ColorRGBA(r=0.5, g=0.5, b=0.5, a=0.4),
@@ -22,48 +27,56 @@ COLOURS = {
 class MarkersNode(Node):
     """Draws the controller in its namespace as it believes the mechanism to be, and its target."""
 
-    def __init__(self, sources: Sources) -> None:
+    def __init__(self, command_line: CommandLine) -> None:
         super().__init__("pch_markers")
-        sources.read(self)
+        apply_rclpy_parameters(self, command_line.parameters_for(self))
         self._remote = Remote(self, self.get_namespace())
         self._publisher = self.create_publisher(MarkerArray, "markers", 1)
+        self._drawings: dict[str, Drawing] = {}  # by the system's name
 
-    def turn(self) -> None:
+    def spin_once(self) -> None:
         """Publish the latest pose, in the x-z plane."""
-        remote, watched = self._remote, self._publisher.get_subscription_count()
-        sleep(PERIOD if watched else 10 * PERIOD)
-        if not watched:
+        if not self._publisher.get_subscription_count():
+            sleep(IDLE_PERIOD)
             return
-        remote.poll()
-        if not (remote.controller and remote.samples):
-            return
-        parameters, sample = remote.controller.parameters, remote.samples.pop()
-        remote.samples.clear()
-        if paint := painter(parameters["system"]):
-            believed = parameters | {f"model.{n}": x for n, x in sample.estimate.items()}
-            poses = {"estimate": sample.position, "setpoint": parameters["setpoint"]}
-            markers = [
-                marker for name in poses for marker in _markers(name, paint(poses[name], believed))
-            ]
+        sleep(DRAW_PERIOD)
+        self._remote.poll()
+        if markers := self._latest_markers():
             self._publisher.publish(MarkerArray(markers=markers))
 
     def close(self, cause: str) -> None:
         """Nothing is left to finish."""
 
+    def _latest_markers(self) -> list[Marker]:
+        remote = self._remote
+        if not (remote.controller and remote.snapshots):
+            return []
+        snapshot = remote.snapshots.pop()
+        remote.snapshots.clear()
+        believed = with_estimate(remote.controller.parameters, snapshot.estimate)
+        system = believed["system"]
+        if system not in self._drawings:
+            self._drawings[system] = Drawing(system)
+        outline = self._drawings[system].outline
+        return [
+            *_markers("estimate", outline(snapshot.position, believed)),
+            *_markers("setpoint", outline(believed["setpoint"], believed)),
+        ]
 
-def _markers(name: str, lines: list[list[tuple[float, float]]]) -> list[Marker]:
-    reach = max(hypot(*point) for line in lines for point in line)
+
+def _markers(name: str, outline: Outline) -> list[Marker]:
+    reach = max((hypot(*point) for line in outline for point in line), default=0.0)
     return [
         Marker(
             header=Header(frame_id=FRAME),
             ns=name,
             id=number,
             type=Marker.LINE_STRIP,
-            scale=Vector3(x=reach / 40),
+            scale=Vector3(x=reach * LINE_WIDTH_SHARE),
             color=COLOURS[name],
             points=[Point(x=x, z=y) for x, y in line],
         )
-        for number, line in enumerate(lines)
+        for number, line in enumerate(outline)
     ]
 
 

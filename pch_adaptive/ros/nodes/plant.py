@@ -10,115 +10,148 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from pch_adaptive.config.node import CONTROLLER, PLANT, plant_config
+from pch_adaptive.config.node import CONTROLLER, PLANT
+from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.errors import InputError
-from pch_adaptive.ros.transport.commands import TOPIC
-from pch_adaptive.ros.transport.parameters import Sources, check_qos_overrides, declare
-from pch_adaptive.ros.transport.polling import OVERRIDABLE, Callbacks, Inbox
-from pch_adaptive.ros.transport.telemetry import OK, REPORT_PERIOD, Diagnostics
+from pch_adaptive.ros.transport.command_line import CommandLine
+from pch_adaptive.ros.transport.commands import COMMAND_TOPIC
+from pch_adaptive.ros.transport.parameters import apply_rclpy_parameters, declare
+from pch_adaptive.ros.transport.polling import Callbacks, Inbox
+from pch_adaptive.ros.transport.qos import OVERRIDABLE, check_overrides
+from pch_adaptive.ros.transport.telemetry import OK, Diagnostics
 from pch_adaptive.simulation.plant import Plant
 
-PATIENCE = 0.02  # s, until an unanswered state is sent again, and between rounds of callbacks
-LOCKSTEP_EPOCH = 10**9  # ns: in ROS, a time of zero means that there is none yet
+RESEND_PERIOD = 0.02  # s until a state that has not been answered is sent again
+HOUSEKEEPING_PERIOD = 0.02  # s between rounds of the other callbacks
+LOCKSTEP_EPOCH = 10**9  # ns; in ROS, a time of zero means that there is none yet
 
 
 class PlantNode(Node):
     """Stands still until its first state is answered. Like a driver, it holds the last command."""
 
-    def __init__(self, sources: Sources) -> None:
+    def __init__(self, command_line: CommandLine) -> None:
         super().__init__(PLANT)
-        config = plant_config(sources.read(self))
-        self._plant, self._lockstep = Plant(config), config["lockstep"]
+        given = command_line.parameters_for(self)
+        apply_rclpy_parameters(self, given)
+        config = PlantConfig.parse(given)
+        self._plant = Plant(config)
+        self._lockstep = config.lockstep
         declare(self, config, self._plant.set_parameters)
-        self._inbox = Inbox(self, Float64MultiArray, TOPIC, QoSProfile(depth=10))
-        self._states = self.create_publisher(
+
+        self._inbox = Inbox(self, Float64MultiArray, COMMAND_TOPIC, QoSProfile(depth=10))
+        self._state_publisher = self.create_publisher(
             JointState, "joint_states", 10, qos_overriding_options=OVERRIDABLE
         )
-        check_qos_overrides(self)
-        self._ticker = self.create_publisher(Clock, "/clock", 10) if self._lockstep else None
-        self._diagnostics = Diagnostics(self, PLANT, config["system"])
+        check_overrides(self)
+        if self._lockstep:
+            self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
+        self._diagnostics = Diagnostics(self, PLANT, config.system_name)
         self.create_service(Trigger, "~/push", self._on_push)
         self._other_callbacks = Callbacks(self)
 
-        self._message = JointState(name=config["joints"])
+        self._message = JointState(name=config.joints)
         self._reading = self._plant.read()
-        self._epoch = LOCKSTEP_EPOCH if self._lockstep else time_ns()
-        self._due = self._chores_at = self._report_at = 0.0
-        self._start_by = monotonic() + config["dashboard_timeout"]
+        self._epoch = LOCKSTEP_EPOCH  # ns: the stamp of simulated time zero
+        self._next_state_due = 0.0
+        self._housekeeping_due = 0.0
+        self._awaits_dashboard = True
+        self._dashboard_deadline = monotonic() + config.dashboard_timeout
 
-    def turn(self) -> None:
+    def spin_once(self) -> None:
         """Publish the present state, and move on if it is answered or, in real time, due."""
-        plant, reading = self._plant, self._reading
-        waiting = plant.time == 0.0
-        # Once a controller may have heard the first stamp, the next must be one period after it.
-        if waiting and not self._lockstep and (self._start_by or not self._commanded()):
-            self._epoch = time_ns()
-        if self._start_by and self._awaits_dashboard():
-            return
-        if self._ticker:
-            self._ticker.publish(Clock(clock=_stamp(self._epoch + round(plant.time * 1e9))))
-        if reading:
-            self._message.header.stamp = _stamp(self._epoch + round(reading.time * 1e9))
-            self._message.position, self._message.velocity = reading.position, reading.velocity
-            self._states.publish(self._message)
-        if self._lockstep or waiting:
-            moves = not reading or self._take_command(PATIENCE)
-            self._due = monotonic()
+        if self._awaits_dashboard:
+            self._look_for_dashboard()
+        elif self._lockstep:
+            self._step_in_lockstep()
+        elif self._plant.time == 0.0:
+            self._start_in_real_time()
         else:
-            moves = True
-        self._chores()
-        if moves and not self._lockstep:
-            self._wait_out_period()
-        if moves:
-            plant.advance()
-            self._reading = plant.read()
+            self._publish_state()
+            self._finish_period()
 
     def close(self, cause: str) -> None:
         """Say why the plant stops."""
         self.get_logger().info(f"{cause} after {self._plant.time:.2f} simulated seconds")
 
-    def _commanded(self) -> bool:
-        return bool(self.count_publishers(self._inbox.subscription.topic_name))
+    def _look_for_dashboard(self) -> None:
+        watched = self.count_subscribers(f"{CONTROLLER}/state")
+        self._awaits_dashboard = not watched and monotonic() < self._dashboard_deadline
+        self._keep_house()
+        sleep(HOUSEKEEPING_PERIOD)
+        if not self._lockstep:
+            self._epoch = time_ns()
 
-    def _awaits_dashboard(self) -> bool:
-        if monotonic() >= self._start_by or self.count_subscribers(f"{CONTROLLER}/state"):
-            self._start_by = 0.0
-        self._chores()
-        sleep(PATIENCE)
-        return bool(self._start_by)
+    def _step_in_lockstep(self) -> None:
+        self._clock_publisher.publish(Clock(clock=self._stamp(self._plant.time)))
+        self._publish_state()
+        needs_answer = self._reading is not None  # a lost state gets none
+        may_advance = self._take_command(RESEND_PERIOD) if needs_answer else True
+        self._keep_house()
+        if may_advance:
+            self._advance()
 
-    def _wait_out_period(self) -> None:
-        period = 1.0 / self._plant.config["rate"]
+    def _start_in_real_time(self) -> None:
+        # Once a controller may have heard the first stamp, the next must be one period after it.
+        if not self.count_publishers(self._inbox.topic):
+            self._epoch = time_ns()
+        self._publish_state()
+        if self._take_command(RESEND_PERIOD):
+            self._next_state_due = monotonic()
+            self._finish_period()
+        else:
+            self._keep_house()
+
+    def _finish_period(self) -> None:
+        """Take commands until the next state is due, and then move on to it."""
+        self._keep_house()
+        period = 1.0 / self._plant.config.rate
         # After a stall, slip. A burst of states would have to move on before their answers came.
-        self._due = max(self._due + period, monotonic() + period / 2)
-        while self._take_command(self._due - monotonic()):
+        self._next_state_due = max(self._next_state_due + period, monotonic() + period / 2)
+        while self._take_command(self._next_state_due - monotonic()):
             pass
+        self._advance()
+
+    def _advance(self) -> None:
+        self._plant.advance()
+        self._reading = self._plant.read()
+
+    def _publish_state(self) -> None:
+        if self._reading:
+            self._message.header.stamp = self._stamp(self._reading.time)
+            self._message.position = self._reading.position
+            self._message.velocity = self._reading.velocity
+            self._state_publisher.publish(self._message)
 
     def _take_command(self, timeout: float) -> bool:
-        if message := self._inbox.receive(timeout):
-            try:
-                self._plant.command(message.data)
-            except InputError as error:
-                self.get_logger().warning(f"ignored: {error}", throttle_duration_sec=1.0)
-        return message is not None
+        """Pass a command to the plant, and return whether one came within the timeout."""
+        message = self._inbox.receive(timeout)
+        if message is None:
+            return False
+        try:
+            self._plant.command(message.data)
+        except InputError as error:
+            self.get_logger().warning(f"ignored: {error}", throttle_duration_sec=1.0)
+        return True
 
-    def _chores(self) -> None:
-        if (now := monotonic()) >= self._chores_at:
-            self._chores_at = now + PATIENCE
+    def _keep_house(self) -> None:
+        now = monotonic()
+        if now >= self._housekeeping_due:
+            self._housekeeping_due = now + HOUSEKEEPING_PERIOD
             self._other_callbacks.run_ready()
-        if now >= self._report_at:
-            self._report_at, time = now + REPORT_PERIOD, self._plant.time
+        if self._diagnostics.is_due(now):
+            time = self._plant.time
             text = "running" if time else "waiting for the controller"
             self._diagnostics.report(OK, text, {"simulated time": f"{time:.2f} s"})
 
+    def _stamp(self, simulated_time: float) -> Time:
+        seconds, nanoseconds = divmod(self._epoch + round(simulated_time * 1e9), 10**9)
+        return Time(sec=seconds, nanosec=nanoseconds)
+
     def _on_push(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._plant.push()
-        response.success, response.message = True, f"pushed at {self._plant.time:.2f} s"
+        response.success = True
+        response.message = f"pushed at {self._plant.time:.2f} s"
         return response
-
-
-def _stamp(nanoseconds: int) -> Time:
-    return Time(sec=nanoseconds // 10**9, nanosec=nanoseconds % 10**9)
 
 
 NODE = PlantNode

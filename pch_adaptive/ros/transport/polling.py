@@ -1,40 +1,30 @@
-"""Serving a node from our own loop, where the urgent topic need not queue behind the rest."""
+"""Serving a node from our own loop, where the urgent topic need not queue behind the rest.
+
+An executor builds a wait set of all that a node has for each message, which costs more than our
+control step. This file holds the package's only use of rclpy's private wait set.
+"""
 
 from contextlib import suppress
+from time import monotonic
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
-from rclpy.qos import QoSPolicyKind, QoSProfile, ReliabilityPolicy
-from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.qos import QoSProfile
 
-OVERRIDABLE = QoSOverridingOptions(
-    [
-        QoSPolicyKind.RELIABILITY,
-        QoSPolicyKind.DURABILITY,
-        QoSPolicyKind.HISTORY,
-        QoSPolicyKind.DEPTH,
-    ]
-)
+from pch_adaptive.ros.transport.qos import OVERRIDABLE
 
-
-def best_effort(depth: int) -> QoSProfile:
-    """Return the profile that matches every publisher, and that none has to wait for."""
-    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+MAX_EXECUTOR_PAUSE = 0.2  # s; only the executor sees QoS events
 
 
 class Inbox:
-    """A subscription with a wait set of its own.
-
-    An executor rebuilds a wait set of all the node's services for each message, which costs more
-    than our control step. This file holds the package's only use of rclpy's private wait set.
-    """
+    """A subscription with a wait set of its own."""
 
     def __init__(self, node: Node, kind: type, topic: str, qos: QoSProfile) -> None:
         group = MutuallyExclusiveCallbackGroup()
-        self.subscription = node.create_subscription(
+        subscription = node.create_subscription(
             kind,
             topic,
             lambda _: None,
@@ -42,56 +32,84 @@ class Inbox:
             callback_group=group,
             qos_overriding_options=OVERRIDABLE,
         )
-        group.beginning_execution(self.subscription)  # never ended, so no executor takes from it
-        self._kind, self._handle = kind, self.subscription.handle
-        self._waiting = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
+        group.beginning_execution(subscription)  # never ended, so no executor takes from it
+        self.topic: str = subscription.topic_name
+        self._kind = kind
+        self._handle = subscription.handle
+        self._wait_set = _new_wait_set(node, subscriptions=1)
 
     def receive(self, timeout: float) -> Any:
         """Return the next message, or None if none comes in this many seconds."""
-        self._waiting.clear_entities()
-        self._waiting.add_subscription(self._handle)
-        self._waiting.wait(int(timeout * 1e9) if timeout > 0.0 else 0)
+        self._wait_set.clear_entities()
+        self._wait_set.add_subscription(self._handle)
+        self._wait_set.wait(int(timeout * 1e9) if timeout > 0.0 else 0)
         taken = self._handle.take_message(self._kind, False)
         return taken and taken[0]
 
-
-class Doorbell:
-    """Tells whether a request or a message is waiting, far more cheaply than an executor does."""
-
-    def __init__(self, node: Node, inbox: Inbox) -> None:
-        self._node, self._ignored = node, inbox.subscription
-        topics = len(list(node.subscriptions)) + 1  # use_sim_time can add /clock later
-        self._waiting = rclpy_implementation.WaitSet(
-            topics, 0, 0, 0, len(list(node.services)), 0, node.context.handle
-        )
-
-    def rings(self) -> bool:
-        """Return whether any of the node's services, or subscriptions but the inbox, has work."""
-        waiting = self._waiting
-        waiting.clear_entities()
-        for subscription in self._node.subscriptions:
-            if subscription is not self._ignored:
-                waiting.add_subscription(subscription.handle)
-        for service in self._node.services:
-            waiting.add_service(service.handle)
-        waiting.wait(0)
-        return any(map(waiting.get_ready_entities, ("subscription", "service")))
+    def discard_waiting(self) -> None:
+        """Drop the messages that have come and have not been read."""
+        while self.receive(0.0):
+            pass
 
 
 class Callbacks:
-    """Runs a node's other callbacks when it is asked to."""
+    """Runs a node's other callbacks when it is asked to. That costs little if none is ready."""
 
     def __init__(self, node: Node) -> None:
+        self._node = node
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
+        self._executor_due = 0.0
+        self._wait_set: Any = None
+        self._wait_set_size = (0, 0, 0)
 
     def run_ready(self) -> int:
         """Run each one that is ready now, without waiting. Return how many ran."""
+        now = monotonic()
+        if now < self._executor_due and not self._anything_arrived():
+            return 0
+        count = self._run_executor()
+        # A callback may have left a task for the next round, as the reply to a request does.
+        self._executor_due = now if count else now + MAX_EXECUTOR_PAUSE
+        return count
+
+    def _run_executor(self) -> int:
         count = 0
         with suppress(TimeoutException):
             while True:
                 task = self._executor.wait_for_ready_callbacks(timeout_sec=0)[0]
                 task()
-                task.result()
+                task.result()  # raises what the callback raised
                 count += 1
         return count
+
+    def _anything_arrived(self) -> bool:
+        """Return whether a message, a request or a reply is waiting, other than in an `Inbox`."""
+        node = self._node
+        subscriptions = [s for s in node.subscriptions if s.callback_group.can_execute(s)]
+        clients = list(node.clients)
+        services = list(node.services)
+        size = (len(subscriptions), len(clients), len(services))
+        if not any(size):
+            return False
+        if size != self._wait_set_size:
+            self._wait_set = _new_wait_set(node, *size)
+            self._wait_set_size = size
+
+        wait_set = self._wait_set
+        wait_set.clear_entities()
+        for subscription in subscriptions:
+            wait_set.add_subscription(subscription.handle)
+        for client in clients:
+            wait_set.add_client(client.handle)
+        for service in services:
+            wait_set.add_service(service.handle)
+        wait_set.wait(0)
+        return any(map(wait_set.get_ready_entities, ("subscription", "client", "service")))
+
+
+def _new_wait_set(node: Node, subscriptions: int, clients: int = 0, services: int = 0) -> Any:
+    guards = timers = events = 0
+    return rclpy_implementation.WaitSet(
+        subscriptions, guards, timers, clients, services, events, node.context.handle
+    )

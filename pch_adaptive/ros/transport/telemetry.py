@@ -1,8 +1,8 @@
 """What the nodes tell about themselves."""
 
 from collections.abc import Mapping
-from math import isfinite, nan
-from time import time_ns
+from math import inf, isfinite, nan
+from time import monotonic, time_ns
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -11,59 +11,92 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
-from pch_adaptive.config.node import Config
+from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.loop.controller import Status
 
-OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+OK = DiagnosticStatus.OK
+WARN = DiagnosticStatus.WARN
+ERROR = DiagnosticStatus.ERROR
 REPORT_PERIOD = 0.2  # s
 
 
 class Diagnostics:
-    """A node's entry on /diagnostics. By `role`, `node` and `started` the dashboard finds it."""
+    """A node's entry on /diagnostics. The dashboard finds it by `role`, `node` and `started`."""
 
-    def __init__(self, node: Node, role: str, system: str) -> None:
-        self._clock, name = node.get_clock(), node.get_fully_qualified_name()
+    def __init__(self, node: Node, role: str, system_name: str) -> None:
+        name = node.get_fully_qualified_name()
+        self._clock = node.get_clock()
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._identity = {"role": role, "node": name, "started": time_ns()}
-        self._status = DiagnosticStatus(name=name.lstrip("/"), hardware_id=system)
+        self._status = DiagnosticStatus(name=name.lstrip("/"), hardware_id=system_name)
         self._message = DiagnosticArray(status=[self._status])
+        self._reported_at = -inf
+
+    def is_due(self, now: float) -> bool:
+        """Return whether the last report is a period old, by the monotonic clock."""
+        return now >= self._reported_at + REPORT_PERIOD
 
     def report(self, level: bytes, text: str, values: Mapping[str, object]) -> None:
         """Publish the entry."""
         entries = {**values, **self._identity}
-        self._status.level, self._status.message = level, text
+        self._status.level = level
+        self._status.message = text
         self._status.values = [KeyValue(key=key, value=str(entries[key])) for key in entries]
         self._message.header.stamp = self._clock.now().to_msg()
         self._publisher.publish(self._message)
+        self._reported_at = monotonic()
 
     def flush(self) -> None:
         """Give the last entry a moment to arrive."""
         self._publisher.wait_for_all_acked(Duration(seconds=0.2))
 
 
-class Signals:
+class RateMeter:
+    """Counts events, and tells their rate since it was last asked."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._since = self._latest = monotonic()
+
+    def tick(self, now: float) -> None:
+        """Count one event."""
+        self._count += 1
+        self._latest = now
+
+    def take(self) -> float:
+        """Return the rate in Hz, and start counting again."""
+        rate = self._count / (self._latest - self._since or inf)
+        self._count = 0
+        self._since = self._latest
+        return rate
+
+
+class PlotTopics:
     """The controller's topics for plotting."""
 
-    def __init__(self, node: Node, config: Config) -> None:
-        self._driven = config.mechanism.driven
-        self._number, self._state = Float64(), JointState(name=config["joints"])
+    def __init__(self, node: Node, config: ControllerConfig) -> None:
+        self._driven = config.dynamics.driven
+        self._number = Float64()
+        self._state = JointState(name=config.joints)
         self._state_publisher = node.create_publisher(JointState, "~/state", 10)
-        topics = [f"~/estimate/{name}" for name in config["estimator.unknown"]]
-        self._publishers = [
-            node.create_publisher(Float64, topic, 10) for topic in (*topics, "~/desired_energy")
-        ]
+        topics = [*(f"~/estimate/{name}" for name in config.estimator.unknown), "~/desired_energy"]
+        self._number_publishers = [node.create_publisher(Float64, topic, 10) for topic in topics]
 
-    def publish(self, status: Status, estimate: Mapping[str, float], stamp: Time | None) -> None:
-        """Publish the numbers, and then the state if there is a new one."""
-        numbers = *estimate.values(), status.desired_energy
-        for publisher, number in zip(self._publishers, numbers, strict=True):
+    def publish_numbers(self, status: Status, estimate: Mapping[str, float]) -> None:
+        """Publish each estimate, and H_d."""
+        numbers = [*estimate.values(), status.desired_energy]
+        for publisher, number in zip(self._number_publishers, numbers, strict=True):
             if isfinite(number):  # a NaN would spoil rqt_plot's axes
                 self._number.data = number
                 publisher.publish(self._number)
-        if stamp and self._state_publisher.get_subscription_count():
-            state, n = self._state, len(self._state.name)
-            efforts = dict(zip(self._driven, status.effort, strict=True))
-            state.header.stamp = stamp
-            state.position, state.velocity = status.state[:n], status.state[n:]
-            state.effort = [efforts.get(joint, nan) for joint in range(n)]
-            self._state_publisher.publish(state)
+
+    def publish_state(self, status: Status, stamp: Time) -> None:
+        """Publish the joints as the model sees them. An undriven joint's effort is NaN."""
+        if not self._state_publisher.get_subscription_count():
+            return
+        efforts = dict(zip(self._driven, status.effort, strict=True))
+        self._state.header.stamp = stamp
+        self._state.position = status.position
+        self._state.velocity = status.velocity
+        self._state.effort = [efforts.get(joint, nan) for joint in range(len(status.position))]
+        self._state_publisher.publish(self._state)

@@ -1,0 +1,121 @@
+"""The commands of `pch-adaptive`, and their arguments."""
+
+from argparse import ArgumentParser
+from math import inf, nan
+from pathlib import Path
+from typing import NoReturn
+
+from pch_adaptive.config.parameter_file import find_config, read_assignment
+from pch_adaptive.errors import InputError
+
+CONFIG_HELP = "a parameter file, or pendulum, inertia_wheel, two_link_arm or small_pendulum"
+
+
+class _OneLineParser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+
+def parser() -> ArgumentParser:
+    """Return the parser. It puts the command's name in `command`."""
+    top = _OneLineParser(prog="pch-adaptive", description="Adaptive energy-shaping control.")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary)
+
+    _demo(command("demo", "Run the controller and the plant as two ROS nodes on this machine."))
+    _scenario(command("simulate", "Run the same controller and plant with no ROS."))
+    _out(command("reproduce", "Run the paper's two examples as published, and draw its figures."))
+    _check(command("check", "Judge a config's conditions for stability and learning."))
+    _identify(command("identify", "Fit a system's parameters to a recording."))
+    command("view", "Open the dashboard of a running controller.")
+    return top
+
+
+def _demo(command: ArgumentParser) -> None:
+    _scenario(command)
+    command.add_argument(
+        "--view", action="store_true", help="open the dashboard, and run until it is closed"
+    )
+
+
+def _scenario(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("config", nargs="?", default="pendulum", type=find_config, help=CONFIG_HELP)
+    add(
+        "--duration",
+        type=_positive,
+        default=10.0,
+        metavar="SECONDS",
+        help="of simulated time (default: 10)",
+    )
+    _assignments(command, "plant", "--plant")
+    _out(command)
+    _assignments(command, "controller", "-p", "--param")
+
+
+def _check(command: ArgumentParser) -> None:
+    _assignments(command, "controller", "-p", "--param")
+    command.add_argument("config", type=find_config, help=CONFIG_HELP)
+    command.add_argument(
+        "--rate",
+        type=_positive,
+        metavar="HZ",
+        help="of the joint states (default: the plant's rate, or 100)",
+    )
+
+
+def _identify(command: ArgumentParser) -> None:
+    add = command.add_argument
+    _assignments(command, "controller", "-p", "--param")
+    add("log", type=Path, help="a CSV file or a ROS 2 bag")
+    source = command.add_mutually_exclusive_group(required=True)
+    source.add_argument("--system", help="a built-in name, or module:attribute")
+    source.add_argument("--config", type=find_config, help=CONFIG_HELP)
+    add("--unknown", metavar="A,B", help="the parameters to fit")
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="ROLE=NAME[,NAME]",
+        help="name the CSV's time, position, velocity or effort columns",
+    )
+    add("--units", default="", metavar="A,B", help="of the log: s, ms, us or ns, and rad or deg")
+    add("--topic", help="of the joint states in a bag")
+    add("--command-topic", help="of the efforts in a bag")
+    add("--json", action="store_true", help="print JSON, not a table")
+    add("--plot", type=Path, metavar="FILE", help="draw the fit and the replay")
+    add("--output", type=Path, metavar="FILE", help="write a parameter file")
+    add("--force", action="store_true", help="overwrite those two files")
+
+
+def _out(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--out",
+        type=Path,
+        default=Path("out"),
+        metavar="DIR",
+        help="where to write CSV files and plots (default: out)",
+    )
+
+
+def _assignments(command: ArgumentParser, owner: str, *flags: str) -> None:
+    command.add_argument(
+        *flags,
+        action="append",
+        default=[],
+        type=read_assignment,
+        metavar="KEY:=VALUE",
+        help=f"set a parameter of the {owner}",
+    )
+
+
+def _positive(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = nan
+    if not 0 < number < inf:
+        raise InputError(f"'{text}' must be a number above 0")
+    return number

@@ -1,0 +1,11 @@
+"""The two types in which numbers travel."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The control loop uses plain lists of floats. For a few joints they are faster than NumPy.
+Vector: TypeAlias = Sequence[float]
+Array: TypeAlias = NDArray[np.float64]

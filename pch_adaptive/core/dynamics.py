@@ -1,0 +1,76 @@
+"""The interface through which everything else asks a mechanism for numbers.
+
+Every function here takes its arguments in the order state, input, time step, parameters.
+
+- `state` is z: the position of each joint as its encoder counts it, and then each velocity.
+- `effort` is u, with one entry for each driven joint.
+- `values` holds the parameters, in the order of the `ParameterLayout`.
+
+A function raises `ArithmeticError` or `ValueError` where the model is undefined.
+"""
+
+from abc import ABC, abstractmethod
+from typing import TypeAlias
+
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.parameters import ParameterLayout
+from pch_adaptive.core.regressor import Regressor
+
+Outline: TypeAlias = list[list[tuple[float, float]]]
+
+
+class Dynamics(ABC):
+    """A mechanism with its energy-shaping target. It holds no state and no parameter values.
+
+    Attributes:
+        layout: Its parameters.
+        joints: The default name of each joint.
+        driven: The index of each joint that has a motor, in the order of the commands.
+        revolute: For each joint, whether it turns. The others slide.
+        encoders: E in "joint positions = E q". The mechanism looks the same again after a
+            whole turn of any one q. E is the identity unless an encoder counts from another joint.
+    """
+
+    layout: ParameterLayout
+    joints: tuple[str, ...]
+    driven: tuple[int, ...]
+    revolute: tuple[bool, ...]
+    encoders: Array
+
+    @property
+    def inputs(self) -> int:
+        """The number of motors."""
+        return len(self.driven)
+
+    @abstractmethod
+    def state_rate(self, state: Vector, torque: Vector, values: Vector) -> Vector:
+        """Return dz/dt under a torque on every joint, whether it is driven or not."""
+
+    @abstractmethod
+    def predict(self, state: Vector, effort: Vector, dt: float, values: Vector) -> Vector:
+        """Return the state a short time later, under a constant effort."""
+
+    @abstractmethod
+    def control_law(self, state: Vector, values: Vector) -> Vector:
+        """Return the effort u of (3.28)."""
+
+    @abstractmethod
+    def desired_energy(self, state: Vector, values: Vector) -> float:
+        """Return H_d, measured from its value at the setpoint."""
+
+    @abstractmethod
+    def regressor(self, unknown: tuple[str, ...]) -> Regressor:
+        """Return the momentum balance over one sample, as y = A φ(θ) for these unknowns.
+
+        M(q', θ) v' - M(q, θ) v + dt (∇_q H + friction)(midpoint, θ) = dt G u
+        """
+
+    def outline(self, position: Vector, values: Vector) -> Outline:
+        """Return lines through (x, y) points that draw the mechanism, in metres with y up."""
+        return []
+
+    def prepare_for_control(self) -> None:  # noqa: B027
+        """Do now any slow work that would otherwise delay the controller's first step."""
+
+    def prepare_for_simulation(self) -> None:  # noqa: B027
+        """Do now any slow work that would otherwise delay the plant's first step."""

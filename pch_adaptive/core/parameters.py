@@ -1,0 +1,67 @@
+"""A system's parameters, and their order in the list `values` that its functions take."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from pch_adaptive.errors import InputError, suggest
+
+
+class Parameter(NamedTuple):
+    """A physical parameter or a gain."""
+
+    name: str
+    default: float
+    unit: str = ""
+    description: str = ""
+    sign: Literal["any", "nonnegative", "positive"] = "any"
+
+
+@dataclass(frozen=True)
+class ParameterLayout:
+    """`values` holds the physical parameters, then the gains, then the setpoint.
+
+    Attributes:
+        model: The physical parameters. Those that are unknown make up θ.
+        gains: The designer's parameters.
+        setpoint: The name of each entry of the setpoint.
+    """
+
+    model: tuple[Parameter, ...]
+    gains: tuple[Parameter, ...]
+    setpoint: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each entry of `values`."""
+        return [*(parameter.name for parameter in self.model + self.gains), *self.setpoint]
+
+    def index(self, name: str) -> int:
+        """Return the place in `values` of the physical parameter or gain with this name."""
+        names = [parameter.name for parameter in self.model + self.gains]
+        if name not in names:
+            raise InputError(f"'{name}' is not a parameter of this system; {suggest(name, names)}")
+        return names.index(name)
+
+    def parameter(self, name: str) -> Parameter:
+        """Return the physical parameter or gain with this name."""
+        return (self.model + self.gains)[self.index(name)]
+
+    def label(self, name: str, gap: str = " ") -> str:
+        """Return a parameter's name with its unit, for a table or an axis."""
+        unit = self.parameter(name).unit
+        return f"{name}{gap}[{unit}]" if unit else name
+
+    def values(self, given: Mapping[str, float], setpoint: Sequence[float] | None) -> list[float]:
+        """Return the values that are given by name, the defaults of the rest, and the setpoint.
+
+        A plant or a drawing has no use for a setpoint, and passes None.
+        """
+        if setpoint is None:
+            setpoint = [0.0] * len(self.setpoint)
+        if len(setpoint) != len(self.setpoint):
+            raise InputError(f"setpoint needs {len(self.setpoint)} values, not {len(setpoint)}")
+        values = [parameter.default for parameter in self.model + self.gains]
+        for name, value in given.items():
+            values[self.index(name)] = value
+        return [float(value) for value in (*values, *setpoint)]

@@ -1,0 +1,65 @@
+"""The interface through which an estimator sees a system: equations y = A φ(θ), as in (3.3)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from operator import mul
+from typing import Any
+
+from pch_adaptive.core.arrays import Array, Vector
+
+# A row is one equation of one sample: [momentum, drive, y, *A].
+MOMENTUM_COLUMN = 0  # the momentum times the time step, which tells whether the joint moves
+DRIVE_COLUMN = 1  # the input's part of y
+Y_COLUMN = 2
+A_COLUMNS = slice(3, None)
+
+
+class Regressor(ABC):
+    """A system's equations over one sample, split into what is measured and what is unknown.
+
+    Attributes:
+        names: The unknowns, θ.
+        indices: The place of each unknown in `values`.
+        equations: The number of rows for each sample.
+        terms: The number of entries in φ. It is zero if the unknowns have no effect.
+        separable: Whether y and A are the same for every θ. If they are not, they are linearised
+            at the θ in `values`.
+    """
+
+    names: tuple[str, ...]
+    indices: Sequence[int]
+    equations: int
+    terms: int
+    separable: bool
+
+    @abstractmethod
+    def rows(
+        self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
+    ) -> list[list[float]]:
+        """Return the rows for a step from one state to the next, under this mean effort."""
+
+    @abstractmethod
+    def rows_of_log(
+        self, before: Array, after: Array, effort: Array, dt: Array, values: Vector
+    ) -> list[list[Any]]:
+        """Return the same for many steps. The last axis of each array counts the steps.
+
+        An entry of the result is an array over the steps, or a number if it is the same in all.
+        """
+
+    @abstractmethod
+    def phi(self, values: Vector) -> Vector:
+        """Return φ(θ)."""
+
+    @abstractmethod
+    def slopes(self, values: Vector) -> list[list[float]]:
+        """Return ∂φ/∂θ, with a row for each entry of φ."""
+
+    def stated_gain(self) -> Array | None:
+        """Return K / α of (3.23), if the system states one."""
+        return None
+
+
+def residual(row: Vector, phi: Vector) -> float:
+    """Return y - A φ for one row."""
+    return row[Y_COLUMN] - sum(map(mul, row[A_COLUMNS], phi), 0.0)

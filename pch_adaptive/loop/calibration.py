@@ -1,0 +1,40 @@
+"""Between the driver's zero, sense and units, and those of the model."""
+
+from operator import mul
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
+
+
+class Calibration:
+    """Applies `calibration.*` in both directions."""
+
+    def __init__(self, config: ControllerConfig) -> None:
+        settings = config.calibration
+        self._offset = settings.offset
+        self._direction = settings.direction
+        self._joints = range(len(config.joints))
+        self._driven = config.dynamics.driven
+        self._effort_scale = [
+            scale * settings.direction[joint]
+            for joint, scale in zip(self._driven, settings.effort_scale, strict=True)
+        ]
+
+    def position(self, reported: Vector) -> list[float]:
+        """Return the model's position of each joint."""
+        direction, offset = self._direction, self._offset
+        return [direction[j] * (float(reported[j]) - offset[j]) for j in self._joints]
+
+    def velocity(self, reported: Vector) -> list[float]:
+        """Return the model's velocity of each joint."""
+        direction = self._direction
+        return [direction[j] * float(reported[j]) for j in self._joints]
+
+    def effort(self, reported: Vector) -> list[float]:
+        """Return each motor's torque, given the effort that the driver reports for every joint."""
+        motors = zip(self._driven, self._effort_scale, strict=True)
+        return [float(reported[joint]) / scale for joint, scale in motors]
+
+    def command(self, effort: Vector) -> list[float]:
+        """Return what the driver must be sent for each motor to give this torque."""
+        return list(map(mul, self._effort_scale, effort))

@@ -1,0 +1,85 @@
+"""The stage that keeps the estimate: it feeds each sample to the estimator."""
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.estimation.estimator import Estimator
+from pch_adaptive.loop.calibration import Calibration
+from pch_adaptive.loop.effort_history import EffortHistory
+from pch_adaptive.loop.sample import Sample
+from pch_adaptive.loop.screening import MAX_MAGNITUDE
+
+
+class Learner:
+    """Holds what the controller believes about the mechanism.
+
+    Attributes:
+        values: The config's parameters, gains and setpoint, with the estimate for each unknown.
+    """
+
+    def __init__(self, config: ControllerConfig, history: EffortHistory) -> None:
+        self._config = config
+        self._history = history
+        self._calibration = Calibration(config)
+        layout = config.dynamics.layout
+        self._indices = {name: layout.index(name) for name in config.estimator.unknown}
+        self.values = config.values()
+        self._estimator: Estimator | None = self._new_estimator()
+
+    @property
+    def estimate(self) -> dict[str, float]:
+        """The present value of each unknown."""
+        return {name: self.values[index] for name, index in self._indices.items()}
+
+    @property
+    def enabled(self) -> bool:
+        """Whether anything is unknown, and the user lets it be learned."""
+        return bool(self._estimator) and self._config.estimator.enabled
+
+    @property
+    def learning(self) -> bool:
+        """Whether the last sample moved the estimate."""
+        return self._estimator is not None and self._estimator.learning
+
+    def learn(self, sample: Sample, reported_effort: Vector) -> Vector:
+        """Update the estimate from the step that ended in this sample, and return `values`."""
+        if self._estimator and self._config.estimator.enabled and sample.continues:
+            effort = self._effort_that_acted(sample, reported_effort)
+            dt = sample.time - sample.previous_time
+            try:
+                self._estimator.update(sample.previous_state, sample.state, effort, dt, self.values)
+            except (ArithmeticError, ValueError):  # its sums are spoilt, but the estimate is not
+                self._estimator = self._new_estimator()
+        return self.values
+
+    def restart(self) -> None:
+        """Note that the next sample does not follow on from the last. The estimate is kept."""
+        if self._estimator:
+            self._estimator.restart()
+
+    def reset(self) -> None:
+        """Go back to the first guess, and forget all that was learned."""
+        self.values = self._config.values()
+        self._estimator = self._new_estimator()
+
+    def reconfigure(self, config: ControllerConfig) -> None:
+        """Take the live parameters of a changed config. The estimate is kept."""
+        if not self._config.estimator.enabled:
+            self.restart()
+        values = config.values()
+        for index in self._indices.values():
+            values[index] = self.values[index]
+        self.values = values
+        self._config = config
+
+    def _new_estimator(self) -> Estimator | None:
+        settings = self._config.estimator
+        if not settings.unknown:
+            return None
+        return settings.new_estimator(self._config.dynamics.regressor(settings.unknown))
+
+    def _effort_that_acted(self, sample: Sample, reported: Vector) -> Vector:
+        if self._config.estimator.measured_effort and len(reported) == len(self._config.joints):
+            measured = self._calibration.effort(reported)
+            if sum(map(abs, measured)) < MAX_MAGNITUDE:
+                return measured
+        return self._history.mean(sample.previous_time, sample.time)

@@ -1,0 +1,53 @@
+"""The two stages that keep to the user's limits: on the state, and on the effort."""
+
+from math import isfinite
+from typing import NamedTuple
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.loop.sample import Fault, Sample
+
+
+class _Range(NamedTuple):
+    name: str
+    place: int  # in the state
+    low: float
+    high: float
+
+
+class StateLimits:
+    """Trips on `position_limit` and `velocity_limit`."""
+
+    def __init__(self, config: ControllerConfig) -> None:
+        ranges = []
+        for j, joint in enumerate(config.joints):
+            low, high = config.position_limit.low[j], config.position_limit.high[j]
+            speed = config.velocity_limit[j]
+            ranges.append(_Range(f"{joint} position", j, low, high))
+            ranges.append(_Range(f"{joint} velocity", len(config.joints) + j, -speed, speed))
+        self._ranges = [each for each in ranges if isfinite(each.low) or isfinite(each.high)]
+
+    def check(self, sample: Sample) -> None:
+        """Raise `Fault` if a position or a velocity is beyond its limit."""
+        for name, place, low, high in self._ranges:
+            value = sample.state[place]
+            if not low <= value <= high:
+                raise Fault(f"trip: {name} {value:.4g} is outside [{low:g}, {high:g}]")
+
+
+class EffortLimits:
+    """Applies `effort_rate_limit`, and then `effort_limit`."""
+
+    def __init__(self, config: ControllerConfig) -> None:
+        self._limits = list(zip(config.effort_limit, config.effort_rate_limit, strict=True))
+
+    def apply(self, wanted: Vector, last: Vector, dt: float) -> list[float]:
+        """Return the nearest effort that is allowed, `dt` after the `last` one."""
+        limited = []
+        for motor, (limit, rate_limit) in enumerate(self._limits):
+            effort = float(wanted[motor])
+            if isfinite(rate_limit):
+                change = rate_limit * dt
+                effort = min(last[motor] + change, max(last[motor] - change, effort))
+            limited.append(min(limit, max(-limit, effort)))
+        return limited

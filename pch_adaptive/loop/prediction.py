@@ -1,0 +1,55 @@
+"""The stage that looks ahead: where the mechanism will be while the next command acts."""
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.gradients import extrapolate
+from pch_adaptive.loop.effort_history import EffortHistory
+from pch_adaptive.loop.sample import Fault, Sample
+
+_PERIOD_IF_UNKNOWN = 1e-3  # s
+
+
+class Predictor:
+    """Rolls the estimated model forward over `command_delay`, and then half a sample by (2.6)."""
+
+    def __init__(self, config: ControllerConfig, history: EffortHistory) -> None:
+        self._dynamics = config.dynamics
+        self._delay = config.command_delay
+        self._history = history
+        self._last_prediction: Vector = ()
+
+    def restart(self) -> None:
+        """Note that the next sample does not follow on from the last."""
+        self._last_prediction = ()
+
+    def predict(self, sample: Sample, values: Vector) -> Vector:
+        """Return the state at which the control law should be evaluated."""
+        state = self._when_command_acts(sample, values)
+        previous = self._last_prediction
+        self._last_prediction = state
+        if not previous:
+            return state
+        # After a lost sample, half a period is less than half of the last change.
+        return extrapolate(state, previous, 0.5 * min(1.0, sample.period / sample.elapsed))
+
+    def acceleration(self, sample: Sample, effort: Vector, values: Vector) -> Vector:
+        """Return each joint's after this sample, or zeros where the model is undefined."""
+        joints = len(sample.state) // 2
+        dt = sample.period or _PERIOD_IF_UNKNOWN
+        try:
+            later = self._dynamics.predict(sample.state, effort, dt, values)
+        except (ArithmeticError, ValueError):
+            return [0.0] * joints
+        return [(later[v] - sample.state[v]) / dt for v in range(joints, 2 * joints)]
+
+    def _when_command_acts(self, sample: Sample, values: Vector) -> Vector:
+        state: Vector = sample.fused
+        acts_at = sample.stamp + self._delay
+        if acts_at <= sample.time:
+            return state
+        try:
+            for duration, effort in self._history.segments(sample.time, acts_at):
+                state = self._dynamics.predict(state, effort, duration, values)
+        except (ArithmeticError, ValueError) as error:
+            raise Fault(f"the control law failed: {error}") from error
+        return state

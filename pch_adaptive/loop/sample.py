@@ -1,0 +1,36 @@
+"""What the stages of the control step pass to each other."""
+
+from dataclasses import dataclass
+
+from pch_adaptive.core.arrays import Vector
+
+
+@dataclass(slots=True)
+class Sample:
+    """A joint state that has passed the screening, in the model's coordinates.
+
+    Attributes:
+        stamp: The driver's stamp, in seconds.
+        time: When `state` held. That is before `stamp` if the velocity came from differences.
+        state: The positions, made continuous, and then the velocities.
+        fused: `state`, with the slow part of each velocity taken from the positions.
+        elapsed: The time since the previous sample's stamp, or `period` if that is unknown.
+        period: The usual time between samples. It is zero until two have come.
+        continues: Whether this follows on from the previous sample, with both fully known.
+        previous_time: The previous sample's `time`.
+        previous_state: The previous sample's `state`.
+    """
+
+    stamp: float
+    time: float
+    state: list[float]
+    fused: list[float]
+    elapsed: float
+    period: float
+    continues: bool
+    previous_time: float
+    previous_state: Vector
+
+
+class Fault(Exception):
+    """A stage has found that control must stop. The message says why."""

@@ -1,0 +1,42 @@
+"""The simulated plant and its sensors."""
+
+from math import sin
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from shipped import plant
+
+
+def test_plant_against_scipy_with_friction_delay_limit_and_push():
+    ours = plant(
+        "pendulum",
+        {"model.viscous_friction": 0.4, "model.coulomb_friction": 0.3, "command_delay": 0.025}
+        | {"effort_limit": [25.0], "push.time": 0.2, "push.duration": 0.1},
+    )
+    for _ in range(50):
+        ours.command([30.0])
+        ours.advance()
+
+    def rate(t, z):
+        torque = 25.0 * (t > 0.025) + 15.0 * (0.2 < t < 0.3) - 0.4 * z[1]
+        torque -= 0.3 * z[1] / np.hypot(z[1], 0.02) + 9.81 * 2 * sin(z[0])
+        return [z[1], torque / 4]
+
+    expected = solve_ivp(rate, (0, 0.5), [0.7, 0.125], rtol=1e-10, atol=1e-10, max_step=0.01)
+    assert ours.state == pytest.approx(expected.y[:, -1], abs=1e-6)
+
+
+def test_plant_sensors_are_seeded_quantised_and_lossy():
+    def readings(seed):
+        faults = {"encoder_step": 0.01, "velocity_noise": 0.1, "drop_probability": 0.2}
+        ours = plant(
+            "pendulum", faults | {"seed": seed, "initial.position": 0.004, "initial.velocity": 0}
+        )
+        return [(ours.read(), ours.advance())[0] for _ in range(1000)]
+
+    kept = [reading for reading in readings(1) if reading]
+    assert readings(1) == readings(1) != readings(2)
+    assert 750 < len(kept) < 850
+    assert {reading.position[0] for reading in kept} == {0.0}
+    assert np.std([reading.velocity for reading in kept]) == pytest.approx(0.1, rel=0.1)

@@ -1,0 +1,74 @@
+"""The package keeps to the shape that docs/architecture.md gives it."""
+
+import ast
+import gc
+import re
+
+import pytest
+from shipped import ROOT
+
+from pch_adaptive.startup import frozen_after
+
+PACKAGE = ROOT / "pch_adaptive"
+FOLDERS = sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py"))
+
+
+def imports(folder):
+    """Return the modules that a folder's files import."""
+    found = set()
+    for path in (PACKAGE / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                found.add(node.module)
+            elif isinstance(node, ast.Import):
+                found.update(alias.name for alias in node.names)
+    return found
+
+
+def test_imports_point_down_the_table_in_the_manual():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    order = re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)
+    assert sorted(order) == FOLDERS
+    for place, folder in enumerate(order):
+        ours = {name.split(".")[1] for name in imports(folder) if name.startswith("pch_adaptive.")}
+        assert not ours & set(order[:place]), folder
+
+
+@pytest.mark.parametrize(
+    ("library", "allowed"),
+    [
+        ("sympy", {"core", "symbolic", "systems", "check"}),
+        ("rclpy", {"ros"}),
+        ("pyqtgraph", {"dashboard"}),
+    ],
+)
+def test_a_large_library_stays_in_its_folders(library, allowed):
+    users = {f for f in FOLDERS if any(name.split(".")[0] == library for name in imports(f))}
+    assert users == allowed
+
+
+def test_no_object_reads_the_private_fields_of_another():
+    reads = [
+        f"{path.name}:{node.lineno}"
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute)
+        and re.match("_(?!_|replace$)", node.attr)
+        and getattr(node.value, "id", None) not in ("self", "cls")
+        and ast.unparse(node.value) != "super()"
+    ]
+    assert not reads
+
+
+def test_every_folder_has_its_tests():
+    assert set(FOLDERS) <= {path.parent.name for path in (ROOT / "test").glob("*/test_*.py")}
+
+
+def test_what_start_up_made_is_frozen_for_the_block_alone():
+    with frozen_after(gc.isenabled) as collected_during_start_up:
+        assert (collected_during_start_up, gc.isenabled()) == (False, True)
+        assert gc.get_freeze_count() > 0
+    assert gc.get_freeze_count() == 0
+    with pytest.raises(ZeroDivisionError), frozen_after(lambda: 1 / 0):
+        pass
+    assert gc.isenabled()
