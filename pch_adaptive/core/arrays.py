@@ -1,4 +1,4 @@
-"""The two types in which numbers travel."""
+"""The types in which numbers travel."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -9,3 +9,8 @@ from numpy.typing import NDArray
 # The control loop uses plain lists of floats. For a few joints they are faster than NumPy.
 Vector: TypeAlias = Sequence[float]
 Array: TypeAlias = NDArray[np.float64]
+
+
+def clip(value: float, low: float, high: float) -> float:
+    """Return the nearest number from `low` to `high`. This takes a quarter of `min` and `max`."""
+    return low if value < low else high if value > high else value

@@ -9,7 +9,7 @@ from pch_adaptive.core.algebra import Expr, Matrix, gradient, substitute
 
 def extrapolate(state: Sequence[Expr], previous: Sequence[Expr], ahead: float = 0.5) -> list[Expr]:
     """Return (3 x_k - x_{k-1}) / 2, where (2.6) takes the gradient. Numbers or symbols."""
-    return [now + ahead * (now - before) for now, before in zip(state, previous, strict=False)]
+    return [now + ahead * (now - previous[place]) for place, now in enumerate(state)]
 
 
 def extrapolated_gradient(energy: Expr, state: Sequence[Expr], previous: Sequence[Expr]) -> Matrix:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from math import isfinite
 
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.estimation.least_squares import LeastSquares
@@ -59,9 +59,9 @@ class Estimator:
             self.learning = False
             return
         self.learning = True
-        moves = zip(self.regressor.indices, correction, self._bounds, strict=False)
-        for index, step, (low, high) in moves:
-            values[index] = min(high, max(low, values[index] + step))
+        for place, index in enumerate(self.regressor.indices):
+            low, high = self._bounds[place]
+            values[index] = clip(values[index] + correction[place], low, high)
 
 
 def require_effect(regressor: Regressor) -> None:

@@ -3,14 +3,11 @@
 Every threshold is a ratio to something measured on the same equation, so none has a unit.
 """
 
-from functools import cache
-
 import numpy as np
 
-from pch_adaptive.core.algebra import vector
-from pch_adaptive.core.arrays import Vector
-from pch_adaptive.core.kernels import Kernel, compile_kernel
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import A_COLUMNS, DRIVE_COLUMN, MOMENTUM_COLUMN, Y_COLUMN
+from pch_adaptive.core.unrolling import unrolled
 
 # An equation is learned from while its signal passes both of these,
 MIN_SIGNAL_TO_NOISE = 20.0
@@ -23,30 +20,20 @@ MODEL_ERROR_SHARE = 1e-4  # no model is closer to the truth than this share of i
 NOISE_MEMORY_TIME_CONSTANTS = 3.0
 
 
-@cache
-def _filter_step(terms: int) -> Kernel:
-    """Compile one step of two first-order lags in series, for a row with this many terms in A.
+def _filter_step(
+    row: Array, last_row: Array, first: Array, second: Array, phi: Array, pole: float, dt: float
+) -> tuple[Array, Array, Array, float, float]:
+    """Take one step of two first-order lags in series. Impulses go in, and rates come out.
 
-    Rows go in as impulses over the sample and come out as rates. This is compiled because it runs
-    for each joint at each sample, and a Python loop over the columns takes three times as long.
+    Returns:
+        The output of each lag, the terms of the filtered equation, its residual, and the change
+        of the unfiltered residual since the last row.
     """
-    width = A_COLUMNS.start + terms
-    row, last_row, first, second = (
-        np.array(vector(name, width)) for name in ("row", "last", "first", "second")
-    )
-    phi = vector("phi", terms)
-    pole, dt = vector("filter", 2)
-
-    new_first = first + pole * (row - dt * first)
-    new_second = second + pole * dt * (new_first - second)
-    balance = [new_second[Y_COLUMN], *(-new_second[A_COLUMNS] * phi)]
-    parts = [new_second[DRIVE_COLUMN], *balance]
+    first = first + pole * (row - dt * first)
+    second = second + pole * dt * (first - second)
+    terms = np.array([second[DRIVE_COLUMN], second[Y_COLUMN], *(-second[A_COLUMNS] * phi)])
     change = row - last_row
-    residual_jump = change[Y_COLUMN] - change[A_COLUMNS] @ phi
-
-    arguments = [list(row), list(last_row), list(first), list(second), phi, pole, dt]
-    results = [list(new_first), list(new_second), parts, sum(balance), residual_jump]
-    return compile_kernel(arguments, results)
+    return first, second, terms, terms[1:].sum(), change[Y_COLUMN] - change[A_COLUMNS] @ phi
 
 
 class FilteredEquation:
@@ -60,7 +47,8 @@ class FilteredEquation:
     """
 
     def __init__(self, terms: int, bandwidth: float) -> None:
-        self._step = _filter_step(terms)
+        row = (A_COLUMNS.start + terms,)
+        self._step = unrolled(_filter_step, row, row, row, row, (terms,), (), ())
         self._bandwidth = bandwidth
         self.row = [0.0] * (A_COLUMNS.start + terms)
         self.residual = 0.0
@@ -78,13 +66,13 @@ class FilteredEquation:
         pole = self._bandwidth if self._bandwidth * dt < 1.0 else 1.0 / dt
         last_row = self._last_row
         self._last_row = row
-        self._first_stage, self.row, parts, self.residual, residual_jump = self._step(
+        self._first_stage, self.row, terms, self.residual, residual_jump = self._step(
             row, last_row or row, self._first_stage, self.row, phi, pole, dt
         )
         if last_row is None:
             return False
         self._age += dt
-        self.signal = max(map(abs, parts))
+        self.signal = max(map(abs, terms))
         self.variance = self._estimate_variance(residual_jump, pole, dt)
 
         # At rest, a load cannot be told from stiction or from a hand, so it has to move as well.
@@ -106,7 +94,8 @@ class FilteredEquation:
         between samples measures noise alone. White noise σ on the momentum gives jumps of
         variance 6 σ², and a variance of σ² dt pole³ / 4 after the filter.
         """
-        share = max(dt / self._age, dt * pole / NOISE_MEMORY_TIME_CONSTANTS)
+        memory = NOISE_MEMORY_TIME_CONSTANTS / pole
+        share = dt / (self._age if self._age < memory else memory)
         self._jump_power += share * (residual_jump * residual_jump * dt - self._jump_power)
         floor = self._strongest_signal * (MIN_SHARE_OF_STRONGEST_SIGNAL / MIN_SIGNAL_TO_NOISE)
         floor += self.signal * MODEL_ERROR_SHARE

@@ -1,12 +1,13 @@
 """The least-squares problem of many samples, kept as a sum of fixed size, and its solution."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from math import isqrt
 
 import numpy as np
 
-from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.regressor import Y_COLUMN, Regressor
+from pch_adaptive.core.arrays import Array, Vector, clip
+from pch_adaptive.core.regressor import A_COLUMNS, Y_COLUMN, Regressor
+from pch_adaptive.core.unrolling import unrolled
 
 MAX_ITERATIONS = 12
 CONVERGED_SHARE_OF_BOUNDS = 0.01  # a smaller step needs no second one
@@ -14,41 +15,37 @@ _CONDITIONING = 1e-12  # of the diagonal is added to it, so that rounding cannot
 _PINNED = 1e12  # times its diagonal entry keeps an unknown where it is
 
 
-class Gram(NamedTuple):
+class Gram:
     """The weighted sum Σ w [y A]ᵀ [y A]. It holds Ω = Σ w AᵀA and Y = Σ w Aᵀy.
 
+    Args:
+        terms: The length of φ.
+
     Attributes:
-        matrix: That sum.
+        triangle: The upper triangle of that symmetric matrix, row by row.
         duration: The seconds of samples in it, added up over the equations.
     """
 
-    matrix: Array
-    duration: float
+    def __init__(self, terms: int) -> None:
+        size = _triangle_size(terms)
+        self.triangle = [0.0] * size
+        self.duration = 0.0
+        self._accumulate = unrolled(_accumulate, (size,), (), (A_COLUMNS.start + terms,), ())
+        self._sum_of_squares = unrolled(_sum_of_squares, (size,), (terms,))
 
-    @classmethod
-    def empty(cls, terms: int) -> "Gram":
-        """Return the sum of no rows, for a φ of this length."""
-        return cls(np.zeros((1 + terms, 1 + terms)), 0.0)
+    def add(self, row: Vector, variance: float, dt: float, keep: float = 1.0) -> None:
+        """Fade the sum by the factor `keep`, and add a row with the weight dt / variance."""
+        self.triangle = self._accumulate(self.triangle, keep, row, dt / variance)
+        self.duration = keep * self.duration + dt
 
-    @classmethod
-    def of(cls, rows: Sequence[Vector], variances: Vector, dt: float) -> "Gram":
-        """Return the sum of one sample's rows, each weighted by dt over its variance."""
-        table = np.array([row[Y_COLUMN:] for row in rows])
-        weighted = table.T * [dt / variance for variance in variances]
-        return cls(weighted.dot(table), dt * len(rows))
-
-    def plus(self, other: "Gram") -> "Gram":
-        """Return the sum of both."""
-        return Gram(self.matrix + other.matrix, self.duration + other.duration)
-
-    def faded(self, keep: float) -> "Gram":
-        """Return this sum with every weight multiplied by `keep`."""
-        return Gram(self.matrix * keep, self.duration * keep)
+    def include(self, other: "Gram") -> None:
+        """Add all the rows of another sum."""
+        self.triangle = np.add(self.triangle, other.triangle).tolist()
+        self.duration += other.duration
 
     def misfit(self, phi: Vector) -> float:
         """Return the mean of (y - A φ)², in variances of the noise."""
-        signs = np.array([-1.0, *phi])
-        return float(signs @ self.matrix @ signs) / self.duration
+        return float(self._sum_of_squares(self.triangle, phi)) / self.duration
 
 
 class BoundedFit:
@@ -59,7 +56,9 @@ class BoundedFit:
         self._unknowns = [
             (index, low, high) for index, (low, high) in zip(regressor.indices, bounds, strict=True)
         ]
-        self._row_of_y = [*[0.0] * len(bounds), 1.0]
+        terms = regressor.terms
+        shapes = (_triangle_size(terms),), (terms,), (terms, len(bounds))
+        self._normal_equations = unrolled(_normal_equations, *shapes)
 
     def solve(self, gram: Gram, start: Vector, anchor: Vector, stiffness: float) -> list[float]:
         """Return the `values` in `start`, with the fitted θ.
@@ -69,24 +68,19 @@ class BoundedFit:
         """
         values = list(start)
         for _ in range(MAX_ITERATIONS):
-            equations = self._normal_equations(gram, values)
+            phi, slopes = self._regressor.phi(values), self._regressor.slopes(values)
+            equations = self._normal_equations(gram.triangle, phi, slopes)
             self._add_spring_and_bounds(equations, values, anchor, stiffness)
+            _eliminate(equations)
             converged = True
-            for (index, low, high), step in zip(self._unknowns, _solve(equations), strict=False):
+            for place, (index, low, high) in enumerate(self._unknowns):
+                step = equations[place][-1] / equations[place][place]
                 if abs(step) >= CONVERGED_SHARE_OF_BOUNDS * (high - low):
                     converged = False
-                values[index] = min(high, max(low, values[index] + step))
+                values[index] = clip(values[index] + step, low, high)
             if converged:
                 break
         return values
-
-    def _normal_equations(self, gram: Gram, values: Vector) -> list[list[float]]:
-        """Return [DᵀΩD | Dᵀ(Y - Ωφ)], with D = ∂φ/∂θ."""
-        entries = zip(self._regressor.slopes(values), self._regressor.phi(values), strict=False)
-        # [y A] times this matrix is [A D | y - A φ].
-        linearised = np.array([self._row_of_y, *[[*slopes, -phi] for slopes, phi in entries]])
-        products: list[list[float]] = linearised.T.dot(gram.matrix.dot(linearised)).tolist()
-        return products[:-1]
 
     def _add_spring_and_bounds(
         self, equations: list[list[float]], values: Vector, anchor: Vector, stiffness: float
@@ -101,9 +95,42 @@ class BoundedFit:
                 row[place] *= _PINNED
 
 
-def _solve(equations: list[list[float]]) -> list[float]:
-    """Solve a positive definite [matrix | vector] in place, by Gauss-Jordan elimination.
+def _triangle_size(terms: int) -> int:
+    return (terms + 1) * (terms + 2) // 2
 
+
+def _symmetric(triangle: Array) -> Array:
+    size = isqrt(2 * len(triangle))
+    rows, columns = np.triu_indices(size)
+    matrix = np.empty((size, size), dtype=triangle.dtype)
+    matrix[rows, columns] = triangle
+    matrix[columns, rows] = triangle
+    return matrix
+
+
+def _accumulate(triangle: Array, keep: float, row: Array, weight: float) -> Array:
+    y_and_A = row[Y_COLUMN:]
+    return keep * triangle + weight * np.outer(y_and_A, y_and_A)[np.triu_indices(len(y_and_A))]
+
+
+def _sum_of_squares(triangle: Array, phi: Array) -> Array:
+    """Return Σ w (y - A φ)²."""
+    factors = np.array([1, *-phi])
+    total: Array = factors @ _symmetric(triangle) @ factors
+    return total
+
+
+def _normal_equations(triangle: Array, phi: Array, D: Array) -> Array:
+    """Return [DᵀΩD | Dᵀ(Y - Ωφ)], with D = ∂φ/∂θ."""
+    matrix = _symmetric(triangle)
+    Y, Omega = matrix[1:, 0], matrix[1:, 1:]
+    return D.T @ np.column_stack([Omega @ D, Y - Omega @ phi])
+
+
+def _eliminate(equations: list[list[float]]) -> None:
+    """Run Gauss-Jordan elimination in place on a positive definite [matrix | vector].
+
+    Afterwards each unknown is its row's last entry over its diagonal entry.
     For a few unknowns, the call of `numpy.linalg.solve` alone takes longer than this.
     """
     for place, pivot_row in enumerate(equations):
@@ -112,4 +139,3 @@ def _solve(equations: list[list[float]]) -> list[float]:
                 factor = row[place] / pivot_row[place]
                 for column in range(place + 1, len(row)):
                     row[column] -= factor * pivot_row[column]
-    return [row[-1] / row[place] for place, row in enumerate(equations)]

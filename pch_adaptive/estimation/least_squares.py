@@ -47,12 +47,12 @@ class LeastSquares:
         # Filtered samples are independent once in each time constant, so a spring this stiff is a
         # prior whose standard deviation is the width of the bounds.
         self._prior_stiffness = 1.0 / bandwidth
-        self._anchor: Vector = ()  # the prior's mean, which trails the estimate
+        self._anchor: list[float] = []  # the prior's mean, which trails the estimate
 
-        self._trusted = Gram.empty(regressor.terms)
+        self._trusted = Gram(regressor.terms)
         self._usual_misfit = inf
-        self._window = Gram.empty(regressor.terms)
-        self._last_window = Gram.empty(regressor.terms)
+        self._window = Gram(regressor.terms)
+        self._last_window = Gram(regressor.terms)
         self._window_time = 0.0
         self._rival_wins = 0
         self.restart()
@@ -69,46 +69,60 @@ class LeastSquares:
         excited = self._filter(rows, dt, values)
         if not excited:
             return None
-        sample = Gram.of([each.row for each in excited], [each.variance for each in excited], dt)
         keep = self._memory / (self._memory + dt)
         is_outlier = any(map(self._is_outlier, excited))
         if not is_outlier:
-            self._trusted = self._trusted.faded(keep).plus(sample)
-            for equation in excited:
-                equation.note_learned()
-        self._extend_window(sample, dt, values)
+            self._trust(excited, dt, keep)
+        self._extend_window(excited, dt, values)
         if is_outlier:
             return None
 
-        anchor = self._anchor or values
-        self._anchor = [now + keep * (old - now) for old, now in zip(anchor, values, strict=False)]
+        self._trail(values, keep)
         fit = self._fit.solve(self._trusted, values, self._anchor, self._prior_stiffness)
         return self._step_towards(fit, values, dt)
 
     def correction_from(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
         """Return the correction if exactly these rows, free of noise, had been learned from."""
-        gram = Gram.of(rows, [1.0] * len(rows), 1.0)
-        negligible_stiffness = 1e-12 * float(abs(gram.matrix).max()) or 1.0
+        gram = Gram(self._regressor.terms)
+        for row in rows:
+            gram.add(row, variance=1.0, dt=1.0)
+        negligible_stiffness = 1e-12 * max(map(abs, gram.triangle)) or 1.0
         fit = self._fit.solve(gram, values, values, negligible_stiffness)
         return self._step_towards(fit, values, dt)
 
     def _filter(self, rows: Sequence[Vector], dt: float, values: Vector) -> list[FilteredEquation]:
         """Pass each row through its filter, and return the equations that are excited."""
         phi = self._regressor.phi(values)
-        pairs = zip(self._equations, rows, strict=False)
-        return [equation for equation, row in pairs if equation.absorb(row, phi, dt)]
+        excited = []
+        for place, equation in enumerate(self._equations):
+            if equation.absorb(rows[place], phi, dt):
+                excited.append(equation)
+        return excited
 
     def _is_outlier(self, equation: FilteredEquation) -> bool:
         usual = OUTLIER_TIMES_USUAL_RESIDUAL**2 * self._usual_misfit * equation.variance
         return equation.residual**2 > usual + (OUTLIER_SHARE_OF_SIGNAL * equation.signal) ** 2
 
-    def _extend_window(self, sample: Gram, dt: float, values: Vector) -> None:
-        self._window = self._window.plus(sample)
+    def _trust(self, equations: list[FilteredEquation], dt: float, keep: float) -> None:
+        for equation in equations:
+            self._trusted.add(equation.row, equation.variance, dt, keep)
+            equation.note_learned()
+            keep = 1.0  # the sum fades once for each sample
+
+    def _trail(self, values: Vector, keep: float) -> None:
+        """Move the anchor towards the estimate, as fast as the sums forget."""
+        anchor = self._anchor = self._anchor or list(values)
+        for index in self._regressor.indices:
+            anchor[index] = values[index] + keep * (anchor[index] - values[index])
+
+    def _extend_window(self, equations: list[FilteredEquation], dt: float, values: Vector) -> None:
+        for equation in equations:
+            self._window.add(equation.row, equation.variance, dt)
         self._window_time += dt
         if self._window_time >= WINDOW_SHARE_OF_MEMORY * self._memory:
             self._look_for_change(self._last_window, self._window, values)
             self._last_window = self._window
-            self._window = Gram.empty(self._regressor.terms)
+            self._window = Gram(self._regressor.terms)
             self._window_time = 0.0
 
     def _look_for_change(self, earlier: Gram, later: Gram, values: Vector) -> None:
@@ -121,7 +135,9 @@ class LeastSquares:
         else:
             self._rival_wins = 0
         if self._rival_wins >= RIVAL_WINS_NEEDED:
-            self._trusted = earlier.plus(later)
+            self._trusted = Gram(self._regressor.terms)
+            self._trusted.include(earlier)
+            self._trusted.include(later)
             self._usual_misfit = inf
         else:
             self._usual_misfit = max(self._trusted.misfit(phi), 1.0)

@@ -1,6 +1,6 @@
 """Between the driver's zero, sense and units, and those of the model."""
 
-from operator import mul
+from operator import mul, sub
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
@@ -13,7 +13,6 @@ class Calibration:
         settings = config.calibration
         self._offset = settings.offset
         self._direction = settings.direction
-        self._joints = range(len(config.joints))
         self._driven = config.dynamics.driven
         self._effort_scale = [
             scale * settings.direction[joint]
@@ -22,13 +21,11 @@ class Calibration:
 
     def position(self, reported: Vector) -> list[float]:
         """Return the model's position of each joint."""
-        direction, offset = self._direction, self._offset
-        return [direction[j] * (float(reported[j]) - offset[j]) for j in self._joints]
+        return list(map(mul, self._direction, map(sub, map(float, reported), self._offset)))
 
     def velocity(self, reported: Vector) -> list[float]:
         """Return the model's velocity of each joint."""
-        direction = self._direction
-        return [direction[j] * float(reported[j]) for j in self._joints]
+        return list(map(mul, self._direction, map(float, reported)))
 
     def effort(self, reported: Vector) -> list[float]:
         """Return each motor's torque, given the effort that the driver reports for every joint."""

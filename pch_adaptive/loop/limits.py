@@ -4,7 +4,7 @@ from math import isfinite
 from typing import NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.loop.sample import Fault, Sample
 
 
@@ -48,6 +48,6 @@ class EffortLimits:
             effort = float(wanted[motor])
             if isfinite(rate_limit):
                 change = rate_limit * dt
-                effort = min(last[motor] + change, max(last[motor] - change, effort))
-            limited.append(min(limit, max(-limit, effort)))
+                effort = clip(effort, last[motor] - change, last[motor] + change)
+            limited.append(clip(effort, -limit, limit))
         return limited

@@ -1,7 +1,7 @@
 """The stage that looks ahead: where the mechanism will be while the next command acts."""
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.gradients import extrapolate
 from pch_adaptive.loop.effort_history import EffortHistory
 from pch_adaptive.loop.sample import Fault, Sample
@@ -30,7 +30,7 @@ class Predictor:
         if not previous:
             return state
         # After a lost sample, half a period is less than half of the last change.
-        return extrapolate(state, previous, 0.5 * min(1.0, sample.period / sample.elapsed))
+        return extrapolate(state, previous, 0.5 * clip(sample.period / sample.elapsed, 0.0, 1.0))
 
     def acceleration(self, sample: Sample, effort: Vector, values: Vector) -> Vector:
         """Return each joint's after this sample, or zeros where the model is undefined."""

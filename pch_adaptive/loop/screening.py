@@ -5,7 +5,7 @@ from collections.abc import Callable
 from math import isfinite, nan
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.loop.calibration import Calibration
 from pch_adaptive.loop.sample import Fault, Sample
 from pch_adaptive.loop.unwrapping import Unwrapper
@@ -168,7 +168,9 @@ class Screen:
         last = self.latest
         period = gap
         if last.period:  # a lost sample or two should hardly move it
-            period = last.period + PERIOD_SMOOTHING * (min(gap, 2 * last.period) - last.period)
+            period = last.period + PERIOD_SMOOTHING * (
+                clip(gap, 0.0, 2 * last.period) - last.period
+            )
         continues = self._velocity is not None
         return Sample(stamp, time, state, fused, gap, period, continues, last.time, last.state)
 

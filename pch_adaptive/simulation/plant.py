@@ -5,7 +5,8 @@ from math import ceil, isfinite
 from typing import Any
 
 from pch_adaptive.config.plant import PlantConfig
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector, clip
+from pch_adaptive.core.unrolling import unrolled
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.effort_history import EffortHistory
 from pch_adaptive.loop.joint_collector import Reading
@@ -31,6 +32,9 @@ class Plant:
         self._push_time = config.push.time
         self._samples = 0
         self._dynamics.prepare_for_simulation()
+        z = (len(self.state),)
+        self._along = unrolled(_along, z, z, ())
+        self._mean_rate = unrolled(_mean_rate, z, z, z, z)
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change live parameters, such as the true length. Positions and velocities carry on."""
@@ -50,7 +54,7 @@ class Plant:
         limits = self.config.effort_limit
         if len(effort) != len(limits) or not isfinite(sum(effort)):
             raise InputError(f"the command {list(effort)} must be {len(limits)} finite number(s)")
-        limited = [min(limit, max(-limit, u)) for u, limit in zip(effort, limits, strict=False)]
+        limited = [clip(effort[motor], -limit, limit) for motor, limit in enumerate(limits)]
         self._history.record(self.time, limited, keep_from=self.time)
 
     def advance(self) -> None:
@@ -86,11 +90,18 @@ class Plant:
         h = duration / steps
         rate, values = self._dynamics.state_rate, self._values
         z = self.state
-        entries = range(len(z))
         for _ in range(steps):
             k1 = rate(z, torque, values)
-            k2 = rate([z[i] + h / 2 * k1[i] for i in entries], torque, values)
-            k3 = rate([z[i] + h / 2 * k2[i] for i in entries], torque, values)
-            k4 = rate([z[i] + h * k3[i] for i in entries], torque, values)
-            z = [z[i] + h / 6 * (k1[i] + 2 * (k2[i] + k3[i]) + k4[i]) for i in entries]
+            k2 = rate(self._along(z, k1, h / 2), torque, values)
+            k3 = rate(self._along(z, k2, h / 2), torque, values)
+            k4 = rate(self._along(z, k3, h), torque, values)
+            z = self._along(z, self._mean_rate(k1, k2, k3, k4), h)
         self.state = z
+
+
+def _along(z: Array, rate: Array, time: float) -> Array:
+    return z + time * rate
+
+
+def _mean_rate(k1: Array, k2: Array, k3: Array, k4: Array) -> Array:
+    return (k1 + 2 * (k2 + k3) + k4) / 6
