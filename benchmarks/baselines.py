@@ -93,7 +93,8 @@ class Ekf(Controller):
 
     def __init__(self, config, **tuning):
         super().__init__(config)
-        self._learner = KalmanLearner(config, self._history, **tuning)
+        self._learner = KalmanLearner(config, **tuning)
+        self.start()  # so that supervision knows of it
 
 
 class KalmanLearner(Learner):
@@ -103,9 +104,9 @@ class KalmanLearner(Learner):
     `doubt` the deviation of log θ at the start, and `drift` its random walk in each root second.
     """
 
-    def __init__(self, config, history, shake, doubt, drift):
-        super().__init__(config, history)
-        self.dynamics, self.history = config.dynamics, history
+    def __init__(self, config, shake, doubt, drift):
+        super().__init__(config)
+        self.dynamics = config.dynamics
         self.places = [config.dynamics.layout.index(name) for name in config.estimator.unknown]
         n, unknown = len(config.joints), np.ones(len(self.places))
         self.noise = np.diag(np.repeat([ENCODER_STEP**2 / 12, VELOCITY_NOISE**2], n))
@@ -114,11 +115,10 @@ class KalmanLearner(Learner):
         self.covariance = np.diag(np.r_[self.noise.diagonal(), doubt**2 * unknown])
         self.belief, self.bounds = None, np.log(config.estimator.bounds_of_unknowns).T
 
-    def learn(self, sample, reported_effort):
-        if not sample.continues:
+    def learn(self, sample, applied):
+        if applied is None:
             return self.values
         n, values = len(sample.state), np.array(self.values)
-        applied = self.history.mean(sample.previous_time, sample.time)
         dt = sample.time - sample.previous_time
         x = self.belief
         if x is None:

@@ -64,6 +64,7 @@ class Outcome(NamedTuple):
     effort: float
     estimate_error: float
     learning_time: float
+    stopped: bool
 
 
 def main():
@@ -80,7 +81,9 @@ def main():
                 times[task][name] = outcomes[:, 0]
                 rows.append([task.title, name, *summary(outcomes, times[task][KNOWN])])
     header = ["Task", "Controller", "Success", "Where the known succeeds", "Settling", "× known"]
-    print_markdown([*header, "Final error", "RMS effort", "Estimate error", "Time to 2 %"], rows)
+    print_markdown(
+        [*header, "Final error", "RMS effort", "Estimate error", "Time to 2 %", "Stops"], rows
+    )
     print_markdown(["Task", "Controller", "Tuned to"], tunings)
     draw(times, Path("out/quality.png"))
 
@@ -143,6 +146,7 @@ def trial(task, name, tuning, changes):
         np.sqrt(np.mean(run.effort**2)),
         np.nan if wrong is None else abs(wrong[-1]).max(),
         np.nan if wrong is None else settling_time(run.time, wrong, 0.02),
+        bool(getattr(controller, "fault", "")),
     )
 
 
@@ -159,6 +163,7 @@ def summary(outcomes, known):
         f"{median.effort:.3g} N·m",
         f"{median.estimate_error:.2%}",
         f"{median.learning_time:.2f} s",
+        f"{outcomes[:, -1].sum():.0f}",
     ]
     return ["never" if "inf" in cell else "" if "nan" in cell else cell for cell in cells]
 

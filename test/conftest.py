@@ -81,3 +81,10 @@ def identify(cli):
         return json.loads(out)
 
     return run
+
+
+@pytest.fixture
+def real():
+    if not (folder := os.environ.get("PCH_ADAPTIVE_LOGS")):
+        pytest.skip("set PCH_ADAPTIVE_LOGS to the folder of real logs; see docs/logs.md")
+    return Path(folder)

@@ -17,9 +17,18 @@ def run(options: Namespace) -> int:
     controller = Controller(scenario.controller)
     name = options.config.stem
     options.out.mkdir(parents=True, exist_ok=True)
+    plant = Plant(scenario.plant)
+    first_said_at: dict[str, float] = {}
+
+    def note_warnings() -> None:
+        for warning in controller.warnings:
+            first_said_at.setdefault(warning, plant.time)
+
     with progress("simulating") as advance:
-        result = simulate(controller, Plant(scenario.plant), options.duration, advance)
+        result = simulate(controller, plant, options.duration, advance, note_warnings)
     report(result, scenario, f"{name}, simulated offline", options.out, name)
+    for warning, time in first_said_at.items():
+        print(f"warning at {time:.2f} s: {warning}", file=sys.stderr)
     if controller.fault:
         print(f"pch-adaptive: the controller stopped: {controller.fault}", file=sys.stderr)
     return 1 if controller.fault else 0

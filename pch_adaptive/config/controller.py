@@ -14,7 +14,7 @@ from pch_adaptive.config.fields import (
     single,
 )
 from pch_adaptive.config.node import CONTROLLER, NodeConfig, require_distinct
-from pch_adaptive.config.setting import LIMIT, NONNEGATIVE, NUMBER, POSITIVE, SIGN, Setting
+from pch_adaptive.config.setting import LIMIT, NONNEGATIVE, NONZERO, NUMBER, POSITIVE, SIGN, Setting
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.errors import InputError
 from pch_adaptive.estimation.estimator import (
@@ -60,7 +60,7 @@ class EstimatorSettings:
     gain: str = single(DEFAULT_RULE, "The rule for β", choices=RULES)
     bandwidth: float = single(
         DEFAULT_BANDWIDTH,
-        "Of the least-squares rule's filter; keep it near the mechanism's own frequency",
+        "Sets the pace of learning and supervision; keep it near the mechanism's own frequency",
         "rad/s",
         POSITIVE,
     )
@@ -105,7 +105,27 @@ class CalibrationSettings:
         1.0, "-1 where encoder and motor turn against the model", rule=SIGN
     )
     effort_scale: tuple[float, ...] = per_motor(
-        1.0, "Driver units for one N·m, applied after effort_limit", rule=POSITIVE
+        1.0,
+        "Driver units for one N·m, applied after effort_limit; negative for a reversed motor",
+        rule=NONZERO,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriverSettings:
+    """`driver.*`"""
+
+    adds_gravity: bool = single(
+        False, "The driver adds the weight of model.* to each command, so send only the difference"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SupervisionSettings:
+    """`supervision.*`"""
+
+    action: str = single(
+        "stop", "What a dangerous finding does; warn is for open-loop use", choices=("stop", "warn")
     )
 
 
@@ -139,6 +159,8 @@ class ControllerConfig(NodeConfig):
     )
     command: CommandSettings
     calibration: CalibrationSettings
+    driver: DriverSettings
+    supervision: SupervisionSettings
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from pch_adaptive.config.fields import per_joint, per_parameter, single
+from pch_adaptive.config.fields import per_joint, per_motor, per_parameter, single
 from pch_adaptive.config.node import PLANT, NodeConfig
-from pch_adaptive.config.setting import FRACTION, NONNEGATIVE, NUMBER, POSITIVE
+from pch_adaptive.config.setting import FRACTION, LIMIT, NONNEGATIVE, NUMBER, POSITIVE, Setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +27,53 @@ class PushSettings:
     )
     duration: float = single(0.15, "Length of a push", "s", POSITIVE, live=True)
     time: float = single(inf, "When to push without being asked", "s", NUMBER)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlantDriverSettings:
+    """`driver.*`"""
+
+    adds_gravity: bool = single(
+        False, "Add the weight of driver.model.* to each command", live=True
+    )
+    model: Mapping[str, float] = per_parameter(lambda system: system.layout.model, live=False)
+    reports_effort: bool = single(False, "Fill in the effort of the joint states", live=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FaultSettings:
+    """`fault.*`: what real drivers get wrong, to rehearse it. The defaults are a healthy rig."""
+
+    time: float = single(0.0, "When the faults below begin", "s", NONNEGATIVE, live=True)
+    effort_scale: tuple[float, ...] = per_motor(
+        1.0, "Torque for each N·m commanded; 0 is a disabled drive, -1 a reversed motor", live=True
+    )
+    effort_ceiling: tuple[float, ...] = per_motor(
+        inf, "The drive clips the torque at this", "N·m", LIMIT, live=True
+    )
+    reported_effort_scale: float = single(
+        1.0, "Reported effort for each N·m, with driver.reports_effort", live=True
+    )
+    velocity_scale: float = single(1.0, "Reported velocity over the true one", live=True)
+    velocity_lag: float = single(
+        0.0, "Time constant of a filter on the reported velocity", "s", NONNEGATIVE, live=True
+    )
+    position_jump: tuple[float, ...] = per_joint(
+        0.0, "Added to the reported position, as when a counter rolls over", "rad", live=True
+    )
+    frozen: bool = single(False, "Repeat the last reading under new stamps", live=True)
+    clock_rate: float = single(
+        1.0, "Seconds of stamps in a true second", rule=NONNEGATIVE, live=True
+    )
+    stray_state_rate: float = single(
+        0.0, "Of states with all zeros, as from a second publisher", "Hz", NONNEGATIVE, live=True
+    )
+    stray_commands: bool = single(
+        False, "Send zeros on the command topic, as a second controller would", live=True
+    )
+    command_drop_probability: float = single(
+        0.0, "Share of commands lost", rule=FRACTION, live=True
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +101,15 @@ class PlantConfig(NodeConfig):
     stamp_jitter: float = single(0.0, "Largest error of a stamp", "s", NONNEGATIVE, live=True)
     drop_probability: float = single(0.0, "Share of states lost", rule=FRACTION, live=True)
     push: PushSettings
+    driver: PlantDriverSettings
+    fault: FaultSettings
 
     def values(self) -> list[float]:
         """Return the true parameters, as a system's functions take them."""
         return self.system.layout.values(self.model, setpoint=None)
+
+    @classmethod
+    def _defaults(cls, settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
+        """The driver's model is the true one, unless it is stated."""
+        stated = {f"driver.{key}": given[key] for key in given if key.startswith("model.")}
+        return super()._defaults(settings, given) | stated

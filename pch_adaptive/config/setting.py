@@ -19,6 +19,7 @@ class Rule(NamedTuple):
 FINITE = Rule("a finite number", lambda x: abs(x) < inf)
 POSITIVE = Rule("a finite number above 0", lambda x: 0 < x < inf)
 NONNEGATIVE = Rule("a finite number, 0 or more", lambda x: 0 <= x < inf)
+NONZERO = Rule("a finite number other than 0", lambda x: 0 < abs(x) < inf)
 LIMIT = Rule("above 0", lambda x: x > 0)
 NUMBER = Rule("a number", lambda x: not isnan(x))
 FRACTION = Rule("at least 0 and below 1", lambda x: 0 <= x < 1)

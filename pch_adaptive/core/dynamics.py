@@ -51,6 +51,10 @@ class Dynamics(ABC):
         """Return the state a short time later, under a constant effort."""
 
     @abstractmethod
+    def gravity(self, position: Vector, values: Vector) -> Vector:
+        """Return the torque on every joint that holds the mechanism still, ∂V/∂(position)."""
+
+    @abstractmethod
     def control_law(self, state: Vector, values: Vector) -> Vector:
         """Return the effort u of (3.28)."""
 

@@ -95,6 +95,8 @@ class StatusBar(QtWidgets.QWidget):
             return "Looking for a pch_controller in any namespace…", ""
         if report.level == ERROR:
             return f"Fault: {report.text}. Press Start when it is safe.", RED
+        if (warnings := report.values.get("warnings", "none")) != "none":
+            return "\n".join(f"Warning: {text}." for text in warnings.split(" | ")), AMBER
         return f"Status: {report.text}. Last fault: {report.values.get('last fault')}.", ""
 
     def _choose(self, name: str) -> None:

@@ -1,7 +1,9 @@
 """The least-squares problem of many samples, kept as a sum of fixed size, and its solution."""
 
 from collections.abc import Sequence
+from functools import cache
 from math import isqrt
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +34,14 @@ class Gram:
         self.duration = 0.0
         self._accumulate = unrolled(_accumulate, (size,), (), (A_COLUMNS.start + terms,), ())
         self._sum_of_squares = unrolled(_sum_of_squares, (size,), (terms,))
+
+    @classmethod
+    def of(cls, y_and_A: Array) -> "Gram":
+        """Return the sum of a table's rows, each with the weight 1."""
+        gram = cls(y_and_A.shape[1] - 1)
+        gram.triangle = (y_and_A.T @ y_and_A)[_upper(y_and_A.shape[1])].tolist()
+        gram.duration = len(y_and_A)
+        return gram
 
     def add(self, row: Vector, variance: float, dt: float, keep: float = 1.0) -> None:
         """Fade the sum by the factor `keep`, and add a row with the weight dt / variance."""
@@ -71,7 +81,7 @@ class BoundedFit:
             phi, slopes = self._regressor.phi(values), self._regressor.slopes(values)
             equations = self._normal_equations(gram.triangle, phi, slopes)
             self._add_spring_and_bounds(equations, values, anchor, stiffness)
-            _eliminate(equations)
+            self._eliminate(equations, values)
             converged = True
             for place, (index, low, high) in enumerate(self._unknowns):
                 step = equations[place][-1] / equations[place][place]
@@ -81,6 +91,9 @@ class BoundedFit:
             if converged:
                 break
         return values
+
+    def _eliminate(self, equations: list[list[float]], values: Vector) -> None:
+        _eliminate(equations)
 
     def _add_spring_and_bounds(
         self, equations: list[list[float]], values: Vector, anchor: Vector, stiffness: float
@@ -95,13 +108,46 @@ class BoundedFit:
                 row[place] *= _PINNED
 
 
+class ColdFit(BoundedFit):
+    """The same, from a start that may be far off.
+
+    A step that is merely cut off at a bound leaves the other unknowns wrong. The estimator takes
+    small steps and can afford that, but from far off it can bounce between two bounds for ever.
+    """
+
+    def _eliminate(self, equations: list[list[float]], values: Vector) -> None:
+        """Pin the unknown that overshoots most to its bound, until none does."""
+        for _ in self._unknowns:
+            trial = [row.copy() for row in equations]
+            _eliminate(trial)
+            overshoots = []
+            for place, (index, low, high) in enumerate(self._unknowns):
+                target = values[index] + trial[place][-1] / trial[place][place]
+                bound = clip(target, low, high)
+                overshoots.append(
+                    (abs(target - bound) / (high - low), place, bound - values[index])
+                )
+            overshoot, place, step = max(overshoots)
+            if overshoot < CONVERGED_SHARE_OF_BOUNDS:
+                break
+            equations[place] = [0.0] * len(equations[place])
+            equations[place][place] = 1.0
+            equations[place][-1] = step
+        _eliminate(equations)
+
+
 def _triangle_size(terms: int) -> int:
     return (terms + 1) * (terms + 2) // 2
 
 
+@cache
+def _upper(size: int) -> tuple[Any, ...]:
+    return np.triu_indices(size)
+
+
 def _symmetric(triangle: Array) -> Array:
     size = isqrt(2 * len(triangle))
-    rows, columns = np.triu_indices(size)
+    rows, columns = _upper(size)
     matrix = np.empty((size, size), dtype=triangle.dtype)
     matrix[rows, columns] = triangle
     matrix[columns, rows] = triangle
@@ -110,7 +156,8 @@ def _symmetric(triangle: Array) -> Array:
 
 def _accumulate(triangle: Array, keep: float, row: Array, weight: float) -> Array:
     y_and_A = row[Y_COLUMN:]
-    return keep * triangle + weight * np.outer(y_and_A, y_and_A)[np.triu_indices(len(y_and_A))]
+    products: Array = np.outer(y_and_A, y_and_A)[_upper(len(y_and_A))]
+    return keep * triangle + weight * products
 
 
 def _sum_of_squares(triangle: Array, phi: Array) -> Array:
@@ -124,7 +171,8 @@ def _normal_equations(triangle: Array, phi: Array, D: Array) -> Array:
     """Return [DᵀΩD | Dᵀ(Y - Ωφ)], with D = ∂φ/∂θ."""
     matrix = _symmetric(triangle)
     Y, Omega = matrix[1:, 0], matrix[1:, 1:]
-    return D.T @ np.column_stack([Omega @ D, Y - Omega @ phi])
+    equations: Array = D.T @ np.column_stack([Omega @ D, Y - Omega @ phi])
+    return equations
 
 
 def _eliminate(equations: list[list[float]]) -> None:

@@ -24,7 +24,7 @@ def to_log(recording: Recording, config: ControllerConfig, angle_scale: float = 
     """
     time = _time(recording)
     state = _state(recording, config, time, angle_scale)
-    return Log(time, state, _effort(recording, config, time))
+    return Log(time, state, _effort(recording, config, time, state))
 
 
 def _time(recording: Recording) -> Array:
@@ -59,12 +59,21 @@ def _state(
     return np.hstack([position, velocity])
 
 
-def _effort(recording: Recording, config: ControllerConfig, time: Array) -> Array:
+def _effort(recording: Recording, config: ControllerConfig, time: Array, state: Array) -> Array:
+    """Return the torque that acted from each row until the next."""
     direction = np.take(config.calibration.direction, config.dynamics.driven)
     effort: Array = recording.effort * direction / config.calibration.effort_scale
-    if recording.measured or not config.command_delay:
-        return effort
-    return np.transpose([_delayed(column, time, config.command_delay) for column in effort.T])
+    if recording.measured:  # a driver reports what acted up to its stamp, as the node takes it
+        return np.vstack([effort[1:], effort[-1:]])
+    if config.command_delay:
+        effort = np.transpose([_delayed(column, time, config.command_delay) for column in effort.T])
+    if config.driver.adds_gravity:
+        values, driven = config.values(), list(config.dynamics.driven)
+        positions = state[:, : len(config.joints)].tolist()
+        effort = (
+            effort + np.array([config.dynamics.gravity(q, values) for q in positions])[:, driven]
+        )
+    return effort
 
 
 def _delayed(commands: Array, time: Array, delay: float) -> Array:

@@ -9,13 +9,17 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.parameter_file import read_section
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.loop.alarms import Alarms
 from pch_adaptive.loop.calibration import Calibration
+from pch_adaptive.loop.clock import Clock
+from pch_adaptive.loop.drive import Drive
 from pch_adaptive.loop.effort_history import EffortHistory
 from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.limits import EffortLimits, StateLimits
 from pch_adaptive.loop.prediction import Predictor
 from pch_adaptive.loop.sample import Fault, Sample
 from pch_adaptive.loop.screening import Screen
+from pch_adaptive.loop.supervision.supervisor import Supervisor
 
 
 class Status(NamedTuple):
@@ -47,13 +51,16 @@ class Controller:
         self._config = config
         self._dynamics = config.dynamics
         self._dynamics.prepare_for_control()
-        self._effort = [0.0] * self._dynamics.inputs
-        self._history = EffortHistory(self._effort, config.command_delay)
+        self._command = [0.0] * self._dynamics.inputs  # N·m, before the driver's units
+        self._history = EffortHistory(self._command, config.command_delay)
+        self._alarms = Alarms(config)
 
-        self._screen = Screen(config, self._expected_acceleration)
+        self._clock = Clock(config, self._alarms)
+        self._screen = Screen(config, self._alarms, self._clock, self._expected_acceleration)
         self._state_limits = StateLimits(config)
-        self._learner = Learner(config, self._history)
+        self._learner = Learner(config)
         self._predictor = Predictor(config, self._history)
+        self._drive = Drive(config)
         self._effort_limits = EffortLimits(config)
         self._calibration = Calibration(config)
         self.start()
@@ -65,7 +72,15 @@ class Controller:
         """Read the `pch_controller` section of a parameter file. Overrides have dotted keys."""
         return cls(ControllerConfig.parse(read_section(path, CONTROLLER, overrides)))
 
-    def step(self, time: float, position: Vector, velocity: Vector, effort: Vector = ()) -> Vector:
+    def step(
+        self,
+        time: float,
+        position: Vector,
+        velocity: Vector,
+        effort: Vector = (),
+        *,
+        arrival: float | None = None,
+    ) -> Vector:
         """Return the command for each driven joint. It is always finite and within its limit.
 
         A rejected sample teaches nothing and returns the previous command, until rejections have
@@ -75,34 +90,56 @@ class Controller:
             time: The state's stamp, in seconds.
             position: In the order of `joints`, as the driver reports it.
             velocity: Likewise. If it is empty or NaN, it is derived from the positions.
-            effort: Likewise. Used only with `estimator.measured_effort`.
+            effort: Likewise. It is learned from only with `estimator.measured_effort`.
+            arrival: When the state came, in seconds of any steady clock. It stands in for
+                stamps that prove wrong.
         """
         try:
-            sample = self._screen.accept(float(time), position, velocity, self._config.setpoint)
+            stamp = self._clock.time(float(time), arrival)
+            sample = self._screen.accept(stamp, position, velocity, self._config.setpoint)
             if sample and not self.fault:
                 if not sample.continues:
-                    self._restart_history()
+                    self._restart_history(sample)
                 self._state_limits.check(sample)
-                values = self._learner.learn(sample, effort)
+                torque_that_acted = self._supervisor.supervise(sample, effort)
+                values = self._learner.learn(sample, torque_that_acted)
                 state = self._predictor.predict(sample, values)
-                wanted = self._control_law(state, values)
-                self._effort = self._effort_limits.apply(wanted, self._effort, sample.elapsed)
-                self._history.record(sample.stamp, self._effort, keep_from=sample.time)
+                torque = self._control_law(state, values)
+                wanted = self._drive.command_for(torque, sample.position)
+                self._command = self._effort_limits.apply(wanted, self._command, sample.elapsed)
+                self._record(sample)
         except Fault as fault:
             self.stop(str(fault))
-        return self._calibration.command(self._effort)
+        return self._calibration.command(self._command)
 
     def start(self) -> None:
-        """Take control from wherever the mechanism is at the next step. The estimate is kept."""
+        """Take control from wherever the mechanism is at the next step.
+
+        The estimate is kept. Supervision begins anew, since the hardware may have been mended.
+        """
         self.fault = ""
-        self._effort = [0.0] * self._dynamics.inputs
+        self._command = [0.0] * self._dynamics.inputs
+        self._torque: Vector = self._command
+        self._alarms.clear()
+        self._clock.restart()
         self._screen.restart()
-        self._restart_history()
+        self._learner.restart()
+        self._drive.restart()
+        self._supervisor = Supervisor(
+            self._config,
+            self._alarms,
+            self._clock,
+            self._screen,
+            self._learner,
+            self._drive,
+            self._history,
+        )
 
     def stop(self, cause: str = "stopped") -> None:
         """Command zero, and learn nothing, until `start`. The first cause is kept as `fault`."""
         self.fault = self.fault or cause or "stopped"
-        self._effort = [0.0] * self._dynamics.inputs
+        self._command = [0.0] * self._dynamics.inputs
+        self._torque = self._command
 
     def reset_estimate(self) -> None:
         """Go back to the first guess, and forget all that was learned."""
@@ -123,6 +160,11 @@ class Controller:
         """Why the last sample was dropped, or "" if it was accepted."""
         return self._screen.rejection
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings that stand now. Each names its cause and its mend."""
+        return self._alarms.warnings
+
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
         state = self._screen.latest.state
@@ -131,7 +173,7 @@ class Controller:
         except (ArithmeticError, TypeError, ValueError):  # a user's H_d may be undefined here
             energy = nan
         joints = len(state) // 2
-        status = Status(state[:joints], state[joints:], list(self._effort), energy, "off")
+        status = Status(state[:joints], state[joints:], list(self._torque), energy, "off")
         if not self._learner.enabled:
             return status
         learning = self._learner.learning and not self.fault
@@ -146,10 +188,14 @@ class Controller:
             raise Fault(f"the control law failed: it asked for {wanted}")
         return wanted
 
-    def _restart_history(self) -> None:
-        self._history.restart(self._effort)
+    def _record(self, sample: Sample) -> None:
+        self._torque = self._drive.torque_from(self._command, sample.position)
+        self._history.record(sample.stamp, self._torque, keep_from=sample.time)
+        self._supervisor.record(sample, self._command)
+
+    def _restart_history(self, sample: Sample) -> None:
+        self._history.restart(self._drive.torque_from(self._command, sample.position))
         self._predictor.restart()
-        self._learner.restart()
 
     def _expected_acceleration(self, sample: Sample) -> Vector:
-        return self._predictor.acceleration(sample, self._effort, self._learner.values)
+        return self._predictor.acceleration(sample, self._torque, self._learner.values)

@@ -3,10 +3,7 @@
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.estimation.estimator import Estimator
-from pch_adaptive.loop.calibration import Calibration
-from pch_adaptive.loop.effort_history import EffortHistory
 from pch_adaptive.loop.sample import Sample
-from pch_adaptive.loop.screening import MAX_MAGNITUDE
 
 
 class Learner:
@@ -16,10 +13,8 @@ class Learner:
         values: The config's parameters, gains and setpoint, with the estimate for each unknown.
     """
 
-    def __init__(self, config: ControllerConfig, history: EffortHistory) -> None:
+    def __init__(self, config: ControllerConfig) -> None:
         self._config = config
-        self._history = history
-        self._calibration = Calibration(config)
         layout = config.dynamics.layout
         self._indices = {name: layout.index(name) for name in config.estimator.unknown}
         self.values = config.values()
@@ -40,10 +35,14 @@ class Learner:
         """Whether the last sample moved the estimate."""
         return self._estimator is not None and self._estimator.learning
 
-    def learn(self, sample: Sample, reported_effort: Vector) -> Vector:
-        """Update the estimate from the step that ended in this sample, and return `values`."""
-        if self._estimator and self._config.estimator.enabled and sample.continues:
-            effort = self._effort_that_acted(sample, reported_effort)
+    def learn(self, sample: Sample, effort: Vector | None) -> Vector:
+        """Update the estimate from the step that ended in this sample, and return `values`.
+
+        `effort` acted over that step. None leaves the step out.
+        """
+        if effort is None:
+            self.restart()
+        elif self._estimator and self._config.estimator.enabled:
             dt = sample.time - sample.previous_time
             try:
                 self._estimator.update(sample.previous_state, sample.state, effort, dt, self.values)
@@ -55,6 +54,13 @@ class Learner:
         """Note that the next sample does not follow on from the last. The estimate is kept."""
         if self._estimator:
             self._estimator.restart()
+
+    def start_over(self, values: Vector = ()) -> None:
+        """Forget the samples, which have proved false. Take the estimate in `values`, if given."""
+        if values and self.enabled:
+            for index in self._indices.values():
+                self.values[index] = values[index]
+        self._estimator = self._new_estimator()
 
     def reset(self) -> None:
         """Go back to the first guess, and forget all that was learned."""
@@ -76,10 +82,3 @@ class Learner:
         if not settings.unknown:
             return None
         return settings.new_estimator(self._config.dynamics.regressor(settings.unknown))
-
-    def _effort_that_acted(self, sample: Sample, reported: Vector) -> Vector:
-        if self._config.estimator.measured_effort and len(reported) == len(self._config.joints):
-            measured = self._calibration.effort(reported)
-            if sum(map(abs, measured)) < MAX_MAGNITUDE:
-                return measured
-        return self._history.mean(sample.previous_time, sample.time)

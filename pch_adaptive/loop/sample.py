@@ -10,9 +10,11 @@ class Sample:
     """A joint state that has passed the screening, in the model's coordinates.
 
     Attributes:
-        stamp: The driver's stamp, in seconds.
+        stamp: The driver's stamp in seconds, corrected if its clock is wrong.
         time: When `state` held. That is before `stamp` if the velocity came from differences.
-        state: The positions, made continuous, and then the velocities.
+        position: Each joint's at `stamp`, made continuous.
+        reported_velocity: The driver's, calibrated, even if it is distrusted. None if it gave none.
+        state: The positions, and then the velocities.
         fused: `state`, with the slow part of each velocity taken from the positions.
         elapsed: The time since the previous sample's stamp, or `period` if that is unknown.
         period: The usual time between samples. It is zero until two have come.
@@ -23,6 +25,8 @@ class Sample:
 
     stamp: float
     time: float
+    position: list[float]
+    reported_velocity: list[float] | None
     state: list[float]
     fused: list[float]
     elapsed: float

@@ -1,19 +1,19 @@
 """The first stage: from what a driver reports to a continuous, plausible `Sample`."""
 
-import logging
 from collections.abc import Callable
 from math import isfinite, nan
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Vector, clip
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.loop.alarms import Alarms
+from pch_adaptive.loop.budget import Budget
 from pch_adaptive.loop.calibration import Calibration
+from pch_adaptive.loop.clock import MIN_STAMP_GAP, Clock
 from pch_adaptive.loop.sample import Fault, Sample
-from pch_adaptive.loop.unwrapping import Unwrapper
+from pch_adaptive.loop.state_builder import StateBuilder
+from pch_adaptive.loop.unwrapping import Jump, Unwrapper
 
 MAX_MAGNITUDE = 1e9  # no joint gets this far or this fast, and its square cannot overflow
-MIN_STAMP_GAP = 1e-6  # s
-MAX_REJECTED_JUMPS = 3  # a jump that lasts for more samples than this is real
-PERIOD_SMOOTHING = 0.1  # the share of each new gap in the usual period
 
 
 class _Rejected(Exception):
@@ -21,38 +21,64 @@ class _Rejected(Exception):
 
 
 class Screen:
-    """Validates, calibrates and unwraps joint states, and completes their velocities.
+    """Validates, calibrates and unwraps joint states, and drops those that make no sense.
 
     Args:
         config: The controller's.
+        alarms: Where to report bad samples that last or recur.
+        clock: It is told whether each sample followed on in time.
         expected_acceleration: Returns each joint's after this sample, as the model has it.
 
     Attributes:
         latest: The last sample that was accepted.
         rejection: Why the last sample was dropped, or "" if it was accepted.
+        trusts_velocity: Whether the driver's velocity is used, if it gives one.
     """
 
     def __init__(
-        self, config: ControllerConfig, expected_acceleration: Callable[[Sample], Vector]
+        self,
+        config: ControllerConfig,
+        alarms: Alarms,
+        clock: Clock,
+        expected_acceleration: Callable[[Sample], Vector],
     ) -> None:
-        self._joints = len(config.joints)
+        self._names = config.joints
         self._timeout = config.state_timeout
-        self._fusion_bandwidth = config.velocity_fusion
+        self._alarms = alarms
+        self._clock = clock
         self._calibration = Calibration(config)
         self._unwrapper = Unwrapper(config, lambda: expected_acceleration(self.latest))
-        self._warned_of_velocity = False
-        self.latest = Sample(nan, 0.0, [], [], 0.0, 0.0, False, 0.0, [])
+        self._budget = Budget(config, alarms)
+        self._builder = StateBuilder(config)
+        self.latest = Sample(nan, 0.0, [], None, [], [], 0.0, 0.0, False, 0.0, [])
         self.rejection = ""
         self.restart()
 
     def restart(self) -> None:
         """Take the next sample as the first."""
+        self.trusts_velocity = True
         self._stamp = nan
-        self._reading: Vector = ()  # before unwrapping
-        self._position: Vector = ()
-        self._velocity: Vector | None = None
+        self._reading: Vector = ()  # the last accepted one, before unwrapping
+        self._earlier_position: Vector = ()  # of the sample that the latest follows on from
+        self._stray_reading: Vector = ()
         self._rejected = 0
-        self._rejected_jumps = 0
+        self._budget.restart()
+
+    def distrust_velocity(self, joint: int, evidence: str) -> None:
+        """Derive the velocities from the positions from now on, and say why."""
+        self.trusts_velocity = False
+        self._builder.forget_velocity()
+        self._alarms.warn(
+            "velocity",
+            f"the velocity of {self._names[joint]} {evidence}, so velocities are derived from the "
+            "positions: mend the driver's velocity or its stamps, or leave the velocity empty",
+        )
+
+    def trust_velocity(self) -> None:
+        """Use the driver's velocities again, because the fault lay elsewhere."""
+        self.trusts_velocity = True
+        self._builder.forget_velocity()
+        self._alarms.withdraw("velocity")
 
     def accept(
         self, stamp: float, position: Vector, velocity: Vector, setpoint: Vector
@@ -60,128 +86,116 @@ class Screen:
         """Return the screened sample, or None if it is dropped.
 
         Raises:
-            Fault: If every sample has been dropped for `state_timeout`.
+            Fault: If every sample has been dropped for `state_timeout`, or the budget is spent.
         """
         try:
             self.latest = self._screen(stamp, position, velocity, setpoint)
         except _Rejected as reason:
             self.rejection = str(reason)
             self._rejected += 1
-            if self._position and self._rejected * self.latest.period > self._timeout:
+            if self._reading and self._rejected * self.latest.period > self._timeout:
                 raise Fault(f"no usable state within state_timeout: {reason}") from None
             return None
         self.rejection = ""
         self._rejected = 0
-        self._rejected_jumps = 0
+        self._budget.note_good_sample(self.latest.period)
         return self.latest
 
     def _screen(
-        self, stamp: float, reported_position: Vector, reported_velocity: Vector, setpoint: Vector
+        self, stamp: float, raw_position: Vector, raw_velocity: Vector, setpoint: Vector
     ) -> Sample:
-        reading = self._read_position(stamp, reported_position)
-        velocity = self._read_velocity(reported_velocity)
+        reading, reported = self._read(stamp, raw_position, raw_velocity)
         gap = stamp - self._stamp
-        if gap == 0.0 and reading == self._reading and velocity in (None, self._velocity):
+        last = self.latest
+        if gap == 0.0 and reading == self._reading and reported in (None, last.reported_velocity):
             raise _Rejected("the same state again")
 
         in_order = MIN_STAMP_GAP < gap <= self._timeout
-        elapsed = gap if in_order else self.latest.period
-        position = self._unwrap(reading, velocity, elapsed, in_order)
+        elapsed = gap if in_order else last.period
+        position = self._unwrap(reading, reported, elapsed, in_order) if self._reading else None
         if position is None:
             position = self._unwrapper.start(reading, setpoint)
             in_order = False
-
-        if not in_order:
-            sample = self._first_sample(stamp, position, velocity, elapsed)
-        elif velocity is None:
-            sample = self._differenced_sample(stamp, position, gap)
-            velocity = sample.state[self._joints :]
         else:
-            sample = self._measured_sample(stamp, position, velocity, gap)
+            self._unwrapper.keep(reading, position)
+        had_reading = bool(self._reading)
         self._stamp = stamp
         self._reading = reading
-        self._position = position
-        self._velocity = velocity
+        self._earlier_position = last.position if in_order else ()
+
+        velocity = reported if self.trusts_velocity else None
+        if in_order:
+            sample = self._builder.following(last, stamp, position, reported, velocity)
+        else:
+            sample = self._builder.first(last, stamp, position, reported, velocity, elapsed)
+        if had_reading:
+            self.latest = sample  # the next lines may raise
+            self._note_order(in_order)
         return sample
 
-    def _read_position(self, stamp: float, reported: Vector) -> list[float]:
-        if len(reported) != self._joints:
-            raise _Rejected(f"{len(reported)} positions for {self._joints} joints")
-        reading = self._calibration.position(reported)
+    def _read(
+        self, stamp: float, position: Vector, velocity: Vector
+    ) -> tuple[list[float], list[float] | None]:
+        """Return the calibrated positions, and the velocities if the driver gives any."""
+        joints = len(self._names)
+        if len(position) != joints:
+            raise self._unusable(f"{len(position)} positions for {joints} joints")
+        reading = self._calibration.position(position)
         if not (sum(map(abs, reading)) < MAX_MAGNITUDE and abs(stamp) < MAX_MAGNITUDE**2):
-            raise _Rejected("a position or stamp that is not finite")
-        return reading
+            raise self._unusable("a position or stamp that is not finite")
+        if len(velocity) != joints or not all(map(isfinite, velocity)):
+            return reading, None
+        reported = self._calibration.velocity(velocity)
+        if sum(map(abs, reported)) > MAX_MAGNITUDE:
+            raise self._unusable("an absurd velocity")
+        return reading, reported
 
-    def _read_velocity(self, reported: Vector) -> list[float] | None:
-        """Return the velocities, or None if the driver gives none."""
-        if len(reported) != self._joints or not all(map(isfinite, reported)):
-            return None
-        velocity = self._calibration.velocity(reported)
-        if sum(map(abs, velocity)) > MAX_MAGNITUDE:
-            raise _Rejected("an absurd velocity")
-        return velocity
+    def _unusable(self, reason: str) -> _Rejected:
+        if self._reading and not self._rejected:  # a driver may start with NaN; a run counts once
+            self._budget.note_unusable(reason)
+        return _Rejected(reason)
+
+    def _note_order(self, in_order: bool) -> None:
+        if not in_order:
+            self._budget.note_restart()
+        self._clock.note(in_order)
 
     def _unwrap(
-        self, reading: Vector, velocity: Vector | None, elapsed: float, in_order: bool
+        self, reading: Vector, reported: Vector | None, elapsed: float, in_order: bool
     ) -> list[float] | None:
         """Return the position that continues the last one, or None if the history must restart."""
-        if not self._position:
-            return None
-        position = self._unwrapper.follow(
-            reading, velocity, self._position, self._velocity, elapsed
-        )
-        if position is None and in_order and self._rejected_jumps < MAX_REJECTED_JUMPS:
-            self._rejected_jumps += 1
-            raise _Rejected("a jump that the motion does not explain")
-        return position
-
-    def _first_sample(
-        self, stamp: float, position: list[float], velocity: list[float] | None, elapsed: float
-    ) -> Sample:
-        """Return a sample that follows on from nothing."""
-        state = position + (velocity or [0.0] * self._joints)
-        return Sample(stamp, stamp, state, state, elapsed, self.latest.period, False, nan, ())
-
-    def _measured_sample(
-        self, stamp: float, position: list[float], velocity: list[float], gap: float
-    ) -> Sample:
-        state = position + velocity
-        # The gap after an odd stamp is as wrong as that stamp was, so fusion waits for the next.
-        fused = self._fuse(state, gap) if self.latest.continues else state
-        return self._following_sample(stamp, stamp, state, fused, gap)
-
-    def _differenced_sample(self, stamp: float, position: list[float], gap: float) -> Sample:
-        """Return the state halfway between two readings, where a difference is the velocity."""
-        if not self._warned_of_velocity:
-            self._warned_of_velocity = True
-            logging.getLogger(__name__).warning(
-                "the joint states have no usable velocity; deriving it from the positions"
-            )
-        pairs = list(zip(position, self._position, strict=True))
-        halfway = [(now + before) / 2 for now, before in pairs]
-        state = halfway + [(now - before) / gap for now, before in pairs]
-        return self._following_sample(stamp, stamp - gap / 2, state, state, gap)
-
-    def _following_sample(
-        self, stamp: float, time: float, state: list[float], fused: list[float], gap: float
-    ) -> Sample:
         last = self.latest
-        period = gap
-        if last.period:  # a lost sample or two should hardly move it
-            period = last.period + PERIOD_SMOOTHING * (
-                clip(gap, 0.0, 2 * last.period) - last.period
-            )
-        continues = self._velocity is not None
-        return Sample(stamp, time, state, fused, gap, period, continues, last.time, last.state)
+        velocity = reported if self.trusts_velocity else None
+        found = self._unwrapper.follow(
+            reading, last.position, self._builder.velocity, velocity, elapsed, last.period
+        )
+        if not isinstance(found, Jump):
+            if reading == self._stray_reading and self._interrupts_motion(reading):
+                raise _Rejected("the reading of a second publisher")
+            return found
+        if not (in_order or last.continues):
+            return None
+        if velocity and in_order and (by_positions := self._follow_positions(reading, elapsed)):
+            if not self._budget.recurs("wild velocity"):
+                raise _Rejected("a velocity that the positions do not bear out")
+            self.distrust_velocity(found.joint, "keeps contradicting its position")
+            return by_positions
+        if not self._budget.may_drop(found, in_order):
+            self._stray_reading = ()
+            return None
+        self._stray_reading = reading
+        raise _Rejected("a jump that the motion does not explain")
 
-    def _fuse(self, state: list[float], dt: float) -> list[float]:
-        """Add the low-passed difference of Δq/dt and the velocity, which costs no phase lag."""
-        last_state, last_fused = self.latest.state, self.latest.fused
-        bandwidth = self._fusion_bandwidth
-        fused = state.copy()
-        for q in range(self._joints):
-            v = self._joints + q
-            unexplained_travel = state[q] - last_state[q] - dt * (state[v] + last_state[v]) / 2
-            last_correction = last_fused[v] - last_state[v]
-            fused[v] += (last_correction + bandwidth * unexplained_travel) / (1.0 + bandwidth * dt)
-        return fused
+    def _follow_positions(self, reading: Vector, elapsed: float) -> list[float] | None:
+        """Return the position if it continues the last two, whatever the velocities say."""
+        last = self.latest
+        earlier = self._earlier_position or last.position
+        rate = [
+            (last.position[j] - earlier[j]) / (last.elapsed or elapsed) for j in range(len(earlier))
+        ]
+        found = self._unwrapper.follow(reading, last.position, rate, None, elapsed, last.period)
+        return None if isinstance(found, Jump) else found
+
+    def _interrupts_motion(self, reading: Vector) -> bool:
+        """Return whether a known stray reading came out of turn, as the mechanism passes it."""
+        return reading != self._reading and not self._rejected

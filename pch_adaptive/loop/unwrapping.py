@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from math import inf, tau
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,13 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
 
 UNWIND_THRESHOLD_TURNS = 0.625  # a first reading nearer than this to the setpoint is kept as it is
+
+
+class Jump(NamedTuple):
+    """How much further a joint's position changed than its motion explains."""
+
+    joint: int
+    distance: float
 
 
 class Unwrapper:
@@ -45,30 +53,33 @@ class Unwrapper:
     def follow(
         self,
         reading: Vector,
-        velocity: Vector | None,
         last_position: Vector,
-        last_velocity: Vector | None,
+        start_velocity: Vector | None,
+        end_velocity: Vector | None,
         dt: float,
-    ) -> list[float] | None:
-        """Return the position that continues the last one, or None if a joint has jumped."""
+        period: float,
+    ) -> list[float] | Jump:
+        """Return the position that continues the last one, at the mean of these two velocities."""
         position = list(map(add, reading, self._shift))
-        start_velocity = last_velocity or velocity
-        wrapped = []
+        start_velocity = start_velocity or end_velocity
         for joint, jump_limit in enumerate(self._jump_limit):
             start_speed = start_velocity[joint] if start_velocity else 0.0
-            mean_speed = (start_speed + velocity[joint]) / 2 if velocity else start_speed
+            mean_speed = (start_speed + end_velocity[joint]) / 2 if end_velocity else start_speed
             error = position[joint] - last_position[joint] - dt * mean_speed
             if start_velocity and abs(error) <= jump_limit:
                 continue
             whole_turns = tau * round(error / tau) if self._revolute[joint] else 0.0
-            limit = jump_limit + self._slack(joint, start_speed, dt)
+            limit = jump_limit + self._slack(joint, start_speed, max(dt, period))
             if start_velocity and abs(error - whole_turns) > limit:
-                return None
-            wrapped.append((joint, whole_turns))
-        for joint, whole_turns in wrapped:
-            self._shift[joint] -= whole_turns
-            position[joint] = reading[joint] + self._shift[joint]
+                return Jump(joint, error - whole_turns)
+            position[joint] = reading[joint] + (self._shift[joint] - whole_turns)
         return position
+
+    def keep(self, reading: Vector, position: Vector) -> None:
+        """Keep the turns that were counted for this reading, because it is accepted."""
+        for joint, shift in enumerate(self._shift):
+            if position[joint] != reading[joint] + shift:
+                self._shift[joint] += tau * round((position[joint] - reading[joint] - shift) / tau)
 
     def _slack(self, joint: int, speed: float, dt: float) -> float:
         """Allow for a stamp that is off by a sample, and for a speed that the motor has changed."""

@@ -36,6 +36,7 @@ def simulate(
     plant: Plant,
     duration: float,
     progress: Callable[[float], None] = lambda share: None,
+    after_step: Callable[[], None] | None = None,
 ) -> Run:
     """Run the loop for this many more simulated seconds."""
     numbers = array("d")
@@ -46,6 +47,10 @@ def simulate(
             plant.command(effort)
             estimate = controller.estimate.values()
             numbers.extend((reading.time, *reading.position, *reading.velocity, *effort, *estimate))
+        if stray := plant.stray_reading():
+            plant.command(controller.step(*stray))
+        if after_step:
+            after_step()
         plant.advance()
         if step % 1000 == 0:
             progress(step / steps)

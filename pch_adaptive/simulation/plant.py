@@ -5,11 +5,11 @@ from math import ceil, isfinite
 from typing import Any
 
 from pch_adaptive.config.plant import PlantConfig
-from pch_adaptive.core.arrays import Array, Vector, clip
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.unrolling import unrolled
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.effort_history import EffortHistory
 from pch_adaptive.loop.joint_collector import Reading
+from pch_adaptive.simulation.motors import Motors
 from pch_adaptive.simulation.sensors import Sensors
 
 
@@ -28,7 +28,8 @@ class Plant:
         self._dynamics = config.dynamics
         self._values = config.values()
         self._sensors = Sensors(config.seed)
-        self._history = EffortHistory([0.0] * self._dynamics.inputs, config.command_delay)
+        self._motors = Motors(config)
+        self._torque: Vector = [0.0] * self._dynamics.inputs  # the last that acted
         self._push_time = config.push.time
         self._samples = 0
         self._dynamics.prepare_for_simulation()
@@ -47,15 +48,18 @@ class Plant:
 
     def read(self) -> Reading | None:
         """Return the present reading, or None if it is lost. The first is never lost."""
-        return self._sensors.read(self.time, self.state, self.config)
+        return self._sensors.read(self.time, self.state, self._torque, self.config)
+
+    def stray_reading(self) -> Reading | None:
+        """Return what a second publisher sends just after the present reading, if anything."""
+        return self._sensors.stray_reading(self.time, self.config)
 
     def command(self, effort: Vector) -> None:
         """Take the answer to the present reading. It acts `command_delay` later."""
-        limits = self.config.effort_limit
-        if len(effort) != len(limits) or not isfinite(sum(effort)):
-            raise InputError(f"the command {list(effort)} must be {len(limits)} finite number(s)")
-        limited = [clip(effort[motor], -limit, limit) for motor, limit in enumerate(limits)]
-        self._history.record(self.time, limited, keep_from=self.time)
+        inputs = self._dynamics.inputs
+        if len(effort) != inputs or not isfinite(sum(effort)):
+            raise InputError(f"the command {list(effort)} must be {inputs} finite number(s)")
+        self._motors.take(effort, self.time, self.config)
 
     def advance(self) -> None:
         """Move on by one sample period."""
@@ -63,8 +67,9 @@ class Plant:
         self._samples += 1
         self.time = self._samples / self.config.rate
         try:
-            for duration, effort in self._history.segments(time, self.time):
-                self._integrate(self._joint_torques(effort, time + duration / 2), duration)
+            for duration, command in self._motors.commands_between(time, self.time):
+                self._torque = self._motors.torque(command, self.state, time, self.config)
+                self._integrate(self._joint_torques(self._torque, time + duration / 2), duration)
                 time += duration
             diverged = not isfinite(sum(self.state))
         except (ArithmeticError, ValueError):

@@ -38,13 +38,18 @@ def load_scenario(
     for key in given:
         if key.startswith(REAL_DRIVER_KEYS):
             controller_changes[key] = as_written.settings[key].default
-    controller = ControllerConfig.parse(given | controller_changes)
 
-    plant_changes = {**(plant_overrides or {}), "joints": controller.joints}
-    plant_given = read_section(path, prefix + PLANT, plant_changes)
+    plant_given = read_section(path, prefix + PLANT, plant_overrides)
     if plant_given.get("system") != given["system"]:
         raise InputError(f"{path}: set system to '{given['system']}' in the plant's section too")
-    plant = PlantConfig.parse(plant_given)
+    plant_changes = {**(plant_overrides or {}), "joints": as_written.joints}
+    plant_changes |= {
+        key: value for key, value in _same_driver(as_written).items() if key not in plant_given
+    }
+    plant = PlantConfig.parse(plant_given | plant_changes)
+    if "fault.effort_scale" in plant_given:  # then calibration.effort_scale is the mend to rehearse
+        controller_changes["calibration.effort_scale"] = as_written.calibration.effort_scale
+    controller = ControllerConfig.parse(given | controller_changes)
 
     if plant.rate * controller.state_timeout <= 1:
         raise InputError(f"rate: {plant.rate:g} Hz is too slow for state_timeout; raise either")
@@ -53,6 +58,12 @@ def load_scenario(
         PLANT: _as_parsed(plant_changes, plant),
     }
     return Scenario(controller, plant, overrides)
+
+
+def _same_driver(controller: ControllerConfig) -> dict[str, Any]:
+    """Return the plant's parameters for the driver that the controller's config describes."""
+    driver = {f"driver.model.{name}": value for name, value in controller.model.items()}
+    return driver | {"driver.adds_gravity": controller.driver.adds_gravity}
 
 
 def _as_parsed(changes: Mapping[str, Any], config: NodeConfig) -> dict[str, Any]:

@@ -64,6 +64,10 @@ class SymbolicDynamics(Dynamics):
         later: Vector = self._predict(state, effort, dt, values)
         return later
 
+    def gravity(self, position: Vector, values: Vector) -> Vector:
+        torque: Vector = self._gravity(position, values)
+        return torque
+
     def control_law(self, state: Vector, values: Vector) -> Vector:
         effort: Vector = self._control_law(state, values)
         return effort
@@ -73,7 +77,7 @@ class SymbolicDynamics(Dynamics):
 
     def regressor(self, unknown: tuple[str, ...]) -> SymbolicRegressor:
         if unknown not in self._regressors:
-            with self._narrator.step(f"deriving the equations for {', '.join(unknown)}"):
+            with self._narrator.step("deriving the momentum balance"):
                 self._regressors[unknown] = self._derive_regressor(unknown)
         return self._regressors[unknown]
 
@@ -82,10 +86,10 @@ class SymbolicDynamics(Dynamics):
         return [[(float(x), float(y)) for x, y in line] for line in lines]
 
     def prepare_for_control(self) -> None:
-        _ = self._control_law, self._predict, self._desired_energy
+        _ = self._control_law, self._predict, self._desired_energy, self._gravity
 
     def prepare_for_simulation(self) -> None:
-        _ = self._state_rate
+        _ = self._state_rate, self._gravity
 
     # The derivations.
 
@@ -109,6 +113,13 @@ class SymbolicDynamics(Dynamics):
             new_velocity = velocity + dt * acceleration
             new_position = halfway + dt / 2 * new_velocity
             return self._compile([*new_position, *new_velocity], self._u, dt)
+
+    @cached_property
+    def _gravity(self) -> Kernel:
+        with self._narrator.step("deriving the torque of gravity"):
+            torque = self._from_joints.T * gradient(self.mechanism.potential, self._q)
+            arguments = [self._z[: len(self.joints)], self.mechanism.parameters]
+            return compile_kernel(arguments, list(self._at(torque, self._z)))
 
     @cached_property
     def _control_law(self) -> Kernel:

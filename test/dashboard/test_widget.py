@@ -13,6 +13,7 @@ import pyqtgraph as pg
 from rig import Driver
 from sensor_msgs.msg import JointState
 from shipped import TRUTH
+from std_msgs.msg import Float64MultiArray
 
 from pch_adaptive.dashboard.plots import MAX_ROWS
 from pch_adaptive.dashboard.widget import Dashboard
@@ -126,6 +127,8 @@ def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):
     )
     window.until(lambda: driver.send() or window.panels)
     assert not window.panels.controls.plant.isVisible()
+    rig.node.create_publisher(Float64MultiArray, "effort_command", 1)
+    window.until(lambda: driver.send() or "Warning: /test_" in window.status.message.text())
     window.until(
         lambda: driver.send(velocity=[1.5]) or "Fault: trip" in window.status.message.text()
     )

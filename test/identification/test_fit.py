@@ -1,8 +1,5 @@
 """`identify`: on simulated logs, and on real ones."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 from recordings import PENDULUM, ROD, as_text, swing
@@ -70,13 +67,6 @@ def test_output_loads_as_it_is_and_is_never_overwritten(cli, refusal, log, tmp_p
     assert output.read_text() != "mine"
 
 
-@pytest.fixture
-def real():
-    if not (folder := os.environ.get("PCH_ADAPTIVE_LOGS")):
-        pytest.skip("set PCH_ADAPTIVE_LOGS to the folder of real logs; see docs/logs.md")
-    return Path(folder)
-
-
 @pytest.mark.parametrize(
     ("name", "length", "mgl"),
     [("swingup", 0.51, 3.66), ("pushed", 0.505, 3.47), ("chatter", 0.505, 3.82)],
@@ -98,3 +88,10 @@ def test_real_double_pendulum(identify, real):
     fit = identify(real / "double_pendulum.csv", *options)["estimate"]
     gravity_terms = G * 0.6 * (fit["upper_center"] + 0.3), G * 0.6 * fit["forearm_center"]
     assert gravity_terms == pytest.approx((3.40, 1.22), rel=0.1)
+
+
+def test_a_log_of_commands_to_a_driver_that_adds_gravity(cli, identify, tmp_path):
+    adds = "-pdriver.adds_gravity:=true"
+    cli("simulate", "two_link_arm", adds, "--out", tmp_path)
+    found = identify(tmp_path / "two_link_arm.csv", "--config", "two_link_arm", adds)
+    assert found["estimate"] == pytest.approx(TRUTH["two_link_arm"], rel=0.02)

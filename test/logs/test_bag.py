@@ -15,7 +15,10 @@ def write_bag(path, storage, command_topic):
     topics |= {command_topic: "std_msgs/msg/Float64MultiArray"} if command_topic else {}
     with rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[storage]) as bag:
         connections = [bag.add_connection(*topic, typestore=store) for topic in topics.items()]
-        for time, *numbers in swing():
+        rows = swing().copy()
+        if not command_topic:  # a driver reports the torque that acted up to its stamp
+            rows[:, 3] = np.r_[0.0, rows[:-1, 3]]
+        for time, *numbers in rows:
             stamp = 1_700_000_000 * 10**9 + round(time * 1e9)
             header = kinds["Header"](kinds["Time"](*divmod(stamp, 10**9)), "")
             q, v, u = (np.array([9.0, number]) for number in numbers)

@@ -31,6 +31,7 @@ def assert_latched(rig, driver, cause):
     """There is a zero and a diagnostic, and good states bring no torque until activation."""
     rig.until(lambda: driver.is_zero() and rig.report().get("level") == ERROR)
     assert cause in rig.report()["text"]
+    driver.wait_for_silence()
     count = len(driver.commands)
     rig.idle(0.5, driver.send)
     assert (len(driver.commands), rig.lifecycle()) == (count, "inactive")

@@ -49,6 +49,10 @@ class NumericPendulum(Dynamics):
         later = v + dt * self.state_rate([q + dt / 2 * v, v], effort, values)[1]
         return [q + dt * (v + later) / 2, later]
 
+    def gravity(self, position, values):
+        m, L, g = values[:3]
+        return [m * g * L * sin(position[0])]
+
     def control_law(self, state, values):
         (q, v), (m, L, g, kp, kv, target) = state, values
         return [m * g * L * sin(target) - kp * (q - target) - kv * v]

@@ -24,6 +24,7 @@ from sensor_msgs.msg import JointState
 from shipped import ROOT, config
 from std_msgs.msg import Float64MultiArray
 
+from pch_adaptive.ros.transport.commands import ZERO_COUNT
 from pch_adaptive.ros.transport.polling import Callbacks
 
 TIME_LIMIT = 100  # s, after which a child is killed
@@ -46,9 +47,10 @@ class Rig(ExitStack):
         self.callback(self.node.destroy_node)
         self._callbacks = Callbacks(self.node)
         self._clients = {}
+        self.each_round = lambda: None  # what must go on during every wait
         self._reports = self.listen(DiagnosticArray, "/diagnostics")
 
-    def spawn(self, *command):
+    def spawn(self, *command, limit=TIME_LIMIT):
         output = self.enter_context(TemporaryFile())  # noqa: SIM115
         path = os.pathsep.join(
             [str(ROOT), str(ROOT / "test" / "support"), os.environ.get("PYTHONPATH", "")]
@@ -71,19 +73,21 @@ class Rig(ExitStack):
             process.send_signal(signal.SIGINT)
             with suppress(subprocess.TimeoutExpired):
                 process.wait(5)
-            limit.cancel()
+            timer.cancel()
             kill()
 
-        (limit := threading.Timer(TIME_LIMIT, kill)).start()
+        (timer := threading.Timer(limit, kill)).start()
         self.callback(stop)
         process.output = lambda: os.pread(output.fileno(), 10**6, 0).decode()
         return process
 
-    def start(self, node, name="pendulum", overrides=None):
+    def start(self, node, name="pendulum", overrides=None, limit=TIME_LIMIT):
         arguments = ["--params-file", config(name), "-r", f"__ns:={self.namespace}"]
         for key, value in (overrides or {}).items():
             arguments += ["-p", f"{key}:={json.dumps(value)}"]
-        return self.spawn(sys.executable, "-m", "pch_adaptive.ros", node, "--ros-args", *arguments)
+        return self.spawn(
+            sys.executable, "-m", "pch_adaptive.ros", node, "--ros-args", *arguments, limit=limit
+        )
 
     def listen(self, kind, topic):
         received = []
@@ -95,6 +99,7 @@ class Rig(ExitStack):
         while not (result := done()):
             assert time.monotonic() < deadline, f"timed out; last report: {self.report()}"
             each()
+            self.each_round()
             if not sum(self._callbacks.run_ready() for _ in range(5)):
                 time.sleep(0.005)
         return result
@@ -181,6 +186,11 @@ class Driver:
         count = len(self.commands)
         self.rig.until(lambda: len(self.commands) > count + 5, send or self.send)
         return self.commands[-1]
+
+    def wait_for_silence(self):
+        """Wait for the last of the zeros that follow a stop."""
+        last = lambda: self.commands[-ZERO_COUNT:]  # noqa: E731
+        self.rig.until(lambda: len(last()) == ZERO_COUNT and not any(any(c.data) for c in last()))
 
     def is_zero(self):
         return not any(self.commands[-1].data)

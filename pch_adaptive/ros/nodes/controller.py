@@ -26,6 +26,7 @@ from pch_adaptive.ros.transport.commands import CommandSender
 from pch_adaptive.ros.transport.parameters import apply_rclpy_parameters, declare
 from pch_adaptive.ros.transport.polling import Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import best_effort, check_overrides
+from pch_adaptive.ros.transport.rivals import CommandRivals, StateRivals
 from pch_adaptive.ros.transport.telemetry import ERROR, OK, WARN, Diagnostics, PlotTopics, RateMeter
 
 Lifecycle: TypeAlias = Literal["unconfigured", "inactive", "active", "finalized"]
@@ -37,7 +38,7 @@ SUCCESS = TransitionCallbackReturn.SUCCESS
 
 
 class ControllerNode(LifecycleNode):
-    """Commands flow while it is active. Whatever ends that sends a zero first."""
+    """Commands flow while it is active. Whatever ends that sends zeros first."""
 
     def __init__(self, command_line: CommandLine) -> None:
         super().__init__(CONTROLLER)
@@ -52,6 +53,8 @@ class ControllerNode(LifecycleNode):
         self._inbox = Inbox(self, JointState, "joint_states", best_effort(STATE_QUEUE_DEPTH))
         self._collector = JointCollector(config.joints)
         check_overrides(self)
+        self._command_rivals = CommandRivals(self, self._sender)
+        self._state_rivals = StateRivals(self, self._inbox, config.joints)
         self._plots = PlotTopics(self, config)
         self._diagnostics = Diagnostics(self, CONTROLLER, config.system_name)
         self.create_subscription(Float64MultiArray, "~/setpoint", self._on_setpoint, best_effort(1))
@@ -62,6 +65,7 @@ class ControllerNode(LifecycleNode):
         self._lifecycle: Lifecycle = "unconfigured"
         self._why_not_active: tuple[bytes, str] = (WARN, "unconfigured")
         self._last_fault = ""
+        self._warnings: list[str] = []
         self._state_deadline = inf  # finite while torque is being sent
         self._housekeeping_due = monotonic()
         self._last_plotted_time = -inf
@@ -82,8 +86,10 @@ class ControllerNode(LifecycleNode):
             if now >= self._state_deadline:
                 reason = self._controller.rejection or "states stopped"
                 self._fail(f"timeout: no usable state within state_timeout ({reason})")
-            elif message and (reading := self._collector.add(message, now)):
-                self._answer(reading, message.header.stamp, now)
+            elif message:
+                if reading := self._collector.add(message, now):
+                    self._answer(reading, message.header.stamp, now)
+                self._state_rivals.note(message, now)
             if now >= self._housekeeping_due:
                 self._keep_house(now)
         except Exception as error:
@@ -91,16 +97,16 @@ class ControllerNode(LifecycleNode):
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
 
     def close(self, cause: str) -> None:
-        """Send the last zero, and see that it arrives."""
+        """Send the last zeros, and see that they arrive."""
         self._enter("finalized", cause)
-        self._sender.flush()
+        self._sender.finish()
         self._diagnostics.flush()
 
     def _answer(self, reading: Reading, stamp: Time, now: float) -> None:
         active = self._lifecycle == "active"
-        if active and self._state_deadline == inf and self._sender.topics_without_subscriber():
+        if active and self._state_deadline == inf and not self._may_begin(now):
             return  # the estimator would learn from torques that never acted
-        command = self._controller.step(*reading)
+        command = self._controller.step(*reading, arrival=now)
         if active and self._controller.fault:
             self._fail(self._controller.fault)
         elif self._controller.rejection:
@@ -108,12 +114,31 @@ class ControllerNode(LifecycleNode):
         else:
             if active:
                 self._sender.send(command)
+                self._sender.cancel_zeros()
                 self._state_deadline = now + self._config.state_timeout
             self._loop_rate.tick(now)
             self._plot(reading.time, stamp)
 
+    def _may_begin(self, now: float) -> bool:
+        """Return whether a first command would reach a driver, and be the only one there."""
+        rivals = self._command_rivals
+        rivals.poll(now, look=True)
+        return not (self._unheard_topics() or rivals.undecided(now) or self._conflict(now))
+
+    def _unheard_topics(self) -> list[str]:
+        return self._sender.topics_without_subscriber(int(self._command_rivals.listening))
+
+    def _conflict(self, now: float) -> str:
+        """Return why we must not command beside another node, or ""."""
+        may_stop = self._config.supervision.action == "stop"
+        return self._command_rivals.conflict(now) if may_stop else ""
+
     def _keep_house(self, now: float) -> None:
         self._housekeeping_due = now + HOUSEKEEPING_PERIOD
+        self._sender.repeat_zero()
+        self._command_rivals.poll(now)
+        if conflict := self._conflict(now):
+            self._fail(conflict)
         self._other_callbacks.run_ready()
         if self._diagnostics.is_due(now):
             self._report()
@@ -125,6 +150,11 @@ class ControllerNode(LifecycleNode):
         return SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._command_rivals.poll(monotonic(), look=True)
+        if conflict := self._conflict(monotonic()):
+            self._why_not_active = (ERROR, f"refused to activate: {conflict}")
+            self.get_logger().error(self._why_not_active[1])
+            return TransitionCallbackReturn.FAILURE
         self._inbox.discard_waiting()  # start from where the mechanism is, not where it was
         self._controller.start()
         self._enter("active")
@@ -152,7 +182,9 @@ class ControllerNode(LifecycleNode):
         if lifecycle == self._lifecycle:  # after a fault, the deactivation must not hide its cause
             return
         if self._lifecycle == "active":
-            self._sender.send([0.0] * self._config.dynamics.inputs)
+            has_commanded = self._state_deadline < inf
+            if has_commanded or not self._command_rivals.listening:  # else the motor is a rival's
+                self._sender.begin_zeros()
             self._controller.stop()
         self._lifecycle = lifecycle
         self._why_not_active = (level, cause)
@@ -190,12 +222,14 @@ class ControllerNode(LifecycleNode):
         status = self._controller.status()
         estimate = self._controller.estimate
         rate = self._loop_rate.take()
+        self._update_warnings()
         level, text = self._health() if self._lifecycle == "active" else self._why_not_active
         values = {
             "lifecycle": self._lifecycle,
             "loop rate": f"{rate:.0f} Hz",
             "estimator": status.estimator,
             "last fault": self._last_fault or "none",
+            "warnings": " | ".join(self._warnings) or "none",
             "dropped states": self._dropped_states,
             **{f"estimate {name}": f"{value:.6g}" for name, value in estimate.items()},
         }
@@ -203,12 +237,25 @@ class ControllerNode(LifecycleNode):
         if not rate:  # with no states, nothing else publishes these
             self._plots.publish_numbers(status, estimate)
 
+    def _update_warnings(self) -> None:
+        """Gather the warnings that stand, and log those that are new."""
+        now = monotonic()
+        rivals = self._command_rivals
+        on_topics = [rivals.conflict(now) or rivals.warning(), self._state_rivals.warning(now)]
+        standing = [*self._controller.warnings, *filter(None, on_topics)]
+        for warning in standing:
+            if warning not in self._warnings:
+                self.get_logger().warning(warning)
+        self._warnings = standing
+
     def _health(self) -> tuple[bytes, str]:
         if self._state_deadline == inf:
-            if topics := self._sender.topics_without_subscriber():
+            if topics := self._unheard_topics():
                 return WARN, f"waiting for a subscriber on {', '.join(topics)}"
             joints = ", ".join(sorted(self._collector.missing))
             return WARN, f"waiting for {joints} on {self._inbox.topic}"
+        if self._warnings:
+            return WARN, " | ".join(self._warnings)
         for name, value in self._controller.estimate.items():
             distance = min(abs(value - bound) for bound in self._config.estimator.bounds[name])
             if distance < 1e-6 * abs(value):

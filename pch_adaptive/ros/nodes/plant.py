@@ -4,6 +4,7 @@ from time import monotonic, sleep, time_ns
 
 from builtin_interfaces.msg import Time
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
@@ -13,6 +14,7 @@ from std_srvs.srv import Trigger
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.errors import InputError
+from pch_adaptive.loop.joint_collector import Reading
 from pch_adaptive.ros.transport.command_line import CommandLine
 from pch_adaptive.ros.transport.commands import COMMAND_TOPIC
 from pch_adaptive.ros.transport.parameters import apply_rclpy_parameters, declare
@@ -50,6 +52,7 @@ class PlantNode(Node):
         self._other_callbacks = Callbacks(self)
 
         self._message = JointState(name=config.joints)
+        self._second_publishers: dict[str, Publisher] = {}
         self._reading = self._plant.read()
         self._epoch = LOCKSTEP_EPOCH  # ns: the stamp of simulated time zero
         self._next_state_due = 0.0
@@ -112,15 +115,34 @@ class PlantNode(Node):
         self._advance()
 
     def _advance(self) -> None:
+        self._act_out_rivals()
         self._plant.advance()
         self._reading = self._plant.read()
 
     def _publish_state(self) -> None:
         if self._reading:
-            self._message.header.stamp = self._stamp(self._reading.time)
-            self._message.position = self._reading.position
-            self._message.velocity = self._reading.velocity
-            self._state_publisher.publish(self._message)
+            self._state_publisher.publish(self._as_message(self._reading))
+
+    def _act_out_rivals(self) -> None:
+        """Publish as the second publishers that `fault.*` asks for. Each is made when needed."""
+        fault, plant = self._plant.config.fault, self._plant
+        if stray := plant.stray_reading():
+            self._second_publisher(JointState, "joint_states").publish(self._as_message(stray))
+        if fault.stray_commands and plant.time >= fault.time:
+            zeros = Float64MultiArray(data=[0.0] * plant.config.dynamics.inputs)
+            self._second_publisher(Float64MultiArray, COMMAND_TOPIC).publish(zeros)
+
+    def _second_publisher(self, kind: type, topic: str) -> Publisher:
+        if topic not in self._second_publishers:
+            self._second_publishers[topic] = self.create_publisher(kind, topic, 10)
+        return self._second_publishers[topic]
+
+    def _as_message(self, reading: Reading) -> JointState:
+        self._message.header.stamp = self._stamp(reading.time)
+        self._message.position = reading.position
+        self._message.velocity = reading.velocity
+        self._message.effort = list(reading.effort)
+        return self._message
 
     def _take_command(self, timeout: float) -> bool:
         """Pass a command to the plant, and return whether one came within the timeout."""

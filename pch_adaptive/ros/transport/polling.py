@@ -22,7 +22,9 @@ MAX_EXECUTOR_PAUSE = 0.2  # s; only the executor sees QoS events
 class Inbox:
     """A subscription with a wait set of its own."""
 
-    def __init__(self, node: Node, kind: type, topic: str, qos: QoSProfile) -> None:
+    def __init__(
+        self, node: Node, kind: type, topic: str, qos: QoSProfile, overridable: bool = True
+    ) -> None:
         group = MutuallyExclusiveCallbackGroup()
         subscription = node.create_subscription(
             kind,
@@ -30,10 +32,13 @@ class Inbox:
             lambda _: None,
             qos,
             callback_group=group,
-            qos_overriding_options=OVERRIDABLE,
+            qos_overriding_options=OVERRIDABLE if overridable else None,
         )
         group.beginning_execution(subscription)  # never ended, so no executor takes from it
         self.topic: str = subscription.topic_name
+        self._node = node
+        self._subscription = subscription
+        self._info: dict[str, Any] = {}
         self._kind = kind
         self._handle = subscription.handle
         self._wait_set = _new_wait_set(node, subscriptions=1)
@@ -44,7 +49,20 @@ class Inbox:
         self._wait_set.add_subscription(self._handle)
         self._wait_set.wait(int(timeout * 1e9) if timeout > 0.0 else 0)
         taken = self._handle.take_message(self._kind, False)
-        return taken and taken[0]
+        if not taken:
+            return None
+        message, self._info = taken
+        return message
+
+    @property
+    def sequence_number(self) -> int | None:
+        """The last message's place among those of its publisher, if the middleware tells it."""
+        return self._info.get("publication_sequence_number")
+
+    def close(self) -> None:
+        """End the subscription."""
+        self._wait_set.clear_entities()
+        self._node.destroy_subscription(self._subscription)
 
     def discard_waiting(self) -> None:
         """Drop the messages that have come and have not been read."""
