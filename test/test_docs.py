@@ -149,3 +149,15 @@ def test_the_guides_system(tmp_path, request, command):
     if command != "check":
         last = np.loadtxt(next(tmp_path.glob("out/*.csv")), delimiter=",", skiprows=1)[-1]
         assert last[[1, 2, -2, -1]] == pytest.approx([1.0, 0.6, 1.8, 0.35], rel=0.01)
+
+
+def test_the_rehearsals_say_what_the_manual_lists(cli, tmp_path):
+    said = []
+    for line in block("supervision", "sh").splitlines():
+        status, _, err = cli(*line.split()[1:], "--duration=2", "--out", tmp_path)
+        said.append((status, err))
+    assert [status for status, _ in said] == [1, 0, 1, 0]
+    assert said[1][1] == ""
+    for place, words in ((0, "turns against its torque"), (2, "is frozen"), (3, "the driver adds")):
+        assert words in said[place][1]
+        assert f"| {words}" in page("supervision")

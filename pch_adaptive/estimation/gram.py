@@ -35,14 +35,6 @@ class Gram:
         self._accumulate = unrolled(_accumulate, (size,), (), (A_COLUMNS.start + terms,), ())
         self._sum_of_squares = unrolled(_sum_of_squares, (size,), (terms,))
 
-    @classmethod
-    def of(cls, y_and_A: Array) -> "Gram":
-        """Return the sum of a table's rows, each with the weight 1."""
-        gram = cls(y_and_A.shape[1] - 1)
-        gram.triangle = (y_and_A.T @ y_and_A)[_upper(y_and_A.shape[1])].tolist()
-        gram.duration = len(y_and_A)
-        return gram
-
     def add(self, row: Vector, variance: float, dt: float, keep: float = 1.0) -> None:
         """Fade the sum by the factor `keep`, and add a row with the weight dt / variance."""
         self.triangle = self._accumulate(self.triangle, keep, row, dt / variance)
@@ -114,6 +106,15 @@ class ColdFit(BoundedFit):
     A step that is merely cut off at a bound leaves the other unknowns wrong. The estimator takes
     small steps and can afford that, but from far off it can bounce between two bounds for ever.
     """
+
+    def __init__(self, regressor: Regressor, bounds: Sequence[tuple[float, float]]) -> None:
+        super().__init__(regressor, bounds)
+        self._gram = Gram(regressor.terms)
+
+    def solve_table(self, y_and_A: Array, start: Vector, stiffness: float) -> list[float]:
+        """Return the fit to these rows, each with the weight 1. The spring ties θ to `start`."""
+        self._gram.triangle = (y_and_A.T @ y_and_A)[_upper(y_and_A.shape[1])].tolist()
+        return self.solve(self._gram, start, start, stiffness)
 
     def _eliminate(self, equations: list[list[float]], values: Vector) -> None:
         """Pin the unknown that overshoots most to its bound, until none does."""

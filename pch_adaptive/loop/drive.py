@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector, clip
+from pch_adaptive.loop.sample import Fault
 
 
 class Motor(NamedTuple):
@@ -45,7 +46,10 @@ class Drive:
 
     def weight(self, position: Vector) -> list[float]:
         """Return, for each motor, the torque that holds the first model here."""
-        torque = self._dynamics.gravity(position, self._first_model)
+        try:
+            torque = self._dynamics.gravity(position, self._first_model)
+        except (ArithmeticError, ValueError) as error:
+            raise Fault(f"the model's weight is undefined here: {error}") from error
         return [torque[joint] for joint in self._dynamics.driven]
 
     def command_for(self, torque: Vector, position: Vector) -> Vector:

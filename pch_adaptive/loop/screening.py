@@ -118,20 +118,16 @@ class Screen:
             in_order = False
         else:
             self._unwrapper.keep(reading, position)
-        had_reading = bool(self._reading)
+        if self._reading:
+            self._note_order(in_order)
         self._stamp = stamp
         self._reading = reading
         self._earlier_position = last.position if in_order else ()
 
         velocity = reported if self.trusts_velocity else None
         if in_order:
-            sample = self._builder.following(last, stamp, position, reported, velocity)
-        else:
-            sample = self._builder.first(last, stamp, position, reported, velocity, elapsed)
-        if had_reading:
-            self.latest = sample  # the next lines may raise
-            self._note_order(in_order)
-        return sample
+            return self._builder.following(last, stamp, position, reported, velocity)
+        return self._builder.first(last, stamp, position, reported, velocity, elapsed)
 
     def _read(
         self, stamp: float, position: Vector, velocity: Vector

@@ -38,7 +38,6 @@ REFINEMENTS = 3
 class Kind(Enum):
     """What a motor can be found to do."""
 
-    AS_EXPECTED = auto()
     UNEXPLAINED = auto()  # a push, a hand, a stop or a poor model
     NO_EFFECT = auto()
     REVERSED = auto()
@@ -115,6 +114,10 @@ class Accounts:
         ]
         if motor.gravity_share:  # the driver may go on holding the weight
             candidates.append((Kind.NO_EFFECT, motor._replace(gain=0.0)))
+        if self._reference is None:  # its scale may be wrong as well as its sign
+            factor = 1.0 + self._explain(self._expected, self._commanded).amount
+            if factor < -MIN_GAIN:
+                candidates.append((Kind.REVERSED, motor._replace(gain=factor * motor.gain)))
         findings = [self._danger(kind, rival) for kind, rival in candidates]
         best = min(filter(None, findings), key=lambda each: each.misfit, default=None)
         if best and motor.gravity_share:
@@ -272,7 +275,10 @@ class Accounts:
         for _ in range(REFINEMENTS):
             torque = torque_of(amount)
             slope = (torque_of(amount + step) - torque) / step
-            amount += self._explain(torque, slope).amount
+            linearised = self._explain(torque, slope)
+            amount += linearised.amount
+            if TIE * linearised.misfit > self.ours.misfit:  # this is not the cause
+                return Finding(kind)
         rival = self._explain(torque_of(amount))
         return Finding(kind, rival.misfit, rival.values, amount)
 

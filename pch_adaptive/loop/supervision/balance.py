@@ -12,7 +12,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import MOMENTUM_COLUMN, Y_COLUMN
-from pch_adaptive.estimation.gram import ColdFit, Gram
+from pch_adaptive.estimation.gram import ColdFit
 from pch_adaptive.loop.state_builder import halfway_state
 from pch_adaptive.loop.supervision.strides import Stride
 
@@ -79,6 +79,7 @@ class Balance:
 
     Args:
         config: The controller's.
+        fit: For its unknowns.
         steps: The window.
         motor: Its index. The other motors are taken to do what the `Drive` says.
         values: The present estimate, from which each fit starts.
@@ -88,6 +89,7 @@ class Balance:
     def __init__(
         self,
         config: ControllerConfig,
+        fit: ColdFit,
         steps: Sequence[Step],
         motor: int,
         values: Vector,
@@ -95,7 +97,8 @@ class Balance:
     ) -> None:
         self._dynamics = dynamics = config.dynamics
         self._regressor = dynamics.regressor(config.estimator.unknown)
-        self._fit = ColdFit(self._regressor, config.estimator.bounds_of_unknowns)
+        self._fit = fit
+        self._bounds = config.estimator.bounds_of_unknowns
         self._steps = steps
         self._values = list(values)
         first = steps[0].before
@@ -182,8 +185,10 @@ class Balance:
         if values is not None:
             return with_theta(values)
         # Least squares prefers a light model, so the estimate as it stands may be the better.
-        both = with_theta(self.best_values(table)), with_theta(self._values)
-        return min(both, key=lambda explanation: explanation.misfit)
+        candidates = [self._values, self.best_values(table)]
+        if free_part is not None and self._regressor.terms:  # a light start is then a trap
+            candidates.append(self._fit.solve_table(table, self._middle(), self._prior_stiffness))
+        return min(map(with_theta, candidates), key=lambda explanation: explanation.misfit)
 
     def table(self, torque: Array) -> Array:
         """Return the filtered rows [y, *A] under this torque."""
@@ -195,7 +200,14 @@ class Balance:
         """Return the estimate's `values`, with the θ of least squares on these rows."""
         if not self._regressor.terms:
             return self._values
-        return self._fit.solve(Gram.of(table), self._values, self._values, self._prior_stiffness)
+        return self._fit.solve_table(table, self._values, self._prior_stiffness)
+
+    def _middle(self) -> Vector:
+        """Return `values` with each unknown in the middle of its bounds."""
+        values = list(self._values)
+        for index, (low, high) in zip(self._regressor.indices, self._bounds, strict=True):
+            values[index] = (low + high) / 2
+        return values
 
     def _gravity_size(self, values: Vector) -> float:
         """Return the weight's torque. In a fall it cancels the inertia's inside one term."""

@@ -16,6 +16,8 @@ MIN_REPEATS = 4
 MIN_STEPS = 3.0  # of a signal's resolution; less may be a sensor's offset at rest
 ROUNDING_SHARE = 1e-5  # of the top speed or of the position: what a simulator leaves at rest
 FAST_SHARE_OF_TOP_SPEED = 0.2
+NOISE_MEMORY = 100  # samples
+MIN_NOISINESS = 0.3  # white noise gives 2/3, and a smooth signal almost none
 WHOLE_STEP_SHARE = 0.01
 MAX_CHANCE_OF_WHOLE_STEP = 0.1  # that an impact comes so near the end of a period
 MEND = "check the link between the driver and the motor, and the encoder's cable"
@@ -33,6 +35,9 @@ class _Joint:
         self.judged = False
         self.top_speed = 0.0
         self.velocity_resolution = inf
+        self.last_change = 0.0  # of the velocity
+        self.noisiness = 0.0  # the recent share of samples at which that change turned round
+        self.has_repeated = False  # whether the velocity ever has, before the present standstill
 
 
 class FrozenWatch:
@@ -64,6 +69,7 @@ class FrozenWatch:
         self.suspicious = False
         for j, joint in enumerate(self._joints):
             self._follow(joint, j, last, sample)
+        for j, joint in enumerate(self._joints):
             if not joint.still_samples:
                 continue
             evidence = self._repeats_a_speed(joint, j, sample)
@@ -75,8 +81,10 @@ class FrozenWatch:
             if evidence:
                 text = f"the reading of {self._names[j]} is frozen: {evidence}; {MEND}"
                 self._alarms.stop(("frozen", j), text)
-        if not (trusts_velocity and sample.reported_velocity):
-            self._judge_without_velocity(resolution)
+            elif self._has_lasted(joint, joint.still_seconds) and not joint.judged:
+                joint.judged = True
+                velocity = sample.reported_velocity if trusts_velocity else None
+                self._judge_halt(j, velocity[j] if velocity else None, resolution[j])
 
     def _follow(self, joint: _Joint, j: int, last: Sample, sample: Sample) -> None:
         speed = last_speed = 0.0
@@ -84,12 +92,14 @@ class FrozenWatch:
             speed, last_speed = sample.reported_velocity[j], last.reported_velocity[j]
             if 0.0 < (change := abs(speed - last_speed)) < joint.velocity_resolution:
                 joint.velocity_resolution = change
+            _follow_noise(joint, speed, last_speed)
         if step := sample.position[j] - last.position[j]:
             if joint.still_samples:
                 self._alarms.withdraw(("frozen", j))
                 joint.still_samples = 0
                 joint.judged = False
                 joint.still_seconds = joint.repeated_seconds = joint.reported_travel = 0.0
+            joint.has_repeated |= bool(sample.reported_velocity) and speed == last_speed
             joint.steps = (joint.steps[1], joint.steps[2], step)
             if abs(speed) > joint.top_speed:
                 joint.top_speed = abs(speed)
@@ -128,26 +138,28 @@ class FrozenWatch:
             return ""
         return f"its position stands while its velocity says {joint.reported_travel:.3g} rad"
 
-    def _judge_without_velocity(self, resolution: Sequence[float]) -> None:
-        """A joint that stops dead may have hit something, so more is needed to call it frozen."""
-        for j, joint in enumerate(self._joints):
-            step = abs(joint.steps[-1])
-            just_lasted = self._has_lasted(joint, joint.still_seconds) and not joint.judged
-            if not just_lasted:
-                continue
-            joint.judged = True
-            if (
-                step <= MIN_STEPS * resolution[j]
-                or step * joint.still_samples < self._jump_limit[j]
-            ):
-                continue
-            if self._halted_together(joint) or _halted_after_whole_step(joint, resolution[j]):
-                evidence = "it stopped dead between two samples, with no impact"
-                text = f"the reading of {self._names[j]} is frozen: {evidence}; {MEND}"
-                self._alarms.stop(("frozen", j), text)
-            else:
-                text = f"{self._names[j]} stopped dead, so it is blocked or its reading is frozen"
-                self._alarms.warn(("frozen", j), f"{text}: if it is free, {MEND}")
+    def _judge_halt(self, j: int, speed: float | None, resolution: float) -> None:
+        """A joint that stops dead may have hit something, so more is needed to call it frozen.
+
+        `speed` is its velocity, if the driver gives one that is trusted.
+        """
+        joint = self._joints[j]
+        step = abs(joint.steps[-1])
+        if speed or step * joint.still_samples < self._jump_limit[j]:
+            return
+        was_fast = step > MIN_STEPS * resolution
+        if speed is None:
+            is_certain = self._halted_together(joint) or _halted_after_whole_step(joint, resolution)
+            is_frozen = was_fast and is_certain
+        else:
+            is_frozen = _lost_its_noise(joint) and joint.repeated_seconds > joint.still_seconds / 2
+        if is_frozen:
+            evidence = "it stopped dead between two samples, with no impact"
+            text = f"the reading of {self._names[j]} is frozen: {evidence}; {MEND}"
+            self._alarms.stop(("frozen", j), text)
+        elif was_fast:
+            text = f"{self._names[j]} stopped dead, so it is blocked or its reading is frozen"
+            self._alarms.warn(("frozen", j), f"{text}: if it is free, {MEND}")
 
     def _halted_together(self, joint: _Joint) -> bool:
         """An impact would have jolted the other joints, if they were moving or have no motor."""
@@ -155,6 +167,19 @@ class FrozenWatch:
         if not others or min(others) < joint.still_samples:
             return False
         return self._has_free_joint or joint.still_samples in others
+
+
+def _follow_noise(joint: _Joint, speed: float, last_speed: float) -> None:
+    change = speed - last_speed
+    if speed:
+        turned = change * joint.last_change < 0.0
+        joint.noisiness += (turned - joint.noisiness) / NOISE_MEMORY
+        joint.last_change = change
+
+
+def _lost_its_noise(joint: _Joint) -> bool:
+    """A sensor that is always noisy stays so in an impact. A driver that gives up sends zero."""
+    return joint.noisiness > MIN_NOISINESS and not joint.has_repeated
 
 
 def _halted_after_whole_step(joint: _Joint, resolution: float) -> bool:

@@ -39,13 +39,17 @@ class Responses:
         uses_commands = not self._config.estimator.measured_effort
         return bool(self._powerless) or (self._open_loop and uses_commands)
 
+    def note_working(self, motor: int, is_proved: bool) -> None:
+        """Note that a motor does what is expected of it, and whether a real torque has shown it."""
+        if is_proved:
+            self._open_loop = False
+        self._powerless.discard(motor)
+        self._alarms.withdraw(("torque", motor))
+
     def respond(self, motor: int, finding: Finding, may_be_replay: bool) -> bool:
         """Act on a finding. Return whether what the controller believes was corrected."""
         kind = finding.kind
-        if kind is Kind.AS_EXPECTED:
-            self._powerless.discard(motor)
-            self._alarms.withdraw(("torque", motor))
-        elif kind is Kind.AS_REPORTED:
+        if kind is Kind.AS_REPORTED:
             self._follows_another(motor, may_be_replay)
         elif self._open_loop:
             pass

@@ -15,6 +15,7 @@ from pch_adaptive.loop.supervision.chatter import ChatterWatch
 from pch_adaptive.loop.supervision.frozen import FrozenWatch
 from pch_adaptive.loop.supervision.reported_effort import ReportedEffortWatch
 from pch_adaptive.loop.supervision.responses import Responses
+from pch_adaptive.loop.supervision.slow_clock import SlowClockWatch
 from pch_adaptive.loop.supervision.stall import StallWatch
 from pch_adaptive.loop.supervision.strides import Stride, Strider
 from pch_adaptive.loop.supervision.torque import TorqueWatch
@@ -47,6 +48,7 @@ class Supervisor:
         self._strider = Strider(config)
         self._frozen = FrozenWatch(config, alarms)
         self._velocity = VelocityWatch(len(config.joints))
+        self._slow_clock = SlowClockWatch(config)
         self._effort = ReportedEffortWatch(config, alarms)
         self._chatter = ChatterWatch(config, alarms)
         self._stall = StallWatch(config, alarms)
@@ -68,10 +70,11 @@ class Supervisor:
         reported = self._reported_torque(reported_effort)
         stride = self._strider.add(sample, torque, reported)
         self._frozen.watch(sample, self._strider.resolution, self._screen.trusts_velocity)
-        if stride:
-            self._watch_velocity(stride)
-            self._watch_reported_effort(stride)
-            self._watch_torque(stride)
+        if factor := self._slow_clock.watch(sample, self._strider.resolution):
+            self._correct_clock(factor)
+            self._learner.start_over()
+        elif stride or self._torque.has_work:
+            self._watch(stride)
         if self._frozen.suspicious or self._responses.torque_is_unknown:
             return None
         if reported and self._config.estimator.measured_effort and self._effort.trusted:
@@ -94,6 +97,20 @@ class Supervisor:
             return None
         torque = self._calibration.effort(effort)
         return torque if sum(map(abs, torque)) < MAX_MAGNITUDE else None
+
+    def _watch(self, stride: Stride | None) -> None:
+        """Go on with the weighing of the last stride, and then take the new one if there is one."""
+        try:
+            for motor, finding in self._torque.work(finish=stride is not None):
+                if not self._begins_anew:
+                    self._act_on(motor, finding)
+            if stride and not self._begins_anew:
+                self._watch_velocity(stride)
+            if stride and not self._begins_anew:
+                self._watch_reported_effort(stride)
+                self._watch_torque(stride)
+        except (ArithmeticError, ValueError):  # the model is undefined somewhere in the window
+            self._begins_anew = True
 
     def _watch_velocity(self, stride: Stride) -> None:
         """A velocity that is off by a factor may be right, and the clock wrong."""
@@ -119,11 +136,10 @@ class Supervisor:
     def _watch_torque(self, stride: Stride) -> None:
         values = self._learner.values
         self._stall.watch(stride, self._strider.resolution, values)
-        for motor, finding in self._torque.watch(stride, values, self._suspected_time_scale()):
-            if not self._begins_anew:
-                self._act_on(motor, finding, stride)
+        for motor in self._torque.watch(stride, values, self._suspected_time_scale()):
+            self._responses.note_working(motor, self._torque.has_worked(motor))
 
-    def _act_on(self, motor: int, finding: Finding, stride: Stride) -> None:
+    def _act_on(self, motor: int, finding: Finding) -> None:
         if finding.kind is Kind.WRONG_CLOCK:
             self._correct_clock(finding.amount)
             self._learner.start_over(finding.values)
@@ -131,7 +147,7 @@ class Supervisor:
         if finding.kind is Kind.AS_REPORTED:
             self._effort.bear_out()
         may_be_replay = not self._torque.has_worked(motor) and (
-            finding.kind is Kind.AS_REPORTED or stride.is_replay(motor)
+            finding.kind is Kind.AS_REPORTED or self._window.latest_stride.is_replay(motor)
         )
         if self._responses.respond(motor, finding, may_be_replay):
             self._torque.reopen(motor)
@@ -150,6 +166,7 @@ class Supervisor:
         self._clock.rescale(factor)
         self._screen.trust_velocity()
         self._velocity = VelocityWatch(len(self._config.joints))
+        self._slow_clock = SlowClockWatch(self._config)
         self._responses.forget_corrections()
         self._torque = TorqueWatch(self._config, self._window)
         self._begins_anew = True

@@ -1,5 +1,7 @@
 """The recent past that the accounts of a motor are weighed against."""
 
+from array import array
+from bisect import bisect
 from collections import deque
 from functools import cache
 from itertools import islice
@@ -8,6 +10,7 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.estimation.gram import ColdFit
 from pch_adaptive.loop.drive import Drive
 from pch_adaptive.loop.supervision.accounts import Accounts, Commands
 from pch_adaptive.loop.supervision.balance import Balance, Step, step_between
@@ -27,43 +30,46 @@ class Window:
     def __init__(self, config: ControllerConfig, drive: Drive) -> None:
         self._config = config
         self._drive = drive
+        regressor = config.dynamics.regressor(config.estimator.unknown)
+        self._fit = ColdFit(regressor, config.estimator.bounds_of_unknowns)
         self.delay = config.command_delay
         self._steps: deque[Step] = deque(maxlen=LONGEST_WINDOW)
         self._last_stride: Stride | None = None
-        self._stamps: deque[float] = deque()
-        self._commands: deque[Vector] = deque()
+        self._stamps = array("d")
+        self._commands = [array("d") for _ in config.dynamics.driven]
         self._last_command: Vector = [0.0] * config.dynamics.inputs
 
     def __len__(self) -> int:
         return len(self._steps)
 
+    @property
+    def latest_stride(self) -> Stride:
+        """The one that the last step ended in."""
+        return self._steps[-1].after
+
     def restart(self) -> None:
         """Forget the past, because what comes next does not follow on from it."""
         self._steps.clear()
         self._last_stride = None
-        self._stamps.clear()
-        self._commands.clear()
+        self._forget_commands(len(self._stamps))
 
     def record(self, stamp: float, command: Vector) -> None:
         """Note the answer to the sample with this stamp."""
         if not self._stamps:  # until it acts, the one before it does
-            self._stamps.append(stamp - self.delay - self._config.state_timeout)
-            self._commands.append(self._last_command)
-        self._stamps.append(stamp)
-        self._commands.append(command)
+            self._append(stamp - self.delay - self._config.state_timeout, self._last_command)
+        self._append(stamp, command)
         self._last_command = command
 
     def add(self, stride: Stride, values: Vector) -> Step | None:
         """Take the next stride, and return the step to it from the last one."""
-        before, self._last_stride = self._last_stride, stride
+        before = self._last_stride
+        self._last_stride = stride
         if before is None:
             return None
         self._steps.append(step_between(self._config, before, stride, values))
-        margin = self.delay + EARLIER_COMMANDS_STRIDES * (stride.end - stride.start)
-        oldest_needed = self._steps[0].before.start - margin
-        while len(self._stamps) > 1 and self._stamps[1] < oldest_needed:
-            self._stamps.popleft()
-            self._commands.popleft()
+        oldest_needed = self._steps[0].before.start - self._margin(stride)
+        if (surplus := bisect(self._stamps, oldest_needed) - 1) > 0:
+            self._forget_commands(surplus)
         return self._steps[-1]
 
     def accounts(
@@ -80,7 +86,7 @@ class Window:
             steps = [
                 step_between(self._config, s.before, s.after, values, time_scale) for s in steps
             ]
-        balance = Balance(self._config, steps, motor, values, time_scale)
+        balance = Balance(self._config, self._fit, steps, motor, values, time_scale)
         commands = self._commands_of(motor, steps, self.delay / time_scale)
         return Accounts(balance, commands, self._drive.motors[motor], reference)
 
@@ -98,12 +104,27 @@ class Window:
             torque.append((before.reported_torque[motor] + after.reported_torque[motor]) / 2)
         return np.array(torque)
 
+    def _append(self, stamp: float, command: Vector) -> None:
+        self._stamps.append(stamp)
+        for motor, commands in enumerate(self._commands):
+            commands.append(command[motor])
+
+    def _forget_commands(self, count: int) -> None:
+        for column in (self._stamps, *self._commands):
+            del column[:count]
+
+    def _margin(self, stride: Stride) -> float:
+        """Return how long before a window a command can be sent and still act in it."""
+        return self.delay + EARLIER_COMMANDS_STRIDES * (stride.end - stride.start)
+
     def _latest(self, length: int) -> list[Step]:
         return list(islice(self._steps, max(0, len(self._steps) - length), None))
 
     def _commands_of(self, motor: int, steps: list[Step], delay: float) -> Commands:
-        stamps = np.array(self._stamps)
-        command = np.array([each[motor] for each in self._commands])
+        first_needed = steps[0].before.start - self._margin(steps[0].before)
+        start = max(0, bisect(self._stamps, first_needed) - 1)
+        stamps = np.array(self._stamps[start:])
+        command = np.array(self._commands[motor][start:])
 
         @cache
         def weight() -> Array:

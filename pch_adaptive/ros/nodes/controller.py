@@ -45,6 +45,7 @@ class ControllerNode(LifecycleNode):
         given = command_line.parameters_for(self)
         apply_rclpy_parameters(self, given)
         config = self._config = ControllerConfig.parse(given)
+        self._uses_sim_time = self.get_parameter("use_sim_time").value  # then arrivals tell nothing
         self._controller = Controller(config)
         self._controller.stop()
         declare(self, config, self._controller.set_parameters)
@@ -106,7 +107,7 @@ class ControllerNode(LifecycleNode):
         active = self._lifecycle == "active"
         if active and self._state_deadline == inf and not self._may_begin(now):
             return  # the estimator would learn from torques that never acted
-        command = self._controller.step(*reading, arrival=now)
+        command = self._controller.step(*reading, arrival=None if self._uses_sim_time else now)
         if active and self._controller.fault:
             self._fail(self._controller.fault)
         elif self._controller.rejection:

@@ -108,12 +108,14 @@ def test_a_first_guess_that_is_off_by_two(name, rate, factor, learns):
 @pytest.mark.parametrize("log", ["pendulum_swingup", "pendulum_pushed", "pendulum_chatter"])
 def test_a_real_pendulums_log(real, log, setpoint):
     ours = controller("small_pendulum", {"estimator.measured_effort": True, "setpoint": [setpoint]})
-    for time, q, v, u in np.loadtxt(real / f"{log}.csv", delimiter=",", skiprows=1)[
-        :, -4:
-    ].tolist():
+    table = np.loadtxt(real / f"{log}.csv", delimiter=",", skiprows=1)
+    for time, q, v, u in table[:, -4:].tolist():
         ours.step(time, [q], [v], [u])
     assert not ours.fault
-    assert log == "pendulum_chatter" or ours.estimate["length"] == pytest.approx(0.5, rel=0.03)
+    reference = {"pendulum_swingup": 0.51, "pendulum_pushed": 0.505}  # docs/logs.md
+    assert log not in reference or ours.estimate["length"] == pytest.approx(
+        reference[log], rel=0.03
+    )
 
 
 def test_the_real_double_pendulums_log(real):

@@ -127,3 +127,25 @@ def test_a_warning_ends_with_its_cause_and_with_a_new_start():
     assert ours.warnings
     ours.start()
     assert ours.warnings == ()
+
+
+@pytest.mark.parametrize("name", ["small_pendulum", "two_link_arm"])
+@pytest.mark.parametrize("clock_rate", [0.1, 0.001])
+def test_a_clock_that_is_far_too_slow_is_corrected(name, clock_rate):
+    assert_rides(run(name, 200, {"fault.clock_rate": clock_rate}), "the time is corrected")
+
+
+@EVERY_RIG
+def test_a_frozen_position_whose_velocity_drops_to_zero_in_motion_stops(name, rate):
+    frozen = {}
+
+    def report(reading):
+        if not frozen and reading.time > 3 and max(map(abs, reading.velocity)) > 1.0:
+            frozen.update(time=reading.time, position=reading.position)
+        elif frozen:
+            return reading.time, frozen["position"], [0.0] * len(reading.position)
+        return reading
+
+    outcome = run(name, rate, {}, report=report, seconds=4)
+    assert "is frozen" in outcome.fault
+    assert 0 < outcome.stopped_at - frozen["time"] < 0.12

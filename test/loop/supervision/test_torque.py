@@ -123,3 +123,10 @@ def test_action_warn_goes_on_and_says_the_same():
     ours = {"supervision.action": "warn", "velocity_limit": [1e6]}
     outcome = rehearse("small_pendulum", 100, ours, motors("small_pendulum", -1), seconds=1)
     assert (outcome.fault, outcome.first("turns against its torque") < 0.3) == ("", True)
+
+
+@pytest.mark.parametrize("name", MOTORS)
+@pytest.mark.parametrize("scale", [-0.5, -2])
+def test_a_motor_that_is_reversed_and_wrongly_scaled_stops(name, scale):
+    outcome = rehearse(name, theirs=motors(name, scale), seconds=1)
+    assert ("turns against" in outcome.fault, outcome.stopped_at < 0.5) == (True, True)
