@@ -5,8 +5,9 @@ from math import tau
 from pch_adaptive import Controller
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT
-from pch_adaptive.config.parameter_file import find_config, read_section
+from pch_adaptive.config.parameter_file import find_config
 from pch_adaptive.config.plant import PlantConfig
+from pch_adaptive.config.selection import read_section
 from pch_adaptive.simulation.plant import Plant
 
 ENCODER_STEP = tau / 2**14

@@ -1,7 +1,7 @@
 """The plant, the control law and the prediction, linearised at the setpoint."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +22,13 @@ class Linearisation(NamedTuple):
     """Each map is in deviations from the setpoint, and from the effort that holds it.
 
     Attributes:
-        plant: [A B] in dx/dt = A x + B u.
         gain: K in u = K x.
-        prediction: Takes a time, and returns the controller's map from (x, u) to x that much later.
+        motion: Takes a time, and returns the plant's map from (x, u) to x that much later.
+        prediction: The same, as the controller has it.
     """
 
-    plant: Array
     gain: Array
+    motion: Callable[[float], Array]
     prediction: Callable[[float], Array]
 
 
@@ -55,8 +55,11 @@ def _of_mechanism(
     n = len(dynamics.joints)
     to_joints = np.eye(n)[:, list(dynamics.driven)]
     slopes = partial(_jacobian, z, u, [DIFFERENCE_STEP] * n + [FRICTION_SECANT_SPEED] * n)
+    plant = cache(
+        lambda: slopes(lambda z, u: dynamics.state_rate(z, (to_joints @ u).tolist(), truth))
+    )
     return Linearisation(
-        plant=slopes(lambda z, u: dynamics.state_rate(z, (to_joints @ u).tolist(), truth)),
+        motion=lambda dt: _under_held_input(plant(), dt),
         gain=slopes(lambda z, u: dynamics.control_law(z, estimate))[:, : len(z)],
         prediction=lambda dt: slopes(lambda z, u: dynamics.predict(z, u, dt, estimate)),
     )
@@ -68,10 +71,20 @@ def _of_system(
     model = discrete_model(system)
     slopes = partial(_jacobian, x, u, [DIFFERENCE_STEP] * len(x))
     return Linearisation(
-        plant=slopes(lambda x, u: model.change(x, x, u, 1.0, truth)),
+        motion=partial(_under_held_input, slopes(lambda x, u: model.change(x, x, u, 1.0, truth))),
         gain=slopes(lambda x, u: model.effort(x, x, estimate))[:, : len(x)],
         prediction=lambda dt: np.eye(len(x), len(x) + len(u)),  # only `Controller` predicts
     )
+
+
+def _under_held_input(plant: Array, dt: float) -> Array:
+    """Solve dx/dt = A x + B u exactly, given [A B]."""
+    from scipy.linalg import expm  # slow to import, and the nodes do without it
+
+    states, columns = plant.shape
+    with_hold = np.r_[plant, np.zeros((columns - states, columns))]
+    motion: Array = expm(with_hold * dt)[:states]
+    return motion
 
 
 def _at_rest(position: Vector) -> list[float]:

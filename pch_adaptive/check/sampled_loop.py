@@ -1,68 +1,26 @@
-"""Is the loop stable once it is sampled and delayed, and can the motor hold the setpoint?"""
+"""The poles of the linearised loop, once it is sampled and delayed."""
 
-from collections.abc import Iterator
 from math import ceil, inf
 
 import numpy as np
-from scipy.linalg import expm
 
-from pch_adaptive.check.linearisation import holding_effort, linearise
-from pch_adaptive.check.sampling import Sampler
-from pch_adaptive.check.verdict import Verdict
-from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.check.linearisation import Linearisation
+from pch_adaptive.core.arrays import Array
 
-ESTIMATE_ERROR = 0.02  # a perfect estimate would predict its way through any delay
-RANDOM_PLANTS = 8
 MAX_DELAY_SAMPLES = 200  # the eigenvalues of a longer queue take too long
 
 
-def verdicts(sampler: Sampler, period: float) -> Iterator[Verdict]:
-    """Judge the loop at the first guess, at the corners of the bounds and at θ inside them."""
-    yield _stable(sampler, period)
-    yield _holds_setpoint(sampler)
-
-
-def _stable(sampler: Sampler, period: float) -> Verdict:
-    delay = sampler.config.command_delay
-    condition = f"stable at {1 / period:g} Hz with {1000 * delay:g} ms of delay"
-    if delay > MAX_DELAY_SAMPLES * period:
-        finding = f"over {MAX_DELAY_SAMPLES} samples of delay cannot be judged"
-        return Verdict(condition, False, finding)
-    radius, values = max(
-        (_SampledLoop(sampler, values, period, error).spectral_radius(delay), values)
-        for values in sampler.many_values(RANDOM_PLANTS)
-        for error in (-ESTIMATE_ERROR, ESTIMATE_ERROR)
-    )
-    finding = f"largest pole {radius:.5f}"
-    if margin := _SampledLoop(sampler, sampler.config.values(), period, 0.0).largest_delay():
-        finding += f"; at the first guess, a true delay of up to {1000 * margin:.3g} ms"
-    return Verdict(condition, radius < 1.0, finding, sampler.describe(values))
-
-
-def _holds_setpoint(sampler: Sampler) -> Verdict:
-    config = sampler.config
-    _, effort, limit, values = max(
-        (abs(effort) / limit, abs(effort), limit, values)
-        for values in sampler.many_values()
-        for effort, limit in zip(holding_effort(config, values), config.effort_limit, strict=True)
-    )
-    condition = "the effort limit holds the setpoint"
-    finding = f"it takes up to {effort:.3g} of {limit:g}"
-    return Verdict(condition, effort < limit, finding, sampler.describe(values))
-
-
-class _SampledLoop:
-    """The linearised loop from one sample to the next, with the estimate frozen `error` off.
+class SampledLoop:
+    """The linearised loop from one sample to the next.
 
     The loop's state is the plant's x, the last prediction, and the commands that are under way.
     Each quantity below is a matrix that gives it as a linear function of that state.
     """
 
-    def __init__(self, sampler: Sampler, truth: Vector, period: float, error: float) -> None:
-        estimate = sampler.with_unknowns([truth[index] * (1 + error) for index in sampler.indices])
-        self._linear = linearise(sampler.config, truth, estimate)
+    def __init__(self, linear: Linearisation, period: float, declared_delay: float) -> None:
+        self._linear = linear
         self._period = period
-        self._declared_delay = sampler.config.command_delay
+        self._declared_delay = declared_delay
 
     def spectral_radius(self, delay: float) -> float:
         """Return the largest pole, for this true delay. The controller expects the declared one."""
@@ -102,8 +60,6 @@ class _SampledLoop:
 
     def _advance(self, x: Array, commands: list[Array], delay: float) -> Array:
         """Return x a period later. One command gives way to the next within that period."""
-        inputs, states = self._linear.gain.shape
-        plant_with_hold = np.r_[self._linear.plant, np.zeros((inputs, states + inputs))]
         age = self._samples_in(delay)
         until_change = delay - (age - 1) * self._period if age else self._period
         stretches = [
@@ -111,7 +67,7 @@ class _SampledLoop:
             (self._period - until_change, commands[age - 1]),
         ]
         for duration, command in stretches:
-            x = expm(plant_with_hold * duration)[:states] @ np.r_[x, command]
+            x = self._linear.motion(duration) @ np.r_[x, command]
         return x
 
     def _samples_in(self, delay: float) -> int:

@@ -52,11 +52,11 @@ def _scenario(command: ArgumentParser) -> None:
     )
     _assignments(command, "plant", "--plant")
     _out(command)
-    _assignments(command, "controller", "-p", "--param")
+    _controller_options(command)
 
 
 def _check(command: ArgumentParser) -> None:
-    _assignments(command, "controller", "-p", "--param")
+    _controller_options(command)
     command.add_argument("config", type=find_config, help=CONFIG_HELP)
     command.add_argument(
         "--rate",
@@ -68,7 +68,7 @@ def _check(command: ArgumentParser) -> None:
 
 def _identify(command: ArgumentParser) -> None:
     add = command.add_argument
-    _assignments(command, "controller", "-p", "--param")
+    _controller_options(command)
     add("log", type=Path, help="a CSV file or a ROS 2 bag")
     source = command.add_mutually_exclusive_group(required=True)
     source.add_argument("--system", help="a built-in name, or module:attribute")
@@ -97,6 +97,13 @@ def _out(command: ArgumentParser) -> None:
         default=Path("out"),
         metavar="DIR",
         help="where to write CSV files and plots (default: out)",
+    )
+
+
+def _controller_options(command: ArgumentParser) -> None:
+    _assignments(command, "controller", "-p", "--param")
+    command.add_argument(
+        "--namespace", metavar="NAME", help="which controller to read, if the config has several"
     )
 
 

@@ -5,7 +5,6 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from pathlib import Path
 from subprocess import Popen
 from time import monotonic, sleep
 from typing import TYPE_CHECKING
@@ -37,7 +36,7 @@ def run(options: Namespace) -> int:
     namespace = f"/demo_{os.getpid()}"  # so that no real driver on this machine hears the commands
     controller_overrides = dict(options.param, autostart=True)
     scenario = load_scenario(
-        options.config, controller_overrides, dict(options.plant), f"{namespace}/"
+        options.config, controller_overrides, dict(options.plant), options.namespace
     )
     stay_on_this_machine()
     if options.view:
@@ -48,7 +47,7 @@ def run(options: Namespace) -> int:
 
     try:
         with closing(Remote(namespace=namespace)) as remote, _Nodes(remote, scenario) as nodes:
-            nodes.start(options.config, namespace)
+            nodes.start(namespace)
             if options.view:
                 from pch_adaptive.dashboard.window import show
 
@@ -71,12 +70,13 @@ class _Nodes(ExitStack):
         self._scenario = scenario
         self._processes: list[Popen[bytes]] = []
 
-    def start(self, path: Path, namespace: str) -> None:
+    def start(self, namespace: str) -> None:
         """Start the controller, and then, once it is being followed, the plant."""
         for name in (CONTROLLER, PLANT):
             domain = os.environ["ROS_DOMAIN_ID"]
             print(f"starting {namespace}/{name} on domain {domain}", flush=True)
-            node = child_node(name, path, namespace, self._scenario.overrides[name])
+            parameters = self._scenario.written[name] | self._scenario.overrides[name]
+            node = child_node(name, namespace, parameters)
             self._processes.append(self.enter_context(node))
             self._wait_until(lambda: self._remote.ready)
         controller = self._processes[0]

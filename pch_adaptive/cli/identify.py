@@ -11,7 +11,7 @@ from pch_adaptive.cli.identify_report import draw, print_json, print_summary
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
-from pch_adaptive.config.parameter_file import read_section
+from pch_adaptive.config.selection import read_section
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.estimation.estimator import require_effect
 from pch_adaptive.identification.batch_fit import Fit, batch_fit
@@ -74,7 +74,7 @@ def _check_destinations(options: Namespace) -> None:
 
 def _given_parameters(options: Namespace) -> dict[str, Any]:
     if options.config:
-        given = read_section(options.config, CONTROLLER, dict(options.param))
+        given = read_section(options.config, CONTROLLER, dict(options.param), options.namespace)
     else:
         given = {"system": options.system, **dict(options.param)}
     if options.unknown:

@@ -13,7 +13,9 @@ from pch_adaptive.simulation.scenario import load_scenario
 
 def run(options: Namespace) -> int:
     """Run the config's controller against its plant, in this process."""
-    scenario = load_scenario(options.config, dict(options.param), dict(options.plant))
+    scenario = load_scenario(
+        options.config, dict(options.param), dict(options.plant), options.namespace
+    )
     controller = Controller(scenario.controller)
     name = options.config.stem
     options.out.mkdir(parents=True, exist_ok=True)

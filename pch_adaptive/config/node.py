@@ -121,7 +121,8 @@ def require_distinct(key: str, names: tuple[str, ...]) -> None:
 def _parse_each(settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
     for key in given:
         if key not in settings:
-            raise InputError(f"{key}: no such parameter; {suggest(key, _related(key, settings))}")
+            mend = suggest(key, _related(key, settings), listed_in="docs/reference.md")
+            raise InputError(f"{key}: no such parameter; {mend}")
     return {key: settings[key].parse(value) for key, value in given.items()}
 
 

@@ -6,28 +6,46 @@ No YAML constructor runs, so nothing in a file is executed, and 5e-06 or 010 sta
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import yaml
 
 from pch_adaptive.errors import InputError
 
 MAX_KEYS = 10_000  # aliases can make a small file unfold without end
+MERGE_KEY = "<<"
 _ALLOWED_TAGS = {"str", "int", "float", "bool", "seq", "map", "python/tuple"}  # launch_ros: tuples
 
 
 class Leaf(NamedTuple):
-    """A value, with the keys that lead to it."""
+    """A value, with the keys that lead to it.
 
-    keys: tuple[str, ...]
-    value: str | list[str]
+    A file may hold the values of other nodes too, so it is for the reader to refuse a leaf.
+
+    Attributes:
+        keys: From the top of the document down.
+        value: As text.
+        problem: Why the value is no parameter, or "".
+        repeats: The place in `keys` and the line of each key that its mapping has had before.
+        is_template: Whether it lies under an anchor, and so may be there only to be merged.
+    """
+
+    keys: tuple[str, ...] = ()
+    value: str | list[str] = ""
+    problem: str = ""
+    repeats: tuple[tuple[int, int], ...] = ()
+    is_template: bool = False
 
 
 def read_leaves(text: str, source: str) -> list[Leaf]:
-    """Return every value of a YAML document. `source` names the document in a message."""
+    """Return every value of a YAML text. Of two with the same keys, the later one counts.
+
+    `source` names the text in a message.
+    """
+    walk = _Walk(text, source)
     try:
-        root = yaml.compose(text, yaml.BaseLoader)
-        leaves = [] if root is None else list(islice(_leaves(root, ()), MAX_KEYS))
+        roots = yaml.compose_all(text, yaml.BaseLoader)
+        leaves = list(islice((leaf for root in roots for leaf in walk.leaves(root)), MAX_KEYS))
     except yaml.MarkedYAMLError as error:
         where = f" line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{source}{where}: {error.problem}; mend the YAML there") from error
@@ -38,33 +56,57 @@ def read_leaves(text: str, source: str) -> list[Leaf]:
     return leaves
 
 
-def _leaves(node: yaml.Node, keys: tuple[str, ...]) -> Iterator[Leaf]:
-    _check_tag(node)
-    if isinstance(node, yaml.SequenceNode):
-        yield Leaf(keys, [_scalar(item) for item in node.value])
-    elif isinstance(node, yaml.MappingNode):
-        seen: set[str] = set()
+class _Walk:
+    """Goes down the nodes of one text. `above` is what all the leaves of a node have in common."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self._text = text
+        self._source = source
+
+    def leaves(self, node: yaml.Node, above: Leaf = Leaf()) -> Iterator[Leaf]:  # noqa: B008
+        """Yield the leaves under a node."""
+        if self._text.startswith("&", node.start_mark.index):
+            above = above._replace(is_template=True)
+        above = above._replace(problem=above.problem or self._bad_tag(node))
+        if isinstance(node, yaml.MappingNode):
+            yield from self._of_mapping(node, above)
+        elif isinstance(node, yaml.SequenceNode):
+            problem = above.problem or next(filter(None, map(self._bad_item, node.value)), "")
+            items = [] if problem else [item.value.strip() for item in node.value]
+            yield above._replace(value=items, problem=problem)
+        elif above.keys or node.value or node.end_mark.index > node.start_mark.index:
+            yield above._replace(value=node.value.strip())  # unless the document is empty
+
+    def _of_mapping(self, node: yaml.MappingNode, above: Leaf) -> Iterator[Leaf]:
+        """Yield what is merged in first, so that the keys beside `<<` win wherever it stands."""
+        own = []
         for key_node, value_node in node.value:
-            key = _scalar(key_node)
-            if key in seen:
-                raise _problem(f"'{key}' appears twice", key_node)
+            if problem := self._bad_item(key_node):
+                raise InputError(problem)
+            if key_node.value != MERGE_KEY:
+                own.append((key_node, value_node))
+                continue
+            is_list = isinstance(value_node, yaml.SequenceNode)
+            for merged in reversed(value_node.value if is_list else [value_node]):
+                for leaf in self.leaves(merged, above):
+                    yield leaf._replace(is_template=above.is_template)
+        seen = set()
+        for key_node, value_node in own:
+            key = key_node.value.strip()
+            repeat = [(len(above.keys), key_node.start_mark.line + 1)] if key in seen else []
             seen.add(key)
-            yield from _leaves(value_node, keys if key == "<<" else (*keys, key))
-    else:
-        yield Leaf(keys, _scalar(node))
+            inner = above._replace(keys=(*above.keys, key), repeats=(*above.repeats, *repeat))
+            yield from self.leaves(value_node, inner)
 
+    def _bad_item(self, node: yaml.Node) -> str:
+        if not isinstance(node, yaml.ScalarNode):
+            return self._at(node, "expected a plain value")
+        return self._bad_tag(node)
 
-def _scalar(node: yaml.Node) -> str:
-    _check_tag(node)
-    if not isinstance(node, yaml.ScalarNode):
-        raise _problem("expected a plain value", node)
-    return str(node.value).strip()
+    def _bad_tag(self, node: yaml.Node) -> str:
+        if node.tag.removeprefix("tag:yaml.org,2002:") in _ALLOWED_TAGS:
+            return ""
+        return self._at(node, f"the tag {node.tag} is not allowed")
 
-
-def _check_tag(node: yaml.Node) -> None:
-    if node.tag.removeprefix("tag:yaml.org,2002:") not in _ALLOWED_TAGS:
-        raise _problem(f"the tag {node.tag} is not allowed", node)
-
-
-def _problem(problem: str, node: Any) -> yaml.MarkedYAMLError:
-    return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+    def _at(self, node: yaml.Node, problem: str) -> str:
+        return f"{self._source} line {node.start_mark.line + 1}: {problem}; mend the YAML there"

@@ -7,8 +7,9 @@ from typing import Any, Literal, NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
-from pch_adaptive.config.parameter_file import read_section
+from pch_adaptive.config.selection import read_section
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.loop.advice import Advice
 from pch_adaptive.loop.alarms import Alarms
 from pch_adaptive.loop.calibration import Calibration
 from pch_adaptive.loop.clock import Clock
@@ -31,6 +32,7 @@ class Status(NamedTuple):
         effort: Of each motor.
         desired_energy: H_d above its minimum, or NaN if that is not known.
         estimator: "holding" while there is nothing to learn from.
+        target: Where each joint is meant to be.
     """
 
     position: Vector
@@ -38,6 +40,7 @@ class Status(NamedTuple):
     effort: Vector
     desired_energy: float
     estimator: Literal["learning", "holding", "off"]
+    target: Vector
 
 
 class Controller:
@@ -54,6 +57,7 @@ class Controller:
         self._command = [0.0] * self._dynamics.inputs  # N·m, before the driver's units
         self._history = EffortHistory(self._command, config.command_delay)
         self._alarms = Alarms(config)
+        self._advice = Advice()
 
         self._clock = Clock(config, self._alarms)
         self._screen = Screen(config, self._alarms, self._clock, self._expected_acceleration)
@@ -67,10 +71,17 @@ class Controller:
 
     @classmethod
     def from_yaml(
-        cls, path: str | Path, overrides: Mapping[str, Any] | None = None
+        cls,
+        path: str | Path,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        namespace: str | None = None,
     ) -> "Controller":
-        """Read the `pch_controller` section of a parameter file. Overrides have dotted keys."""
-        return cls(ControllerConfig.parse(read_section(path, CONTROLLER, overrides)))
+        """Read the `pch_controller` section of a parameter file. Overrides have dotted keys.
+
+        `namespace` chooses among several controllers in one file.
+        """
+        return cls(ControllerConfig.parse(read_section(path, CONTROLLER, overrides, namespace)))
 
     def step(
         self,
@@ -163,7 +174,10 @@ class Controller:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings that stand now. Each names its cause and its mend."""
-        return self._alarms.warnings
+        advice = self._advice.warnings(
+            self._config, self._learner.values, self._screen.latest.period
+        )
+        return (*self._alarms.warnings, *advice)
 
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
@@ -173,7 +187,10 @@ class Controller:
         except (ArithmeticError, TypeError, ValueError):  # a user's H_d may be undefined here
             energy = nan
         joints = len(state) // 2
-        status = Status(state[:joints], state[joints:], list(self._torque), energy, "off")
+        position, velocity = state[:joints], state[joints:]
+        status = Status(
+            position, velocity, list(self._torque), energy, "off", self._config.setpoint
+        )
         if not self._learner.enabled:
             return status
         learning = self._learner.learning and not self.fault

@@ -3,6 +3,7 @@
 Users copy those files, so `simulated` and `hardware` keep their names and their place.
 """
 
+import posixpath
 from collections.abc import Callable, Mapping
 from math import inf
 from typing import Any
@@ -16,15 +17,17 @@ from lifecycle_msgs.msg import Transition
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT
-from pch_adaptive.config.parameter_file import find_config, read_section
+from pch_adaptive.config.parameter_file import Entry, assigned_entry, find_config, read_entries
+from pch_adaptive.config.selection import read_section
 from pch_adaptive.config.setting import Setting
 from pch_adaptive.errors import InputError
 from pch_adaptive.ros import require_ros
+from pch_adaptive.ros.transport.names import COMMAND_TOPIC, STATE_TOPIC
 from pch_adaptive.simulation.scenario import load_scenario
 
 PACKAGE = "pch_adaptive"
 PLUGIN = "pch_adaptive.dashboard.plugin.DashboardPlugin"
-DRIVER_TOPICS = ("joint_states", "effort_command")
+DRIVER_TOPICS = (STATE_TOPIC, COMMAND_TOPIC)
 DASHBOARD_TIMEOUT = 15.0  # s that the plant waits for rqt
 _DESCRIPTIONS = {
     "config": "A parameter file, or the name of a shipped one",
@@ -37,7 +40,7 @@ _DESCRIPTIONS = {
 }
 
 
-def simulated(config: str) -> LaunchDescription:
+def simulated(config: str | None = None) -> LaunchDescription:
     """Describe the controller and the simulated plant, by default with this shipped config."""
     return _describe(_simulated_nodes, config=config, lockstep="")
 
@@ -52,14 +55,16 @@ class _Launch:
 
     Attributes:
         path: Of the parameter file.
-        prefix: The nodes' whole namespace, between slashes.
+        namespace: That of the nodes, inside any that a parent launch file has pushed.
+        inherited: The parameters that a parent launch file sets for all its nodes.
     """
 
-    def __init__(self, arguments: Mapping[str, str]) -> None:
+    def __init__(self, arguments: Mapping[str, Any]) -> None:
         self.arguments = arguments
         self.path = str(find_config(arguments["config"]))
-        parts = f"{arguments.get('ros_namespace', '')}/{arguments['namespace']}".split("/")
-        self.prefix = "/" + "".join(f"{part}/" for part in parts if part)
+        pushed = arguments.get("ros_namespace") or "/"
+        self.namespace = posixpath.join(pushed, arguments["namespace"])
+        self.inherited = _shared_entries(arguments.get("global_params", []))
         self.wants_rqt = bool(self.switch("rqt"))
 
     def switch(self, argument: str) -> bool | None:
@@ -83,6 +88,15 @@ class _Launch:
         return self.node(
             kind, executable=name, name=name, parameters=parameters, on_exit=_shut_down, **options
         )
+
+
+def _shared_entries(shared: list[Any]) -> list[Entry]:
+    """launch_ros keeps a pair for each `SetParameter`, and a path for a `SetParametersFromFile`."""
+    entries = []
+    for item in shared:
+        is_pair = isinstance(item, tuple)
+        entries += [assigned_entry(f"{item[0]}:={item[1]}")] if is_pair else read_entries(item)
+    return entries
 
 
 def _describe(
@@ -109,7 +123,9 @@ def _simulated_nodes(launch: _Launch) -> list[Any]:
     if launch.wants_rqt:
         plant_overrides["dashboard_timeout"] = DASHBOARD_TIMEOUT
     adaptation = launch.override("estimator.enabled", "adaptation")
-    scenario = load_scenario(launch.path, adaptation, plant_overrides, launch.prefix)
+    scenario = load_scenario(
+        launch.path, adaptation, plant_overrides, launch.namespace, launch.inherited
+    )
     clock = {"use_sim_time": True} if scenario.plant.lockstep else {}
     return [
         launch.main_node(Node, CONTROLLER, scenario.overrides[CONTROLLER] | clock),
@@ -119,7 +135,7 @@ def _simulated_nodes(launch: _Launch) -> list[Any]:
 
 def _hardware_nodes(launch: _Launch) -> list[Any]:
     overrides = {"autostart": False, **launch.override("estimator.enabled", "adaptation")}
-    given = read_section(launch.path, launch.prefix + CONTROLLER, overrides)
+    given = read_section(launch.path, CONTROLLER, overrides, launch.namespace, launch.inherited)
     if inf in ControllerConfig.parse(given).effort_limit:
         raise InputError(f"{launch.path}: effort_limit is not set; give N·m for each motor")
     remappings = [(topic, launch.arguments[topic]) for topic in DRIVER_TOPICS]

@@ -8,7 +8,6 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 _PR_SET_PDEATHSIG = 1
@@ -23,13 +22,14 @@ def stay_on_this_machine() -> None:
 
 @contextmanager
 def child_node(
-    name: str, path: Path, namespace: str, overrides: Mapping[str, Any]
+    name: str, namespace: str, parameters: Mapping[str, Any]
 ) -> Iterator["subprocess.Popen[bytes]"]:
     """Run a node for the length of a `with` block. It also ends if this process is killed."""
-    command = [sys.executable, "-m", __package__, name, "--ros-args", "--params-file", str(path)]
+    command = [sys.executable, "-m", __package__, name, "--ros-args"]
     command += ["-r", f"__ns:={namespace}", "--log-level", "warn"]
-    for key, value in overrides.items():
-        command += ["-p", f"{key}:={json.dumps(value)}"]
+    for key, value in parameters.items():
+        if not key.startswith("qos_overrides."):  # those name the topics of another namespace
+            command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]
     with subprocess.Popen(command, preexec_fn=_end_with_parent) as process:
         try:
             yield process

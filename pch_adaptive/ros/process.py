@@ -51,7 +51,7 @@ def run(name: str, arguments: list[str] | None = None) -> int:
     try:
         if {"-h", "--help"} & set(arguments):
             print(USAGE.format(name))
-        elif arguments and arguments[0] != "--ros-args":
+        elif arguments and "--ros-args" not in arguments:
             raise InputError(f"'{arguments[0]}' is not an argument; {USAGE.format(name)}")
         else:
             require_ros()
@@ -82,7 +82,7 @@ def _create_node(name: str, arguments: list[str]) -> PolledNode:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from pch_adaptive.ros.transport.command_line import CommandLine
+    from pch_adaptive.config.command_line import CommandLine
 
     command_line = CommandLine(arguments)
     try:

@@ -1,13 +1,14 @@
 """A controller and the simulated plant, from one file and fit for each other."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT, NodeConfig
-from pch_adaptive.config.parameter_file import read_section
+from pch_adaptive.config.parameter_file import Entry
 from pch_adaptive.config.plant import PlantConfig
+from pch_adaptive.config.selection import read_section
 from pch_adaptive.errors import InputError
 
 # The simulated plant needs no calibration, and takes the default type of command.
@@ -15,10 +16,16 @@ REAL_DRIVER_KEYS = ("calibration.", "command.")
 
 
 class Scenario(NamedTuple):
-    """Both configurations, and under each node's name what it needs on top of the file."""
+    """Both configurations.
+
+    Attributes:
+        written: Under each node's name, what the file and the user give it.
+        overrides: Under each node's name, what it needs on top of the file.
+    """
 
     controller: ControllerConfig
     plant: PlantConfig
+    written: dict[str, dict[str, Any]]
     overrides: dict[str, dict[str, Any]]
 
 
@@ -26,20 +33,21 @@ def load_scenario(
     path: str | Path,
     controller_overrides: Mapping[str, Any] | None = None,
     plant_overrides: Mapping[str, Any] | None = None,
-    prefix: str = "",
+    namespace: str | None = None,
+    inherited: Sequence[Entry] = (),
 ) -> Scenario:
-    """Validate both sections. `prefix` is the nodes' namespace between slashes, if it is known.
+    """Validate both sections. The last two arguments are those of `read_section`.
 
     In a file that is set up for a real driver, that driver's keys go back to their defaults.
     """
-    given = read_section(path, prefix + CONTROLLER, controller_overrides)
+    given = read_section(path, CONTROLLER, controller_overrides, namespace, inherited)
     as_written = ControllerConfig.parse(given)
     controller_changes = {"autostart": given.get("autostart", True), **(controller_overrides or {})}
     for key in given:
         if key.startswith(REAL_DRIVER_KEYS):
             controller_changes[key] = as_written.settings[key].default
 
-    plant_given = read_section(path, prefix + PLANT, plant_overrides)
+    plant_given = read_section(path, PLANT, plant_overrides, namespace, inherited)
     if plant_given.get("system") != given["system"]:
         raise InputError(f"{path}: set system to '{given['system']}' in the plant's section too")
     plant_changes = {**(plant_overrides or {}), "joints": as_written.joints}
@@ -57,7 +65,7 @@ def load_scenario(
         CONTROLLER: _as_parsed(controller_changes, controller),
         PLANT: _as_parsed(plant_changes, plant),
     }
-    return Scenario(controller, plant, overrides)
+    return Scenario(controller, plant, {CONTROLLER: given, PLANT: plant_given}, overrides)
 
 
 def _same_driver(controller: ControllerConfig) -> dict[str, Any]:

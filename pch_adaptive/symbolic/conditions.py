@@ -25,14 +25,23 @@ class DesignCondition(NamedTuple):
     holds: Kernel
 
 
-@cache
 def design_conditions(system: System) -> list[DesignCondition]:
-    """Return the relations that hold no physical parameter. `check` judges the others."""
+    """Return the relations that hold no physical parameter, and so can be enforced."""
+    return _relations(system, with_model=False)
+
+
+def model_conditions(system: System) -> list[DesignCondition]:
+    """Return the others, which depend on what the mechanism turns out to be."""
+    return _relations(system, with_model=True)
+
+
+@cache
+def _relations(system: System, with_model: bool) -> list[DesignCondition]:
     conditions = []
     for name, condition in system.conditions.items():
         for relation in sp.And.make_args(sp.sympify(condition)):
             used = relation.free_symbols
-            if not used or used & set(system.model):
+            if not used or bool(used & set(system.model)) != with_model:
                 continue
             is_equation = isinstance(relation, sp.Eq)
             text = f"{relation.lhs} = {relation.rhs}" if is_equation else str(relation)

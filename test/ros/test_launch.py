@@ -38,7 +38,7 @@ def test_arguments_win_over_the_file(rig, tmp_path):
     (path := tmp_path / "mine.yaml").write_text(
         text.replace("unknown:", "enabled: true\n      unknown:")
     )
-    launch(rig, "pendulum", f"config:={path}", "adaptation:=false", "lockstep:=true")
+    launch(rig, "simulation", f"config:={path}", "adaptation:=false", "lockstep:=true")
     assert (rig.get("gains.kp"), rig.get("estimator.enabled")) == (44.0, False)
     assert rig.get("lockstep", "pch_plant")
 
@@ -64,6 +64,63 @@ def test_hardware_refuses_a_config_with_no_effort_limit(rig, tmp_path):
     assert process.wait() != 0
     assert "effort_limit is not set" in process.output()
     assert "process started" not in process.output()
+
+
+PARENT = """
+from ament_index_python import get_package_share_directory
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+from launch_ros.actions import PushRosNamespace, SetParameter
+
+def generate_launch_description():
+    hardware = get_package_share_directory("pch_adaptive") + "/launch/hardware.launch.py"
+    arguments = dict(config="{config}", namespace="left")
+    for topic in ("joint_states", "effort_command"):
+        arguments[topic] = "{namespace}/" + topic
+    return LaunchDescription([
+        PushRosNamespace("{namespace}"),
+        SetParameter("autostart", True),
+        SetParameter("effort_limit", [40.0]),
+        SetParameter("state_timeout", 0.75),
+        SetParameter("robot_name", "desk"),
+        IncludeLaunchDescription(hardware, launch_arguments=arguments.items()),
+    ])
+"""
+ROBOT = """
+/**:
+  ros__parameters: {publish_rate: 50.0, system: pendulum}
+/**/left/pch_controller:
+  ros__parameters:
+    effort_limit: [2.0]
+    qos_overrides./joint_states.subscription.reliability: reliable
+/**/right/pch_controller:
+  ros__parameters: {effort_limit: [3.0]}
+/**:
+  ros__parameters: {frame_id: base}
+controller_manager:
+  ros__parameters: {update_rate: 500}
+"""
+
+
+def test_hardware_inside_the_launch_of_a_whole_robot(rig, tmp_path):
+    (robot := tmp_path / "robot.yaml").write_text(ROBOT)
+    parent = tmp_path / "robot.launch.py"
+    parent.write_text(PARENT.format(config=robot, namespace=rig.namespace))
+    driver, node = Driver(rig), "left/pch_controller"
+    process = rig.spawn("ros2", "launch", parent)
+    rig.until(lambda: rig.report(node).get("lifecycle") == "inactive", driver.send)
+    rig.idle(1.0, driver.send)
+    assert not driver.commands
+    assert (list(rig.get("effort_limit", node)), rig.get("state_timeout", node)) == ([2.0], 0.75)
+    assert rig.transition("activate", node)
+    assert list(driver.answer().data) == [-2.0]
+    assert "ignores" not in process.output()
+
+
+def test_simulation_needs_a_config(rig):
+    process = launch(rig, "simulation")
+    assert process.wait() != 0
+    assert "config" in process.output()
 
 
 def test_launch_files_that_were_copied_from_the_first_release(rig):

@@ -147,9 +147,9 @@ class Rig(ExitStack):
 
         self.until(lambda: any(request.done() for request in requests), ask_again)
 
-    def transition(self, name):
+    def transition(self, name, node="pch_controller"):
         wanted = Transition(id=getattr(Transition, f"TRANSITION_{name.upper()}"))
-        return self.call(ChangeState, "pch_controller/change_state", transition=wanted).success
+        return self.call(ChangeState, f"{node}/change_state", transition=wanted).success
 
     def lifecycle(self):
         return self.call(GetState, "pch_controller/get_state").current_state.label

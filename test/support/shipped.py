@@ -6,8 +6,8 @@ from benchmarks.rig import noisy_controller, noisy_plant
 from pch_adaptive import Controller
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT
-from pch_adaptive.config.parameter_file import read_section
 from pch_adaptive.config.plant import PlantConfig
+from pch_adaptive.config.selection import read_section
 from pch_adaptive.simulation.closed_loop import settling_time
 from pch_adaptive.simulation.plant import Plant
 

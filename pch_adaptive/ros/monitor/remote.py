@@ -19,6 +19,7 @@ from std_msgs.msg import Float64
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.ros.monitor.peer import Peer, Report
+from pch_adaptive.ros.transport.names import topics_under
 from pch_adaptive.ros.transport.polling import Callbacks
 from pch_adaptive.ros.transport.qos import best_effort
 
@@ -151,8 +152,9 @@ class Remote:
         unknown = filter(None, parameters["estimator.unknown"])  # ROS has [""] for an empty list
         self._estimate = {name: parameters[f"model.{name}"] for name in unknown}
         self._desired_energy = nan
-        for name in self._estimate:
-            controller.subscribe(Float64, f"estimate/{name}", partial(self._on_estimate, name))
+        names = list(self._estimate)
+        for name, topic in zip(names, topics_under("estimate", names), strict=True):
+            controller.subscribe(Float64, topic, partial(self._on_estimate, name))
         controller.subscribe(Float64, "desired_energy", self._on_desired_energy)
         controller.subscribe(JointState, "state", self._on_state)
         self._listening = True

@@ -6,6 +6,7 @@ next state, does it see to telemetry, services and parameters.
 
 import traceback
 from math import inf
+from operator import sub
 from time import monotonic
 from typing import Any, Literal, TypeAlias
 
@@ -17,15 +18,18 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
+from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
+from pch_adaptive.config.selection import own_parameters
 from pch_adaptive.loop.controller import Controller
 from pch_adaptive.loop.joint_collector import JointCollector, Reading
-from pch_adaptive.ros.transport.command_line import CommandLine
+from pch_adaptive.loop.milestones import EstimateLog, TargetLog
 from pch_adaptive.ros.transport.commands import CommandSender
-from pch_adaptive.ros.transport.parameters import apply_rclpy_parameters, declare
+from pch_adaptive.ros.transport.names import STATE_TOPIC
+from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.polling import Callbacks, Inbox
-from pch_adaptive.ros.transport.qos import best_effort, check_overrides
+from pch_adaptive.ros.transport.qos import QosOverrides, best_effort
 from pch_adaptive.ros.transport.rivals import CommandRivals, StateRivals
 from pch_adaptive.ros.transport.telemetry import ERROR, OK, WARN, Diagnostics, PlotTopics, RateMeter
 
@@ -42,18 +46,19 @@ class ControllerNode(LifecycleNode):
 
     def __init__(self, command_line: CommandLine) -> None:
         super().__init__(CONTROLLER)
-        given = command_line.parameters_for(self)
-        apply_rclpy_parameters(self, given)
+        entries = entries_of(self, command_line)
+        given = own_parameters(entries, CONTROLLER, self.get_logger().warning)
+        qos_overrides = QosOverrides(self, entries)
         config = self._config = ControllerConfig.parse(given)
         self._uses_sim_time = self.get_parameter("use_sim_time").value  # then arrivals tell nothing
         self._controller = Controller(config)
         self._controller.stop()
-        declare(self, config, self._controller.set_parameters)
+        declare(self, config, self._set_parameters)
 
         self._sender = CommandSender(self, config)  # first, so that it is known when states come
-        self._inbox = Inbox(self, JointState, "joint_states", best_effort(STATE_QUEUE_DEPTH))
+        self._inbox = Inbox(self, JointState, STATE_TOPIC, best_effort(STATE_QUEUE_DEPTH))
         self._collector = JointCollector(config.joints)
-        check_overrides(self)
+        qos_overrides.check()
         self._command_rivals = CommandRivals(self, self._sender)
         self._state_rivals = StateRivals(self, self._inbox, config.joints)
         self._plots = PlotTopics(self, config)
@@ -72,6 +77,8 @@ class ControllerNode(LifecycleNode):
         self._last_plotted_time = -inf
         self._loop_rate = RateMeter()
         self._dropped_states = 0
+        self._target_log = TargetLog(config)
+        self._estimate_log = EstimateLog(config)
         if config.autostart:
             self.trigger_configure()
             self.trigger_activate()
@@ -158,6 +165,7 @@ class ControllerNode(LifecycleNode):
             return TransitionCallbackReturn.FAILURE
         self._inbox.discard_waiting()  # start from where the mechanism is, not where it was
         self._controller.start()
+        self._target_log.restart()
         self._enter("active")
         return SUCCESS
 
@@ -216,8 +224,17 @@ class ControllerNode(LifecycleNode):
         if abs(time - self._last_plotted_time) > 0.99 * PLOT_PERIOD:
             self._last_plotted_time = time
             status = self._controller.status()
-            self._plots.publish_numbers(status, self._controller.estimate)
+            estimate = self._controller.estimate
+            self._plots.publish_numbers(status, estimate)
             self._plots.publish_state(status, stamp)
+            if self._lifecycle == "active":
+                error = list(map(sub, status.position, status.target))
+                lines = (
+                    self._estimate_log.update(time, estimate),
+                    self._target_log.update(time, error),
+                )
+                for line in filter(None, lines):
+                    self.get_logger().info(line)
 
     def _report(self) -> None:
         status = self._controller.status()
@@ -264,6 +281,12 @@ class ControllerNode(LifecycleNode):
         return OK, "in control"
 
     # Requests.
+
+    def _set_parameters(self, changes: dict[str, Any]) -> None:
+        target = self._controller.status().target
+        self._controller.set_parameters(changes)
+        if self._controller.status().target != target:
+            self._target_log.restart()
 
     def _on_setpoint(self, message: Float64MultiArray) -> None:
         setpoint = Parameter("setpoint", Parameter.Type.DOUBLE_ARRAY, list(message.data))

@@ -8,11 +8,11 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.core.dynamics import Outline
 from pch_adaptive.ros.monitor.drawing import Drawing, with_estimate
 from pch_adaptive.ros.monitor.remote import Remote
-from pch_adaptive.ros.transport.command_line import CommandLine
-from pch_adaptive.ros.transport.parameters import apply_rclpy_parameters
+from pch_adaptive.ros.transport.parameters import entries_of
 
 FRAME = "map"
 DRAW_PERIOD = 0.05  # s
@@ -29,7 +29,7 @@ class MarkersNode(Node):
 
     def __init__(self, command_line: CommandLine) -> None:
         super().__init__("pch_markers")
-        apply_rclpy_parameters(self, command_line.parameters_for(self))
+        entries_of(self, command_line)
         self._remote = Remote(self, self.get_namespace())
         self._publisher = self.create_publisher(MarkerArray, "markers", 1)
         self._drawings: dict[str, Drawing] = {}  # by the system's name

@@ -11,15 +11,16 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
+from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.config.plant import PlantConfig
+from pch_adaptive.config.selection import own_parameters
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.joint_collector import Reading
-from pch_adaptive.ros.transport.command_line import CommandLine
-from pch_adaptive.ros.transport.commands import COMMAND_TOPIC
-from pch_adaptive.ros.transport.parameters import apply_rclpy_parameters, declare
+from pch_adaptive.ros.transport.names import COMMAND_TOPIC, STATE_TOPIC
+from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.polling import Callbacks, Inbox
-from pch_adaptive.ros.transport.qos import OVERRIDABLE, check_overrides
+from pch_adaptive.ros.transport.qos import OVERRIDABLE, QosOverrides
 from pch_adaptive.ros.transport.telemetry import OK, Diagnostics
 from pch_adaptive.simulation.plant import Plant
 
@@ -33,8 +34,9 @@ class PlantNode(Node):
 
     def __init__(self, command_line: CommandLine) -> None:
         super().__init__(PLANT)
-        given = command_line.parameters_for(self)
-        apply_rclpy_parameters(self, given)
+        entries = entries_of(self, command_line)
+        given = own_parameters(entries, PLANT, self.get_logger().warning)
+        qos_overrides = QosOverrides(self, entries)
         config = PlantConfig.parse(given)
         self._plant = Plant(config)
         self._lockstep = config.lockstep
@@ -42,9 +44,9 @@ class PlantNode(Node):
 
         self._inbox = Inbox(self, Float64MultiArray, COMMAND_TOPIC, QoSProfile(depth=10))
         self._state_publisher = self.create_publisher(
-            JointState, "joint_states", 10, qos_overriding_options=OVERRIDABLE
+            JointState, STATE_TOPIC, 10, qos_overriding_options=OVERRIDABLE
         )
-        check_overrides(self)
+        qos_overrides.check()
         if self._lockstep:
             self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
         self._diagnostics = Diagnostics(self, PLANT, config.system_name)
@@ -127,7 +129,7 @@ class PlantNode(Node):
         """Publish as the second publishers that `fault.*` asks for. Each is made when needed."""
         fault, plant = self._plant.config.fault, self._plant
         if stray := plant.stray_reading():
-            self._second_publisher(JointState, "joint_states").publish(self._as_message(stray))
+            self._second_publisher(JointState, STATE_TOPIC).publish(self._as_message(stray))
         if fault.stray_commands and plant.time >= fault.time:
             zeros = Float64MultiArray(data=[0.0] * plant.config.dynamics.inputs)
             self._second_publisher(Float64MultiArray, COMMAND_TOPIC).publish(zeros)

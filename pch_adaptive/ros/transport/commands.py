@@ -12,9 +12,9 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.ros.transport.names import COMMAND_TOPIC, topics_under
 from pch_adaptive.ros.transport.qos import OVERRIDABLE
 
-COMMAND_TOPIC = "effort_command"
 ACKNOWLEDGEMENT_TIMEOUT = Duration(seconds=0.5)
 ZERO_COUNT = 25  # if a third of the messages are lost, all of these are once in 10¹² stops
 ZERO_PERIOD = 0.015  # s at least
@@ -39,7 +39,7 @@ class CommandSender:
         }[config.command.type]
         names = [COMMAND_TOPIC]
         if isinstance(self._message, Float64) and len(motors) > 1:
-            names = [f"{COMMAND_TOPIC}/{name}" for name in motors]
+            names = topics_under(COMMAND_TOPIC, motors)
         self.kind = type(self._message)
         self._publishers = [
             node.create_publisher(self.kind, name, 10, qos_overriding_options=OVERRIDABLE)

@@ -7,19 +7,31 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.node import NodeConfig
+from pch_adaptive.config.parameter_file import Entry
+from pch_adaptive.config.sections import applies_to
 from pch_adaptive.config.setting import Setting
 from pch_adaptive.errors import InputError
-from pch_adaptive.ros.transport.qos import declare_override
 
 
-def apply_rclpy_parameters(node: Node, given: Mapping[str, Any]) -> None:
-    """Hand rclpy the parameters that are its own, since it has not seen the command line."""
+def entries_of(node: Node, command_line: CommandLine) -> list[Entry]:
+    """Return what the command line gives this node. rclpy has seen none of it.
+
+    That includes `use_sim_time`, which is rclpy's own, so it is handed over here.
+    """
+    warn = node.get_logger().warning
+    if command_line.ignored:
+        warn(f"ignored '{' '.join(command_line.ignored)}', which is not between --ros-args and --")
+    name = node.get_fully_qualified_name()
+    entries = [entry for entry in command_line.entries if applies_to(entry.section, name)]
+    for entry in command_line.entries:
+        if entry.is_typed and entry.section == node.get_name() and entry not in entries:
+            warn(f"ignored -p {entry.section}:{entry.key}, since that prefix has no namespace")
+    given = {entry.key: entry.value for entry in entries}
     use_sim_time = Setting("use_sim_time", False).parse(given.get("use_sim_time", False))
     node.set_parameters([Parameter("use_sim_time", value=use_sim_time)])
-    for key, value in given.items():
-        if key.startswith("qos_overrides."):
-            declare_override(node, key, value)
+    return entries
 
 
 def declare(node: Node, config: NodeConfig, apply: Callable[[dict[str, Any]], None]) -> None:

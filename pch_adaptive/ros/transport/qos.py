@@ -1,5 +1,7 @@
 """Quality of service: our defaults, and the user's `qos_overrides.*`."""
 
+import re
+from collections.abc import Iterable
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -7,9 +9,12 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
+from pch_adaptive.config.parameter_file import Entry
 from pch_adaptive.config.setting import POSITIVE, Setting
 from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.ros.transport.names import COMMAND_TOPIC, STATE_TOPIC
 
+QOS_PREFIX = "qos_overrides."
 OVERRIDABLE = QoSOverridingOptions(
     [
         QoSPolicyKind.RELIABILITY,
@@ -23,6 +28,8 @@ _NAMED_POLICIES = {
     "durability": DurabilityPolicy,
     "history": HistoryPolicy,
 }
+_POLICIES = ("depth", *_NAMED_POLICIES)
+_PLAIN_NAME = re.compile(rf"/?({STATE_TOPIC}|{COMMAND_TOPIC}(/[A-Za-z_]\w*)*)", re.ASCII)
 
 
 def best_effort(depth: int) -> QoSProfile:
@@ -30,26 +37,60 @@ def best_effort(depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-def declare_override(node: Node, key: str, given: Any) -> None:
-    """Validate one override, and declare it where rclpy will look when it creates the topic."""
+class QosOverrides:
+    """Declares the user's overrides where rclpy will look, so make it before the topics.
+
+    rclpy knows a topic by its full name, after namespace and remapping. An override that is meant
+    for this node alone may give the plain name instead, and then follows both.
+    """
+
+    def __init__(self, node: Node, entries: Iterable[Entry]) -> None:
+        self._node = node
+        self._own_keys: list[str] = []
+        values: dict[str, Any] = {}
+        for entry in entries:
+            if entry.key.startswith(QOS_PREFIX):
+                values |= self._take(entry)
+        descriptor = ParameterDescriptor(description="A QoS override", read_only=True)
+        for key, value in values.items():
+            node.declare_parameter(key, value, descriptor)
+
+    def check(self) -> None:
+        """Refuse an override of our own that names none of the topics. rclpy would ignore it."""
+        endpoints = [f"{each.topic_name}.publisher" for each in self._node.publishers]
+        endpoints += [f"{each.topic_name}.subscription" for each in self._node.subscriptions]
+        for key in self._own_keys:
+            endpoint = key.removeprefix(QOS_PREFIX).rpartition(".")[0]
+            if endpoint not in endpoints:
+                raise InputError(f"{key}: no such topic here; {suggest(endpoint, endpoints)}")
+
+    def _take(self, entry: Entry) -> dict[str, Any]:
+        """Return the key with the topic's full name and its value, unless it is another node's."""
+        topic, _, rest = entry.key.removeprefix(QOS_PREFIX).partition(".")
+        is_own = entry.is_typed or not entry.is_shared
+        is_plain = _PLAIN_NAME.fullmatch(topic) and (is_own or not topic.startswith("/"))
+        if is_plain and not self._is_driver_topic(topic):
+            topic = self._node.resolve_topic_name(topic.lstrip("/"))
+        elif not (is_own or self._is_driver_topic(topic)):
+            return {}
+        key = f"{QOS_PREFIX}{topic}.{rest}"
+        if is_own:
+            self._own_keys.append(key)
+        elif key.rpartition(".")[2] not in _POLICIES:
+            return {}
+        return {key: _setting(entry.key).parse(entry.value)}
+
+    def _is_driver_topic(self, topic: str) -> bool:
+        resolve = self._node.resolve_topic_name
+        is_one_motors = topic.startswith(resolve(COMMAND_TOPIC, only_expand=True) + "/")
+        return is_one_motors or topic in (resolve(STATE_TOPIC), resolve(COMMAND_TOPIC))
+
+
+def _setting(key: str) -> Setting:
     policy = key.rpartition(".")[2]
+    if policy not in _POLICIES:
+        raise InputError(f"{key}: no such policy; {suggest(policy, _POLICIES)}")
     if policy == "depth":
-        setting = Setting(key, 1, rule=POSITIVE)
-    elif policy in _NAMED_POLICIES:
-        kinds = (kind.name for kind in _NAMED_POLICIES[policy])
-        setting = Setting(key, "", choices=tuple(k.lower() for k in kinds if k != "UNKNOWN"))
-    else:
-        raise InputError(f"{key}: no such policy; {suggest(policy, ['depth', *_NAMED_POLICIES])}")
-    descriptor = ParameterDescriptor(description="A QoS override", read_only=True)
-    node.declare_parameter(key, setting.parse(given), descriptor)
-
-
-def check_overrides(node: Node) -> None:
-    """Refuse an override that names none of the node's topics, which rclpy would ignore."""
-    endpoints = [f"{each.topic_name}.publisher" for each in node.publishers]
-    endpoints += [f"{each.topic_name}.subscription" for each in node.subscriptions]
-    for key in node.get_parameters_by_prefix("qos_overrides"):
-        endpoint = key.rpartition(".")[0]
-        if endpoint not in endpoints:
-            mend = suggest(endpoint, endpoints)
-            raise InputError(f"qos_overrides.{key}: no such topic here; {mend}")
+        return Setting(key, 1, rule=POSITIVE)
+    kinds = (kind.name for kind in _NAMED_POLICIES[policy])
+    return Setting(key, "", choices=tuple(kind.lower() for kind in kinds if kind != "UNKNOWN"))

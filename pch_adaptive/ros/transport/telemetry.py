@@ -13,6 +13,7 @@ from std_msgs.msg import Float64
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.loop.controller import Status
+from pch_adaptive.ros.transport.names import topics_under
 
 OK = DiagnosticStatus.OK
 WARN = DiagnosticStatus.WARN
@@ -79,7 +80,7 @@ class PlotTopics:
         self._number = Float64()
         self._state = JointState(name=config.joints)
         self._state_publisher = node.create_publisher(JointState, "~/state", 10)
-        topics = [*(f"~/estimate/{name}" for name in config.estimator.unknown), "~/desired_energy"]
+        topics = [*topics_under("~/estimate", config.estimator.unknown), "~/desired_energy"]
         self._number_publishers = [node.create_publisher(Float64, topic, 10) for topic in topics]
 
     def publish_numbers(self, status: Status, estimate: Mapping[str, float]) -> None:

@@ -1,0 +1,62 @@
+"""The checks that are quick enough for a running controller. They judge one θ, not its bounds."""
+
+from pch_adaptive.check.linearisation import holding_effort, linearise
+from pch_adaptive.check.sampled_loop import SampledLoop
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.symbolic.conditions import model_conditions
+from pch_adaptive.symbolic.dynamics import formulas_of
+
+PERIOD_IF_UNKNOWN = 1e-4  # s; so short that only the gains themselves can be at fault
+ROUNDING = 1e-9
+
+
+def doubts(config: ControllerConfig, values: Vector, period: float) -> list[str]:
+    """Return a warning for each check that fails, if the mechanism is as `values` have it.
+
+    `period` is that of the states, or zero if none has come.
+    """
+    try:
+        unsound = _broken_condition(config, values) or _unstable(config, values, period)
+        return list(filter(None, [unsound, _too_weak(config, values)]))
+    except (ArithmeticError, ValueError):
+        return ["the model is undefined at the setpoint: move it, and run pch-adaptive check"]
+
+
+def _broken_condition(config: ControllerConfig, values: Vector) -> str:
+    formulas = formulas_of(config.system)
+    for condition in model_conditions(formulas) if formulas else ():
+        if not condition.holds(values):
+            names = config.system.layout.names
+            now = ", ".join(f"{names[i]} = {values[i]:.3g}" for i in condition.indices)
+            return (
+                f"the gains may be unstable: {condition.name} needs {condition.text}, but {now}; "
+                "change gains.*, and run pch-adaptive check"
+            )
+    return ""
+
+
+def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
+    """An exact model predicts its way through the delay, so that is left out."""
+    linear = linearise(config, values, values)
+    linear = linear._replace(motion=linear.prediction)
+    loop = SampledLoop(linear, period or PERIOD_IF_UNKNOWN, declared_delay=0.0)
+    if loop.spectral_radius(0.0) < 1.0 + ROUNDING:
+        return ""
+    rate = f" at {1 / period:.0f} Hz" if period else ""
+    return f"the gains are unstable at the setpoint{rate}: change them, and run pch-adaptive check"
+
+
+def _too_weak(config: ControllerConfig, values: Vector) -> str:
+    if config.driver.adds_gravity:
+        return ""
+    efforts = holding_effort(config, values)
+    for joint, effort, limit in zip(
+        config.driven_joints, efforts, config.effort_limit, strict=True
+    ):
+        if abs(effort) > limit:
+            return (
+                f"holding the setpoint takes {abs(effort):.3g} N·m at {joint}, and effort_limit "
+                f"is {limit:g}: move the setpoint, or raise the limit"
+            )
+    return ""

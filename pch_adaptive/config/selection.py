@@ -1,0 +1,122 @@
+"""Picking one node's parameters out of those of a whole robot.
+
+A section that names the node must hold only its keys. A section under a wildcard is shared, so a
+key that the node lacks is passed over there, with a warning if it looks like a misspelling.
+"""
+
+import logging
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.fields import settings_of
+from pch_adaptive.config.node import CONTROLLER, PLANT, RCLPY_KEYS, NodeConfig
+from pch_adaptive.config.parameter_file import Entry, read_entries
+from pch_adaptive.config.plant import PlantConfig
+from pch_adaptive.config.sections import applies_to, full_name, namespace_named_by, node_named_by
+from pch_adaptive.errors import InputError
+from pch_adaptive.systems import load_system
+
+CONFIGS: dict[str, type[NodeConfig]] = {CONTROLLER: ControllerConfig, PLANT: PlantConfig}
+NEAR_MISS_SIMILARITY = 0.85  # by difflib; one wrong letter in seven
+_LOG = logging.getLogger(__name__)
+
+
+def read_section(
+    path: str | Path,
+    node: str,
+    overrides: Mapping[str, Any] | None = None,
+    namespace: str | None = None,
+    inherited: Sequence[Entry] = (),
+) -> dict[str, Any]:
+    """Return what a file, and then `overrides`, give this node. The file must give something.
+
+    Args:
+        path: Of the file.
+        node: Its bare name.
+        overrides: By dotted key.
+        namespace: The node's. It may be left out if the file knows only one.
+        inherited: What a parent launch file sets. The file wins over it.
+    """
+    entries = entries_for([*inherited, *read_entries(path)], node, namespace)
+    overriding = [Entry(node, key, value, "") for key, value in (overrides or {}).items()]
+    given = own_parameters(entries + overriding, node)
+    if not any(entry.key in given for entry in entries):
+        where = f" in the namespace {namespace}" if namespace else ""
+        raise InputError(f"{path}: no parameters for {node}{where}; add a section '/**/{node}'")
+    return given
+
+
+def entries_for(entries: Sequence[Entry], node: str, namespace: str | None) -> list[Entry]:
+    """Return the entries whose sections apply to this node."""
+    possible = [entry for entry in entries if node_named_by(entry.section) in (node, None)]
+    if namespace is None:
+        namespace = _only_namespace(possible, node)
+    if namespace is None:
+        return [entry for entry in possible if namespace_named_by(entry.section) is None]
+    return [entry for entry in possible if applies_to(entry.section, full_name(namespace, node))]
+
+
+def own_parameters(
+    entries: Sequence[Entry],
+    node: str,
+    warn: Callable[[str], None] = _LOG.warning,
+) -> dict[str, Any]:
+    """Return the value of each key, from entries that apply to this node. The later one wins.
+
+    An unknown key from the node's own section is kept, for the config to refuse.
+    """
+    systems = [entry.value for entry in entries if entry.key == "system"]
+    keys = {name: _keys_of(name, systems[-1]) if systems else () for name in CONFIGS}
+    given = {}
+    for entry in entries:
+        is_ours = entry.key in keys[node] or entry.key.startswith(RCLPY_KEYS)
+        if entry.is_shared and not is_ours:
+            is_a_siblings = any(entry.key in known for known in keys.values())
+            meant = None if is_a_siblings else _near_miss(entry.key, keys[node])
+            if not (meant and entry.is_typed):
+                if meant or entry.is_typed:
+                    mend = f"; did you mean '{meant}'?" if meant else ""
+                    warn(f"{entry.source}: {node} has no {entry.key}, and ignores it{mend}")
+                continue
+        if entry.problem:
+            raise InputError(entry.problem)
+        given[entry.key] = entry.value
+    return given
+
+
+def _keys_of(node: str, system: Any) -> Collection[str]:
+    return {setting.key for setting in settings_of(CONFIGS[node], load_system(str(system)))}
+
+
+def _near_miss(key: str, keys: Collection[str]) -> str | None:
+    """Return the key that differs by a slip of the finger, or by a group that was left out."""
+    misspelt = get_close_matches(key, keys, n=1, cutoff=NEAR_MISS_SIMILARITY)
+    ungrouped = sorted(real for real in keys if real in (f"gains.{key}", f"model.{key}"))
+    return next(iter(misspelt + ungrouped), None)
+
+
+def _only_namespace(entries: Sequence[Entry], node: str) -> str | None:
+    """Return the one namespace that the entries are for, or None if they suit any.
+
+    The sections that name the node decide. Failing those, the shared ones that hold its keys do.
+    """
+    groups = {"system", *(member.name for member in fields(CONFIGS[node]))}
+    named = [entry for entry in entries if not entry.is_shared]
+    shared = [entry for entry in entries if entry.key.partition(".")[0] in groups]
+    for deciding in (named, shared):
+        sections = {entry.section for entry in deciding if namespace_named_by(entry.section)}
+        namespaces = sorted({namespace_named_by(section) or "" for section in sections})
+        for namespace in namespaces:
+            if all(applies_to(section, full_name(namespace, node)) for section in sections):
+                return namespace
+        if namespaces:
+            raise InputError(
+                f"{deciding[0].source}: {node} has parameters in the namespaces "
+                f"{' and '.join(namespaces)}; choose one with --namespace, or in Python with "
+                "namespace="
+            )
+    return None
