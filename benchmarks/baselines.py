@@ -63,6 +63,71 @@ class SlotineLi:
         return [clip(effort)]
 
 
+class ArmPid:
+    """The same PID at each joint of the arm, with gains in proportion to its nominal inertia."""
+
+    GRID: ClassVar = {"kp": (50, 100, 200, 400), "ki": (1, 2, 4, 8), "kd": (10, 14, 20, 28, 40)}
+
+    def __init__(self, config, kp, ki, kd):
+        self.dynamics, self.values = config.dynamics, config.values()
+        self.target, self.limit = np.array(config.setpoint), np.array(config.effort_limit)
+        inertia = self.dynamics.inertia(config.setpoint, self.values).diagonal()
+        self.kp, self.ki, self.kd = kp * inertia, ki * kp * inertia, kd * inertia
+        self.integral, self.estimate = np.zeros(2), {}
+
+    def step(self, time, position, velocity, reported_effort):
+        error = self.target - position
+        effort = self.kp * error + self.integral - self.kd * velocity
+        effort += self.dynamics.gravity(position, self.values)
+        self.integral += T * self.ki * error * ((abs(effort) < self.limit) | (effort * error < 0))
+        return effort.clip(-self.limit, self.limit).tolist()
+
+
+class ArmSlotineLi:
+    """Slotine and Li's law for the arm, linear in the payload's (m, m d, m d²)."""
+
+    GRID: ClassVar = {
+        "slope": (3, 4, 6, 8, 12),
+        "kd": (8, 12, 16, 24, 32),
+        "rate": (0.1, 0.3, 1, 3),
+    }
+
+    def __init__(self, config, slope, kd, rate):
+        self.slope, self.rate, self.model = slope, rate, config.model
+        self.target, self.limit = np.array(config.setpoint), np.array(config.effort_limit)
+        self.kd = kd * config.dynamics.inertia(config.setpoint, config.values()).diagonal()
+        powers = np.arange(3)
+        self.moments = config.model["payload_mass"] * config.model["payload_position"] ** powers
+        masses, places = np.array(config.estimator.bounds_of_unknowns)
+        self.bounds = masses[:, None] * places[:, None] ** powers
+        self.estimate = {}
+
+    def torque(self, moments, q, v, v_wanted, a_wanted):
+        """Return M a + C(q, v) v_wanted + g, from a hand derivation."""
+        p, (m0, m1, m2) = self.model, moments
+        upper, tip = p["upper_length"], p["forearm_mass"] + m0
+        first = p["forearm_mass"] * p["forearm_center"] + m1
+        fore = p["forearm_inertia"] + p["forearm_mass"] * p["forearm_center"] ** 2 + m2
+        own = p["upper_inertia"] + p["upper_mass"] * p["upper_center"] ** 2 + tip * upper**2
+        c, h = upper * first * np.cos(q[1]), upper * first * sin(q[1])
+        inertia = [[own + fore + 2 * c, fore + c], [fore + c, fore]]
+        coriolis = [[-h * v[1], -h * (v[0] + v[1])], [h * v[0], 0.0]]
+        weight = G * first * sin(q[0] + q[1]) * np.ones(2)
+        weight[0] += G * (p["upper_mass"] * p["upper_center"] + tip * upper) * sin(q[0])
+        return np.dot(inertia, a_wanted) + np.dot(coriolis, v_wanted) + weight
+
+    def step(self, time, position, velocity, reported_effort):
+        v_wanted = self.slope * (self.target - position)
+        motion = position, velocity, v_wanted, -self.slope * np.array(velocity)
+        s, model = velocity - v_wanted, self.torque(self.moments, *motion)
+        effort = model - self.kd * s
+        if (abs(effort) < self.limit).all():
+            slopes = [self.torque(self.moments + unit, *motion) - model for unit in np.eye(3)]
+            pace = T * self.rate * (self.bounds[1] / self.bounds[1, 0]) ** 2
+            self.moments = (self.moments - pace * np.dot(slopes, s)).clip(*self.bounds)
+        return effort.clip(-self.limit, self.limit).tolist()
+
+
 class Lqr:
     """Discrete LQR on the nominal upright wheel pendulum, with the delayed command as a state."""
 
@@ -115,7 +180,7 @@ class KalmanLearner(Learner):
         self.covariance = np.diag(np.r_[self.noise.diagonal(), doubt**2 * unknown])
         self.belief, self.bounds = None, np.log(config.estimator.bounds_of_unknowns).T
 
-    def learn(self, sample, applied):
+    def learn(self, sample, applied, evidence):
         if applied is None:
             return self.values
         n, values = len(sample.state), np.array(self.values)

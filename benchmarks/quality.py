@@ -4,13 +4,14 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from itertools import product
+from math import tau
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.baselines import Ekf, Lqr, Pid, Retuned, SlotineLi
+from benchmarks.baselines import ArmPid, ArmSlotineLi, Ekf, Lqr, Pid, Retuned, SlotineLi
 from benchmarks.rig import controller_parameters, plant_parameters, print_markdown
 from pch_adaptive import Controller
 from pch_adaptive.config.controller import ControllerConfig
@@ -26,12 +27,16 @@ CONTROLLERS = {
     "not adaptive": (Controller, {"estimator.enabled": False}),
     "paper's β": (Controller, {"estimator.gain": "normalized"}),
     "EKF": (Ekf, {}),
+    "**tuning.auto**": (Controller, {"tuning.auto": True}),
+    "**with swing_up**": (Controller, {"tuning.auto": True, "swing_up.enabled": True}),
     "default, gains retuned": (Retuned, {}),
     "PID": (Pid, {}),
     "Slotine-Li": (SlotineLi, {}),
     "LQR": (Lqr, {}),
+    "PID for the arm": (ArmPid, {}),
+    "Slotine-Li for the arm": (ArmSlotineLi, {}),
 }
-EVERYWHERE = tuple(CONTROLLERS)[:5]
+EVERYWHERE = tuple(CONTROLLERS)[:6]
 
 
 class Task(NamedTuple):
@@ -45,13 +50,13 @@ class Task(NamedTuple):
 
 TASKS = (
     Task("Pendulum", "pendulum", 40, (*EVERYWHERE, "default, gains retuned", "PID", "Slotine-Li")),
-    Task("Wheel, from 2 rad", "inertia_wheel", 15, EVERYWHERE),
+    Task("Wheel, from 2 rad", "inertia_wheel", 15, (*EVERYWHERE, "**with swing_up**")),
     Task("Wheel, near upright", "inertia_wheel", 15, (*EVERYWHERE, "LQR"), lean=0.3),
     Task(
         "Arm",
         "two_link_arm",
         25,
-        EVERYWHERE,
+        (*EVERYWHERE, "PID for the arm", "Slotine-Li for the arm"),
         0,
         (("estimator.bounds.payload_position", (0.1, 0.9)),),
     ),
@@ -138,11 +143,14 @@ def trial(task, name, tuning, changes):
     config = ControllerConfig.parse(ours | overrides | (truth if name == KNOWN else {}))
     controller, setpoint = kind(config, **tuning), config.setpoint
     run = simulate(controller, Plant(PlantConfig.parse(theirs | changes | ONE_STEP)), task.duration)
-    settling = settling_time(run.time, run.position - setpoint, TOLERANCE)
+    error = run.position - setpoint
+    if config.swing_up.enabled:  # the pendulum and the wheel may each end whole turns away
+        error -= tau * np.round(error[-1] / tau)
+    settling = settling_time(run.time, error, TOLERANCE)
     wrong = run.estimate / list(truth.values()) - 1 if controller.estimate else None
     return Outcome(
         settling if settling <= task.duration - HOLD else np.inf,
-        abs(run.position[-1] - setpoint).max(),
+        abs(error[-1]).max(),
         np.sqrt(np.mean(run.effort**2)),
         np.nan if wrong is None else abs(wrong[-1]).max(),
         np.nan if wrong is None else settling_time(run.time, wrong, 0.02),
@@ -174,13 +182,15 @@ def draw(times, path):
     for panel, task in zip(figure.subplots(2, 2, sharey=True).flat, times, strict=True):
         for name, settling in times[task].items():
             style = {
-                "c": f"C{list(CONTROLLERS).index(name) - 1}",
+                "c": f"C{list(CONTROLLERS).index(name.removesuffix(' for the arm')) - 1}",
                 "lw": 3.5 if "*" in name else 1.3,
             }
             style |= {"c": "k", "ls": "--", "zorder": 3} if name == KNOWN else {}
             time = np.linspace(0, task.duration - HOLD, 1000)
             share = 100 * (settling <= time[:, None]).mean(axis=1)
-            (lines[name.strip("*")],) = panel.plot(time, share, **style)
+            (lines[name.strip("*").removesuffix(" for the arm")],) = panel.plot(
+                time, share, **style
+            )
         panel.set(title=task.title, xlabel="time [s]", ylabel="plants settled [%]")
         panel.grid(alpha=0.3)
     figure.legend(lines.values(), lines, loc="outside lower center", ncol=5)

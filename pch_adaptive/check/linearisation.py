@@ -8,6 +8,7 @@ import numpy as np
 
 from pch_adaptive.check.sampling import equilibrium_of
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.system import System
@@ -35,24 +36,29 @@ class Linearisation(NamedTuple):
 def holding_effort(config: ControllerConfig, values: Vector) -> Vector:
     """Return the command at rest at the setpoint."""
     if isinstance(config.system, Dynamics):
-        return config.system.control_law(_at_rest(config.setpoint), values)
+        law = config.design.new_law(values, 0.0, linear=True)
+        return law.effort(_at_rest(config.setpoint), Reference(config.setpoint), values)
     x = equilibrium_of(config.system)(values)
     effort: Vector = discrete_model(config.system).effort(x, x, values)
     return effort
 
 
-def linearise(config: ControllerConfig, truth: Vector, estimate: Vector) -> Linearisation:
+def linearise(
+    config: ControllerConfig, truth: Vector, estimate: Vector, period: float
+) -> Linearisation:
     """Return the loop of a plant with the values `truth`, whose controller believes `estimate`."""
     u = holding_effort(config, truth)
     if isinstance(config.system, Dynamics):
-        return _of_mechanism(config.system, _at_rest(config.setpoint), u, truth, estimate)
+        law = config.design.new_law(estimate, period, linear=True)
+        return _of_mechanism(config.system, law, _at_rest(config.setpoint), u, truth, estimate)
     return _of_system(config.system, equilibrium_of(config.system)(truth), u, truth, estimate)
 
 
 def _of_mechanism(
-    dynamics: Dynamics, z: Vector, u: Vector, truth: Vector, estimate: Vector
+    dynamics: Dynamics, law: Law, z: Vector, u: Vector, truth: Vector, estimate: Vector
 ) -> Linearisation:
     n = len(dynamics.joints)
+    setpoint = Reference(z[:n])
     to_joints = np.eye(n)[:, list(dynamics.driven)]
     slopes = partial(_jacobian, z, u, [DIFFERENCE_STEP] * n + [FRICTION_SECANT_SPEED] * n)
     plant = cache(
@@ -60,7 +66,7 @@ def _of_mechanism(
     )
     return Linearisation(
         motion=lambda dt: _under_held_input(plant(), dt),
-        gain=slopes(lambda z, u: dynamics.control_law(z, estimate))[:, : len(z)],
+        gain=slopes(lambda z, u: law.effort(z, setpoint, estimate))[:, : len(z)],
         prediction=lambda dt: slopes(lambda z, u: dynamics.predict(z, u, dt, estimate)),
     )
 

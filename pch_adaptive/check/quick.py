@@ -18,13 +18,13 @@ def doubts(config: ControllerConfig, values: Vector, period: float) -> list[str]
     """
     try:
         unsound = _broken_condition(config, values) or _unstable(config, values, period)
-        return list(filter(None, [unsound, _too_weak(config, values)]))
+        return list(filter(None, [unsound, _too_weak(config, values), _unused(config)]))
     except (ArithmeticError, ValueError):
         return ["the model is undefined at the setpoint: move it, and run pch-adaptive check"]
 
 
 def _broken_condition(config: ControllerConfig, values: Vector) -> str:
-    formulas = formulas_of(config.system)
+    formulas = None if config.tuning.auto else formulas_of(config.system)
     for condition in model_conditions(formulas) if formulas else ():
         if not condition.holds(values):
             names = config.system.layout.names
@@ -38,16 +38,20 @@ def _broken_condition(config: ControllerConfig, values: Vector) -> str:
 
 def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
     """An exact model predicts its way through the delay, so that is left out."""
-    linear = linearise(config, values, values)
+    linear = linearise(config, values, values, period)
     linear = linear._replace(motion=linear.prediction)
     loop = SampledLoop(linear, period or PERIOD_IF_UNKNOWN, declared_delay=0.0)
     if loop.spectral_radius(0.0) < 1.0 + ROUNDING:
         return ""
     rate = f" at {1 / period:.0f} Hz" if period else ""
-    return f"the gains are unstable at the setpoint{rate}: change them, and run pch-adaptive check"
+    mend = "change tuning.bandwidth" if config.tuning.auto else "change them"
+    return f"the gains are unstable at the setpoint{rate}: {mend}, and run pch-adaptive check"
 
 
 def _too_weak(config: ControllerConfig, values: Vector) -> str:
+    if config.swing_up.enabled:
+        obstacle = config.design.swing_up_obstacle(values)
+        return obstacle and f"it may never swing up: {obstacle}"
     if config.driver.adds_gravity:
         return ""
     efforts = holding_effort(config, values)
@@ -59,4 +63,10 @@ def _too_weak(config: ControllerConfig, values: Vector) -> str:
                 f"holding the setpoint takes {abs(effort):.3g} N·m at {joint}, and effort_limit "
                 f"is {limit:g}: move the setpoint, or raise the limit"
             )
+    return ""
+
+
+def _unused(config: ControllerConfig) -> str:
+    if config.tuning.bandwidth and not config.tuning.auto:
+        return "tuning.bandwidth has no effect: set tuning.auto to true"
     return ""

@@ -2,18 +2,17 @@
 
 from collections.abc import Callable
 from functools import cache
-from itertools import islice, product
 
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.law import StatedLaw
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.kernels import Kernel, compile_kernel
 from pch_adaptive.core.mechanism import Mechanism
 from pch_adaptive.core.system import System
 
 SAMPLES = 400
-MAX_CORNERS = 64
 MAX_ANGLE = np.pi  # rad from the setpoint
 MAX_SPEED = 5.0  # rad/s
 
@@ -25,18 +24,19 @@ class Sampler:
         indices: The place of each unknown in `values`.
     """
 
-    def __init__(self, config: ControllerConfig) -> None:
+    def __init__(self, config: ControllerConfig, period: float) -> None:
         self.config = config
+        self._period = period
         self.random = np.random.default_rng(0)
         self.indices = [config.system.layout.index(name) for name in config.estimator.unknown]
         self._bounds = config.estimator.bounds_of_unknowns
 
     def with_unknowns(self, theta: Vector) -> list[float]:
-        """Return the configured `values` with this θ."""
+        """Return the configured `values` with this θ, and any gains that are tuned to it."""
         values = self.config.values()
         for index, value in zip(self.indices, theta, strict=True):
             values[index] = float(value)
-        return values
+        return self._with_tuned_gains(values)
 
     def any_values(self) -> list[float]:
         """Return `values` with a random θ."""
@@ -44,9 +44,9 @@ class Sampler:
 
     def many_values(self, count: int = SAMPLES) -> list[list[float]]:
         """Return the first guess, the corners of the bounds, and `count` random θ."""
-        corners = islice(product(*self._bounds), MAX_CORNERS)
+        stated = self.config.values(), *self.config.values_at_corners()
         inside = (self.any_values() for _ in range(count))
-        return [self.config.values(), *map(self.with_unknowns, corners), *inside]
+        return [*map(self._with_tuned_gains, stated), *inside]
 
     def any_state(self, system: System, values: Vector) -> list[float]:
         """Return a random x, in the coordinates of the system's formulas."""
@@ -66,6 +66,10 @@ class Sampler:
         if state:
             parts.append(f"x = ({', '.join(f'{x:.3g}' for x in state)})")
         return ", ".join(parts)
+
+    def _with_tuned_gains(self, values: list[float]) -> list[float]:
+        law = self.config.design.new_law(values, self._period) if self.config.tuning.auto else None
+        return law.completed(values, self.config.setpoint) if isinstance(law, StatedLaw) else values
 
 
 @cache

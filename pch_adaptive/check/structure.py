@@ -4,6 +4,7 @@ These verdicts are about the formulas in which the user stated the system, and s
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import sympy as sp
@@ -14,6 +15,7 @@ from pch_adaptive.control.ida_pbc import mismatch
 from pch_adaptive.core.algebra import Matrix, gradient, inverse, is_short, jacobian
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.core.kernels import compile_kernel
+from pch_adaptive.core.mechanism import Mechanism
 from pch_adaptive.core.narration import Narrator
 from pch_adaptive.core.system import System
 
@@ -37,12 +39,28 @@ def verdicts(system: System, sampler: Sampler) -> Iterator[Verdict]:
         yield _own_condition(system, sampler, name)
 
 
+def of_fully_actuated_law(sampler: Sampler) -> Iterator[Verdict]:
+    """Judge the target of `FullyActuatedLaw`, which is sound wherever M is."""
+    yield Verdict("J and J_d are skew", True, "by their form (4.6b)", proved=True)
+    yield Verdict("matching condition (2.8)", True, "every joint is driven", proved=True)
+    config = sampler.config
+    results = []
+    for values in sampler.many_values():
+        inertia = config.dynamics.inertia(config.setpoint, values)
+        results.append((np.linalg.eigvalsh(inertia)[0], sampler.describe(values)))
+    lowest, where = min(results)
+    condition = "strict minimum of H_d at the setpoint"
+    yield Verdict(condition, lowest > 0.0, f"lowest eigenvalue of the inertia {lowest:.3g}", where)
+
+
 def _skew(system: System, sampler: Sampler) -> Verdict:
     J = sp.diag(system.interconnection, system.desired_interconnection)
     return _vanishes(system, sampler, "J and J_d are skew", J + J.T, J)
 
 
 def _matching(system: System, sampler: Sampler) -> Verdict:
+    if isinstance(system, Mechanism):  # friction at an undriven joint is judged with the poles
+        system = replace(system, dissipation=0 * system.dissipation)
     g, x = system.input_map, system.state
     grad_H = gradient(system.energy, x)
     needed = mismatch(system, grad_H, gradient(system.desired_energy, x))
@@ -113,6 +131,8 @@ def _own_condition(system: System, sampler: Sampler, name: str) -> Verdict:
         results.append((bool(holds), min(margin_values), values))
     passed, margin, values = min(results)
     unknowns = {system.parameters[index] for index in sampler.indices}
+    if sampler.config.tuning.auto:  # the gains follow the unknowns
+        unknowns |= set(system.gains)
     proved = not condition.free_symbols & unknowns
     finding = f"margin {margin:.3g} in {' and '.join(map(str, relations))}"
     return Verdict(f"condition {name}", passed, finding, sampler.describe(values), proved)

@@ -16,10 +16,16 @@ def run(options: Namespace) -> int:
     """Print a verdict for each condition, with a counterexample under each that fails."""
     given = read_section(options.config, CONTROLLER, dict(options.param), options.namespace)
     config = ControllerConfig.parse(given)
-    rate = options.rate or _plant_rate(options, config.system_name)
+    plant_entries = entries_for(read_entries(options.config), PLANT, options.namespace)
+    plant_given = own_parameters(plant_entries, PLANT)
+    plant = PlantConfig.parse({"system": config.system_name, **plant_given})
+    rate = options.rate or plant.rate
+    start = plant.initial.position if "initial.position" in plant_given else None
+    if config.tuning.auto:
+        _print_gains(config, rate)
     failures = 0
     try:
-        for verdict in verdicts(config, rate):
+        for verdict in verdicts(config, rate, start if plant.system is config.system else None):
             _print(verdict)
             failures += not verdict.passed
     except (ArithmeticError, ValueError) as error:
@@ -31,9 +37,12 @@ def run(options: Namespace) -> int:
     return 1 if failures else 0
 
 
-def _plant_rate(options: Namespace, system_name: str) -> float:
-    entries = entries_for(read_entries(options.config), PLANT, options.namespace)
-    return PlantConfig.parse({"system": system_name, **own_parameters(entries, PLANT)}).rate
+def _print_gains(config: ControllerConfig, rate: float) -> None:
+    law = config.design.new_law(config.values(), 1 / rate)
+    print(f"tuning.auto would choose {law.bandwidth:.3g} rad/s at the first guess, and the gains")
+    for name, gain in law.gains(config.setpoint, config.values()).items():
+        print(f"  {name}: {gain:.6g}")
+    print()
 
 
 def _print(verdict: Verdict) -> None:

@@ -36,10 +36,12 @@ def _print_estimates(run: Run, scenario: Scenario) -> None:
 
 
 def _print_settling(run: Run, config: ControllerConfig) -> None:
-    error = run.position - config.setpoint
+    error = config.design.error(run.position, config.setpoint)
     settled = settling_time(run.time, error)
     outcome = "NOT settled"
-    if settled < inf:
+    if settled == run.time[0]:
+        outcome = "it began at the setpoint, so this run shows little: set initial.position"
+    elif settled < inf:
         outcome = f"settled within {SETTLING_TOLERANCE} rad after {settled:.2f} s"
     print(f"{outcome}; {abs(error[-1]).max():.4f} rad from the setpoint at the end")
 
@@ -61,9 +63,13 @@ def _draw(run: Run, scenario: Scenario, title: str) -> Any:
     labels = ["angle [rad]", "torque [N·m]"]
     labels += [config.system.layout.label(name, "\n") for name in unknown]
     figure, (angles, torques, *estimates) = time_axes(title, labels)
+    form = config.design.form if config.design.has_pilot else None
     for j, joint in enumerate(config.joints):
+        if form and j == form.wheel:  # its hundreds of turns would flatten the pendulum's line
+            continue
         angles.plot(run.time, run.position[:, j], f"C{j}", label=joint)
-        angles.axhline(config.setpoint[j], label=None if j else "setpoint", **DASHED)
+        end = run.position[-1, j] - config.design.error(run.position[-1], config.setpoint)[j]
+        angles.axhline(end, label=None if j else "setpoint", **DASHED)
     for j, effort in zip(config.dynamics.driven, run.effort.T, strict=True):
         torques.plot(run.time, effort, f"C{j}")
     for panel, name, estimate in zip(estimates, unknown, run.estimate.T, strict=True):

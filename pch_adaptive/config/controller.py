@@ -1,7 +1,9 @@
 """Every parameter of `pch_controller`, declared once, and the rules that tie them together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, product
 from math import inf
 from typing import Any, ClassVar
 
@@ -15,6 +17,8 @@ from pch_adaptive.config.fields import (
 )
 from pch_adaptive.config.node import CONTROLLER, NodeConfig, require_distinct
 from pch_adaptive.config.setting import LIMIT, NONNEGATIVE, NONZERO, NUMBER, POSITIVE, SIGN, Setting
+from pch_adaptive.control.design import Design
+from pch_adaptive.core.limits import Limits
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.errors import InputError
 from pch_adaptive.estimation.estimator import (
@@ -30,6 +34,8 @@ from pch_adaptive.systems import AnySystem
 
 COMMAND_TYPES = ("float64_multi_array", "float64", "joint_state")
 DEFAULT_BOUNDS_FACTOR = 4  # to either side of the guess
+MAX_CORNERS = 64
+MAX_TIMES_ESTIMATOR = 3.0  # the bandwidth of the loop over that of the estimator
 
 
 def _setpoint(key: str, system: AnySystem) -> Setting:
@@ -79,6 +85,27 @@ class EstimatorSettings:
     def new_estimator(self, regressor: Regressor) -> Estimator:
         """Return an estimator with these settings and an empty memory."""
         return Estimator(regressor, self.bounds_of_unknowns, self.gain, self.bandwidth, self.memory)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuningSettings:
+    """`tuning.*`"""
+
+    auto: bool = single(False, "Derive the gains from the estimate, and leave gains.* unused")
+    bandwidth: float = single(
+        0.0,
+        "Of the closed loop under tuning.auto; 0 lets it choose",
+        "rad/s",
+        NONNEGATIVE,
+        live=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwingUpSettings:
+    """`swing_up.*`"""
+
+    enabled: bool = single(False, "Pump energy while the target is out of the motor's direct reach")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,6 +166,8 @@ class ControllerConfig(NodeConfig):
     setpoint: tuple[float, ...] = declared_by(_setpoint)
     model: Mapping[str, float] = per_parameter(lambda system: system.layout.model, live=False)
     gains: Mapping[str, float] = per_parameter(lambda system: system.layout.gains, live=True)
+    tuning: TuningSettings
+    swing_up: SwingUpSettings
     estimator: EstimatorSettings
     state_timeout: float = single(
         0.1, "Time without a usable state until the command is zero", "s", POSITIVE
@@ -169,10 +198,48 @@ class ControllerConfig(NodeConfig):
         self._check_position_limits()
         self._check_design_conditions()
         self._check_setpoint()
+        if self.tuning.auto:
+            self.design.require_tuning_rule(self.system_name)
+        if self.swing_up.enabled:
+            self.design.require_swing_up(self.system_name, self.values_at_corners())
 
     def values(self) -> list[float]:
         """Return the first guess, the gains and the setpoint, as a system's functions take them."""
         return self.system.layout.values({**self.model, **self.gains}, self.setpoint)
+
+    @cached_property
+    def design(self) -> Design:
+        """What these parameters ask of the control law."""
+        limits = Limits(
+            effort=self.effort_limit,
+            effort_rate=self.effort_rate_limit,
+            lines=self.motor.lines,
+            speed=self.velocity_limit,
+            low=self.position_limit.low,
+            high=self.position_limit.high,
+        )
+        return Design(
+            dynamics=self.dynamics,
+            limits=limits,
+            setpoint=self.setpoint,
+            first_values=self.values(),
+            delay=self.command_delay,
+            is_tuned=self.tuning.auto,
+            stated_bandwidth=self.tuning.bandwidth,
+            ceiling=MAX_TIMES_ESTIMATOR * self.estimator.bandwidth,
+            may_swing=self.swing_up.enabled,
+        )
+
+    @property
+    def uses_own_target(self) -> bool:
+        """Whether the control law is the one that the system states."""
+        return not self.tuning.auto or self.design.uses_own_target
+
+    def values_at_corners(self) -> Iterator[list[float]]:
+        """Yield `values` with θ at each corner of its bounds, or at `MAX_CORNERS` of them."""
+        for corner in islice(product(*self.estimator.bounds_of_unknowns), MAX_CORNERS):
+            theta = dict(zip(self.estimator.unknown, corner, strict=True))
+            yield self.system.layout.values({**self.model, **self.gains, **theta}, self.setpoint)
 
     @classmethod
     def _defaults(cls, settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:

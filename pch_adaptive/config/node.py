@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 from typing import Any, ClassVar, TypeVar
 
@@ -15,6 +16,7 @@ from pch_adaptive.config.fields import (
 )
 from pch_adaptive.config.setting import LIMIT, NONNEGATIVE, Setting
 from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.limits import MotorLine
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.systems import BUILT_IN, AnySystem, load_system
 
@@ -31,6 +33,36 @@ def _system_name(_: str, __: AnySystem) -> Setting:
 
 def _joint_names(key: str, system: AnySystem) -> Setting:
     return Setting(key, joints_of(system), "Names in joint_states, in the system's order")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MotorSettings:
+    """`motor.*`"""
+
+    no_load_speed: tuple[float, ...] = per_motor(
+        inf, "The speed at which the motor's torque has fallen to zero", "rad/s", LIMIT
+    )
+    stall_effort: tuple[float, ...] = per_motor(
+        inf, "Its torque at rest, if the driver set no limit", "N·m", LIMIT
+    )
+
+    def __post_init__(self) -> None:
+        for speed, effort in zip(self.no_load_speed, self.stall_effort, strict=True):
+            if speed < inf and effort == inf:
+                raise InputError(
+                    f"motor.stall_effort: not set, though motor.no_load_speed is {speed:g}; "
+                    "give both ends of the motor's line"
+                )
+
+    @cached_property
+    def lines(self) -> tuple[MotorLine, ...]:
+        """That of each motor."""
+        return tuple(map(MotorLine, self.stall_effort, self.no_load_speed))
+
+    @cached_property
+    def is_ideal(self) -> bool:
+        """Whether every motor gives what it is asked for, at any speed."""
+        return all(line == MotorLine() for line in self.lines)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +87,7 @@ class NodeConfig:
     command_delay: float = single(
         0.0, "From a state's stamp until its command acts", "s", NONNEGATIVE
     )
+    motor: MotorSettings
 
     def __post_init__(self) -> None:
         require_distinct("joints", self.joints)

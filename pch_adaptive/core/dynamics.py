@@ -10,6 +10,7 @@ A function raises `ArithmeticError` or `ValueError` where the model is undefined
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 from pch_adaptive.core.arrays import Array, Vector
@@ -17,6 +18,8 @@ from pch_adaptive.core.parameters import ParameterLayout
 from pch_adaptive.core.regressor import Regressor
 
 Outline: TypeAlias = list[list[tuple[float, float]]]
+# Takes the physical parameters by name and a bandwidth in rad/s, and returns gains by name.
+TuningRule: TypeAlias = Callable[[Mapping[str, float], float], Mapping[str, float]]
 
 
 class Dynamics(ABC):
@@ -29,6 +32,7 @@ class Dynamics(ABC):
         revolute: For each joint, whether it turns. The others slide.
         encoders: E in "joint positions = E q". The mechanism looks the same again after a
             whole turn of any one q. E is the identity unless an encoder counts from another joint.
+        tuning_rule: The mechanism's own choice of its gains, if it has one.
     """
 
     layout: ParameterLayout
@@ -36,11 +40,17 @@ class Dynamics(ABC):
     driven: tuple[int, ...]
     revolute: tuple[bool, ...]
     encoders: Array
+    tuning_rule: TuningRule | None = None
 
     @property
     def inputs(self) -> int:
         """The number of motors."""
         return len(self.driven)
+
+    @property
+    def is_fully_actuated(self) -> bool:
+        """Whether every joint has a motor."""
+        return self.inputs == len(self.joints)
 
     @abstractmethod
     def state_rate(self, state: Vector, torque: Vector, values: Vector) -> Vector:
@@ -53,6 +63,18 @@ class Dynamics(ABC):
     @abstractmethod
     def gravity(self, position: Vector, values: Vector) -> Vector:
         """Return the torque on every joint that holds the mechanism still, ∂V/∂(position)."""
+
+    @abstractmethod
+    def inertia(self, position: Vector, values: Vector) -> Array:
+        """Return M in "torque = M × acceleration + bias + friction", over all joints."""
+
+    @abstractmethod
+    def bias(self, state: Vector, values: Vector) -> Vector:
+        """Return the bias in that equation: the torque of the weight and the Coriolis forces."""
+
+    @abstractmethod
+    def friction(self, state: Vector, values: Vector) -> Vector:
+        """Return the friction in that equation."""
 
     @abstractmethod
     def control_law(self, state: Vector, values: Vector) -> Vector:
@@ -75,6 +97,9 @@ class Dynamics(ABC):
 
     def prepare_for_control(self) -> None:  # noqa: B027
         """Do now any slow work that would otherwise delay the controller's first step."""
+
+    def prepare_for_tuning(self) -> None:  # noqa: B027
+        """Do the same for `inertia`, `bias` and `friction`."""
 
     def prepare_for_simulation(self) -> None:  # noqa: B027
         """Do now any slow work that would otherwise delay the plant's first step."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from pch_adaptive.core.algebra import Expr, Matrix, abbreviate, inverse, substitute, vector
+from pch_adaptive.core.dynamics import TuningRule
 from pch_adaptive.core.system import Quantity, System
 from pch_adaptive.errors import InputError, suggest
 
@@ -24,6 +25,7 @@ class Mechanism(System):
         velocity: The symbols for v = dq/dt.
         friction: B(v) in "friction force = B v".
         drawing: Lines through (x, y) points.
+        tuning: Its own rule for `tuning.auto`, if any.
     """
 
     joints: tuple[str, ...]
@@ -35,6 +37,7 @@ class Mechanism(System):
     velocity: Sequence[Expr]
     friction: Matrix
     drawing: Sequence[Sequence[tuple[Expr, Expr]]]
+    tuning: TuningRule | None = None
 
 
 def mechanism(
@@ -56,6 +59,7 @@ def mechanism(
     gyroscopic: Matrix | None = None,
     conditions: Mapping[str, Expr] | None = None,
     drawing: Sequence[Sequence[tuple[Expr, Expr]]] = (),
+    tuning: TuningRule | None = None,
 ) -> Mechanism:
     """State a mechanism by H = pᵀ M⁻¹ p / 2 + V, as in (4.1), with the target (4.6).
 
@@ -80,6 +84,8 @@ def mechanism(
         gyroscopic: J₂(q, p) of (4.6b). Default: zero.
         conditions: As for `System`.
         drawing: Lines through (x, y) points, in metres with y up, for the dashboard and RViz.
+        tuning: For `tuning.auto`, a function that takes the physical parameters by name and a
+            bandwidth in rad/s, and returns gains by name. Only undriven joints make it necessary.
     """
     names = tuple(joints)
     n = len(names)
@@ -147,6 +153,7 @@ def mechanism(
         velocity=list(v),
         friction=B,
         drawing=drawing,
+        tuning=tuning,
     )
 
 

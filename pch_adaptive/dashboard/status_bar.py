@@ -28,6 +28,7 @@ class StatusBar(QtWidgets.QWidget):
         self.choice.textActivated.connect(self._choose)
         self.lifecycle = _plain_label()
         self.estimator = _plain_label()
+        self.phase = _plain_label()
         self.rate = _plain_label()
         self.message = _plain_label()
         self.message.setWordWrap(True)
@@ -56,12 +57,13 @@ class StatusBar(QtWidgets.QWidget):
     def _lay_out(self) -> None:
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
-        for column, widget in enumerate((self.choice, self.lifecycle, self.estimator, self.rate)):
+        first_row = self.choice, self.lifecycle, self.phase, self.estimator, self.rate
+        for column, widget in enumerate(first_row):
             grid.addWidget(widget, 0, column)
-        grid.addWidget(self.message, 1, 0, 1, 5)
-        grid.setColumnStretch(4, 1)
-        grid.addWidget(self.start, 0, 5, 2, 1)
-        grid.addWidget(self.stop, 0, 6, 2, 1)
+        grid.addWidget(self.message, 1, 0, 1, 6)
+        grid.setColumnStretch(5, 1)
+        grid.addWidget(self.start, 0, 6, 2, 1)
+        grid.addWidget(self.stop, 0, 7, 2, 1)
 
     def _list_controllers(self) -> None:
         names = sorted({*self._remote.running(), self._remote.chosen} - {""})
@@ -78,6 +80,9 @@ class StatusBar(QtWidgets.QWidget):
         estimator_colour = GREEN if estimator == "learning" else GREY
         _set_badge(self.lifecycle, lifecycle, level_colour)
         _set_badge(self.estimator, f"estimator: {estimator}", estimator_colour)
+        phase = values.get("phase", "regulating")
+        _set_badge(self.phase, phase, AMBER if phase == "swinging up" else GREEN)
+        self.phase.setVisible(lifecycle == "active" and phase != "regulating")
         self.rate.setText(f"loop rate: {values.get('loop rate', '?')}")
         self.start.setEnabled(lifecycle in ("unconfigured", "inactive"))
 

@@ -6,6 +6,7 @@ from math import isfinite
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.estimation.detrending import Detrender
 from pch_adaptive.estimation.least_squares import LeastSquares
 from pch_adaptive.estimation.normalized import Normalized
 
@@ -37,6 +38,8 @@ class Estimator:
         require_effect(regressor)
         self.regressor = regressor
         self.learning = False
+        self._has_history = False
+        self._detrender: Detrender | None = None
         self._bounds = list(bounds)
         self.rule: LeastSquares | Normalized
         if rule == "normalized":
@@ -47,13 +50,24 @@ class Estimator:
     def restart(self) -> None:
         """Note that the next sample does not follow on from the last."""
         self.learning = False
-        self.rule.restart()
+        if self._has_history:
+            self._has_history = False
+            self.rule.restart()
+
+    def ignore_steady_torque(self, ignore: bool) -> None:
+        """Learn only from what changes, or from everything again."""
+        if ignore != bool(self._detrender):
+            self._detrender = Detrender() if ignore else None
+            self.restart()
 
     def update(
         self, before: Vector, after: Vector, effort: Vector, dt: float, values: list[float]
     ) -> None:
         """Learn from one step of the state. θ moves in place among `values`, inside its bounds."""
+        self._has_history = True
         rows = self.regressor.rows(before, after, effort, dt, values)
+        if self._detrender:
+            rows = self._detrender.detrended(rows, dt)
         correction = self.rule.correction(rows, dt, values)
         if correction is None or not isfinite(sum(correction)):
             self.learning = False

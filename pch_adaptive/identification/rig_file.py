@@ -7,9 +7,10 @@ import yaml
 
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.identification.findings import Findings
+from pch_adaptive.identification.first_task import first_task
 
 MIN_BOUNDS_FACTOR = 1.5  # the bounds reach at least this far to either side of the fit
-HEADING = "# From pch-adaptive identify. Review gains, setpoint and effort_limit; then run check.\n"
+HEADING = "# From pch-adaptive identify. Review effort_limit and the setpoint; then run check.\n"
 
 
 def rig_file(findings: Findings, given: Mapping[str, Any]) -> str:
@@ -18,11 +19,13 @@ def rig_file(findings: Findings, given: Mapping[str, Any]) -> str:
     controller = _controller_section(findings, given)
     model = {f"model.{name}": value for name, value in config.model.items()}
     model |= {key: value for key, value in controller.items() if key in model}
+    task, start = first_task(controller | model, findings.log)
     plant = {"system": config.system_name, "rate": _rounded(1 / findings.log.period), **model}
+    plant["initial.position"] = [_rounded(position) for position in start]
     if "command_delay" in controller:
         plant["command_delay"] = controller["command_delay"]
     sections = {
-        f"/**/{CONTROLLER}": {"ros__parameters": _nested(controller | model)},
+        f"/**/{CONTROLLER}": {"ros__parameters": _nested(controller | task | model)},
         f"/**/{PLANT}": {"ros__parameters": _nested(plant)},
     }
     text = yaml.safe_dump(sections, sort_keys=False, default_flow_style=None, allow_unicode=True)

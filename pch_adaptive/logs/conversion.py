@@ -67,6 +67,11 @@ def _effort(recording: Recording, config: ControllerConfig, time: Array, state: 
         return np.vstack([effort[1:], effort[-1:]])
     if config.command_delay:
         effort = np.transpose([_delayed(column, time, config.command_delay) for column in effort.T])
+    if not config.motor.is_ideal:
+        speeds = state[:, len(config.joints) :][:, list(config.dynamics.driven)]
+        back_emf = speeds / config.motor.no_load_speed
+        stall = np.array(config.motor.stall_effort)
+        effort = np.clip(effort, -stall * (1.0 + back_emf), stall * (1.0 - back_emf))
     if config.driver.adds_gravity:
         values, driven = config.values(), list(config.dynamics.driven)
         positions = state[:, : len(config.joints)].tolist()

@@ -1,14 +1,16 @@
 """The controller: it wires the stages together, and starts and stops them."""
 
 from collections.abc import Mapping
-from math import isfinite, nan
+from math import nan
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
+from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.errors import InputError
 from pch_adaptive.loop.advice import Advice
 from pch_adaptive.loop.alarms import Alarms
 from pch_adaptive.loop.calibration import Calibration
@@ -20,7 +22,9 @@ from pch_adaptive.loop.limits import EffortLimits, StateLimits
 from pch_adaptive.loop.prediction import Predictor
 from pch_adaptive.loop.sample import Fault, Sample
 from pch_adaptive.loop.screening import Screen
+from pch_adaptive.loop.steering import Phase, Steering
 from pch_adaptive.loop.supervision.supervisor import Supervisor
+from pch_adaptive.loop.tuning import Tuner
 
 
 class Status(NamedTuple):
@@ -33,6 +37,8 @@ class Status(NamedTuple):
         desired_energy: H_d above its minimum, or NaN if that is not known.
         estimator: "holding" while there is nothing to learn from.
         target: Where each joint is meant to be.
+        phase: "swinging up" or "balancing" under `swing_up.enabled`, and otherwise "regulating".
+        bandwidth: The one from which `tuning.auto` derives the gains in rad/s, or else zero.
     """
 
     position: Vector
@@ -41,6 +47,8 @@ class Status(NamedTuple):
     desired_energy: float
     estimator: Literal["learning", "holding", "off"]
     target: Vector
+    phase: Phase
+    bandwidth: float
 
 
 class Controller:
@@ -54,16 +62,21 @@ class Controller:
         self._config = config
         self._dynamics = config.dynamics
         self._dynamics.prepare_for_control()
+        if config.tuning.auto or config.swing_up.enabled:
+            self._dynamics.prepare_for_tuning()
+        self._law = config.design.new_law(config.values(), period=0.0)
         self._command = [0.0] * self._dynamics.inputs  # N·m, before the driver's units
         self._history = EffortHistory(self._command, config.command_delay)
         self._alarms = Alarms(config)
         self._advice = Advice()
+        self._reference = Reference(config.setpoint)
 
         self._clock = Clock(config, self._alarms)
         self._screen = Screen(config, self._alarms, self._clock, self._expected_acceleration)
         self._state_limits = StateLimits(config)
         self._learner = Learner(config)
         self._predictor = Predictor(config, self._history)
+        self._steering = Steering(config, self._law)
         self._drive = Drive(config)
         self._effort_limits = EffortLimits(config)
         self._calibration = Calibration(config)
@@ -113,10 +126,11 @@ class Controller:
                     self._restart_history(sample)
                 self._state_limits.check(sample)
                 torque_that_acted = self._supervisor.supervise(sample, effort)
-                values = self._learner.learn(sample, torque_that_acted)
-                state = self._predictor.predict(sample, values)
-                torque = self._control_law(state, values)
-                wanted = self._drive.command_for(torque, sample.position)
+                estimate = self._learner.learn(sample, torque_that_acted, self._steering.evidence)
+                values = self._tuner.tune(sample, estimate)
+                state = self._predictor.predict(sample, estimate)
+                torque = self._steering.torque(sample, state, self._reference, values)
+                wanted = self._drive.command_for(torque, sample.position, state)
                 self._command = self._effort_limits.apply(wanted, self._command, sample.elapsed)
                 self._record(sample)
         except Fault as fault:
@@ -135,6 +149,8 @@ class Controller:
         self._clock.restart()
         self._screen.restart()
         self._learner.restart()
+        self._tuner = Tuner(self._config, self._law)
+        self._steering.restart()
         self._drive.restart()
         self._supervisor = Supervisor(
             self._config,
@@ -158,8 +174,13 @@ class Controller:
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change live parameters. If one is refused, with `InputError`, none changes."""
-        self._config = self._config.changed(changes)
-        self._learner.reconfigure(self._config)
+        config = self._config.changed(changes)
+        if config.tuning.auto and config.gains != self._config.gains:
+            raise InputError("gains.* are unused under tuning.auto; change tuning.bandwidth")
+        self._config = config
+        self._reference = Reference(config.setpoint)
+        self._learner.reconfigure(config)
+        self._tuner.reconfigure(config)
 
     @property
     def estimate(self) -> dict[str, float]:
@@ -182,28 +203,20 @@ class Controller:
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
         state = self._screen.latest.state
-        try:
-            energy = self._dynamics.desired_energy(state, self._learner.values) if state else nan
-        except (ArithmeticError, TypeError, ValueError):  # a user's H_d may be undefined here
-            energy = nan
         joints = len(state) // 2
-        position, velocity = state[:joints], state[joints:]
-        status = Status(
-            position, velocity, list(self._torque), energy, "off", self._config.setpoint
-        )
-        if not self._learner.enabled:
-            return status
         learning = self._learner.learning and not self.fault
-        return status._replace(estimator="learning" if learning else "holding")
-
-    def _control_law(self, state: Vector, values: Vector) -> Vector:
-        try:
-            wanted = self._dynamics.control_law(state, values)
-        except (ArithmeticError, ValueError) as error:
-            raise Fault(f"the control law failed: {error}") from error
-        if not isfinite(sum(wanted)):
-            raise Fault(f"the control law failed: it asked for {wanted}")
-        return wanted
+        values = self._learner.values
+        energy = self._steering.desired_energy(state, self._reference, values) if state else nan
+        return Status(
+            position=state[:joints],
+            velocity=state[joints:],
+            effort=list(self._torque),
+            desired_energy=energy,
+            estimator=("learning" if learning else "holding") if self._learner.enabled else "off",
+            target=self._reference.position,
+            phase=self._steering.phase,
+            bandwidth=self._law.bandwidth,
+        )
 
     def _record(self, sample: Sample) -> None:
         self._torque = self._drive.torque_from(self._command, sample.position)

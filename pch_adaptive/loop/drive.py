@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector, clip
+from pch_adaptive.core.limits import MotorLine
 from pch_adaptive.loop.sample import Fault
 
 
@@ -31,6 +32,7 @@ class Drive:
         self._dynamics = config.dynamics
         self._first_model = config.values()
         self._effort_limit = config.effort_limit
+        self._lines = () if config.motor.is_ideal else config.motor.lines
         self.configured = Motor(gravity_share=float(config.driver.adds_gravity))
         self.restart()
 
@@ -52,8 +54,15 @@ class Drive:
             raise Fault(f"the model's weight is undefined here: {error}") from error
         return [torque[joint] for joint in self._dynamics.driven]
 
-    def command_for(self, torque: Vector, position: Vector) -> Vector:
-        """Return the command that gives this torque, or the nearest one within `effort_limit`."""
+    def command_for(self, torque: Vector, position: Vector, predicted: Vector) -> Vector:
+        """Return the command that gives this torque, or the nearest one that the motors can.
+
+        A motor is asked for no more than it has at the `predicted` state's speed. So the command
+        is what acts, for the estimator and for supervision alike.
+        """
+        if self._lines:
+            speeds = [predicted[len(position) + joint] for joint in self._dynamics.driven]
+            torque = list(map(MotorLine.delivered, self._lines, torque, speeds))
         if self._is_ideal:
             return torque
         commands = []

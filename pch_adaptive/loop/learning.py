@@ -1,6 +1,7 @@
 """The stage that keeps the estimate: it feeds each sample to the estimator."""
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.pendulum_pilot import Evidence
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.estimation.estimator import Estimator
 from pch_adaptive.loop.sample import Sample
@@ -35,15 +36,16 @@ class Learner:
         """Whether the last sample moved the estimate."""
         return self._estimator is not None and self._estimator.learning
 
-    def learn(self, sample: Sample, effort: Vector | None) -> Vector:
+    def learn(self, sample: Sample, effort: Vector | None, evidence: Evidence) -> Vector:
         """Update the estimate from the step that ended in this sample, and return `values`.
 
         `effort` acted over that step. None leaves the step out.
         """
-        if effort is None:
+        if effort is None or evidence == "nothing":
             self.restart()
         elif self._estimator and self._config.estimator.enabled:
             dt = sample.time - sample.previous_time
+            self._estimator.ignore_steady_torque(evidence == "changes")
             try:
                 self._estimator.update(sample.previous_state, sample.state, effort, dt, self.values)
             except (ArithmeticError, ValueError):  # its sums are spoilt, but the estimate is not

@@ -40,9 +40,14 @@ class EffortLimits:
 
     def __init__(self, config: ControllerConfig) -> None:
         self._limits = list(zip(config.effort_limit, config.effort_rate_limit, strict=True))
+        # A tuned law's torques are in the proportion that keeps the joints from disturbing each
+        # other, so their changes are slowed together.
+        self._keeps_proportion = config.tuning.auto and isfinite(min(config.effort_rate_limit))
 
     def apply(self, wanted: Vector, last: Vector, dt: float) -> list[float]:
         """Return the nearest effort that is allowed, `dt` after the `last` one."""
+        if self._keeps_proportion:
+            wanted = self._slowed_together(wanted, last, dt)
         limited = []
         for motor, (limit, rate_limit) in enumerate(self._limits):
             effort = float(wanted[motor])
@@ -51,3 +56,14 @@ class EffortLimits:
                 effort = clip(effort, last[motor] - change, last[motor] + change)
             limited.append(clip(effort, -limit, limit))
         return limited
+
+    def _slowed_together(self, wanted: Vector, last: Vector, dt: float) -> Vector:
+        changes = [
+            clip(effort, -limit, limit) - before
+            for effort, before, (limit, _) in zip(wanted, last, self._limits, strict=True)
+        ]
+        needed = max(
+            abs(change) / rate for change, (_, rate) in zip(changes, self._limits, strict=True)
+        )
+        share = dt / needed if needed > dt else 1.0
+        return [before + share * change for before, change in zip(last, changes, strict=True)]

@@ -1,4 +1,4 @@
-"""The simulated drive: its delay and limit, the gravity that it adds, and its faults."""
+"""The simulated drive: its delay and limits, the gravity that it adds, and its faults."""
 
 from random import Random
 
@@ -39,6 +39,9 @@ class Motors:
             if weight:
                 torque += weight[self._dynamics.driven[motor]]
             torque = clip(torque, -limit, limit)
+            if not config.motor.is_ideal:
+                speed = state[len(state) // 2 + self._dynamics.driven[motor]]
+                torque = config.motor.lines[motor].delivered(torque, speed)
             if faulty:
                 ceiling = fault.effort_ceiling[motor]
                 torque = clip(fault.effort_scale[motor] * torque, -ceiling, ceiling)

@@ -12,6 +12,8 @@ from pch_adaptive.loop.joint_collector import Reading
 from pch_adaptive.simulation.motors import Motors
 from pch_adaptive.simulation.sensors import Sensors
 
+STRETCHES_PER_STEP = 2
+
 
 class Plant:
     """Call `read`, then `command` with the answer, then `advance`.
@@ -67,7 +69,7 @@ class Plant:
         self._samples += 1
         self.time = self._samples / self.config.rate
         try:
-            for duration, command in self._motors.commands_between(time, self.time):
+            for duration, command in self._stretches(time):
                 self._torque = self._motors.torque(command, self.state, time, self.config)
                 self._integrate(self._joint_torques(self._torque, time + duration / 2), duration)
                 time += duration
@@ -79,6 +81,18 @@ class Plant:
                 f"the plant diverged at {self.time:g} s; set effort_limit, or lower the gains or "
                 "integration_step"
             )
+
+    def _stretches(self, start: float) -> list[tuple[float, Vector]]:
+        """Return (duration, command) for each stretch in which the torque counts as constant."""
+        stretches = self._motors.commands_between(start, self.time)
+        if self.config.motor.is_ideal:
+            return stretches
+        step = self.config.integration_step / STRETCHES_PER_STEP  # the torque follows the speed
+        pieces = []
+        for duration, command in stretches:
+            count = max(1, ceil(duration / step - 1e-6))
+            pieces += [(duration / count, command)] * count
+        return pieces
 
     def _joint_torques(self, effort: Vector, time: float) -> list[float]:
         """Return the torque on every joint: that of the motors, and that of a push."""

@@ -71,7 +71,8 @@ def load_scenario(
 def _same_driver(controller: ControllerConfig) -> dict[str, Any]:
     """Return the plant's parameters for the driver that the controller's config describes."""
     driver = {f"driver.model.{name}": value for name, value in controller.model.items()}
-    return driver | {"driver.adds_gravity": controller.driver.adds_gravity}
+    line = ("motor.no_load_speed", "motor.stall_effort") if not controller.motor.is_ideal else ()
+    return driver | {key: controller.entries[key] for key in ("driver.adds_gravity", *line)}
 
 
 def _as_parsed(changes: Mapping[str, Any], config: NodeConfig) -> dict[str, Any]:

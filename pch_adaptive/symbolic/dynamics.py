@@ -17,7 +17,7 @@ from pch_adaptive.core.algebra import (
     substitute,
     vector,
 )
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics, Outline
 from pch_adaptive.core.kernels import Kernel, compile_kernel
 from pch_adaptive.core.mechanism import Mechanism
@@ -40,6 +40,7 @@ class SymbolicDynamics(Dynamics):
         self.driven = mechanism.driven
         self.revolute = mechanism.revolute
         self.encoders = np.array(mechanism.encoders, dtype=float)
+        self.tuning_rule = mechanism.tuning
         self._narrator = Narrator()
         self._regressors: dict[tuple[str, ...], SymbolicRegressor] = {}
 
@@ -68,6 +69,17 @@ class SymbolicDynamics(Dynamics):
         torque: Vector = self._gravity(position, values)
         return torque
 
+    def inertia(self, position: Vector, values: Vector) -> Array:
+        return np.array(self._inertia(position, values), dtype=float)
+
+    def bias(self, state: Vector, values: Vector) -> Vector:
+        torque: Vector = self._bias(state, values)
+        return torque
+
+    def friction(self, state: Vector, values: Vector) -> Vector:
+        torque: Vector = self._friction(state, values)
+        return torque
+
     def control_law(self, state: Vector, values: Vector) -> Vector:
         effort: Vector = self._control_law(state, values)
         return effort
@@ -87,6 +99,9 @@ class SymbolicDynamics(Dynamics):
 
     def prepare_for_control(self) -> None:
         _ = self._control_law, self._predict, self._desired_energy, self._gravity
+
+    def prepare_for_tuning(self) -> None:
+        _ = self._inertia, self._bias, self._friction
 
     def prepare_for_simulation(self) -> None:
         _ = self._state_rate, self._gravity
@@ -120,6 +135,24 @@ class SymbolicDynamics(Dynamics):
             torque = self._from_joints.T * gradient(self.mechanism.potential, self._q)
             arguments = [self._z[: len(self.joints)], self.mechanism.parameters]
             return compile_kernel(arguments, list(self._at(torque, self._z)))
+
+    @cached_property
+    def _inertia(self) -> Kernel:
+        with self._narrator.step("deriving the inertia at the joints"):
+            inertia = self._from_joints.T * self.mechanism.inertia * self._from_joints
+            arguments = [self._z[: len(self.joints)], self.mechanism.parameters]
+            return compile_kernel(arguments, self._at(inertia, self._z).tolist())
+
+    @cached_property
+    def _bias(self) -> Kernel:
+        with self._narrator.step("deriving the Coriolis forces"):
+            force = self._inertia_change - self._conservative_force
+            return self._compile(list(self._at(self._from_joints.T * force, self._z)))
+
+    @cached_property
+    def _friction(self) -> Kernel:
+        torque = self._from_joints.T * self.mechanism.friction * self._v
+        return self._compile(list(self._at(torque, self._z)))
 
     @cached_property
     def _control_law(self) -> Kernel:
@@ -157,17 +190,23 @@ class SymbolicDynamics(Dynamics):
 
     @cached_property
     def _force(self) -> Matrix:
-        """dp/dt without input: -∇_q H less friction.
+        """dp/dt without input."""
+        return self._conservative_force - self.mechanism.friction * self._v
 
-        At p = M v, -∇_q H is ∂(kinetic energy - V)/∂q at constant v, which needs no M⁻¹.
-        """
+    @cached_property
+    def _conservative_force(self) -> Matrix:
+        """-∇_q H. At p = M v that is ∂(kinetic energy - V)/∂q at constant v, which needs no M⁻¹."""
         lagrangian = self._v.dot(self._momentum) / 2 - self.mechanism.potential
-        return gradient(lagrangian, self._q) - self.mechanism.friction * self._v
+        return gradient(lagrangian, self._q)
+
+    @cached_property
+    def _inertia_change(self) -> Matrix:
+        """(dM/dt) v."""
+        return jacobian(self._momentum, self._q) * self._v
 
     def _joint_acceleration(self, applied_force: Matrix) -> Matrix:
         """Solve dp/dt = M dv/dt + (dM/dt) v for dv/dt, and return E dv/dt."""
-        inertia_change = jacobian(self._momentum, self._q) * self._v
-        net_force = (applied_force + self._force - inertia_change).applyfunc(abbreviate)
+        net_force = (applied_force + self._force - self._inertia_change).applyfunc(abbreviate)
         return self.mechanism.encoders * (inverse(self.mechanism.inertia) * net_force)
 
     def _at(self, formula: Expr, z: Sequence[Expr]) -> Expr:

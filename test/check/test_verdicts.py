@@ -87,3 +87,34 @@ def test_largest_delay_against_the_simulator(cli, declared):
         near = {"command_delay": share * largest, "initial.position": [1e-4, 0]}
         swing = abs(simulate(ours, plant("inertia_wheel", nominal | near), 30).position)
         assert (swing[-300:].max() < swing[300:600].max()) == stable
+
+
+@pytest.mark.parametrize(
+    ("name", "setting", "way_out"),
+    [
+        ("small_pendulum", "effort_limit:=[1.5]", "set swing_up.enabled to true, or raise"),
+        ("desk_wheel", "swing_up.enabled:=false", r"within 7.8° of upright; set swing_up.enabled"),
+        ("weak_pendulum", "model.coulomb_friction:=0.39", ""),
+        ("weak_pendulum", "effort_limit:=[0.07]", "too weak to overcome"),
+    ],
+)
+def test_a_motor_that_cannot_get_there(cli, name, setting, way_out):
+    found = failures(cli, name, "-p", setting)
+    assert re.search(f"from rest to the setpoint: .*{way_out}", found) if way_out else not found
+
+
+def test_the_torque_that_check_asks_for_is_enough_and_hardly_more(cli):
+    known = "-pmodel.length:=0.5", "-pmodel.coulomb_friction:=0.16", "-peffort_limit:=[1.5]"
+    enough = float(re.search(r"to \[(.*)\]", failures(cli, "small_pendulum", *known))[1])
+    for limit, arrives in ((enough, True), (0.9 * enough, False)):
+        ours = controller("small_pendulum", {"effort_limit": [limit], "tuning.auto": True})
+        run = simulate(ours, plant("small_pendulum"), 4)
+        assert (run.position[-1, 0] > 3.1) == arrives
+
+
+def test_prints_and_judges_the_gains_of_tuning_auto(cli):
+    """The pendulum's first guess has 16 kg·m², and ζ is 0.8."""
+    tuned = "pendulum", "-ptuning.auto:=true", "-pgains.kp:=1"
+    status, out, _ = cli("check", *tuned, "-ptuning.bandwidth:=5")
+    assert (status, "kp: 400\n  kv: 128\n" in out) == (0, True)
+    assert "stable at 100 Hz" in failures(cli, *tuned, "-ptuning.bandwidth:=150")

@@ -157,3 +157,10 @@ def test_no_display_is_one_line(refusal, monkeypatch):
 def test_no_qt_is_one_line(refusal, monkeypatch):
     monkeypatch.setenv("PYQTGRAPH_QT_LIB", "PySide2")  # a binding that is not installed
     assert "needs Qt" in refusal("view")
+
+
+def test_shows_the_phase(rig, window):
+    driver, phase = Driver(rig, {"pendulum_joint": 0.0}), window.status.phase
+    rig.each_round = driver.send
+    rig.start("pch_controller", "weak_pendulum", PATIENT | {"supervision.action": "warn"})
+    window.until(lambda: phase.isVisible() and phase.text() == "swinging up")

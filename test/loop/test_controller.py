@@ -93,6 +93,6 @@ def test_status_before_and_after_a_step():
     ours = controller("inertia_wheel", {"calibration.offset": [1.0, 0.0]})
     assert ours.status()[:3] == ([], [], [0.0])
     effort = ours.step(0.0, [1.1, 0.2], [0.3, 0.4])
-    position, velocity, torque, _, estimator = ours.status()
+    position, velocity, torque, _, estimator, *_ = ours.status()
     assert (position, velocity) == (pytest.approx([0.1, 0.2]), [0.3, 0.4])
     assert (torque, estimator) == (effort, "holding")

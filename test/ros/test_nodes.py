@@ -169,3 +169,15 @@ def test_demo(rig, tmp_path, name, pace):
     assert "settled within" in demo.output()
     assert "ERROR" not in demo.output()
     assert (tmp_path / f"{name}_demo.png").exists()
+
+
+def test_the_desk_wheel_swings_up_in_real_time(rig):
+    states = rig.listen(JointState, "joint_states")
+    controller = rig.start("pch_controller", "desk_wheel", {"state_timeout": 5.0})
+    rig.start("pch_plant", "desk_wheel")
+    rig.until(lambda: rig.report().get("phase") == "swinging up")
+    rig.until(lambda: "target reached" in controller.output())
+    rig.until(
+        lambda: rig.report()["phase"] == "balancing" and np.cos(states[-1].position[0]) > 0.999
+    )
+    assert rig.report()["last fault"] == "none"

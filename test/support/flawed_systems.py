@@ -45,3 +45,6 @@ hasty = with_psi([[1.5, 0], [0, 1.5]])
 # Python takes this root to be complex, and the arithmetic after it raises a TypeError.
 _p = pendulum.state[1]
 undefined_when_fast = replace(pendulum, desired_energy=pendulum.desired_energy + (1 - _p) ** 1.3)
+untuned = replace(inertia_wheel, tuning=None)
+mistuned = replace(inertia_wheel, tuning=lambda model, bandwidth: {"k2": 1.0})
+stiffer = replace(inertia_wheel, tuning=lambda model, bandwidth: {"k1": 0.3 * model["length"]})

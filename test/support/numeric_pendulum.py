@@ -53,6 +53,15 @@ class NumericPendulum(Dynamics):
         m, L, g = values[:3]
         return [m * g * L * sin(position[0])]
 
+    def inertia(self, position, values):
+        return np.array([[values[0] * values[1] ** 2]])
+
+    def bias(self, state, values):
+        return self.gravity(state[:1], values)
+
+    def friction(self, state, values):
+        return [0.0]
+
     def control_law(self, state, values):
         (q, v), (m, L, g, kp, kv, target) = state, values
         return [m * g * L * sin(target) - kp * (q - target) - kv * v]

@@ -6,7 +6,6 @@ next state, does it see to telemetry, services and parameters.
 
 import traceback
 from math import inf
-from operator import sub
 from time import monotonic
 from typing import Any, Literal, TypeAlias
 
@@ -228,7 +227,7 @@ class ControllerNode(LifecycleNode):
             self._plots.publish_numbers(status, estimate)
             self._plots.publish_state(status, stamp)
             if self._lifecycle == "active":
-                error = list(map(sub, status.position, status.target))
+                error = self._config.design.error(status.position, status.target).tolist()
                 lines = (
                     self._estimate_log.update(time, estimate),
                     self._target_log.update(time, error),
@@ -246,6 +245,8 @@ class ControllerNode(LifecycleNode):
             "lifecycle": self._lifecycle,
             "loop rate": f"{rate:.0f} Hz",
             "estimator": status.estimator,
+            "phase": status.phase,
+            "bandwidth": f"{status.bandwidth:.3g} rad/s" if status.bandwidth else "from gains.*",
             "last fault": self._last_fault or "none",
             "warnings": " | ".join(self._warnings) or "none",
             "dropped states": self._dropped_states,

@@ -136,7 +136,9 @@ def test_an_hour_with_pushes(name):
         effort = strongest * random.uniform(-1, 1, len(strongest))
         plant.set_parameters({"push.effort": effort, "push.duration": random.uniform(0.05, 1.0)})
         plant.push()
-    simulate(ours, plant, 20)
+    for setpoint in SETPOINTS[name]:  # a long push can pass for a change, until the next motion
+        simulate(ours, plant, 7)
+        ours.set_parameters({"setpoint": setpoint})
     assert (ours.fault, ours.warnings) == ("", ())
     truth = TRUE_VALUES[name]
     assert {key: ours.estimate[key] for key in truth} == pytest.approx(truth, rel=0.05)

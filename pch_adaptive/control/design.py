@@ -1,0 +1,129 @@
+"""What the user has asked of the control law, and the law that follows from it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from math import tau
+
+import numpy as np
+
+from pch_adaptive.control.bandwidth import Loop, choose_bandwidth
+from pch_adaptive.control.fully_actuated import FullyActuatedLaw
+from pch_adaptive.control.law import Law, StatedLaw
+from pch_adaptive.control.pendulum_form import PendulumForm
+from pch_adaptive.control.pendulum_pilot import PendulumPilot
+from pch_adaptive.control.reach import swing_up_obstacle
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.limits import Limits
+from pch_adaptive.errors import InputError
+
+PERIOD_IF_UNKNOWN = 0.01  # s
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """Each `period` below is that of the states in seconds, or zero while it is not known.
+
+    Attributes:
+        first_values: The config's, with the first guess.
+        delay: `command_delay`.
+        is_tuned: `tuning.auto`.
+        stated_bandwidth: `tuning.bandwidth`.
+        ceiling: The highest bandwidth to choose.
+        may_swing: `swing_up.enabled`.
+    """
+
+    dynamics: Dynamics
+    limits: Limits
+    setpoint: Vector
+    first_values: Vector
+    delay: float
+    is_tuned: bool
+    stated_bandwidth: float
+    ceiling: float
+    may_swing: bool
+
+    @cached_property
+    def form(self) -> PendulumForm | None:
+        """The mechanism as a pendulum, if it is one."""
+        return PendulumForm.of(self.dynamics, self.first_values)
+
+    @property
+    def uses_own_target(self) -> bool:
+        """Whether the law is the one that the system states, and not `FullyActuatedLaw`."""
+        return not self.is_tuned or self.dynamics.tuning_rule is not None
+
+    @property
+    def has_pilot(self) -> bool:
+        """Whether a `PendulumPilot` stands between the loop and the law."""
+        may_need_one = self.may_swing or (self.is_tuned and not self.dynamics.is_fully_actuated)
+        return may_need_one and self.form is not None
+
+    def lag(self, period: float) -> float:
+        """Return the delay and one sample period."""
+        return self.delay + (period or PERIOD_IF_UNKNOWN)
+
+    def bandwidth(self, values: Vector, period: float, noise: Vector = ()) -> float:
+        """Return the user's bandwidth, or else the one that suits this mechanism and this noise."""
+        if self.stated_bandwidth:
+            return self.stated_bandwidth
+        loop = Loop(self.lag(period), self.ceiling, noise)
+        return choose_bandwidth(self.dynamics, self.limits, loop, self.setpoint, values)
+
+    def new_law(self, values: Vector, period: float, *, linear: bool = False) -> Law:
+        """Return the law for this mechanism. A `linear` one pays no heed to the limits."""
+        law: Law = StatedLaw(self.dynamics, self.is_tuned)
+        if not self.uses_own_target:
+            law = FullyActuatedLaw(self.dynamics, self.limits.lifted() if linear else self.limits)
+        if self.is_tuned:
+            law.bandwidth = self.bandwidth(values, period)
+        return law
+
+    def new_pilot(self, law: Law) -> PendulumPilot | None:
+        """Return a pilot for this law, if the design has one."""
+        form = self.form if self.has_pilot else None
+        return PendulumPilot(form, self.limits, law, self.may_swing) if form else None
+
+    def error(self, position: Vector | Array, target: Vector | Array) -> Array:
+        """Return how far each joint is from its target. The last axis counts the joints.
+
+        A swing-up may end whole turns away, and a pilot's wheel may stop anywhere.
+        """
+        error: Array = np.subtract(position, target)
+        form = self.form if self.has_pilot else None
+        if form and self.may_swing and self.limits.is_endless(form.pivot):
+            error[..., form.pivot] -= tau * np.round(error[..., form.pivot] / tau)
+        if form and form.wheel is not None:
+            error[..., form.wheel] = 0.0
+        return error
+
+    def require_tuning_rule(self, system_name: str) -> None:
+        """Refuse `tuning.auto` where it cannot work."""
+        if not (self.dynamics.is_fully_actuated or self.dynamics.tuning_rule):
+            raise InputError(
+                f"tuning.auto: '{system_name}' has undriven joints and no rule for its gains; "
+                "give one as mechanism(tuning=...), or set gains.* yourself"
+            )
+        try:
+            self.new_law(self.first_values, 0.0).gains(self.setpoint, self.first_values)
+        except InputError:
+            raise
+        except Exception as error:  # a user's rule can raise anything
+            raise InputError(f"tuning.auto: no gains follow from model.*: {error!r}") from error
+
+    def require_swing_up(self, system_name: str, possible_values: Iterable[Vector]) -> None:
+        """Refuse `swing_up.enabled` where it cannot work, whichever of these values is true."""
+        if not self.form:
+            raise InputError(
+                f"swing_up.enabled: there is no rule for '{system_name}'; it takes a pendulum "
+                "under gravity, with a motor at its pivot or with a reaction wheel"
+            )
+        obstacle = self.swing_up_obstacle(self.first_values)
+        if obstacle and all(map(self.swing_up_obstacle, possible_values)):
+            raise InputError(f"swing_up.enabled: {obstacle}")
+
+    def swing_up_obstacle(self, values: Vector) -> str:
+        """Return what keeps this pendulum from swinging up, with the way out, or ""."""
+        assert self.form
+        return swing_up_obstacle(self.form, self.limits, self.setpoint, values)

@@ -1,0 +1,111 @@
+"""The tuned law for a mechanism with a motor at every joint.
+
+Such a mechanism meets the matching condition (2.8) for any target. With e as the error and ω as
+the bandwidth, this one takes M_d = M², V_d = ω² eᵀe / 2 and K_v = 2 ζ ω M² in (4.6), and a J₂ that
+removes the Coriolis forces. Then (3.28) is
+
+    u = bias(q, v) + M(q) (a_ref - 2 ζ ω de/dt - ω² e),
+
+and every joint closes its error alike, with the damping ratio ζ. Friction is left to help,
+except for that of the reference's own motion.
+"""
+
+from math import inf, sqrt
+
+import numpy as np
+
+from pch_adaptive.control.law import Law, Reference
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.limits import Limits
+
+DAMPING_RATIO = 0.8  # ζ; it overshoots by 1.5 %, and arrives sooner than critical damping would
+BRAKING_SHARE = 0.8  # of the spare torque is counted on, which leaves room for a model's error
+MIN_SPARE_SHARE = 0.05  # of a motor's torque is counted on even if the weight takes all of it
+SPEED_SHARE = 0.8  # of the velocity limit
+NEAR_SHARE = 0.1  # of its torque; a spring that asks less of every motor needs no softening
+
+
+class FullyActuatedLaw(Law):
+    """Far from the target the spring is softened, so that the motors can still stop there."""
+
+    def __init__(self, dynamics: Dynamics, limits: Limits) -> None:
+        self._dynamics = dynamics
+        self._limits = limits
+        self._joints = len(dynamics.joints)
+        self._driven = list(dynamics.driven)
+        motor_of_joint = np.argsort(self._driven)
+        self._strength = np.array([limits.strength(motor) for motor in motor_of_joint])
+        self._effort_rate = np.array(limits.effort_rate)[motor_of_joint]
+        self._cruising_speed = SPEED_SHARE * np.array(limits.speed)
+
+    def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
+        position, velocity = state[: self._joints], state[self._joints :]
+        inertia = self._dynamics.inertia(position, values)
+        base = np.asarray(self._dynamics.bias(state, values))
+        error = np.subtract(reference.position, position)
+        rate = self._closing_rate(error, inertia @ error, base, reference, values)
+        speed_error = rate * error - velocity
+        if len(reference.velocity):
+            speed_error += reference.velocity
+            friction = self._dynamics.friction([*position, *reference.velocity], values)
+            base = base + inertia @ reference.acceleration + friction
+        feedback = 2.0 * DAMPING_RATIO * self.bandwidth * (inertia @ speed_error)
+        torque = base + feedback
+        if (abs(torque) > self._strength).any():
+            torque = base + self._share_that_fits(base, feedback) * feedback
+        effort: Vector = torque[self._driven].tolist()
+        return effort
+
+    def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
+        """The target is scaled by the mean inertia, which changes no torque and gives joules."""
+        error = np.subtract(state[: self._joints], reference.position)
+        speed = np.subtract(state[self._joints :], reference.velocity or 0.0)
+        mean_inertia = np.trace(self._dynamics.inertia(reference.position, values)) / self._joints
+        return float(mean_inertia * (speed @ speed + self.bandwidth**2 * error @ error) / 2)
+
+    def gains(self, position: Vector, values: Vector) -> dict[str, float]:
+        """These are the diagonals of ω² M and 2 ζ ω M."""
+        inertias = np.diagonal(self._dynamics.inertia(position, values)).tolist()
+        suffixes = [f" of {joint}" if self._joints > 1 else "" for joint in self._dynamics.joints]
+        gains = {}
+        for suffix, inertia in zip(suffixes, inertias, strict=True):
+            gains[f"kp{suffix}"] = self.bandwidth**2 * inertia
+            gains[f"kv{suffix}"] = 2.0 * DAMPING_RATIO * self.bandwidth * inertia
+        return gains
+
+    def _closing_rate(
+        self, error: Array, moment: Array, bias: Array, reference: Reference, values: Vector
+    ) -> float:
+        """Return the speed to aim for, as a multiple of the error. Near the target it is ω / 2ζ.
+
+        `moment` is M times the error, so it is the torque for a unit of deceleration along it.
+        """
+        rate = linear_rate = self.bandwidth / (2.0 * DAMPING_RATIO)
+        if (pace := (abs(error) / self._cruising_speed).max()) * rate > 1.0:
+            rate = 1.0 / pace
+        size = abs(moment)
+        if (jerk_time := (size / self._effort_rate).max() ** (1 / 3)) * rate > 1.0:
+            rate = 1.0 / jerk_time
+        if (size / self._strength).max() * self.bandwidth**2 < NEAR_SHARE:
+            return rate
+        sense = np.sign(moment)
+        weight_there = self._dynamics.gravity(reference.position, values)
+        help_of_weight = np.minimum(sense * bias, sense * weight_there)
+        spare = np.maximum(self._strength + help_of_weight, MIN_SPARE_SHARE * self._strength)
+        braking = BRAKING_SHARE / (size / spare).max()
+        return min(rate, _braking_curve(braking, linear_rate))
+
+    def _share_that_fits(self, base: Array, feedback: Array) -> float:
+        """Return the share of the feedback that every motor can give, so that it keeps its aim."""
+        if (abs(base) >= self._strength).any():  # then each motor just does what it can
+            return 1.0
+        room = self._strength - np.sign(feedback) * base
+        return float(1.0 / max((abs(feedback) / room).max(), 1.0))
+
+
+def _braking_curve(deceleration: float, rate: float) -> float:
+    """Return the speed from which to stop in a unit of distance, ending along `rate` × distance."""
+    if deceleration >= 2.0 * rate**2:
+        return inf
+    return sqrt(2.0 * deceleration) - deceleration / (2.0 * rate)

@@ -1,0 +1,74 @@
+"""A control law as the loop calls it, and the one that a mechanism states for itself."""
+
+from abc import ABC, abstractmethod
+from math import isfinite
+from typing import NamedTuple
+
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.errors import InputError
+
+
+class Reference(NamedTuple):
+    """Where each joint should be. One that stands still has no velocity and no acceleration."""
+
+    position: Vector
+    velocity: Vector = ()
+    acceleration: Vector = ()
+
+
+class Law(ABC):
+    """Energy shaping and damping injection. `values` hold the estimate and the config's gains.
+
+    Attributes:
+        bandwidth: Of the closed loop in rad/s, if the gains follow from it.
+    """
+
+    bandwidth = 0.0
+
+    @abstractmethod
+    def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
+        """Return u of (3.28), for each motor."""
+
+    @abstractmethod
+    def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
+        """Return H_d, measured from its value on the reference."""
+
+    @abstractmethod
+    def gains(self, position: Vector, values: Vector) -> dict[str, float]:
+        """Return the gains that hold the mechanism at this position, by name."""
+
+
+class StatedLaw(Law):
+    """The law for the mechanism's own target, with the config's gains or those of its own rule."""
+
+    def __init__(self, dynamics: Dynamics, tuned: bool) -> None:
+        self._dynamics = dynamics
+        self._rule = dynamics.tuning_rule if tuned else None
+        layout = dynamics.layout
+        self._model_names = [parameter.name for parameter in layout.model]
+        self._gain_places = {gain.name: layout.index(gain.name) for gain in layout.gains}
+        self._setpoint_place = len(layout.model) + len(layout.gains)
+
+    def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
+        return self._dynamics.control_law(state, self.completed(values, reference.position))
+
+    def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
+        return self._dynamics.desired_energy(state, self.completed(values, reference.position))
+
+    def gains(self, position: Vector, values: Vector) -> dict[str, float]:
+        completed = self.completed(values, position)
+        return {name: completed[place] for name, place in self._gain_places.items()}
+
+    def completed(self, values: Vector, target: Vector) -> list[float]:
+        """Return `values` with this target, and with the gains that the rule chooses."""
+        completed = [*values[: self._setpoint_place], *target]
+        if self._rule:
+            model = dict(zip(self._model_names, values, strict=False))
+            for name, gain in self._rule(model, self.bandwidth).items():
+                if name not in self._gain_places:
+                    raise InputError(f"tuning: the system's rule sets '{name}', which is no gain")
+                if not isfinite(gain):
+                    raise ValueError(f"the tuning rule gives {name} = {gain}")
+                completed[self._gain_places[name]] = gain
+        return completed

@@ -1,0 +1,55 @@
+"""What a rig allows: the torque of its motors, and the travel and speed of its joints."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+from pch_adaptive.core.arrays import Vector, clip
+
+
+class MotorLine(NamedTuple):
+    """The line along which a motor's torque falls with its speed. The default does not fall."""
+
+    stall_effort: float = inf
+    no_load_speed: float = inf
+
+    def span(self, speed: float) -> tuple[float, float]:
+        """Return the least and the greatest torque that the motor can give at this speed."""
+        back_emf = speed / self.no_load_speed
+        return -self.stall_effort * (1.0 + back_emf), self.stall_effort * (1.0 - back_emf)
+
+    def delivered(self, torque: float, speed: float) -> float:
+        """Return what the motor gives when it is asked for this torque."""
+        return clip(torque, *self.span(speed))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The first three have an entry for each motor, and the rest one for each joint."""
+
+    effort: Vector
+    effort_rate: Vector
+    lines: tuple[MotorLine, ...]
+    speed: Vector
+    low: Vector
+    high: Vector
+
+    def span(self, motor: int, speed: float) -> tuple[float, float]:
+        """Return the least and the greatest torque to ask of a motor at this speed."""
+        limit = self.effort[motor]
+        least, greatest = self.lines[motor].span(speed)
+        return clip(least, -limit, limit), clip(greatest, -limit, limit)
+
+    def strength(self, motor: int) -> float:
+        """Return the torque that a motor has at rest."""
+        return self.span(motor, 0.0)[1]
+
+    def lifted(self) -> "Limits":
+        """Return limits for as many motors and joints, which allow everything."""
+        motors, joints = [inf] * len(self.effort), [inf] * len(self.speed)
+        lines = (MotorLine(),) * len(motors)
+        return Limits(motors, motors, lines, joints, [-inf] * len(joints), joints)
+
+    def is_endless(self, joint: int) -> bool:
+        """Return whether a joint has no position limit."""
+        return self.low[joint] == -inf and self.high[joint] == inf
