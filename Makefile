@@ -16,15 +16,19 @@ endif
 RUN = $(VENV)/bin/python
 PIP = $(RUN) -m pip --quiet --disable-pip-version-check
 EXTRAS_view = gui
-EXTRAS_test = gui bags test
-EXTRAS_bench = bench
+EXTRAS_test = gui bags urdf test
+EXTRAS_bench = urdf bench
+EXTRAS_urdf = urdf
 EXTRAS = $(strip $(ROS_EXTRA) $(EXTRAS_$*))
+# Pinocchio is large, so it comes only with a config that needs it.
+NEEDS_URDF = $(shell grep -lsE 'system: *.?urdf' $(SYSTEM) config/$(SYSTEM).yaml)
+URDF = $(if $(NEEDS_URDF),$(VENV)/.urdf)
 .PHONY: demo view test bench
 
-demo: $(VENV)/.demo
+demo: $(VENV)/.demo $(URDF)
 	$(RUN) -m pch_adaptive demo $(SYSTEM)
 
-view: $(VENV)/.view
+view: $(VENV)/.view $(URDF)
 	$(RUN) -m pch_adaptive demo $(SYSTEM) --view
 
 test: $(VENV)/.test
@@ -36,7 +40,7 @@ bench: $(VENV)/.bench
 
 WHEELS = $(VENV)/.wheels-$(ROS_EXTRA:ros=jazzy)
 
-$(VENV)/.demo $(VENV)/.view $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: setup.py $(WHEELS)
+$(addprefix $(VENV)/.,demo view urdf test bench): $(VENV)/.%: setup.py $(WHEELS)
 	@echo "Installing into $(VENV); the first time takes a minute or two."
 	$(PIP) install $(PINS) --editable ".$(if $(EXTRAS),[$(shell echo $(EXTRAS) | tr ' ' ,)])"
 	@touch $@

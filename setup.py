@@ -3,7 +3,14 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "pch_adaptive"
-MESSAGES = ["diagnostic-msgs", "sensor-msgs", "std-msgs", "std-srvs", "visualization-msgs"]
+MESSAGES = [
+    "diagnostic-msgs",
+    "sensor-msgs",
+    "std-msgs",
+    "std-srvs",
+    "trajectory-msgs",
+    "visualization-msgs",
+]
 
 
 def ros_wheels(prefix, rclpy, messages):
@@ -26,7 +33,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml", "plugin.xml"]),
-        (f"share/{NAME}/config", glob("config/*.yaml")),
+        (f"share/{NAME}/config", glob("config/*.*")),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
     ],
     install_requires=["matplotlib", "numpy", "PyYAML", "scipy", "sympy>=1.12", "tqdm"],
@@ -36,8 +43,9 @@ setup(
         "kilted": KILTED,
         "gui": ["pyqtgraph", "PyQt5"],
         "bags": ["rosbags"],
+        "urdf": ["pin", "xacro"],
         "test": ["mujoco", "psutil", "pytest<8.4", "pytest-xdist"],
-        "bench": ["control", "psutil"],
+        "bench": ["control", "mujoco", "psutil"],
     },
     entry_points={
         "console_scripts": [

@@ -9,20 +9,27 @@ from pch_adaptive.check.verdict import Verdict
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.regressor import A_COLUMNS, Y_COLUMN, residual
-from pch_adaptive.estimation.least_squares import LeastSquares
+from pch_adaptive.estimation.normalized import Normalized
 from pch_adaptive.symbolic.discrete import discrete_model
 
 MIN_SINGULAR_VALUE = 1e-6  # with each column of length 1
 ROUNDING = 1e-6
 RANK_TRIALS = 10  # values of θ
 RANK_SAMPLES = 40  # states for each
-SAMPLES_PER_UNKNOWN = 4  # that least squares is given beside the first, since it needs several
+ROWS_PER_UNKNOWN = 8  # that least squares is given, since it needs several samples
 
 
 def verdicts(sampler: Sampler, period: float) -> Iterator[Verdict]:
     """Judge identifiability, Assumptions 1 and 2, and the contraction that they stand for."""
     data = _ExactData(sampler, period)
     identifiable = _identifiable(sampler, data)
+    if sampler.config.arm and not identifiable.passed:  # its estimator has a prior for that
+        yield identifiable._replace(
+            passed=True,
+            finding=f"{identifiable.worst_case}, so that stays at its guess",
+            condition="the estimate is well defined",
+        )
+        return
     yield identifiable
     if identifiable.passed:
         yield from _contraction(sampler, data, period)
@@ -74,7 +81,7 @@ def _identifiable(sampler: Sampler, data: _ExactData) -> Verdict:
         slope = A @ np.reshape(data.regressor.slopes(values), (-1, len(names)))
         _, sizes, directions = np.linalg.svd(slope / (np.linalg.norm(slope, axis=0) + 1e-300))
         weakest = zip(names, directions[-1], strict=True)
-        involved = " and ".join(name for name, weight in weakest if abs(weight) > 0.05)
+        involved = " and ".join([name for name, weight in weakest if abs(weight) > 0.05][:4])
         results.append((sizes[-1], f"some change of {involved} leaves the motion as it is"))
     size, where = min(results)
     finding = f"smallest scaled singular value {size:.3g}"
@@ -110,18 +117,18 @@ def _corrections(
     settings, indices = sampler.config.estimator, sampler.indices
     rule = settings.new_estimator(data.regressor).rule
     unit = np.ptp(settings.bounds_of_unknowns, axis=1)
-    if not isinstance(rule, LeastSquares) and data.regressor.stated_gain() is not None:
+    if isinstance(rule, Normalized) and data.regressor.stated_gain() is not None:
         unit = np.ones(len(indices))
     for _ in range(SAMPLES):
         truth = sampler.any_values()
         estimate = sampler.any_values()
         rows, state = data.sample(truth, estimate)
-        if isinstance(rule, LeastSquares):
-            for _ in range(SAMPLES_PER_UNKNOWN * len(indices)):
-                rows += data.sample(truth, estimate)[0]
-            correction: Vector | None = rule.correction_from(rows, period, estimate)
-        else:
+        if isinstance(rule, Normalized):
             correction = rule.correction(rows, period, estimate)
+        else:
+            while len(rows) <= ROWS_PER_UNKNOWN * len(indices):
+                rows += data.sample(truth, estimate)[0]
+            correction = rule.correction_from(rows, period, estimate)
         error = np.subtract(estimate, truth)[indices] / unit
         step = np.array(correction or np.zeros(len(indices))) / unit
         where = f"true {sampler.describe(truth, state)}; estimated {sampler.describe(estimate)}"

@@ -23,5 +23,5 @@ def verdicts(
     if config.estimator.unknown:
         yield from estimation.verdicts(sampler, 1 / rate)
     yield from stability.verdicts(sampler, 1 / rate)
-    if isinstance(config.system, Dynamics):
+    if isinstance(config.system, Dynamics) and config.has_setpoint:
         yield from arrival.verdicts(sampler, start)

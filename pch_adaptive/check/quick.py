@@ -52,7 +52,7 @@ def _too_weak(config: ControllerConfig, values: Vector) -> str:
     if config.swing_up.enabled:
         obstacle = config.design.swing_up_obstacle(values)
         return obstacle and f"it may never swing up: {obstacle}"
-    if config.driver.adds_gravity:
+    if config.driver.adds_gravity or not config.has_setpoint:
         return ""
     efforts = holding_effort(config, values)
     for joint, effort, limit in zip(

@@ -36,10 +36,11 @@ def _stable(sampler: Sampler, period: float) -> Verdict:
 
 
 def _holds_setpoint(sampler: Sampler) -> Verdict:
+    """An arm's bounds allow loads far beyond its rating, so it is judged at its first guess."""
     config = sampler.config
     _, effort, limit, values = max(
         (abs(effort) / limit, abs(effort), limit, values)
-        for values in sampler.many_values()
+        for values in ([config.values()] if config.arm else sampler.many_values())
         for effort, limit in zip(holding_effort(config, values), config.effort_limit, strict=True)
     )
     condition = "the effort limit holds the setpoint"

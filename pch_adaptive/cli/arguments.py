@@ -8,7 +8,7 @@ from typing import NoReturn
 from pch_adaptive.config.parameter_file import find_config, read_assignment
 from pch_adaptive.errors import InputError
 
-CONFIG_HELP = "a parameter file, or a shipped one such as pendulum, inertia_wheel or desk_wheel"
+CONFIG_HELP = "a parameter file, or a shipped one such as pendulum, desk_wheel or arm"
 
 
 class _OneLineParser(ArgumentParser):

@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from subprocess import Popen
 from time import monotonic, sleep
 from typing import TYPE_CHECKING
@@ -86,6 +87,7 @@ class _Nodes(ExitStack):
         """Return what the controller publishes over this many seconds of its stamps."""
         dynamics = self._scenario.controller.dynamics
         rows: list[list[float]] = []
+        errors = []
         with progress("running") as advance:
             while not rows or rows[-1][0] - rows[0][0] < duration:
                 self._wait_until(lambda: bool(self._remote.snapshots))
@@ -93,10 +95,12 @@ class _Nodes(ExitStack):
                 effort = [shot.effort[joint] for joint in dynamics.driven]
                 estimate = shot.estimate.values()
                 rows.append([shot.time, *shot.position, *shot.velocity, *effort, *estimate])
+                errors.append(shot.error)
                 advance((shot.time - rows[0][0]) / duration)
         table = np.array(rows)
         table[:, 0] -= rows[0][0]
-        return Run.from_table(table, len(dynamics.joints), dynamics.inputs)
+        run = Run.from_table(table, len(dynamics.joints), dynamics.inputs)
+        return replace(run, error=np.array(errors)) if self._scenario.is_tracking else run
 
     def _wait_until(self, done: Callable[[], bool]) -> None:
         deadline = monotonic() + SILENCE_TIMEOUT

@@ -1,8 +1,10 @@
 """What `demo` and `simulate` leave: a table of true against learned, a CSV file and a plot."""
 
-from math import inf
+from math import inf, nan
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from pch_adaptive.cli.output import print_table, time_axes, write_csv
 from pch_adaptive.config.controller import ControllerConfig
@@ -16,11 +18,19 @@ DASHED = {"color": "k", "linestyle": "--", "linewidth": 0.8}
 def report(run: Run, scenario: Scenario, title: str, folder: Path, name: str) -> None:
     """Print the outcome, and write `name`.csv and `name`.png."""
     _print_estimates(run, scenario)
-    _print_settling(run, scenario.controller)
+    if run.error is None:
+        _print_settling(run, scenario.controller)
+    else:
+        _print_tracking(run.error)
     table = folder / f"{name}.csv"
     picture = folder / f"{name}.png"
     write_csv(table, _columns(run, scenario.controller))
-    _draw(run, scenario, title).savefig(picture)
+    figure = (
+        _draw(run, scenario, title)
+        if run.error is None
+        else _draw_tracking(run, run.error, scenario, title)
+    )
+    figure.savefig(picture)
     print(f"wrote {table} and {picture}")
 
 
@@ -28,7 +38,7 @@ def _print_estimates(run: Run, scenario: Scenario) -> None:
     config = scenario.controller
     rows = [("parameter", "first guess", "learned", "true", "error")]
     for name, learned in zip(config.estimator.unknown, run.estimate[-1], strict=True):
-        guess, true = config.model[name], scenario.plant.model[name]
+        guess, true = config.model[name], _true_value(scenario, name, run.time[-1])
         error = f"{100 * (learned / true - 1):+.2f} %" if true else ""
         label = config.system.layout.label(name)
         rows.append((label, f"{guess:g}", f"{learned:.5g}", f"{true:g}", error))
@@ -44,6 +54,20 @@ def _print_settling(run: Run, config: ControllerConfig) -> None:
     elif settled < inf:
         outcome = f"settled within {SETTLING_TOLERANCE} rad after {settled:.2f} s"
     print(f"{outcome}; {abs(error[-1]).max():.4f} rad from the setpoint at the end")
+
+
+def _print_tracking(error: Array) -> None:
+    typical = np.median(np.sqrt(np.mean(error**2, axis=1)))
+    print(
+        f"tracking error: {1000 * typical:.2g} mrad RMS over the joints at the median, and at most "
+        f"{1000 * abs(error).max():.3g} mrad"
+    )
+
+
+def _true_value(scenario: Scenario, name: str, time: float) -> float:
+    if name == "payload_mass" and not scenario.plant.task.holds_load(time):
+        return 0.0
+    return scenario.plant.model.get(name, nan)
 
 
 def _columns(run: Run, config: ControllerConfig) -> dict[str, Array]:
@@ -78,4 +102,24 @@ def _draw(run: Run, scenario: Scenario, title: str) -> Any:
         panel.axhline(scenario.plant.model[name], label="true", **DASHED)
     for panel in (angles, *estimates):
         panel.legend(loc="best", ncol=3, fontsize="small")
+    return figure
+
+
+def _draw_tracking(run: Run, error: Array, scenario: Scenario, title: str) -> Any:
+    """An arm has too many unknowns for a panel each, so only the load's mass gets one."""
+    config = scenario.controller
+    unknown = config.estimator.unknown
+    shown = [name for name in unknown if name == "payload_mass" or not config.arm]
+    labels = ["position [rad]", "error [mrad]", "torque [N·m]"]
+    labels += [config.system.layout.label(name, "\n") for name in shown]
+    figure, (positions, errors, torques, *estimates) = time_axes(title, labels)
+    positions.plot(run.time, run.position, label=config.joints)
+    errors.plot(run.time, 1000 * error)
+    torques.plot(run.time, run.effort)
+    for panel, name in zip(estimates, shown, strict=True):
+        truth = [_true_value(scenario, name, time) for time in run.time]
+        panel.plot(run.time, run.estimate[:, unknown.index(name)], "C2", label="estimate")
+        panel.plot(run.time, truth, label="true", **DASHED)
+        panel.legend(loc="best", ncol=2, fontsize="small")
+    figure.legend(*positions.get_legend_handles_labels(), loc="outside lower center", ncol=4)
     return figure

@@ -2,9 +2,13 @@
 
 import sys
 from argparse import Namespace
+from dataclasses import replace
+
+import numpy as np
 
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.cli.run_report import report
+from pch_adaptive.core.arrays import Array
 from pch_adaptive.loop.controller import Controller
 from pch_adaptive.simulation.closed_loop import simulate
 from pch_adaptive.simulation.plant import Plant
@@ -22,12 +26,20 @@ def run(options: Namespace) -> int:
     plant = Plant(scenario.plant)
     first_said_at: dict[str, float] = {}
 
-    def note_warnings() -> None:
+    errors: list[Array] = []
+
+    def take_notes() -> None:
+        if scenario.is_tracking:
+            status = controller.status()
+            errors.append(np.subtract(status.position, status.reference))
         for warning in controller.warnings:
             first_said_at.setdefault(warning, plant.time)
 
     with progress("simulating") as advance:
-        result = simulate(controller, plant, options.duration, advance, note_warnings)
+        result = simulate(controller, plant, options.duration, advance, take_notes)
+    if errors:  # a lost state has an error and no row
+        steps = np.linspace(0, len(errors) - 1, len(result.time)).round().astype(int)
+        result = replace(result, error=np.array(errors)[steps])
     report(result, scenario, f"{name}, simulated offline", options.out, name)
     for warning, time in first_said_at.items():
         print(f"warning at {time:.2f} s: {warning}", file=sys.stderr)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, product
-from math import inf
+from math import inf, isnan, nan
 from typing import Any, ClassVar
 
 from pch_adaptive.config.fields import (
@@ -15,10 +15,21 @@ from pch_adaptive.config.fields import (
     per_parameter,
     single,
 )
-from pch_adaptive.config.node import CONTROLLER, NodeConfig, require_distinct
-from pch_adaptive.config.setting import LIMIT, NONNEGATIVE, NONZERO, NUMBER, POSITIVE, SIGN, Setting
+from pch_adaptive.config.node import CONTROLLER, NodeConfig
+from pch_adaptive.config.setting import (
+    FINITE_OR_NAN,
+    LIMIT,
+    NONNEGATIVE,
+    NONZERO,
+    NUMBER,
+    POSITIVE,
+    SIGN,
+    Setting,
+)
+from pch_adaptive.config.system import require_distinct
 from pch_adaptive.control.design import Design
 from pch_adaptive.core.limits import Limits
+from pch_adaptive.core.parameters import Parameter
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.errors import InputError
 from pch_adaptive.estimation.estimator import (
@@ -31,21 +42,30 @@ from pch_adaptive.estimation.estimator import (
 from pch_adaptive.symbolic.conditions import design_conditions
 from pch_adaptive.symbolic.dynamics import formulas_of
 from pch_adaptive.systems import AnySystem
+from pch_adaptive.urdf.dynamics import UrdfDynamics
 
 COMMAND_TYPES = ("float64_multi_array", "float64", "joint_state")
 DEFAULT_BOUNDS_FACTOR = 4  # to either side of the guess
 MAX_CORNERS = 64
+KNOWN_SHARE = 0.1
+KNOWN_SHARE_OF_BOUNDS = 0.005
+ARM_MEMORY = 10.0  # s; an arm has many unknowns, and its estimator notices a grasp by itself
 MAX_TIMES_ESTIMATOR = 3.0  # the bandwidth of the loop over that of the estimator
 
 
 def _setpoint(key: str, system: AnySystem) -> Setting:
-    zeros = (0.0,) * len(system.layout.setpoint)
-    return Setting(key, zeros, "Target of each joint", "rad", live=True)
+    joints = len(system.layout.setpoint)
+    if isinstance(system, UrdfDynamics):
+        text = "Target of each joint; with none, the arm holds where it is activated"
+        return Setting(key, (nan,) * joints, text, "rad", FINITE_OR_NAN, live=True)
+    return Setting(key, (0.0,) * joints, "Target of each joint", "rad", live=True)
 
 
 def _unknown(key: str, system: AnySystem) -> Setting:
     names = tuple(parameter.name for parameter in system.layout.model)
-    return Setting(key, (), "The model parameters to learn", choices=names)
+    return Setting(
+        key, (), "The model parameters to learn", choices=(*system.layout.groups, *names)
+    )
 
 
 def _bounds(key: str, system: AnySystem) -> dict[str, Setting]:
@@ -82,6 +102,15 @@ class EstimatorSettings:
         """(low, high) for each unknown, in their order."""
         return [self.bounds[name] for name in self.unknown]
 
+    def known(self, estimate: Mapping[str, float], deviation: Mapping[str, float]) -> list[str]:
+        """Return the unknowns whose standard deviation is small, for their size or their bounds."""
+        return [
+            name
+            for name, (low, high) in zip(self.unknown, self.bounds_of_unknowns, strict=True)
+            if deviation[name] < KNOWN_SHARE * abs(estimate[name])
+            or deviation[name] < KNOWN_SHARE_OF_BOUNDS * (high - low)
+        ]
+
     def new_estimator(self, regressor: Regressor) -> Estimator:
         """Return an estimator with these settings and an empty memory."""
         return Estimator(regressor, self.bounds_of_unknowns, self.gain, self.bandwidth, self.memory)
@@ -106,6 +135,13 @@ class SwingUpSettings:
     """`swing_up.*`"""
 
     enabled: bool = single(False, "Pump energy while the target is out of the motor's direct reach")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrajectorySettings:
+    """`trajectory.*`"""
+
+    allow_partial: bool = single(False, "Take a trajectory for some joints, and hold the others")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,7 +194,10 @@ class SupervisionSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class ControllerConfig(NodeConfig):
-    """The controller's parameters. `model` holds its first guess, and never the truth."""
+    """The controller's parameters. `model` holds its first guess, and never the truth.
+
+    If an arm has no setpoint, `setpoint` is a pose inside its limits, at which to judge the gains.
+    """
 
     NODE: ClassVar[str] = CONTROLLER
 
@@ -168,6 +207,7 @@ class ControllerConfig(NodeConfig):
     gains: Mapping[str, float] = per_parameter(lambda system: system.layout.gains, live=True)
     tuning: TuningSettings
     swing_up: SwingUpSettings
+    trajectory: TrajectorySettings
     estimator: EstimatorSettings
     state_timeout: float = single(
         0.1, "Time without a usable state until the command is zero", "s", POSITIVE
@@ -198,6 +238,8 @@ class ControllerConfig(NodeConfig):
         self._check_position_limits()
         self._check_design_conditions()
         self._check_setpoint()
+        if self.arm:
+            self._check_arm(self.arm)
         if self.tuning.auto:
             self.design.require_tuning_rule(self.system_name)
         if self.swing_up.enabled:
@@ -231,9 +273,22 @@ class ControllerConfig(NodeConfig):
         )
 
     @property
+    def has_setpoint(self) -> bool:
+        """Whether there is one. Only an arm can do without."""
+        return not any(map(isnan, self.entries["setpoint"]))
+
+    @property
     def uses_own_target(self) -> bool:
         """Whether the control law is the one that the system states."""
         return not self.tuning.auto or self.design.uses_own_target
+
+    def require_motor_at_each_joint(self) -> None:
+        """Refuse a trajectory for a mechanism that could not follow one."""
+        if not self.dynamics.is_fully_actuated:
+            raise InputError(
+                f"'{self.system_name}' has a joint with no motor, so it cannot follow a "
+                "trajectory; change the setpoint"
+            )
 
     def values_at_corners(self) -> Iterator[list[float]]:
         """Yield `values` with θ at each corner of its bounds, or at `MAX_CORNERS` of them."""
@@ -242,14 +297,43 @@ class ControllerConfig(NodeConfig):
             yield self.system.layout.values({**self.model, **self.gains, **theta}, self.setpoint)
 
     @classmethod
-    def _defaults(cls, settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
-        defaults = super()._defaults(settings, given)
-        for key in settings:
-            if key.startswith("model."):
-                guess = given.get(key, defaults[key])
-                ends = sorted((guess / DEFAULT_BOUNDS_FACTOR, guess * DEFAULT_BOUNDS_FACTOR))
-                defaults[f"estimator.bounds.{key.removeprefix('model.')}"] = tuple(ends)
-        return defaults
+    def _completed(
+        cls, system: AnySystem, settings: Mapping[str, Setting], given: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        defaults: dict[str, Any] = {}
+        for each in system.layout.model:
+            guess = given.get(f"model.{each.name}", each.default)
+            defaults[f"estimator.bounds.{each.name}"] = _default_bounds(each, guess)
+        if isinstance(system, UrdfDynamics):
+            defaults |= {
+                "velocity_limit": system.ratings.speed,
+                "position_limit.low": system.ratings.low,
+                "position_limit.high": system.ratings.high,
+                "tuning.auto": True,
+                "estimator.memory": ARM_MEMORY,
+            }
+        unknown = {"estimator.unknown": system.layout.expanded(given.get("estimator.unknown", ()))}
+        return super()._completed(system, settings, defaults | dict(given) | unknown)
+
+    @classmethod
+    def _typed(cls, system: AnySystem, entries: Mapping[str, Any]) -> dict[str, Any]:
+        typed = super()._typed(system, entries)
+        missing = [isnan(target) for target in typed["setpoint"]]
+        if any(missing) and isinstance(system, UrdfDynamics):
+            if not all(missing):
+                raise InputError(f"setpoint: {list(typed['setpoint'])} must have a number for each")
+            low, high = typed["position_limit"].low, typed["position_limit"].high
+            typed["setpoint"] = system.ratings._replace(low=low, high=high).rest_pose
+        return typed
+
+    def _check_arm(self, arm: UrdfDynamics) -> None:
+        arm.require_inertia(self.setpoint, self.values())
+        unknown = set(self.estimator.unknown) & set(arm.layout.groups["payload"])
+        if arm.chain.rival_ends and (unknown or self.model["payload_mass"]):
+            raise InputError(
+                f"urdf.payload_link: not set, and the joints end in "
+                f"{' and '.join(arm.chain.rival_ends)}; name the link that carries the load"
+            )
 
     def _check_bounds(self) -> None:
         for name in self.estimator.unknown:
@@ -290,3 +374,14 @@ class ControllerConfig(NodeConfig):
                 raise InputError(
                     f"setpoint: {target:g} is outside position_limit [{low:g}, {high:g}]; move it"
                 )
+
+
+def _default_bounds(parameter: Parameter, guess: float) -> tuple[float, float]:
+    """Return a factor to either side of the guess, or the system's own bounds with room for it."""
+    ends = [guess / DEFAULT_BOUNDS_FACTOR, guess * DEFAULT_BOUNDS_FACTOR]
+    if parameter.bounds:
+        low, high = parameter.bounds
+        is_well_inside = guess == parameter.default and low <= guess <= high
+        ends = [low, high] if is_well_inside else [low, high, 2 * guess]
+        ends.append(guess)
+    return float(min(ends)), float(max(ends))

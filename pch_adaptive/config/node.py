@@ -15,10 +15,12 @@ from pch_adaptive.config.fields import (
     single,
 )
 from pch_adaptive.config.setting import LIMIT, NONNEGATIVE, Setting
+from pch_adaptive.config.system import DESCRIPTION, require_distinct, system_of, urdf_settings
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import MotorLine
 from pch_adaptive.errors import InputError, suggest
-from pch_adaptive.systems import BUILT_IN, AnySystem, load_system
+from pch_adaptive.systems import BUILT_IN, URDF, AnySystem
+from pch_adaptive.urdf.dynamics import UrdfDynamics
 
 CONTROLLER = "pch_controller"
 PLANT = "pch_plant"
@@ -28,7 +30,7 @@ Self = TypeVar("Self", bound="NodeConfig")
 
 
 def _system_name(_: str, __: AnySystem) -> Setting:
-    return Setting("system", "", "A built-in name, or module:attribute")
+    return Setting("system", "", "A built-in name, urdf, or module:attribute")
 
 
 def _joint_names(key: str, system: AnySystem) -> Setting:
@@ -83,6 +85,7 @@ class NodeConfig:
 
     system_name: str = declared_by(_system_name)
     joints: tuple[str, ...] = declared_by(_joint_names)
+    urdf: Mapping[str, Any] = declared_by(urdf_settings)
     effort_limit: tuple[float, ...] = per_motor(inf, "For each driven joint", "N·m", LIMIT)
     command_delay: float = single(
         0.0, "From a state's stamp until its command acts", "s", NONNEGATIVE
@@ -98,13 +101,13 @@ class NodeConfig:
         if "system" not in given:
             raise InputError(
                 f"system: not set for {cls.NODE}; in a section '/**/{cls.NODE}', set it to "
-                f"{', '.join(BUILT_IN)} or module:attribute"
+                f"{', '.join(BUILT_IN)}, {URDF} or module:attribute"
             )
-        system = load_system(str(given["system"]))
+        system = system_of(given)
         settings = {setting.key: setting for setting in settings_of(cls, system)}
         ours = {key: value for key, value in given.items() if not key.startswith(RCLPY_KEYS)}
         parsed = _parse_each(settings, ours)
-        return cls._from_entries(system, settings, cls._defaults(settings, parsed) | parsed)
+        return cls._from_entries(system, settings, cls._completed(system, settings, parsed))
 
     def changed(self: Self, changes: Mapping[str, Any]) -> Self:
         """Return a copy with these live changes, or refuse all of them."""
@@ -129,10 +132,29 @@ class NodeConfig:
         """The names of the joints that have a motor, in the order of the commands."""
         return [self.joints[joint] for joint in self.dynamics.driven]
 
+    @property
+    def system_keys(self) -> dict[str, Any]:
+        """The parameters that give another node the same system."""
+        keys = ["system"]
+        if self.arm:
+            source = "urdf.file" if self.urdf["urdf.file"] else DESCRIPTION
+            keys += [source, "urdf.joints", "urdf.payload_link"]
+        return {key: self.entries[key] for key in keys}
+
+    @property
+    def arm(self) -> UrdfDynamics | None:
+        """The system, if it is a URDF."""
+        return self.system if isinstance(self.system, UrdfDynamics) else None
+
     @classmethod
-    def _defaults(cls, settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the default of each key. A subclass may derive some from what is given."""
-        return {key: setting.default for key, setting in settings.items()}
+    def _completed(
+        cls, system: AnySystem, settings: Mapping[str, Setting], given: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Return the value of each key. A subclass may derive some from what is given."""
+        defaults = {key: setting.default for key, setting in settings.items()}
+        if isinstance(system, UrdfDynamics):
+            defaults["effort_limit"] = system.ratings.effort
+        return defaults | dict(given)
 
     @classmethod
     def _from_entries(
@@ -141,14 +163,12 @@ class NodeConfig:
         settings: Mapping[str, Setting],
         entries: Mapping[str, Any],
     ) -> Self:
-        typed = field_values(cls, system, entries)
-        return cls(system=system, settings=settings, entries=entries, **typed)
+        return cls(system=system, settings=settings, entries=entries, **cls._typed(system, entries))
 
-
-def require_distinct(key: str, names: tuple[str, ...]) -> None:
-    """Refuse a list that repeats a name."""
-    if len(set(names)) < len(names):
-        raise InputError(f"{key}: {list(names)} repeats a name; give each once")
+    @classmethod
+    def _typed(cls, system: AnySystem, entries: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the value of each declared field."""
+        return field_values(cls, system, entries)
 
 
 def _parse_each(settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:

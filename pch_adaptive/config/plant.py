@@ -8,6 +8,9 @@ from typing import Any, ClassVar
 from pch_adaptive.config.fields import per_joint, per_motor, per_parameter, single
 from pch_adaptive.config.node import PLANT, NodeConfig
 from pch_adaptive.config.setting import FRACTION, LIMIT, NONNEGATIVE, NUMBER, POSITIVE, Setting
+from pch_adaptive.errors import InputError
+from pch_adaptive.systems import AnySystem
+from pch_adaptive.urdf.dynamics import UrdfDynamics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +30,24 @@ class PushSettings:
     )
     duration: float = single(0.15, "Length of a push", "s", POSITIVE, live=True)
     time: float = single(inf, "When to push without being asked", "s", NUMBER)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TaskSettings:
+    """`task.*`: the plant stands in for a motion planner and a gripper too."""
+
+    trajectory_file: str = single("", "A CSV file that it asks the controller to follow")
+    grasp_time: float = single(0.0, "From when it carries model.payload_mass", "s", NONNEGATIVE)
+    release_time: float = single(inf, "Until when it does", "s", LIMIT)
+
+    @property
+    def changes_load(self) -> bool:
+        """Whether the load is absent at any time."""
+        return self.grasp_time > 0.0 or self.release_time < inf
+
+    def holds_load(self, time: float) -> bool:
+        """Return whether the load is there at this time."""
+        return self.grasp_time <= time < self.release_time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,15 +122,28 @@ class PlantConfig(NodeConfig):
     stamp_jitter: float = single(0.0, "Largest error of a stamp", "s", NONNEGATIVE, live=True)
     drop_probability: float = single(0.0, "Share of states lost", rule=FRACTION, live=True)
     push: PushSettings
+    task: TaskSettings
     driver: PlantDriverSettings
     fault: FaultSettings
 
-    def values(self) -> list[float]:
+    def values(self, holds_load: bool = True) -> list[float]:
         """Return the true parameters, as a system's functions take them."""
-        return self.system.layout.values(self.model, setpoint=None)
+        model = self.model if holds_load else {**self.model, "payload_mass": 0.0}
+        return self.system.layout.values(model, setpoint=None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.arm:
+            self.arm.require_inertia(self.initial.position, self.values())
+        if self.task.changes_load and "payload_mass" not in self.model:
+            raise InputError(f"task.grasp_time: '{self.system_name}' has no model.payload_mass")
 
     @classmethod
-    def _defaults(cls, settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
+    def _completed(
+        cls, system: AnySystem, settings: Mapping[str, Setting], given: Mapping[str, Any]
+    ) -> dict[str, Any]:
         """The driver's model is the true one, unless it is stated."""
-        stated = {f"driver.{key}": given[key] for key in given if key.startswith("model.")}
-        return super()._defaults(settings, given) | stated
+        defaults = {f"driver.{key}": given[key] for key in given if key.startswith("model.")}
+        if isinstance(system, UrdfDynamics):
+            defaults["initial.position"] = system.ratings.rest_pose
+        return super()._completed(system, settings, defaults | dict(given))

@@ -17,10 +17,13 @@ from pch_adaptive.config.node import CONTROLLER, PLANT, RCLPY_KEYS, NodeConfig
 from pch_adaptive.config.parameter_file import Entry, read_entries
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.config.sections import applies_to, full_name, namespace_named_by, node_named_by
+from pch_adaptive.config.system import URDF_KEYS, awaits_description, system_of
 from pch_adaptive.errors import InputError
-from pch_adaptive.systems import load_system
+from pch_adaptive.systems import AnySystem
+from pch_adaptive.urdf.source import FILE_SCHEME, PACKAGE_SCHEME
 
 CONFIGS: dict[str, type[NodeConfig]] = {CONTROLLER: ControllerConfig, PLANT: PlantConfig}
+PATH_KEYS = ("urdf.file", "task.trajectory_file")
 NEAR_MISS_SIMILARITY = 0.85  # by difflib; one wrong letter in seven
 _LOG = logging.getLogger(__name__)
 
@@ -69,8 +72,11 @@ def own_parameters(
 
     An unknown key from the node's own section is kept, for the config to refuse.
     """
-    systems = [entry.value for entry in entries if entry.key == "system"]
-    keys = {name: _keys_of(name, systems[-1]) if systems else () for name in CONFIGS}
+    stated = {entry.key: _value_of(entry) for entry in entries}
+    if awaits_description(stated):  # without it, there is no telling which keys are ours
+        return {key: stated[key] for key in ("system", "joints", *URDF_KEYS) if key in stated}
+    system = system_of(stated) if "system" in stated else None
+    keys = {name: _keys_of(name, system) for name in CONFIGS}
     given = {}
     for entry in entries:
         is_ours = entry.key in keys[node] or entry.key.startswith(RCLPY_KEYS)
@@ -84,12 +90,22 @@ def own_parameters(
                 continue
         if entry.problem:
             raise InputError(entry.problem)
-        given[entry.key] = entry.value
+        given[entry.key] = _value_of(entry)
     return given
 
 
-def _keys_of(node: str, system: Any) -> Collection[str]:
-    return {setting.key for setting in settings_of(CONFIGS[node], load_system(str(system)))}
+def _value_of(entry: Entry) -> Any:
+    """A relative path starts at the parameter file that gives it."""
+    value = entry.value
+    is_path = entry.key in PATH_KEYS and isinstance(value, str) and value
+    if not is_path or value.startswith((PACKAGE_SCHEME, FILE_SCHEME)):
+        return value
+    folder = Path(entry.source).parent if Path(entry.source).is_file() else Path()
+    return str((folder / Path(value).expanduser()).absolute())
+
+
+def _keys_of(node: str, system: AnySystem | None) -> Collection[str]:
+    return {setting.key for setting in settings_of(CONFIGS[node], system)} if system else ()
 
 
 def _near_miss(key: str, keys: Collection[str]) -> str | None:

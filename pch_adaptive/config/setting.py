@@ -1,5 +1,6 @@
 """One parameter's declaration, from which its parsing, descriptor and reference row all follow."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, isnan
@@ -17,6 +18,7 @@ class Rule(NamedTuple):
 
 
 FINITE = Rule("a finite number", lambda x: abs(x) < inf)
+FINITE_OR_NAN = Rule("a finite number, or .nan for none", lambda x: abs(x) != inf)
 POSITIVE = Rule("a finite number above 0", lambda x: 0 < x < inf)
 NONNEGATIVE = Rule("a finite number, 0 or more", lambda x: 0 <= x < inf)
 NONZERO = Rule("a finite number other than 0", lambda x: 0 < abs(x) < inf)
@@ -107,6 +109,8 @@ def _as_float(given: Any) -> float | None:
     if isinstance(given, bool) or not isinstance(given, str | Real):
         return None
     try:
-        return float(given.lower().replace(".inf", "inf") if isinstance(given, str) else given)
+        return float(
+            re.sub(r"\.(?=inf|nan)", "", given.lower()) if isinstance(given, str) else given
+        )
     except (ValueError, OverflowError):
         return None

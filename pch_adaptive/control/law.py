@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from math import isfinite
 from typing import NamedTuple
 
+import numpy as np
+
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.errors import InputError
@@ -51,10 +53,27 @@ class StatedLaw(Law):
         self._setpoint_place = len(layout.model) + len(layout.gains)
 
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
-        return self._dynamics.control_law(state, self.completed(values, reference.position))
+        """On a moving reference the law acts on the error, beside the motion's own torque."""
+        dynamics, completed = self._dynamics, self.completed(values, reference.position)
+        if not reference.velocity:
+            return dynamics.control_law(state, completed)
+        relative = _relative_to(reference, state)
+        position = state[: len(reference.position)]
+        on_reference = [*position, *reference.velocity]
+        torque = dynamics.inertia(position, values) @ reference.acceleration
+        torque += np.subtract(
+            dynamics.bias(on_reference, values), dynamics.gravity(position, values)
+        )
+        torque += dynamics.friction(on_reference, values)
+        torque -= dynamics.friction(relative, values)  # which the law cancels, though none acts
+        effort: Vector = (
+            torque[list(dynamics.driven)] + dynamics.control_law(relative, completed)
+        ).tolist()
+        return effort
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
-        return self._dynamics.desired_energy(state, self.completed(values, reference.position))
+        completed = self.completed(values, reference.position)
+        return self._dynamics.desired_energy(_relative_to(reference, state), completed)
 
     def gains(self, position: Vector, values: Vector) -> dict[str, float]:
         completed = self.completed(values, position)
@@ -72,3 +91,11 @@ class StatedLaw(Law):
                     raise ValueError(f"the tuning rule gives {name} = {gain}")
                 completed[self._gain_places[name]] = gain
         return completed
+
+
+def _relative_to(reference: Reference, state: Vector) -> Vector:
+    """Return the state with the reference's velocity taken off."""
+    if not reference.velocity:
+        return state
+    joints = len(reference.velocity)
+    return [*state[:joints], *np.subtract(state[joints:], reference.velocity).tolist()]

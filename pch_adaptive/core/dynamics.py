@@ -14,10 +14,12 @@ from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.limits import Ratings
 from pch_adaptive.core.parameters import ParameterLayout
 from pch_adaptive.core.regressor import Regressor
 
 Outline: TypeAlias = list[list[tuple[float, float]]]
+OutlineInSpace: TypeAlias = list[list[tuple[float, float, float]]]
 # Takes the physical parameters by name and a bandwidth in rad/s, and returns gains by name.
 TuningRule: TypeAlias = Callable[[Mapping[str, float], float], Mapping[str, float]]
 
@@ -33,6 +35,8 @@ class Dynamics(ABC):
         encoders: E in "joint positions = E q". The mechanism looks the same again after a
             whole turn of any one q. E is the identity unless an encoder counts from another joint.
         tuning_rule: The mechanism's own choice of its gains, if it has one.
+        ratings: The limits in its description, if it is a robot that has one.
+        frame: The name of the frame in which it is drawn.
     """
 
     layout: ParameterLayout
@@ -41,6 +45,8 @@ class Dynamics(ABC):
     revolute: tuple[bool, ...]
     encoders: Array
     tuning_rule: TuningRule | None = None
+    ratings: Ratings | None = None
+    frame = "map"
 
     @property
     def inputs(self) -> int:
@@ -94,6 +100,10 @@ class Dynamics(ABC):
     def outline(self, position: Vector, values: Vector) -> Outline:
         """Return lines through (x, y) points that draw the mechanism, in metres with y up."""
         return []
+
+    def outline_in_space(self, position: Vector, values: Vector) -> OutlineInSpace:
+        """Return the same through (x, y, z) points, with z up."""
+        return [[(x, 0.0, height) for x, height in line] for line in self.outline(position, values)]
 
     def prepare_for_control(self) -> None:  # noqa: B027
         """Do now any slow work that would otherwise delay the controller's first step."""

@@ -23,6 +23,29 @@ class MotorLine(NamedTuple):
         return clip(torque, *self.span(speed))
 
 
+class Ratings(NamedTuple):
+    """The limits that a robot's own description states, with an entry for each joint.
+
+    `friction` is a torque that such a joint's gears may well take, beyond any model of them.
+    """
+
+    effort: tuple[float, ...]
+    friction: tuple[float, ...]
+    speed: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+
+    @property
+    def rest_pose(self) -> tuple[float, ...]:
+        """Zero, or the middle of a joint's travel if zero is not inside it."""
+        travels = zip(self.low, self.high, strict=True)
+        middles = ((low + high) / 2 if not low < 0.0 < high else 0.0 for low, high in travels)
+        return tuple(
+            middle if abs(middle) < inf else clip(0.0, low, high)
+            for middle, low, high in zip(middles, self.low, self.high, strict=True)
+        )
+
+
 @dataclass(frozen=True)
 class Limits:
     """The first three have an entry for each motor, and the rest one for each joint."""

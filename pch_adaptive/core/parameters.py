@@ -1,20 +1,22 @@
 """A system's parameters, and their order in the list `values` that its functions take."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from pch_adaptive.errors import InputError, suggest
 
 
 class Parameter(NamedTuple):
-    """A physical parameter or a gain."""
+    """A physical parameter or a gain. `bounds` are for its estimate, if the system knows any."""
 
     name: str
     default: float
     unit: str = ""
     description: str = ""
     sign: Literal["any", "nonnegative", "positive"] = "any"
+    bounds: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,13 @@ class ParameterLayout:
         model: The physical parameters. Those that are unknown make up θ.
         gains: The designer's parameters.
         setpoint: The name of each entry of the setpoint.
+        groups: Names that each stand for several physical parameters.
     """
 
     model: tuple[Parameter, ...]
     gains: tuple[Parameter, ...]
     setpoint: tuple[str, ...]
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -38,10 +42,14 @@ class ParameterLayout:
 
     def index(self, name: str) -> int:
         """Return the place in `values` of the physical parameter or gain with this name."""
-        names = [parameter.name for parameter in self.model + self.gains]
-        if name not in names:
-            raise InputError(f"'{name}' is not a parameter of this system; {suggest(name, names)}")
-        return names.index(name)
+        if name not in self._places:
+            mend = suggest(name, self._places)
+            raise InputError(f"'{name}' is not a parameter of this system; {mend}")
+        return self._places[name]
+
+    def expanded(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Return these names, with the members of each group in its place."""
+        return tuple(member for name in names for member in self.groups.get(name, (name,)))
 
     def parameter(self, name: str) -> Parameter:
         """Return the physical parameter or gain with this name."""
@@ -65,3 +73,7 @@ class ParameterLayout:
         for name, value in given.items():
             values[self.index(name)] = value
         return [float(value) for value in (*values, *setpoint)]
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {parameter.name: place for place, parameter in enumerate(self.model + self.gains)}

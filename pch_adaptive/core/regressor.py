@@ -3,7 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pch_adaptive.core.arrays import Array, Vector
 
@@ -58,6 +61,47 @@ class Regressor(ABC):
     def stated_gain(self) -> Array | None:
         """Return K / α of (3.23), if the system states one."""
         return None
+
+
+class MeanStep(NamedTuple):
+    """From one mean state to the next, with the means of what acted between them.
+
+    `direction` is that of each joint's velocity, which can turn round within the step.
+    """
+
+    before: Array
+    after: Array
+    effort: Array
+    direction: Array
+    dt: float
+
+
+class ArmRegressor(Regressor):
+    """That of an arm, with one equation for each joint. Its many terms travel as arrays.
+
+    Attributes:
+        load_terms: The entries of φ that a grasp changes at once.
+        friction_terms: For each entry of φ, whether it is a joint's friction.
+        coulomb_indices: The place of the joints' Coulomb frictions in `values`.
+        scales: A torque for each joint, in proportion to its size.
+    """
+
+    load_terms: slice
+    friction_terms: NDArray[np.bool_]
+    coulomb_indices: slice
+    scales: Array
+
+    @abstractmethod
+    def table(self, step: MeanStep, values: Vector) -> Array:
+        """Return `rows` as an array, with zeros for the momentum."""
+
+    @abstractmethod
+    def linearised(self, values: Vector) -> tuple[Array, Array]:
+        """Return `phi` and `slopes`."""
+
+    @abstractmethod
+    def directions(self, velocity: Array) -> Array:
+        """Return the sign of each velocity, which fades to zero as its joint stops."""
 
 
 def residual(row: Vector, phi: Vector) -> float:

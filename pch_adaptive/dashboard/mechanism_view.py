@@ -25,10 +25,10 @@ ZOOM_IN_PER_FRAME = 0.99
 class MechanismView(pg.PlotWidget):
     """Drawn to scale, in metres."""
 
-    def __init__(self, system_name: str) -> None:
+    def __init__(self, controller: Mapping[str, Any]) -> None:
         super().__init__(background="w")
-        self._system_name = system_name
-        self._drawing = Drawing(system_name)
+        self._system_name = system_name = controller["system"]
+        self._drawing = Drawing(controller)
         self._reach = 0.0
         self.setFixedWidth(SIDE_PANEL_WIDTH)
         self.setAspectLocked()
@@ -57,7 +57,7 @@ class MechanismView(pg.PlotWidget):
             self.setTitle(f"{self._system_name} has no drawing here", color=TEXT_COLOUR)
             return
         _set_lines(self._believed, outline)
-        _set_lines(self._target, self._drawing.outline(controller["setpoint"], believed))
+        _set_lines(self._target, self._drawing.outline(snapshot.reference, believed))
         knows_truth = plant.get("system") == self._system_name
         true_outline = self._drawing.outline(snapshot.position, plant) if knows_truth else []
         _set_lines(self._true, true_outline)

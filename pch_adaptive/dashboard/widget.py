@@ -19,7 +19,7 @@ class Panels(QtWidgets.QWidget):
         super().__init__()
         self.controller = controller
         self._remote = remote
-        self.drawing = MechanismView(controller.parameters["system"])
+        self.drawing = MechanismView(controller.parameters)
         self.controls = Controls(remote, controller)
         self.plots = Plots(controller, remote.snapshots[-1])
         grid = QtWidgets.QGridLayout(self)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from math import isfinite
 
 from pch_adaptive.core.arrays import Vector, clip
-from pch_adaptive.core.regressor import Regressor
+from pch_adaptive.core.regressor import ArmRegressor, Regressor
 from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.estimation.arm_rule import ArmLeastSquares
 from pch_adaptive.estimation.detrending import Detrender
 from pch_adaptive.estimation.least_squares import LeastSquares
 from pch_adaptive.estimation.normalized import Normalized
@@ -23,6 +24,7 @@ class Estimator:
 
     Attributes:
         learning: Whether the last sample was used.
+        averages: Whether it takes the means of several samples, and ignores each `before`.
     """
 
     def __init__(
@@ -41,11 +43,19 @@ class Estimator:
         self._has_history = False
         self._detrender: Detrender | None = None
         self._bounds = list(bounds)
-        self.rule: LeastSquares | Normalized
+        self.averages = isinstance(regressor, ArmRegressor) and rule != "normalized"
+        self.rule: LeastSquares | ArmLeastSquares | Normalized
         if rule == "normalized":
             self.rule = Normalized(regressor, self._bounds)
+        elif isinstance(regressor, ArmRegressor):
+            self.rule = ArmLeastSquares(regressor, self._bounds, bandwidth, memory)
         else:
             self.rule = LeastSquares(regressor, self._bounds, bandwidth, memory)
+
+    @property
+    def deviations(self) -> Vector:
+        """The standard deviation of each unknown, or nothing if the rule does not keep any."""
+        return self.rule.deviations.tolist() if isinstance(self.rule, ArmLeastSquares) else ()
 
     def restart(self) -> None:
         """Note that the next sample does not follow on from the last."""
@@ -65,10 +75,16 @@ class Estimator:
     ) -> None:
         """Learn from one step of the state. θ moves in place among `values`, inside its bounds."""
         self._has_history = True
-        rows = self.regressor.rows(before, after, effort, dt, values)
-        if self._detrender:
-            rows = self._detrender.detrended(rows, dt)
-        correction = self.rule.correction(rows, dt, values)
+        if isinstance(self.rule, ArmLeastSquares):
+            step = self.rule.average(after, effort, dt)
+            if step is None:
+                return
+            correction = self.rule.correction(step, values)
+        else:
+            rows = self.regressor.rows(before, after, effort, dt, values)
+            if self._detrender:
+                rows = self._detrender.detrended(rows, dt)
+            correction = self.rule.correction(rows, dt, values)
         if correction is None or not isfinite(sum(correction)):
             self.learning = False
             return

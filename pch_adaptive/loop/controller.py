@@ -5,10 +5,13 @@ from math import nan
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from numpy.typing import ArrayLike
+
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.control.law import Reference
+from pch_adaptive.control.trajectory_rules import checks, points_from
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.advice import Advice
@@ -17,6 +20,7 @@ from pch_adaptive.loop.calibration import Calibration
 from pch_adaptive.loop.clock import Clock
 from pch_adaptive.loop.drive import Drive
 from pch_adaptive.loop.effort_history import EffortHistory
+from pch_adaptive.loop.guidance import Guide
 from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.limits import EffortLimits, StateLimits
 from pch_adaptive.loop.prediction import Predictor
@@ -36,9 +40,11 @@ class Status(NamedTuple):
         effort: Of each motor.
         desired_energy: H_d above its minimum, or NaN if that is not known.
         estimator: "holding" while there is nothing to learn from.
-        target: Where each joint is meant to be.
+        target: Where each joint is meant to come to rest.
         phase: "swinging up" or "balancing" under `swing_up.enabled`, and otherwise "regulating".
         bandwidth: The one from which `tuning.auto` derives the gains in rad/s, or else zero.
+        reference: Where each joint is meant to be now, which differs from `target` on the way.
+        deviation: The standard deviation of each estimate. Only a URDF arm's estimator has them.
     """
 
     position: Vector
@@ -49,6 +55,8 @@ class Status(NamedTuple):
     target: Vector
     phase: Phase
     bandwidth: float
+    reference: Vector
+    deviation: dict[str, float]
 
 
 class Controller:
@@ -58,24 +66,24 @@ class Controller:
         fault: Why `step` returns zero until `start` is called, or "" while it is in control.
     """
 
-    def __init__(self, config: ControllerConfig) -> None:
+    def __init__(self, config: ControllerConfig, guide: Guide | None = None) -> None:
         self._config = config
         self._dynamics = config.dynamics
         self._dynamics.prepare_for_control()
-        if config.tuning.auto or config.swing_up.enabled:
+        if config.tuning.auto or config.swing_up.enabled or self._dynamics.is_fully_actuated:
             self._dynamics.prepare_for_tuning()
         self._law = config.design.new_law(config.values(), period=0.0)
         self._command = [0.0] * self._dynamics.inputs  # N·m, before the driver's units
         self._history = EffortHistory(self._command, config.command_delay)
         self._alarms = Alarms(config)
         self._advice = Advice()
-        self._reference = Reference(config.setpoint)
 
         self._clock = Clock(config, self._alarms)
         self._screen = Screen(config, self._alarms, self._clock, self._expected_acceleration)
         self._state_limits = StateLimits(config)
         self._learner = Learner(config)
         self._predictor = Predictor(config, self._history)
+        self._guide = guide or Guide(config)
         self._steering = Steering(config, self._law)
         self._drive = Drive(config)
         self._effort_limits = EffortLimits(config)
@@ -120,7 +128,7 @@ class Controller:
         """
         try:
             stamp = self._clock.time(float(time), arrival)
-            sample = self._screen.accept(stamp, position, velocity, self._config.setpoint)
+            sample = self._screen.accept(stamp, position, velocity, self._guide.position)
             if sample and not self.fault:
                 if not sample.continues:
                     self._restart_history(sample)
@@ -129,13 +137,38 @@ class Controller:
                 estimate = self._learner.learn(sample, torque_that_acted, self._steering.evidence)
                 values = self._tuner.tune(sample, estimate)
                 state = self._predictor.predict(sample, estimate)
-                torque = self._steering.torque(sample, state, self._reference, values)
+                reference = self._guide.guide(sample, time, values)
+                torque = self._steering.torque(sample, state, reference, values)
                 wanted = self._drive.command_for(torque, sample.position, state)
                 self._command = self._effort_limits.apply(wanted, self._command, sample.elapsed)
                 self._record(sample)
         except Fault as fault:
             self.stop(str(fault))
         return self._calibration.command(self._command)
+
+    def follow(
+        self,
+        times: ArrayLike,
+        positions: ArrayLike,
+        velocities: ArrayLike | None = None,
+        accelerations: ArrayLike | None = None,
+    ) -> None:
+        """Track these points from the present reference on, and then hold the last one.
+
+        Each has a row in `positions`, in the order of `joints`. The times are on the clock of the
+        states' stamps. A later trajectory or setpoint takes its place.
+
+        Raises:
+            InputError: If it is malformed or leaves the limits. The old reference then goes on.
+        """
+        config = self._config
+        config.require_motor_at_each_joint()
+        if self.fault:
+            raise InputError(f"the controller has stopped ({self.fault}); start it first")
+        points = points_from(times, (positions, velocities, accelerations), len(config.joints))
+        for _ in checks(points, config.design.limits, config.joints):
+            pass
+        self._guide.follow(points)
 
     def start(self) -> None:
         """Take control from wherever the mechanism is at the next step.
@@ -150,6 +183,7 @@ class Controller:
         self._screen.restart()
         self._learner.restart()
         self._tuner = Tuner(self._config, self._law)
+        self._guide.restart()
         self._steering.restart()
         self._drive.restart()
         self._supervisor = Supervisor(
@@ -178,7 +212,7 @@ class Controller:
         if config.tuning.auto and config.gains != self._config.gains:
             raise InputError("gains.* are unused under tuning.auto; change tuning.bandwidth")
         self._config = config
-        self._reference = Reference(config.setpoint)
+        self._guide.reconfigure(config, has_new_setpoint="setpoint" in changes)
         self._learner.reconfigure(config)
         self._tuner.reconfigure(config)
 
@@ -198,7 +232,8 @@ class Controller:
         advice = self._advice.warnings(
             self._config, self._learner.values, self._screen.latest.period
         )
-        return (*self._alarms.warnings, *advice)
+        of_guide = () if self.fault else self._guide.warnings(self._screen.latest.position)
+        return (*self._alarms.warnings, *of_guide, *advice)
 
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
@@ -206,16 +241,21 @@ class Controller:
         joints = len(state) // 2
         learning = self._learner.learning and not self.fault
         values = self._learner.values
-        energy = self._steering.desired_energy(state, self._reference, values) if state else nan
+        reference = self._guide.present()
+        if not reference.position:
+            reference = Reference(state[:joints])
+        energy = self._steering.desired_energy(state, reference, values) if state else nan
         return Status(
             position=state[:joints],
             velocity=state[joints:],
             effort=list(self._torque),
             desired_energy=energy,
             estimator=("learning" if learning else "holding") if self._learner.enabled else "off",
-            target=self._reference.position,
+            target=self._guide.target or reference.position,
             phase=self._steering.phase,
             bandwidth=self._law.bandwidth,
+            reference=reference.position,
+            deviation=self._learner.deviation,
         )
 
     def _record(self, sample: Sample) -> None:

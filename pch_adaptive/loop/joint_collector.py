@@ -46,6 +46,12 @@ class JointCollector:
         time = self._time(message.header.stamp, received)
         return Reading(time, self._position, self._velocity, self._effort)
 
+    def time_of(self, seconds: int, nanoseconds: int) -> float | None:
+        """Return a stamp on the clock of the readings, or None if their messages have had none."""
+        if self._first_second is None:
+            return None
+        return seconds - self._first_second + 1e-9 * nanoseconds
+
     def _merge(self, message: Any) -> None:
         for place, name in enumerate(message.name[: len(message.position)]):
             if name in self._joints:

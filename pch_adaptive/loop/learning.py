@@ -27,6 +27,12 @@ class Learner:
         return {name: self.values[index] for name, index in self._indices.items()}
 
     @property
+    def deviation(self) -> dict[str, float]:
+        """The standard deviation of each, if the estimator's rule keeps them."""
+        deviations = self._estimator.deviations if self._estimator else ()
+        return dict(zip(self._indices, deviations, strict=False))
+
+    @property
     def enabled(self) -> bool:
         """Whether anything is unknown, and the user lets it be learned."""
         return bool(self._estimator) and self._config.estimator.enabled
@@ -46,8 +52,10 @@ class Learner:
         elif self._estimator and self._config.estimator.enabled:
             dt = sample.time - sample.previous_time
             self._estimator.ignore_steady_torque(evidence == "changes")
+            # An arm's rule takes means, in which the fused velocity leaves far less noise.
+            state = sample.fused if self._estimator.averages else sample.state
             try:
-                self._estimator.update(sample.previous_state, sample.state, effort, dt, self.values)
+                self._estimator.update(sample.previous_state, state, effort, dt, self.values)
             except (ArithmeticError, ValueError):  # its sums are spoilt, but the estimate is not
                 self._estimator = self._new_estimator()
         return self.values

@@ -7,6 +7,10 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.loop.sample import Fault, Sample
 
+# A planner goes right up to the limits in a URDF, so those trip only this far beyond.
+RATED_POSITION_MARGIN = 0.02  # rad or m
+RATED_SPEED_FACTOR = 1.25
+
 
 class _Range(NamedTuple):
     name: str
@@ -23,6 +27,10 @@ class StateLimits:
         for j, joint in enumerate(config.joints):
             low, high = config.position_limit.low[j], config.position_limit.high[j]
             speed = config.velocity_limit[j]
+            if ratings := config.dynamics.ratings:
+                low -= RATED_POSITION_MARGIN * (low == ratings.low[j])
+                high += RATED_POSITION_MARGIN * (high == ratings.high[j])
+                speed *= RATED_SPEED_FACTOR if speed == ratings.speed[j] else 1.0
             ranges.append(_Range(f"{joint} position", j, low, high))
             ranges.append(_Range(f"{joint} velocity", len(config.joints) + j, -speed, speed))
         self._ranges = [each for each in ranges if isfinite(each.low) or isfinite(each.high)]

@@ -45,7 +45,7 @@ class Unwrapper:
         A joint with no position limit that is far from its setpoint is taken to be at the nearest
         equivalent angle, so that it need not unwind the turns that it has made.
         """
-        turns = np.linalg.solve(self._encoders, np.subtract(setpoint, reading)) / tau
+        turns = np.linalg.solve(self._encoders, np.subtract(setpoint or reading, reading)) / tau
         far = self._endless & (abs(turns) > UNWIND_THRESHOLD_TURNS)
         self._shift = (tau * self._encoders @ np.where(far, np.round(turns), 0.0)).tolist()
         return list(map(add, reading, self._shift))

@@ -20,6 +20,7 @@ from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.config.parameter_file import Entry, assigned_entry, find_config, read_entries
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.config.setting import Setting
+from pch_adaptive.config.system import awaits_description
 from pch_adaptive.errors import InputError
 from pch_adaptive.ros import require_ros
 from pch_adaptive.ros.transport.names import COMMAND_TOPIC, STATE_TOPIC
@@ -136,7 +137,8 @@ def _simulated_nodes(launch: _Launch) -> list[Any]:
 def _hardware_nodes(launch: _Launch) -> list[Any]:
     overrides = {"autostart": False, **launch.override("estimator.enabled", "adaptation")}
     given = read_section(launch.path, CONTROLLER, overrides, launch.namespace, launch.inherited)
-    if inf in ControllerConfig.parse(given).effort_limit:
+    # A URDF from the topic is not here yet, so the node will judge that config itself.
+    if not awaits_description(given) and inf in ControllerConfig.parse(given).effort_limit:
         raise InputError(f"{launch.path}: effort_limit is not set; give N·m for each motor")
     remappings = [(topic, launch.arguments[topic]) for topic in DRIVER_TOPICS]
     controller = launch.main_node(LifecycleNode, CONTROLLER, overrides, remappings=remappings)

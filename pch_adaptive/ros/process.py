@@ -56,6 +56,8 @@ def run(name: str, arguments: list[str] | None = None) -> int:
         else:
             require_ros()
             _serve(name, arguments, stop)
+    except InterruptedError:  # by a signal, while the node was waiting to start
+        return 0
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 2
@@ -66,7 +68,7 @@ def run(name: str, arguments: list[str] | None = None) -> int:
 
 
 def _serve(name: str, arguments: list[str], stop: _StopRequest) -> None:
-    with frozen_after(partial(_create_node, name, arguments)) as node:
+    with frozen_after(partial(_create_node, name, arguments, stop)) as node:
         import rclpy
 
         try:
@@ -78,7 +80,7 @@ def _serve(name: str, arguments: list[str], stop: _StopRequest) -> None:
             rclpy.shutdown()
 
 
-def _create_node(name: str, arguments: list[str]) -> PolledNode:
+def _create_node(name: str, arguments: list[str], stop: _StopRequest) -> PolledNode:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
@@ -92,7 +94,7 @@ def _create_node(name: str, arguments: list[str]) -> PolledNode:
     except RuntimeError as error:
         raise InputError(f"ROS refused {' '.join(command_line.for_rcl)}: {error}") from error
     module = import_module(f"{__package__}.nodes.{name.removeprefix('pch_')}")
-    node: PolledNode = module.NODE(command_line)
+    node: PolledNode = module.NODE(command_line, lambda: bool(stop.signal_name))
     return node
 
 

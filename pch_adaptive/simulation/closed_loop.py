@@ -23,6 +23,7 @@ class Run:
     velocity: Array
     effort: Array
     estimate: Array
+    error: Array | None = None  # from the reference, if that moves
 
     @classmethod
     def from_table(cls, table: Array, joints: int, inputs: int) -> "Run":
@@ -44,6 +45,9 @@ def simulate(
     for step in range(steps):
         if reading := plant.read():
             effort = controller.step(*reading)
+            if plant.trajectory and plant.time == 0.0 and not controller.fault:
+                times, table = plant.trajectory.times, plant.trajectory.table
+                controller.follow(reading.time + times, *table.swapaxes(0, 1))
             plant.command(effort)
             estimate = controller.estimate.values()
             numbers.extend((reading.time, *reading.position, *reading.velocity, *effort, *estimate))

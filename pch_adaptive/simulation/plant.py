@@ -11,6 +11,7 @@ from pch_adaptive.errors import InputError
 from pch_adaptive.loop.joint_collector import Reading
 from pch_adaptive.simulation.motors import Motors
 from pch_adaptive.simulation.sensors import Sensors
+from pch_adaptive.simulation.trajectory_file import read_trajectory
 
 STRETCHES_PER_STEP = 2
 
@@ -21,6 +22,7 @@ class Plant:
     Attributes:
         time: Simulated seconds since the start.
         state: The true joint positions and velocities.
+        trajectory: The one that the controller is to follow, from time zero, if there is any.
     """
 
     def __init__(self, config: PlantConfig) -> None:
@@ -28,7 +30,10 @@ class Plant:
         self.time = 0.0
         self.state = [*config.initial.position, *config.initial.velocity]
         self._dynamics = config.dynamics
-        self._values = config.values()
+        self._holds_load = config.task.holds_load(0.0)
+        self._values = config.values(self._holds_load)
+        file = config.task.trajectory_file
+        self.trajectory = read_trajectory(file, config.joints) if file else None
         self._sensors = Sensors(config.seed)
         self._motors = Motors(config)
         self._torque: Vector = [0.0] * self._dynamics.inputs  # the last that acted
@@ -42,7 +47,7 @@ class Plant:
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change live parameters, such as the true length. Positions and velocities carry on."""
         self.config = self.config.changed(changes)
-        self._values = self.config.values()
+        self._values = self.config.values(self._holds_load)
 
     def push(self) -> None:
         """Apply `push.effort` from now, for `push.duration`."""
@@ -66,6 +71,9 @@ class Plant:
     def advance(self) -> None:
         """Move on by one sample period."""
         time = self.time
+        if self.config.task.holds_load(time) != self._holds_load:
+            self._holds_load = not self._holds_load
+            self._values = self.config.values(self._holds_load)
         self._samples += 1
         self.time = self._samples / self.config.rate
         try:

@@ -28,6 +28,11 @@ class Scenario(NamedTuple):
     written: dict[str, dict[str, Any]]
     overrides: dict[str, dict[str, Any]]
 
+    @property
+    def is_tracking(self) -> bool:
+        """Whether the run is judged by a reference, and not by the time to reach a setpoint."""
+        return bool(self.controller.arm or self.plant.task.trajectory_file)
+
 
 def load_scenario(
     path: str | Path,
@@ -47,13 +52,14 @@ def load_scenario(
         if key.startswith(REAL_DRIVER_KEYS):
             controller_changes[key] = as_written.settings[key].default
 
-    plant_given = read_section(path, PLANT, plant_overrides, namespace, inherited)
+    same_arm = _same_arm(as_written)
+    plant_given = read_section(path, PLANT, plant_overrides, namespace, [*same_arm, *inherited])
     if plant_given.get("system") != given["system"]:
         raise InputError(f"{path}: set system to '{given['system']}' in the plant's section too")
     plant_changes = {**(plant_overrides or {}), "joints": as_written.joints}
-    plant_changes |= {
-        key: value for key, value in _same_driver(as_written).items() if key not in plant_given
-    }
+    plant_changes |= {entry.key: plant_given[entry.key] for entry in same_arm}
+    same_driver = _same_driver(as_written, PlantConfig.parse(plant_given | plant_changes))
+    plant_changes |= {key: value for key, value in same_driver.items() if key not in plant_given}
     plant = PlantConfig.parse(plant_given | plant_changes)
     if "fault.effort_scale" in plant_given:  # then calibration.effort_scale is the mend to rehearse
         controller_changes["calibration.effort_scale"] = as_written.calibration.effort_scale
@@ -68,9 +74,19 @@ def load_scenario(
     return Scenario(controller, plant, {CONTROLLER: given, PLANT: plant_given}, overrides)
 
 
-def _same_driver(controller: ControllerConfig) -> dict[str, Any]:
+def _same_arm(controller: ControllerConfig) -> list[Entry]:
+    """Return what gives the plant the controller's URDF, unless its own section says otherwise."""
+    keys = controller.system_keys if controller.arm else {}
+    return [Entry(f"/**/{PLANT}", key, value, "") for key, value in keys.items()]
+
+
+def _same_driver(controller: ControllerConfig, plant: PlantConfig) -> dict[str, Any]:
     """Return the plant's parameters for the driver that the controller's config describes."""
-    driver = {f"driver.model.{name}": value for name, value in controller.model.items()}
+    driver = {
+        f"driver.model.{name}": value
+        for name, value in controller.model.items()
+        if value != plant.driver.model.get(name, value) or not controller.arm
+    }
     line = ("motor.no_load_speed", "motor.stall_effort") if not controller.motor.is_ideal else ()
     return driver | {key: controller.entries[key] for key in ("driver.adds_gravity", *line)}
 

@@ -12,6 +12,7 @@ from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.symbolic.dynamics import symbolic_dynamics
 
 BUILT_IN = ("pendulum", "inertia_wheel", "two_link_arm")
+URDF = "urdf"  # its name alone is not enough, so `config.system` loads it
 
 # A mechanism is known by its `Dynamics`. A system with no joints, such as a circuit, has none.
 AnySystem: TypeAlias = Dynamics | System
@@ -39,5 +40,5 @@ def _locate(name: str) -> tuple[str, str]:
         return f"{__name__}.{name}", name
     if match := re.fullmatch(r"(\w[\w.]*):(\w+)", name):
         return match[1], match[2]
-    mend = suggest(name, [*BUILT_IN, "module:attribute"])
+    mend = suggest(name, [*BUILT_IN, URDF, "module:attribute"])
     raise InputError(f"system: '{name}' is unknown; {mend}")

@@ -48,5 +48,5 @@ def test_check(cli, numeric_config):
 
 def test_drawing():
     parameters = {"model.mass": 1.0, "model.length": 2.0, "model.gravity": 9.81}
-    outline = Drawing(NUMERIC).outline([np.pi / 2], parameters)
+    outline = Drawing({"system": NUMERIC}).outline([np.pi / 2], parameters)
     assert np.array(outline) == pytest.approx(np.array([[(0, 0), (2, 0)]]))

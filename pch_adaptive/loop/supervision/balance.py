@@ -12,6 +12,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import MOMENTUM_COLUMN, Y_COLUMN
+from pch_adaptive.estimation.arm_fit import ArmFit
 from pch_adaptive.estimation.gram import ColdFit
 from pch_adaptive.loop.state_builder import halfway_state
 from pch_adaptive.loop.supervision.strides import Stride
@@ -89,7 +90,7 @@ class Balance:
     def __init__(
         self,
         config: ControllerConfig,
-        fit: ColdFit,
+        fit: ColdFit | ArmFit,
         steps: Sequence[Step],
         motor: int,
         values: Vector,
@@ -108,11 +109,13 @@ class Balance:
         self._mean_dt = float(self._dt.mean())
         self._filter = self._low_pass.matrix / self._mean_dt
         input_column = dynamics.encoders[dynamics.driven[motor]]
+        gears = dynamics.ratings.friction[motor] if dynamics.ratings else 0.0
+        self._unmodelled = self._low_pass.steady_gain * gears
         self._involved = np.flatnonzero(input_column)
         self._input = input_column[self._involved]
 
-        rows = np.array([step.rows for step in steps], dtype=float)
-        table = rows[:, self._involved].transpose(1, 0, 2)  # by equation, step and column
+        rows = [[step.rows[equation] for step in steps] for equation in self._involved.tolist()]
+        table = np.array(rows, dtype=float)  # by equation, step and column
         self._momentum = table[..., MOMENTUM_COLUMN] / self._dt
         y_and_A = table[..., Y_COLUMN:]
         own_impulse = np.array([step.torque[motor] for step in steps]) * self._dt
@@ -177,7 +180,8 @@ class Balance:
             terms = abs(self._y_and_A * factors).max(axis=1)
             size = max(_rms(terms), self._gravity_size(values)) + 1e-150
             whole_torque = torque if free_part is None else torque + amount * free_part
-            floor = max(self._noise(factors, whole_torque) / size, MODEL_ERROR_SHARE)
+            least_error = max(self._noise(factors, whole_torque), self._unmodelled)
+            floor = max(least_error / size, MODEL_ERROR_SHARE)
             return Explanation(
                 max(_rms(table @ factors) / size, floor), floor, size, values, amount
             )

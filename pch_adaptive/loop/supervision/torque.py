@@ -13,7 +13,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.estimation.excitation import FilteredEquation
-from pch_adaptive.loop.supervision.accounts import Finding, Kind
+from pch_adaptive.loop.supervision.accounts import DECISIVE, Finding, Kind
 from pch_adaptive.loop.supervision.balance import FILTER_SHARE_PER_STRIDE, Step
 from pch_adaptive.loop.supervision.common_gain import common_gain
 from pch_adaptive.loop.supervision.strides import STRIDE_TIME_CONSTANTS, Stride
@@ -41,6 +41,9 @@ class TorqueWatch:
         # For each motor, the equations in which its torque appears.
         self._equations = [np.flatnonzero(dynamics.encoders[j]).tolist() for j in dynamics.driven]
         self._peak_signals = [0.0] * self._regressor.equations
+        self._unmodelled = (
+            dynamics.ratings.friction if dynamics.ratings else [0.0] * self._regressor.equations
+        )
         self.restart()
 
     def restart(self) -> None:
@@ -158,4 +161,5 @@ class TorqueWatch:
             MAX_NOISE_DEVIATIONS**2 * equation.variance
             + (MAX_SHARE_OF_SIGNAL * equation.signal) ** 2
             + (MAX_SHARE_OF_PEAK_SIGNAL * self._peak_signals[place]) ** 2
+            + (DECISIVE * self._unmodelled[place]) ** 2
         )

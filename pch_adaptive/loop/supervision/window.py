@@ -10,6 +10,8 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.regressor import ArmRegressor
+from pch_adaptive.estimation.arm_fit import ArmFit
 from pch_adaptive.estimation.gram import ColdFit
 from pch_adaptive.loop.drive import Drive
 from pch_adaptive.loop.supervision.accounts import Accounts, Commands
@@ -31,7 +33,12 @@ class Window:
         self._config = config
         self._drive = drive
         regressor = config.dynamics.regressor(config.estimator.unknown)
-        self._fit = ColdFit(regressor, config.estimator.bounds_of_unknowns)
+        bounds = config.estimator.bounds_of_unknowns
+        self._fit = (
+            ArmFit(regressor, bounds)
+            if isinstance(regressor, ArmRegressor)
+            else ColdFit(regressor, bounds)
+        )
         self.delay = config.command_delay
         self._steps: deque[Step] = deque(maxlen=LONGEST_WINDOW)
         self._last_stride: Stride | None = None

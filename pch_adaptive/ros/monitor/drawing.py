@@ -3,31 +3,48 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pch_adaptive.config.system import DESCRIPTION, system_of
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.core.dynamics import Dynamics, Outline
+from pch_adaptive.core.dynamics import Dynamics, Outline, OutlineInSpace
 from pch_adaptive.errors import InputError
-from pch_adaptive.systems import load_system
 
 
 class Drawing:
-    """Draws the system that a controller names, if that can be loaded in this process."""
+    """Draws the system that a node's parameters name, if that can be loaded in this process.
 
-    def __init__(self, system_name: str) -> None:
+    Attributes:
+        frame: The one that the lines are in.
+    """
+
+    def __init__(self, parameters: Mapping[str, Any]) -> None:
+        if parameters.get(DESCRIPTION):  # its file may be on another machine
+            parameters = {**parameters, "urdf.file": ""}
         try:
-            system = load_system(system_name)
+            system = system_of(parameters)
         except InputError:
             system = None
         self._dynamics = system if isinstance(system, Dynamics) else None
+        self.frame = (self._dynamics or Dynamics).frame
 
     def outline(self, position: Vector, parameters: Mapping[str, Any]) -> Outline:
         """Return the lines for a node with these parameters. There may be none."""
-        if self._dynamics is None:
-            return []
-        layout = self._dynamics.layout
-        model = {each.name: parameters[f"model.{each.name}"] for each in layout.model}
-        return self._dynamics.outline(position, layout.values(model, setpoint=None))
+        dynamics = self._dynamics
+        return dynamics.outline(position, _values(dynamics, parameters)) if dynamics else []
+
+    def outline_in_space(self, position: Vector, parameters: Mapping[str, Any]) -> OutlineInSpace:
+        """Return the same in three dimensions."""
+        dynamics = self._dynamics
+        return (
+            dynamics.outline_in_space(position, _values(dynamics, parameters)) if dynamics else []
+        )
 
 
 def with_estimate(parameters: Mapping[str, Any], estimate: Mapping[str, float]) -> dict[str, Any]:
     """Return a controller's parameters, with its estimate in place of its first guess."""
     return {**parameters, **{f"model.{name}": value for name, value in estimate.items()}}
+
+
+def _values(dynamics: Dynamics, parameters: Mapping[str, Any]) -> Vector:
+    layout = dynamics.layout
+    model = {each.name: parameters.get(f"model.{each.name}", each.default) for each in layout.model}
+    return layout.values(model, setpoint=None)

@@ -36,6 +36,12 @@ class Snapshot(NamedTuple):
     effort: Vector
     estimate: dict[str, float]
     desired_energy: float
+    error: Vector
+
+    @property
+    def reference(self) -> Vector:
+        """Where the joints should be."""
+        return [position - error for position, error in zip(self.position, self.error, strict=True)]
 
 
 class Remote:
@@ -72,6 +78,7 @@ class Remote:
         self._listening = False
         self._estimate: dict[str, float] = {}
         self._desired_energy = nan
+        self._error: Vector = ()
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, best_effort(50))
         node.create_subscription(ParameterEvent, "/parameter_events", self._on_change, 100)
 
@@ -152,10 +159,12 @@ class Remote:
         unknown = filter(None, parameters["estimator.unknown"])  # ROS has [""] for an empty list
         self._estimate = {name: parameters[f"model.{name}"] for name in unknown}
         self._desired_energy = nan
+        self._error = ()
         names = list(self._estimate)
         for name, topic in zip(names, topics_under("estimate", names), strict=True):
             controller.subscribe(Float64, topic, partial(self._on_estimate, name))
         controller.subscribe(Float64, "desired_energy", self._on_desired_energy)
+        controller.subscribe(JointState, "tracking_error", self._on_error)
         controller.subscribe(JointState, "state", self._on_state)
         self._listening = True
 
@@ -178,6 +187,9 @@ class Remote:
     def _on_desired_energy(self, message: Float64) -> None:
         self._desired_energy = message.data
 
+    def _on_error(self, error: JointState) -> None:
+        self._error = error.position
+
     def _on_state(self, state: JointState) -> None:
         stamp = state.header.stamp
         snapshot = Snapshot(
@@ -187,6 +199,7 @@ class Remote:
             effort=state.effort,
             estimate=dict(self._estimate),
             desired_energy=self._desired_energy,
+            error=self._error or [0.0] * len(state.position),
         )
         self.snapshots.append(snapshot)
 

@@ -5,6 +5,7 @@ next state, does it see to telemetry, services and parameters.
 """
 
 import traceback
+from collections.abc import Callable
 from math import inf
 from time import monotonic
 from typing import Any, Literal, TypeAlias
@@ -20,17 +21,19 @@ from std_srvs.srv import Trigger
 from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
-from pch_adaptive.config.selection import own_parameters
-from pch_adaptive.loop.controller import Controller
+from pch_adaptive.loop.controller import Controller, Status
+from pch_adaptive.loop.guidance import Guide
 from pch_adaptive.loop.joint_collector import JointCollector, Reading
 from pch_adaptive.loop.milestones import EstimateLog, TargetLog
 from pch_adaptive.ros.transport.commands import CommandSender
+from pch_adaptive.ros.transport.description import given_to
 from pch_adaptive.ros.transport.names import STATE_TOPIC
 from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.polling import Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import QosOverrides, best_effort
 from pch_adaptive.ros.transport.rivals import CommandRivals, StateRivals
 from pch_adaptive.ros.transport.telemetry import ERROR, OK, WARN, Diagnostics, PlotTopics, RateMeter
+from pch_adaptive.ros.transport.trajectories import Trajectories
 
 Lifecycle: TypeAlias = Literal["unconfigured", "inactive", "active", "finalized"]
 
@@ -43,20 +46,23 @@ SUCCESS = TransitionCallbackReturn.SUCCESS
 class ControllerNode(LifecycleNode):
     """Commands flow while it is active. Whatever ends that sends zeros first."""
 
-    def __init__(self, command_line: CommandLine) -> None:
+    def __init__(self, command_line: CommandLine, should_stop: Callable[[], bool]) -> None:
         super().__init__(CONTROLLER)
         entries = entries_of(self, command_line)
-        given = own_parameters(entries, CONTROLLER, self.get_logger().warning)
+        given = given_to(self, CONTROLLER, entries, should_stop)
         qos_overrides = QosOverrides(self, entries)
         config = self._config = ControllerConfig.parse(given)
         self._uses_sim_time = self.get_parameter("use_sim_time").value  # then arrivals tell nothing
-        self._controller = Controller(config)
+        self._guide = Guide(config)
+        self._controller = Controller(config, self._guide)
         self._controller.stop()
         declare(self, config, self._set_parameters)
 
         self._sender = CommandSender(self, config)  # first, so that it is known when states come
         self._inbox = Inbox(self, JointState, STATE_TOPIC, best_effort(STATE_QUEUE_DEPTH))
         self._collector = JointCollector(config.joints)
+        self._trajectories = Trajectories(self, config, self._guide, self._collector)
+        self._dispatcher = self._trajectories.dispatcher
         qos_overrides.check()
         self._command_rivals = CommandRivals(self, self._sender)
         self._state_rivals = StateRivals(self, self._inbox, config.joints)
@@ -108,6 +114,7 @@ class ControllerNode(LifecycleNode):
         self._enter("finalized", cause)
         self._sender.finish()
         self._diagnostics.flush()
+        self._trajectories.close()
 
     def _answer(self, reading: Reading, stamp: Time, now: float) -> None:
         active = self._lifecycle == "active"
@@ -123,6 +130,7 @@ class ControllerNode(LifecycleNode):
                 self._sender.send(command)
                 self._sender.cancel_zeros()
                 self._state_deadline = now + self._config.state_timeout
+                self._dispatcher.work()
             self._loop_rate.tick(now)
             self._plot(reading.time, stamp)
 
@@ -147,6 +155,9 @@ class ControllerNode(LifecycleNode):
         if conflict := self._conflict(now):
             self._fail(conflict)
         self._other_callbacks.run_ready()
+        self._trajectories.poll()
+        if self._lifecycle != "active":
+            self._dispatcher.drop_all(self._lifecycle)
         if self._diagnostics.is_due(now):
             self._report()
 
@@ -194,6 +205,7 @@ class ControllerNode(LifecycleNode):
             if has_commanded or not self._command_rivals.listening:  # else the motor is a rival's
                 self._sender.begin_zeros()
             self._controller.stop()
+            self._dispatcher.drop_all(f"{lifecycle} ({cause})")
         self._lifecycle = lifecycle
         self._why_not_active = (level, cause)
         self._state_deadline = inf
@@ -227,13 +239,16 @@ class ControllerNode(LifecycleNode):
             self._plots.publish_numbers(status, estimate)
             self._plots.publish_state(status, stamp)
             if self._lifecycle == "active":
-                error = self._config.design.error(status.position, status.target).tolist()
-                lines = (
-                    self._estimate_log.update(time, estimate),
-                    self._target_log.update(time, error),
-                )
-                for line in filter(None, lines):
-                    self.get_logger().info(line)
+                self._dispatcher.watch([*status.position, *status.velocity])
+                self._log_milestones(time, status, estimate)
+
+    def _log_milestones(self, time: float, status: Status, estimate: dict[str, float]) -> None:
+        lines = [self._estimate_log.update(time, estimate)]
+        if not self._guide.trajectory:  # that has lines of its own
+            error = self._config.design.error(status.position, status.target).tolist()
+            lines.append(self._target_log.update(time, error))
+        for line in filter(None, lines):
+            self.get_logger().info(line)
 
     def _report(self) -> None:
         status = self._controller.status()
@@ -251,7 +266,12 @@ class ControllerNode(LifecycleNode):
             "warnings": " | ".join(self._warnings) or "none",
             "dropped states": self._dropped_states,
             **{f"estimate {name}": f"{value:.6g}" for name, value in estimate.items()},
+            **{f"deviation {name}": f"{value:.2g}" for name, value in status.deviation.items()},
         }
+        if status.deviation:
+            known = self._config.estimator.known(estimate, status.deviation)
+            values["known"] = ", ".join(known) or "none"
+            values["not yet known"] = ", ".join(n for n in estimate if n not in known) or "none"
         self._diagnostics.report(level, text, values)
         if not rate:  # with no states, nothing else publishes these
             self._plots.publish_numbers(status, estimate)

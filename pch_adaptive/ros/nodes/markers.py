@@ -1,5 +1,6 @@
 """`pch_markers`: the mechanism for RViz and Foxglove, drawn outside the controller's process."""
 
+from collections.abc import Callable
 from math import hypot
 from time import sleep
 
@@ -9,12 +10,12 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pch_adaptive.config.command_line import CommandLine
-from pch_adaptive.core.dynamics import Outline
+from pch_adaptive.core.dynamics import OutlineInSpace
 from pch_adaptive.ros.monitor.drawing import Drawing, with_estimate
+from pch_adaptive.ros.monitor.peer import Peer
 from pch_adaptive.ros.monitor.remote import Remote
 from pch_adaptive.ros.transport.parameters import entries_of
 
-FRAME = "map"
 DRAW_PERIOD = 0.05  # s
 IDLE_PERIOD = 0.5  # s, while nobody subscribes
 LINE_WIDTH_SHARE = 1 / 40  # of the mechanism's reach
@@ -27,15 +28,15 @@ COLOURS = {
 class MarkersNode(Node):
     """Draws the controller in its namespace as it believes the mechanism to be, and its target."""
 
-    def __init__(self, command_line: CommandLine) -> None:
+    def __init__(self, command_line: CommandLine, _should_stop: Callable[[], bool]) -> None:
         super().__init__("pch_markers")
         entries_of(self, command_line)
         self._remote = Remote(self, self.get_namespace())
         self._publisher = self.create_publisher(MarkerArray, "markers", 1)
-        self._drawings: dict[str, Drawing] = {}  # by the system's name
+        self._drawn: tuple[Peer, Drawing] | None = None
 
     def spin_once(self) -> None:
-        """Publish the latest pose, in the x-z plane."""
+        """Publish the latest pose. A planar mechanism lies in the x-z plane."""
         if not self._publisher.get_subscription_count():
             sleep(IDLE_PERIOD)
             return
@@ -54,27 +55,28 @@ class MarkersNode(Node):
         snapshot = remote.snapshots.pop()
         remote.snapshots.clear()
         believed = with_estimate(remote.controller.parameters, snapshot.estimate)
-        system = believed["system"]
-        if system not in self._drawings:
-            self._drawings[system] = Drawing(system)
-        outline = self._drawings[system].outline
+        if not self._drawn or self._drawn[0] is not remote.controller:
+            self._drawn = (remote.controller, Drawing(believed))
+        drawing = self._drawn[1]
+        poses = {"estimate": snapshot.position, "setpoint": snapshot.reference}
         return [
-            *_markers("estimate", outline(snapshot.position, believed)),
-            *_markers("setpoint", outline(believed["setpoint"], believed)),
+            marker
+            for name, pose in poses.items()
+            for marker in _markers(name, drawing.frame, drawing.outline_in_space(pose, believed))
         ]
 
 
-def _markers(name: str, outline: Outline) -> list[Marker]:
+def _markers(name: str, frame: str, outline: OutlineInSpace) -> list[Marker]:
     reach = max((hypot(*point) for line in outline for point in line), default=0.0)
     return [
         Marker(
-            header=Header(frame_id=FRAME),
+            header=Header(frame_id=frame),
             ns=name,
             id=number,
             type=Marker.LINE_STRIP,
             scale=Vector3(x=reach * LINE_WIDTH_SHARE),
             color=COLOURS[name],
-            points=[Point(x=x, z=y) for x, y in line],
+            points=[Point(x=x, y=y, z=z) for x, y, z in line],
         )
         for number, line in enumerate(outline)
     ]

@@ -1,5 +1,6 @@
 """`pch_plant`: the simulated mechanism, behind the topics that a driver would have."""
 
+from collections.abc import Callable
 from time import monotonic, sleep, time_ns
 
 from builtin_interfaces.msg import Time
@@ -10,15 +11,17 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory
 
 from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.config.plant import PlantConfig
-from pch_adaptive.config.selection import own_parameters
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.joint_collector import Reading
-from pch_adaptive.ros.transport.names import COMMAND_TOPIC, STATE_TOPIC
+from pch_adaptive.ros.transport.description import given_to
+from pch_adaptive.ros.transport.names import COMMAND_TOPIC, STATE_TOPIC, TRAJECTORY_TOPIC
 from pch_adaptive.ros.transport.parameters import declare, entries_of
+from pch_adaptive.ros.transport.planner import message_of
 from pch_adaptive.ros.transport.polling import Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import OVERRIDABLE, QosOverrides
 from pch_adaptive.ros.transport.telemetry import OK, Diagnostics
@@ -32,10 +35,10 @@ LOCKSTEP_EPOCH = 10**9  # ns; in ROS, a time of zero means that there is none ye
 class PlantNode(Node):
     """Stands still until its first state is answered. Like a driver, it holds the last command."""
 
-    def __init__(self, command_line: CommandLine) -> None:
+    def __init__(self, command_line: CommandLine, should_stop: Callable[[], bool]) -> None:
         super().__init__(PLANT)
         entries = entries_of(self, command_line)
-        given = own_parameters(entries, PLANT, self.get_logger().warning)
+        given = given_to(self, PLANT, entries, should_stop)
         qos_overrides = QosOverrides(self, entries)
         config = PlantConfig.parse(given)
         self._plant = Plant(config)
@@ -49,6 +52,11 @@ class PlantNode(Node):
         qos_overrides.check()
         if self._lockstep:
             self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
+        self._trajectory = None  # the message, until it has been sent
+        if self._plant.trajectory:
+            self._trajectory = message_of(self._plant.trajectory, config.joints)
+            topic = f"{CONTROLLER}/{TRAJECTORY_TOPIC}"
+            self._planner = self.create_publisher(JointTrajectory, topic, 1)
         self._diagnostics = Diagnostics(self, PLANT, config.system_name)
         self.create_service(Trigger, "~/push", self._on_push)
         self._other_callbacks = Callbacks(self)
@@ -118,6 +126,9 @@ class PlantNode(Node):
 
     def _advance(self) -> None:
         self._act_out_rivals()
+        if self._trajectory and self._planner.get_subscription_count():
+            self._planner.publish(self._trajectory)
+            self._trajectory = None
         self._plant.advance()
         self._reading = self._plant.read()
 

@@ -7,6 +7,7 @@ from pch_adaptive.errors import InputError
 
 STATE_TOPIC = "joint_states"
 COMMAND_TOPIC = "effort_command"
+TRAJECTORY_TOPIC = "joint_trajectory"  # under the controller's name
 
 
 def topics_under(parent: str, names: Sequence[str]) -> list[str]:

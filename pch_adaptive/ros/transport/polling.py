@@ -43,12 +43,12 @@ class Inbox:
         self._handle = subscription.handle
         self._wait_set = _new_wait_set(node, subscriptions=1)
 
-    def receive(self, timeout: float) -> Any:
+    def receive(self, timeout: float, as_bytes: bool = False) -> Any:
         """Return the next message, or None if none comes in this many seconds."""
         self._wait_set.clear_entities()
         self._wait_set.add_subscription(self._handle)
         self._wait_set.wait(int(timeout * 1e9) if timeout > 0.0 else 0)
-        taken = self._handle.take_message(self._kind, False)
+        taken = self._handle.take_message(self._kind, as_bytes)
         if not taken:
             return None
         message, self._info = taken

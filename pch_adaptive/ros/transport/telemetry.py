@@ -80,6 +80,9 @@ class PlotTopics:
         self._number = Float64()
         self._state = JointState(name=config.joints)
         self._state_publisher = node.create_publisher(JointState, "~/state", 10)
+        self._error = JointState(name=config.joints)
+        self._error_publisher = node.create_publisher(JointState, "~/tracking_error", 10)
+        self._design = config.design
         topics = [*topics_under("~/estimate", config.estimator.unknown), "~/desired_energy"]
         self._number_publishers = [node.create_publisher(Float64, topic, 10) for topic in topics]
 
@@ -87,12 +90,17 @@ class PlotTopics:
         """Publish each estimate, and H_d."""
         numbers = [*estimate.values(), status.desired_energy]
         for publisher, number in zip(self._number_publishers, numbers, strict=True):
-            if isfinite(number):  # a NaN would spoil rqt_plot's axes
+            # A NaN would spoil rqt_plot's axes.
+            if isfinite(number) and publisher.get_subscription_count():
                 self._number.data = number
                 publisher.publish(self._number)
 
     def publish_state(self, status: Status, stamp: Time) -> None:
         """Publish the joints as the model sees them. An undriven joint's effort is NaN."""
+        if self._error_publisher.get_subscription_count():
+            self._error.header.stamp = stamp
+            self._error.position = self._design.error(status.position, status.reference).tolist()
+            self._error_publisher.publish(self._error)
         if not self._state_publisher.get_subscription_count():
             return
         efforts = dict(zip(self._driven, status.effort, strict=True))

@@ -1,0 +1,75 @@
+"""From a node's parameters to its system. A URDF takes more keys than `system` alone."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from pch_adaptive.config.setting import Setting
+from pch_adaptive.errors import InputError
+from pch_adaptive.systems import URDF, AnySystem, load_system
+from pch_adaptive.urdf.chain import choose_chain
+from pch_adaptive.urdf.description import parse_description
+from pch_adaptive.urdf.dynamics import UrdfDynamics
+from pch_adaptive.urdf.source import read_description
+
+DESCRIPTION = "robot_description"
+URDF_KEYS = ("urdf.file", "urdf.joints", "urdf.payload_link", DESCRIPTION)
+
+
+def system_of(given: Mapping[str, Any]) -> AnySystem:
+    """Return the system that these parameters name."""
+    if given["system"] != URDF:
+        return load_system(str(given["system"]))
+    if awaits_description(given):
+        raise InputError(
+            "urdf.file: not set; give the URDF's path, since only a node can take the topic "
+            f"{DESCRIPTION}"
+        )
+    file, text, link = (
+        Setting(key, "").parse(given.get(key, ""))
+        for key in ("urdf.file", DESCRIPTION, "urdf.payload_link")
+    )
+    text = read_description(file) if file else text
+    names = _urdf_names(given)
+    try:
+        return _arm(text, names, link)
+    except InputError as error:
+        raise InputError(f"{file or DESCRIPTION}: {error}") from error
+
+
+def awaits_description(given: Mapping[str, Any]) -> bool:
+    """Return whether the system is a URDF that has to come from the topic."""
+    return given.get("system") == URDF and not (given.get("urdf.file") or given.get(DESCRIPTION))
+
+
+def urdf_settings(_: str, system: AnySystem) -> dict[str, Setting]:
+    """Declare `urdf.*` and `robot_description`, which other systems do not have."""
+    if not isinstance(system, UrdfDynamics):
+        return {}
+    defaults = ("", system.joints, system.chain.payload_link, system.chain.description.text)
+    meanings = (
+        "A .urdf or .xacro path from the config's folder, or package://…; unset, a node takes the "
+        "topic robot_description",
+        "The URDF's names for joints, if the driver or the log has others",
+        "The link that carries the load; by default the end of the chain",
+        "The text of the URDF; the node fills it in",
+    )
+    return {setting.key: setting for setting in map(Setting, URDF_KEYS, defaults, meanings)}
+
+
+def require_distinct(key: str, names: tuple[str, ...]) -> None:
+    """Refuse a list that repeats a name."""
+    if len(set(names)) < len(names):
+        raise InputError(f"{key}: {list(names)} repeats a name; give each once")
+
+
+def _urdf_names(given: Mapping[str, Any]) -> tuple[str, ...]:
+    key = "urdf.joints" if "urdf.joints" in given else "joints"
+    names: tuple[str, ...] = Setting(key, ()).parse(given.get(key, ()))
+    require_distinct(key, names)
+    return names
+
+
+@lru_cache(maxsize=4)
+def _arm(text: str, joints: tuple[str, ...], payload_link: str) -> UrdfDynamics:
+    return UrdfDynamics(choose_chain(parse_description(text), joints, payload_link))

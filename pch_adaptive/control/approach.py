@@ -1,0 +1,65 @@
+"""A reference that moves to a target and stops there, within limits of speed and acceleration."""
+
+from math import sqrt
+
+import numpy as np
+
+from pch_adaptive.control.law import Reference
+from pch_adaptive.core.arrays import Array, Vector
+
+CLOSING_RATE = 8.0  # 1/s, near the target
+SPEED_RATE = 4 * CLOSING_RATE  # 1/s, at which the speed is corrected; this damps it critically
+BRAKING_SHARE = 0.7  # of the acceleration is planned on, so that the rest can correct
+ARRIVED = 1e-6  # rad or m
+
+
+class Approach:
+    """From rest it goes along a straight line. A new one may begin at any moment, with no jolt.
+
+    Args:
+        start: The reference at `time`.
+        time: In seconds.
+        target: Where to stop.
+        speed: The highest of each joint.
+        acceleration: Likewise.
+
+    Attributes:
+        end: The reference once it has arrived.
+    """
+
+    def __init__(
+        self, start: Reference, time: float, target: Vector, speed: Array, acceleration: Array
+    ) -> None:
+        self.end = Reference(target)
+        self._time = time
+        self._position = np.array(start.position)
+        self._velocity = np.array(start.velocity or [0.0] * len(target))
+        self._speed = speed
+        self._acceleration = acceleration
+
+    @classmethod
+    def halt(cls, start: Reference, time: float, acceleration: Array) -> "Approach":
+        """Return the approach to where the joints can just stop."""
+        velocity = np.array(start.velocity or [0.0] * len(start.position))
+        seconds = float((abs(velocity) / acceleration).max()) / (2 * BRAKING_SHARE)
+        target = start.position + velocity * (seconds + 1.0 / CLOSING_RATE)
+        return cls(start, time, target.tolist(), abs(velocity) + ARRIVED, acceleration)
+
+    def at(self, time: float) -> Reference:
+        """Move on to this time. An earlier one changes nothing."""
+        dt = max(time - self._time, 0.0)
+        self._time += dt
+        way = self.end.position - self._position
+        distance = abs(way)
+        if max(distance.max(), abs(self._velocity).max() / SPEED_RATE) < ARRIVED:
+            return self.end
+        rate = min(
+            CLOSING_RATE / (1.0 + SPEED_RATE * dt),
+            1.0 / ((distance / self._speed).max() + 1e-300),
+            sqrt(BRAKING_SHARE / ((distance / self._acceleration).max() + 1e-300)),
+        )
+        acceleration = SPEED_RATE / (1.0 + SPEED_RATE * dt) * (rate * way - self._velocity)
+        acceleration /= max((abs(acceleration) / self._acceleration).max(), 1.0)
+        self._position += dt * (self._velocity + 0.5 * dt * acceleration)
+        self._velocity += dt * acceleration
+        return Reference(self._position.tolist(), self._velocity.tolist(), acceleration.tolist())

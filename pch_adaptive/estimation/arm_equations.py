@@ -1,0 +1,123 @@
+"""An arm's equations y = A φ, one for each joint: their filter, their noise, and their sums."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.regressor import ArmRegressor
+
+NOISE_MEMORY_TIME_CONSTANTS = 10.0
+MIN_MOTION = 0.3  # of the filtered sign of a joint's velocity; below it, the joint stands still
+
+
+class Filtered(NamedTuple):
+    """The equations after the filter.
+
+    Attributes:
+        rows: [y, *A] for each joint.
+        is_still: Whether each joint stands still, so that stiction can hold any torque.
+        gain: What the filter has made of a constant so far, from 0 to 1.
+    """
+
+    rows: Array
+    is_still: NDArray[np.bool_]
+    gain: float
+
+
+class LowPass:
+    """Two first-order lags in series, from rest. Filtering y and A alike keeps y = A φ true."""
+
+    def __init__(self, bandwidth: float) -> None:
+        self._bandwidth = bandwidth
+        self._first: Array | float = 0.0
+        self._second: Array | float = 0.0
+
+    def absorb(self, impulses: Array, dt: float) -> Filtered:
+        """Take a row [dt, dt × sign of the velocity, y, *A] for each joint."""
+        pole = min(self._bandwidth, 1.0 / dt)
+        keep = 1.0 - pole * dt
+        self._first = keep * self._first + pole * impulses
+        self._second = rates = keep * self._second + pole * dt * self._first
+        gain = float(rates[0, 0])
+        return Filtered(rates[:, 2:], abs(rates[:, 1]) < MIN_MOTION * gain, gain)
+
+
+class NoiseMeter:
+    """Measures the noise that the filter leaves in each residual, as `FilteredEquation` does.
+
+    Attributes:
+        variance: Of each.
+        samples: From which it has been measured.
+    """
+
+    def __init__(self, bandwidth: float) -> None:
+        self._bandwidth = bandwidth
+        self._last_rows: Array | None = None
+        self.variance: Array | float = 0.0
+        self.samples = 0
+
+    def interrupt(self) -> None:
+        """Note that the next rows do not follow on from the last."""
+        self._last_rows = None
+
+    def add(self, rows: Array, factors: Array, dt: float) -> None:
+        """Take unfiltered rows [y, *A], whose residuals are `rows @ factors`."""
+        if self._last_rows is not None:
+            self.samples += 1
+            pole = min(self._bandwidth, 1.0 / dt)
+            jump = (rows - self._last_rows) @ factors
+            share = max(1.0 / self.samples, pole * dt / NOISE_MEMORY_TIME_CONSTANTS)
+            measured = jump * jump * (dt * pole**3 / 24.0)
+            self.variance = self.variance + share * (measured - self.variance)
+        self._last_rows = rows
+
+
+@dataclass
+class JointSums:
+    """Σ w [y A]ᵀ [y A] for each joint apart, so that each can be weighted by how well it fits.
+
+    Attributes:
+        grams: Those sums.
+        durations: Each joint's Σ w, in seconds.
+    """
+
+    grams: Array
+    durations: Array
+
+    @classmethod
+    def empty(cls, regressor: ArmRegressor) -> "JointSums":
+        """Return the sums of no rows."""
+        joints, size = regressor.equations, 1 + regressor.terms
+        return cls(np.zeros((joints, size, size)), np.full(joints, 1e-300))
+
+    def add(self, rows: Array, durations: Array, memory: float) -> None:
+        """Add each joint's row with a weight in seconds. A joint forgets only as it learns."""
+        keep = memory / (memory + durations)
+        self.grams *= keep[:, None, None]
+        self.grams += (durations[:, None] * rows)[:, :, None] * rows[:, None, :]
+        self.durations = keep * self.durations + durations
+
+    def misfits(self, factors: Array) -> Array:
+        """Return each joint's mean squared residual. `factors` is [1, -φ]."""
+        misfits: Array = abs(self.grams @ factors @ factors) / self.durations
+        return misfits
+
+    def total(self, weights: Array) -> Array:
+        """Return the weighted sum over the joints."""
+        joints, size, _ = self.grams.shape
+        return (weights @ self.grams.reshape(joints, -1)).reshape(size, size)
+
+    def followed_by(self, later: "JointSums", changed: slice, factors: Array) -> "JointSums":
+        """Return both sums, given that these terms of φ have changed between them.
+
+        In the earlier rows those terms count as known, so the rows go on telling the others.
+        """
+        columns = slice(1 + changed.start, 1 + changed.stop)
+        as_known = np.eye(len(factors))
+        as_known[columns] = 0.0
+        as_known[columns, 0] = factors[columns]
+        grams = as_known.T @ self.grams @ as_known + later.grams
+        return JointSums(grams, self.durations + later.durations)

@@ -1,0 +1,56 @@
+"""Averaging a few samples into one, so that a large estimator costs the same at any rate."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.regressor import MeanStep
+
+
+class Averager:
+    """The momentum balance is linear in time, impulse and momentum, so it holds for their means.
+
+    Args:
+        period: The seconds of samples that go into each mean.
+        directions: Returns the sign of each velocity in an array.
+    """
+
+    def __init__(self, period: float, directions: Callable[[Array], Array]) -> None:
+        self._directions = directions
+        self._period = period
+        self._samples: list[list[float]] = []  # each is [dt, *effort, *state]
+        self._duration = 0.0
+        self._last_velocity: Array | None = None
+        self._last_mean: Array | None = None
+        self._since_last: Array | float = 0.0  # the integrals from the last mean on
+
+    def add(self, state: Vector, effort: Vector, dt: float) -> MeanStep | None:
+        """Take the next state, and the effort that led to it. Return a step once it is whole."""
+        self._samples.append([dt, *effort, *state])
+        self._duration += dt
+        if self._duration + dt / 2 < self._period:
+            return None
+        table, joints = np.array(self._samples), len(effort)
+        self._samples.clear()
+        self._duration = 0.0
+
+        dts, states = table[:, :1], table[:, 1 + joints :]
+        directions = self._mean_directions(states[:, joints:])
+        integrals = np.concatenate([dts, dts * table[:, 1 : 1 + joints], dts * directions], axis=1)
+        integrals = integrals.cumsum(axis=0)
+        mean_integrals = integrals.sum(axis=0) / len(table)
+        between = self._since_last + mean_integrals
+        self._since_last = integrals[-1] - mean_integrals
+        before, after = self._last_mean, states.sum(axis=0) / len(table)
+        self._last_mean = after
+        if before is None:
+            return None
+        mean_effort, mean_direction = (between[1:] / between[0]).reshape(2, joints)
+        return MeanStep(before, after, mean_effort, mean_direction, float(between[0]))
+
+    def _mean_directions(self, velocities: Array) -> Array:
+        """Return those in the middle of each sample period."""
+        first = velocities[:1] if self._last_velocity is None else self._last_velocity
+        self._last_velocity = velocities[-1:]
+        return self._directions(0.5 * (velocities + np.concatenate([first, velocities[:-1]])))

@@ -1,0 +1,71 @@
+"""The two ways in which a trajectory reaches the controller's node."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from trajectory_msgs.msg import JointTrajectory
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.errors import InputError
+from pch_adaptive.loop.dispatcher import Dispatcher
+from pch_adaptive.loop.goal import Ending, Goal, Outcome
+from pch_adaptive.loop.guidance import Guide
+from pch_adaptive.loop.joint_collector import JointCollector
+from pch_adaptive.ros.transport.names import TRAJECTORY_TOPIC
+from pch_adaptive.ros.transport.polling import Inbox
+from pch_adaptive.ros.transport.trajectory_bytes import read_request
+
+
+class Trajectories:
+    """The topic, and the action where `control_msgs` is installed.
+
+    Attributes:
+        dispatcher: Takes up what they bring.
+    """
+
+    def __init__(
+        self, node: Node, config: ControllerConfig, guide: Guide, collector: JointCollector
+    ) -> None:
+        self._node = node
+        self._guide = guide
+        self._collector = collector
+        self.dispatcher = Dispatcher(config, guide, self._start_time, self._log)
+        # Reliable, because a long trajectory is many packets, and one lost would lose it all.
+        self._inbox = Inbox(node, JointTrajectory, f"~/{TRAJECTORY_TOPIC}", QoSProfile(depth=1))
+        self._action: Any = None
+        if config.dynamics.is_fully_actuated and find_spec("control_msgs"):
+            from pch_adaptive.ros.transport.trajectory_action import TrajectoryAction
+
+            self._action = TrajectoryAction(node, config, self.dispatcher.submit)
+
+    def poll(self) -> None:
+        """Queue a trajectory, if one has come on the topic."""
+        if data := self._inbox.receive(0.0, as_bytes=True):
+            try:
+                self.dispatcher.submit(Goal(read_request(data)))
+            except InputError as refusal:
+                self._log(Outcome(Ending.REFUSED, str(refusal)))
+
+    def close(self) -> None:
+        """End the action's threads."""
+        if self._action:
+            self._action.close()
+
+    def _start_time(self, stamp: tuple[int, int]) -> float:
+        if not any(stamp):
+            return self._guide.stamp
+        if (time := self._collector.time_of(*stamp)) is not None:
+            return time
+        from_now = stamp[0] * 10**9 + stamp[1] - self._node.get_clock().now().nanoseconds
+        return self._guide.stamp + 1e-9 * float(from_now)  # the states have no stamps
+
+    def _log(self, outcome: Outcome) -> None:
+        logger = self._node.get_logger()
+        if outcome.ending is Ending.REFUSED:
+            logger.warning(f"refused: {outcome.text}")
+        elif outcome.ending in (Ending.LEFT_PATH, Ending.MISSED_GOAL):
+            logger.warning(f"trajectory: {outcome.text}; holding")
+        else:
+            logger.info(f"trajectory: {outcome.text}", throttle_duration_sec=1.0)

@@ -1,0 +1,133 @@
+"""`~/follow_joint_trajectory`, the action that MoveIt uses. `loop/goal.py` has the logic.
+
+rclpy unpacks a goal point by point, so the server has a node and threads of its own. They share
+only `Goal` objects with the loop.
+"""
+
+import sys
+from collections.abc import Callable
+from math import inf
+from threading import Thread
+from time import sleep
+from typing import Any
+
+from control_msgs.action import FollowJointTrajectory
+from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.executors import MultiThreadedExecutor
+from rclpy.node import Node
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.errors import InputError
+from pch_adaptive.loop.goal import (
+    DEFAULT_GOAL_DISTANCE,
+    DEFAULT_GOAL_TIME,
+    Ending,
+    Goal,
+    tolerances,
+)
+from pch_adaptive.loop.trajectory_request import Request, prepared, seconds
+
+FEEDBACK_PERIOD = 0.05  # s
+SWITCH_INTERVAL = 1e-4  # s for which one of these threads can keep the loop waiting
+THREADS = 4  # a goal that runs, one that replaces it, and requests
+Result = FollowJointTrajectory.Result
+ERROR_CODES = {
+    Ending.REFUSED: Result.INVALID_GOAL,
+    Ending.INTERRUPTED: Result.INVALID_GOAL,
+    Ending.LEFT_PATH: Result.PATH_TOLERANCE_VIOLATED,
+    Ending.MISSED_GOAL: Result.GOAL_TOLERANCE_VIOLATED,
+}
+
+
+class TrajectoryAction:
+    """Serves the action for a controller's node, and passes each goal to `submit`."""
+
+    def __init__(
+        self, owner: Node, config: ControllerConfig, submit: Callable[[Goal], None]
+    ) -> None:
+        sys.setswitchinterval(SWITCH_INTERVAL)
+        self._config = config
+        self._submit = submit
+        self._owner = owner
+        self._is_open = True
+        self._node = Node(
+            f"_{owner.get_name()}_action",
+            namespace=owner.get_namespace(),
+            use_global_arguments=False,
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+        self._server = ActionServer(
+            self._node,
+            FollowJointTrajectory,
+            f"{owner.get_fully_qualified_name()}/follow_joint_trajectory",
+            self._execute,
+            callback_group=ReentrantCallbackGroup(),
+            goal_callback=self._vet,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+        )
+        self._executor = MultiThreadedExecutor(THREADS)
+        self._executor.add_node(self._node)
+        self._thread = Thread(target=self._spin, daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Let the goals that have ended send their results, and stop."""
+        sleep(2 * FEEDBACK_PERIOD)
+        self._is_open = False
+        self._executor.wake()
+        self._thread.join()
+        self._executor.shutdown(timeout_sec=1.0)
+        self._server.destroy()
+        self._node.destroy_node()
+
+    def _spin(self) -> None:
+        while self._is_open:
+            self._executor.spin_once(timeout_sec=1.0)
+
+    def _goal_of(self, message: Any) -> Goal:
+        joints, patience = self._config.joints, seconds(message.goal_time_tolerance)
+        return Goal(
+            Request.from_message(message.trajectory),
+            path=tolerances(joints, message.path_tolerance, inf),
+            end=tolerances(joints, message.goal_tolerance, DEFAULT_GOAL_DISTANCE),
+            patience=inf if patience < 0.0 else patience or DEFAULT_GOAL_TIME,
+        )
+
+    def _vet(self, message: Any) -> GoalResponse:
+        """Reject what is wrong in itself. A rejection carries no reason, so that is logged."""
+        try:
+            for _ in prepared(self._goal_of(message).request, self._config, self._config.setpoint):
+                pass
+        except InputError as refusal:
+            self._owner.get_logger().warning(f"refused: {refusal}")
+            return GoalResponse.REJECT
+        return GoalResponse.ACCEPT
+
+    def _execute(self, handle: Any) -> Any:
+        goal = self._goal_of(handle.request)
+        self._submit(goal)
+        while goal.outcome is None:
+            if not self._is_open:
+                handle.abort()
+                return Result(error_code=Result.INVALID_GOAL, error_string="the node has ended")
+            sleep(FEEDBACK_PERIOD)
+            goal.wants_cancel = handle.is_cancel_requested
+            self._give_feedback(handle, goal)
+        ending, text = goal.outcome
+        finish = {Ending.SUCCEEDED: handle.succeed, Ending.CANCELLED: handle.canceled}
+        finish.get(ending, handle.abort)()
+        return Result(error_code=ERROR_CODES.get(ending, Result.SUCCESSFUL), error_string=text)
+
+    def _give_feedback(self, handle: Any, goal: Goal) -> None:
+        if (progress := goal.progress) is None:
+            return
+        joints = len(self._config.joints)
+        feedback = FollowJointTrajectory.Feedback(joint_names=self._config.joints)
+        feedback.header.stamp = self._owner.get_clock().now().to_msg()
+        points = (feedback.desired, feedback.actual, feedback.error)
+        for point, state in zip(points, (*progress, progress.error), strict=True):
+            point.positions = state[:joints]
+            point.velocities = state[joints:]
+        handle.publish_feedback(feedback)

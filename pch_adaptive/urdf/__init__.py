@@ -1,0 +1,1 @@
+"""The `Dynamics` of a mechanism that a URDF describes. Pinocchio does its rigid-body work."""

@@ -1,0 +1,135 @@
+"""The part of a URDF that we control: which joints move, and which link carries the load."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pch_adaptive.core.arrays import Array
+from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.urdf.description import FREE_TYPES, MOVING_TYPES, Description, Joint, Mimic
+
+GRAVITY = 9.81  # m/s²
+MAX_TIMES_WEIGHT = 3.0  # no motor has more than this many times the torque of the arm's weight
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The controlled joints, and those that mimic them. All others are welded at zero.
+
+    Attributes:
+        controlled: In the user's order.
+        moving: Those and their mimics, from the root down.
+        coupling: C in "moving positions = C × controlled positions + offset".
+        payload_link: It is a guess if `rival_ends` has any.
+        rival_ends: The ends of several arms, if the user has not said which one holds the load.
+    """
+
+    description: Description
+    controlled: tuple[Joint, ...]
+    moving: tuple[Joint, ...]
+    coupling: Array
+    offset: Array
+    payload_link: str
+    rival_ends: tuple[str, ...]
+
+    @cached_property
+    def moving_links(self) -> list[str]:
+        """The names of the links that these joints move."""
+        description, moving = self.description, set(self.moving)
+        return [name for name in description.links if moving & set(description.path_to(name))]
+
+    @cached_property
+    def mass(self) -> float:
+        """Theirs in kilograms, or 1 if they have none."""
+        return sum(self.description.links[name].mass for name in self.moving_links) or 1.0
+
+    @cached_property
+    def reach(self) -> float:
+        """The length in metres from the first moving joint to the furthest link, or else 1."""
+        reaches = []
+        for name in self.moving_links:
+            path = self.description.path_to(name)
+            first = next(place for place, joint in enumerate(path) if joint in self.moving)
+            offsets = [joint.origin[:3, 3] for joint in path[first + 1 :]]
+            offsets.append(self.description.links[name].centre)
+            reaches.append(float(np.linalg.norm(offsets, axis=1).sum()))
+        return max(reaches) or 1.0
+
+    def typical_effort(self, joint: Joint) -> float:
+        """Return a joint's effort limit, unless that is missing or only stands for "plenty"."""
+        lever = 1.0 if joint.type == "prismatic" else self.reach
+        return min(joint.effort, MAX_TIMES_WEIGHT * self.mass * GRAVITY * lever)
+
+
+def choose_chain(description: Description, names: Sequence[str], payload_link: str) -> Chain:
+    """With no `names`, every joint is controlled that can move and mimics none."""
+    movable = [joint for joint in description.joints.values() if joint.type in MOVING_TYPES]
+    names = names or [joint.name for joint in movable if not joint.mimic]
+    if not names:
+        raise InputError("it has no joint that can move")
+    controlled = tuple(_controlled_joint(description, name, movable) for name in names)
+    follows = {joint.name: _as_mimic(description, joint, names) for joint in movable}
+    moving = tuple(joint for joint in movable if follows[joint.name].leader in names)
+    mimics = [follows[joint.name] for joint in moving]
+    coupling = [[each.multiplier * (each.leader == name) for name in names] for each in mimics]
+
+    rival_ends: tuple[str, ...] = ()
+    if not payload_link:
+        payload_link, rival_ends = _end_of_chain(description, moving, controlled)
+    elif payload_link not in description.links:
+        mend = suggest(payload_link, description.links)
+        raise InputError(f"urdf.payload_link '{payload_link}' is none of its links; {mend}")
+    elif not set(description.path_to(payload_link)) & set(moving):
+        raise InputError(f"no controlled joint moves urdf.payload_link '{payload_link}'")
+    offset = np.array([each.offset for each in mimics])
+    return Chain(
+        description, controlled, moving, np.array(coupling), offset, payload_link, rival_ends
+    )
+
+
+def _controlled_joint(description: Description, name: str, movable: list[Joint]) -> Joint:
+    if name not in description.joints:
+        mend = suggest(name, [joint.name for joint in movable])
+        raise InputError(
+            f"it has no joint '{name}' (if the driver has other names, set urdf.joints); {mend}"
+        )
+    joint = description.joints[name]
+    for carrier in description.path_to(joint.child):
+        if carrier.type in FREE_TYPES:
+            raise InputError(
+                f"joint '{carrier.name}' is {carrier.type}, and a floating base cannot be "
+                "controlled; make it fixed if the base stands still"
+            )
+    if joint.type not in MOVING_TYPES:
+        raise InputError(f"joint '{name}' is {joint.type}; take it out of joints")
+    return joint
+
+
+def _as_mimic(description: Description, joint: Joint, names: Sequence[str]) -> Mimic:
+    """Trace a joint back to the one that it follows. A controlled joint follows itself."""
+    follows = Mimic(joint.name, 1.0, 0.0)
+    for _ in description.joints:
+        step = description.joints[follows.leader].mimic
+        if follows.leader in names or step is None:
+            return follows
+        offset = follows.offset + follows.multiplier * step.offset
+        follows = Mimic(step.leader, follows.multiplier * step.multiplier, offset)
+    raise InputError(f"joint '{joint.name}' mimics itself, through the joints that it follows")
+
+
+def _end_of_chain(
+    description: Description, moving: Sequence[Joint], controlled: Sequence[Joint]
+) -> tuple[str, tuple[str, ...]]:
+    """Return the last link before any fork, such as the palm of a gripper, and any rival ends."""
+    paths = [description.path_to(joint.child) for joint in moving]
+    tips = [path for path in paths if sum(path[-1] in other for other in paths) == 1]
+    trunk = [joint for joint in tips[0] if all(joint in path for path in tips)]
+    arms = [path for path in tips if len(set(path[len(trunk) :]) & set(controlled)) > 1]
+    if len(tips) > 1 and (arms or not set(trunk) & set(moving)):
+        return max(tips, key=len)[-1].child, tuple(path[-1].child for path in tips)
+    end = trunk[-1].child
+    while len(beyond := description.joints_on(end)) == 1 and beyond[0].type == "fixed":
+        end = beyond[0].child
+    return end, ()

@@ -1,0 +1,65 @@
+"""The arm's bodies, and a rigid-body tree that has their masses as any `values` give them."""
+
+import numpy as np
+
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.urdf.bodies import SIZE, Body
+from pch_adaptive.urdf.chain import Chain
+from pch_adaptive.urdf.parameters import Places
+from pch_adaptive.urdf.rigid_body import RigidBodyTree
+
+TREES = 4  # a step asks about the estimate, its smoothed form, the first guess and perhaps a plant
+
+
+class Masses:
+    """To load a tree takes longer than to use it, so a few are kept for the latest `values`.
+
+    Attributes:
+        payload: The load.
+        links: Each link that moves and has mass.
+    """
+
+    def __init__(self, chain: Chain, places: Places) -> None:
+        self._places = places
+        self._carriers = len(chain.moving)
+        self._trees = [_LoadedTree(chain) for _ in range(TREES)]  # the latest used is first
+        mounts = self._trees[0].tree.mounts
+        self.payload = Body(places.payload, *mounts[chain.payload_link])
+        self.links = [Body(place, *mounts[name]) for name, place in places.links.items()]
+
+    def tree(self, values: Vector) -> RigidBodyTree:
+        """Return a tree with these masses. It keeps them until this is called again."""
+        shapes = values[self._places.bodies]
+        trees = self._trees
+        if trees[0].shapes != shapes:
+            place = next((i for i, each in enumerate(trees) if each.shapes == shapes), TREES - 1)
+            trees.insert(0, trees.pop(place))
+            if trees[0].shapes != shapes:
+                self._load(trees[0], shapes)
+        return trees[0].tree
+
+    def parameters(self, bodies: list[Body], values: Vector) -> Array:
+        """Return the inertial parameters that these bodies put on each moving joint."""
+        total = np.zeros((self._carriers, SIZE))
+        for body in bodies:
+            total[body.carrier] += body.parameters(values)
+        return total
+
+    def _load(self, loaded: "_LoadedTree", shapes: Vector) -> None:
+        links = slice(self._places.payload.stop, None)
+        if not loaded.shapes or loaded.shapes[links] != shapes[links]:
+            loaded.unloaded = self.parameters(self.links, shapes)
+            for carrier, parameters in enumerate(loaded.unloaded):
+                loaded.tree.set_body(carrier, parameters)
+        carrier = self.payload.carrier
+        loaded.tree.set_body(carrier, loaded.unloaded[carrier] + self.payload.parameters(shapes))
+        loaded.shapes = shapes
+
+
+class _LoadedTree:
+    """A tree, the shapes that it has at present, and the parameters of its links alone."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.tree = RigidBodyTree(chain)
+        self.shapes: Vector = ()
+        self.unloaded: Array = np.zeros(0)

@@ -1,0 +1,101 @@
+"""The parameters of a URDF arm, with their defaults from the file and their default bounds."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pch_adaptive.core.parameters import Parameter, ParameterLayout
+from pch_adaptive.urdf.bodies import POINT_SIZE, SHAPE_NAMES, SIZE, shape_of
+from pch_adaptive.urdf.chain import Chain
+from pch_adaptive.urdf.description import Joint
+
+# The high bounds, as multiples of a joint's typical effort:
+MAX_COULOMB_SHARE = 0.2
+MAX_VISCOUS_SHARE = 0.25  # at 1 rad/s
+MAX_ROTOR_SHARE = 0.05  # at 1 rad/s²
+MAX_SHARE_OF_REACH = 0.25  # for the load's centre
+LINK_SHARE_OF_REACH = 0.1  # by which a link's centre and spread may differ from the URDF's
+LINK_MASS_FACTOR = 2.0
+GAINS = (
+    Parameter("kp", 225.0, "1/s²", "Stiffness, for each unit of inertia", "positive"),
+    Parameter("kv", 24.0, "1/s", "Injected damping, for each unit of inertia", "positive"),
+)
+
+
+class Places(NamedTuple):
+    """Where each kind of parameter stands in `values`. The bodies come first."""
+
+    payload: slice
+    links: dict[str, slice]
+    bodies: slice
+    viscous: slice
+    coulomb: slice
+    rotors: slice
+
+
+def layout_of(chain: Chain) -> tuple[ParameterLayout, Places]:
+    """Return the parameters: of the load, of each moving link with mass, and of the joints."""
+    links = [name for name in chain.moving_links if chain.description.links[name].mass]
+    mass, reach = chain.mass, chain.reach
+    joints = [_of_joint(joint, chain.typical_effort(joint)) for joint in chain.controlled]
+    viscous, coulomb, rotors = map(list, zip(*joints, strict=True))
+    groups = {
+        "payload": list(_of_payload(chain.payload_link, mass, reach)),
+        "links": [each for name in links for each in _of_link(chain, name, reach)],
+        "friction": viscous + coulomb,
+        "rotors": rotors,
+    }
+    layout = ParameterLayout(
+        model=tuple(each for group in groups.values() for each in group),
+        gains=GAINS,
+        setpoint=tuple(f"{joint.name}_target" for joint in chain.controlled),
+        groups={name: tuple(each.name for each in group) for name, group in groups.items()},
+    )
+    end, n = POINT_SIZE + SIZE * len(links), len(joints)
+    starts = range(POINT_SIZE, end, SIZE)
+    places = Places(
+        payload=slice(0, POINT_SIZE),
+        links={name: slice(start, start + SIZE) for name, start in zip(links, starts, strict=True)},
+        bodies=slice(0, end),
+        viscous=slice(end, end + n),
+        coulomb=slice(end + n, end + 2 * n),
+        rotors=slice(end + 2 * n, end + 3 * n),
+    )
+    return layout, places
+
+
+def _of_payload(link: str, arm_mass: float, reach: float) -> Iterator[Parameter]:
+    text = f"Mass of the load on {link}"
+    yield Parameter("payload_mass", 0.0, "kg", text, "nonnegative", (0.0, arm_mass))
+    furthest = MAX_SHARE_OF_REACH * reach
+    for axis in "xyz":
+        text = f"Centre of the load, along {axis} of {link}"
+        yield Parameter(f"payload_{axis}", 0.0, "m", text, "any", (-furthest, furthest))
+
+
+def _of_link(chain: Chain, link: str, reach: float) -> Iterator[Parameter]:
+    prefix = "payload_link" if link == "payload" else link
+    mass, *lengths = shape_of(chain.description.links[link])
+    bounds = (mass / LINK_MASS_FACTOR, mass * LINK_MASS_FACTOR)
+    yield Parameter(f"{prefix}_mass", mass, "kg", f"Mass of {link}", "positive", bounds)
+    play = LINK_SHARE_OF_REACH * reach
+    for name, length in zip(SHAPE_NAMES[1:], lengths, strict=True):
+        text = f"Centre of {link}" if len(name) == 1 else f"Spread of {link} round its centre"
+        yield Parameter(
+            f"{prefix}_{name}", length, "m", text, "any", (length - play, length + play)
+        )
+
+
+def _of_joint(joint: Joint, effort: float) -> list[Parameter]:
+    slides = joint.type == "prismatic"
+    units = ("N·s/m", "N", "kg") if slides else ("N·m·s/rad", "N·m", "kg·m²")
+    kinds = ("viscous_friction", "coulomb_friction", "rotor_inertia")
+    defaults = (joint.damping, joint.friction, 0.0)
+    shares = (MAX_VISCOUS_SHARE, MAX_COULOMB_SHARE, MAX_ROTOR_SHARE)
+    parameters = []
+    for kind, default, unit, share in zip(kinds, defaults, units, shares, strict=True):
+        name, text = (
+            f"{joint.name}_{kind}",
+            f"{kind.replace('_', ' ').capitalize()} of {joint.name}",
+        )
+        parameters.append(Parameter(name, default, unit, text, "nonnegative", (0, share * effort)))
+    return parameters

@@ -1,0 +1,155 @@
+"""The momentum balance of a URDF arm, as y = A φ(θ).
+
+The change of momentum over a step is taken at the step's midpoint, where it is dt × Y π with
+Pinocchio's regressor Y. That agrees with the difference of M v up to terms in dt³.
+
+φ holds the ten inertial parameters of each body that has an unknown, and then each unknown
+friction and rotor inertia.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.parameters import ParameterLayout
+from pch_adaptive.core.regressor import (
+    A_COLUMNS,
+    DRIVE_COLUMN,
+    MOMENTUM_COLUMN,
+    Y_COLUMN,
+    ArmRegressor,
+    MeanStep,
+)
+from pch_adaptive.urdf.bodies import SIZE
+from pch_adaptive.urdf.friction import direction
+from pch_adaptive.urdf.masses import Masses
+from pch_adaptive.urdf.parameters import Places
+
+
+class UrdfRegressor(ArmRegressor):
+    """The equations of one arm, for one choice of unknowns."""
+
+    def __init__(
+        self,
+        layout: ParameterLayout,
+        places: Places,
+        masses: Masses,
+        unknown: tuple[str, ...],
+        scales: Vector,
+    ) -> None:
+        self.names = unknown
+        self.indices = [layout.index(name) for name in unknown]
+        self.equations = n = len(layout.setpoint)
+        self.separable = True
+        self.scales = np.array(scales)
+        self._places = places
+        self._masses = masses
+
+        # The bodies. `owners` gives, for each entry of a body's shape, its place in θ.
+        self._bodies, self._known_bodies, self._owners = [], [], []
+        for body in (masses.payload, *masses.links):
+            owners = _owners(body.place, self.indices)
+            if owners:
+                self._bodies.append(body)
+                self._owners.append((list(owners), list(owners.values())))
+            else:
+                self._known_bodies.append(body)
+        self._body_terms = SIZE * len(self._bodies)
+        self._columns_of_Y = [
+            SIZE * body.carrier + entry for body in self._bodies for entry in range(SIZE)
+        ]
+        self._known_shapes: list[Vector] = []
+        self._known_parameters = np.zeros(0)
+
+        # The joints. Their parameters are n viscous frictions, n Coulomb ones and n rotors.
+        self._joint_place = slice(places.viscous.start, places.rotors.stop)
+        owners = _owners(self._joint_place, self.indices)
+        self._unknown_of_joints = np.array(list(owners), dtype=int)
+        self._known_of_joints = np.array([entry not in owners for entry in range(3 * n)])
+        self.terms = self._body_terms + len(owners)
+        joint_terms = np.arange(self._body_terms, self.terms)
+        self._joint_cells = (self._unknown_of_joints % n, A_COLUMNS.start + joint_terms)
+        self._joint_slopes = np.zeros((self.terms, len(unknown)))
+        self._joint_slopes[joint_terms, list(owners.values())] = 1.0
+
+        self.load_terms = slice(0, SIZE if masses.payload in self._bodies else 0)
+        self.friction_terms = np.zeros(self.terms, dtype=bool)
+        self.friction_terms[joint_terms] = self._unknown_of_joints < 2 * n
+        self.coulomb_indices = places.coulomb
+
+    def rows(
+        self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
+    ) -> list[list[float]]:
+        step = self._step(np.array(before), np.array(after), np.array(effort), dt)
+        table = self.table(step, values)
+        q, v = (0.5 * (step.before + step.after)).reshape(2, -1)
+        momentum = self._masses.tree(values).inertia(q) @ v + v * values[self._places.rotors]
+        table[:, MOMENTUM_COLUMN] = dt * momentum
+        rows: list[list[float]] = table.tolist()
+        return rows
+
+    def rows_of_log(
+        self, before: Array, after: Array, effort: Array, dt: Array, values: Vector
+    ) -> list[list[Any]]:
+        steps = zip(before.T, after.T, effort.T, dt, strict=True)
+        tables = np.stack([self.table(self._step(*step), values) for step in steps], axis=-1)
+        return [list(row) for row in tables]
+
+    def table(self, step: MeanStep, values: Vector) -> Array:
+        before, after, effort, sign, dt = step
+        n = self.equations
+        middle = 0.5 * (before + after)
+        velocity, acceleration = middle[n:], (after[n:] - before[n:]) / dt
+        Y = self._masses.tree(values).regressor(middle[:n], velocity, acceleration)
+        joint_columns = np.concatenate([velocity, sign, acceleration])
+        of_joints = joint_columns * self._known_of_joints * values[self._joint_place]
+
+        table = np.zeros((n, A_COLUMNS.start + self.terms))
+        table[:, DRIVE_COLUMN] = effort
+        table[:, Y_COLUMN] = effort - Y @ self._known(values) - of_joints.reshape(3, n).sum(axis=0)
+        table[:, A_COLUMNS.start : A_COLUMNS.start + self._body_terms] = Y[:, self._columns_of_Y]
+        table[self._joint_cells] = joint_columns[self._unknown_of_joints]
+        table *= dt
+        return table
+
+    def directions(self, velocity: Array) -> Array:
+        return direction(velocity)
+
+    def linearised(self, values: Vector) -> tuple[Array, Array]:
+        phi, slopes = np.empty(self.terms), self._joint_slopes.copy()
+        for number, (body, (entries, unknowns)) in enumerate(
+            zip(self._bodies, self._owners, strict=True)
+        ):
+            terms = slice(SIZE * number, SIZE * (number + 1))
+            phi[terms], by_shape = body.parameters_and_slopes(values)
+            slopes[terms, unknowns] = by_shape[:, entries]
+        phi[self._body_terms :] = np.array(values[self._joint_place])[self._unknown_of_joints]
+        return phi, slopes
+
+    def phi(self, values: Vector) -> Vector:
+        of_joints = values[self._joint_place]
+        phi = [entry for body in self._bodies for entry in body.parameters(values).tolist()]
+        return phi + [of_joints[entry] for entry in self._unknown_of_joints.tolist()]
+
+    def slopes(self, values: Vector) -> list[list[float]]:
+        slopes: list[list[float]] = self.linearised(values)[1].tolist()
+        return slopes
+
+    def _step(self, before: Array, after: Array, effort: Array, dt: float) -> MeanStep:
+        n = self.equations
+        return MeanStep(before, after, effort, direction(0.5 * (before[n:] + after[n:])), dt)
+
+    def _known(self, values: Vector) -> Array:
+        """Return π of the known bodies. It is kept, since only a change of config changes it."""
+        shapes = [values[body.place] for body in self._known_bodies]
+        if shapes != self._known_shapes or not shapes:
+            self._known_shapes = shapes
+            self._known_parameters = self._masses.parameters(self._known_bodies, values).ravel()
+        return self._known_parameters
+
+
+def _owners(place: slice, indices: list[int]) -> dict[int, int]:
+    """Return the place in θ of each unknown entry of `values[place]`."""
+    entries = range(place.start, place.stop)
+    return {index - place.start: at for at, index in enumerate(indices) if index in entries}
