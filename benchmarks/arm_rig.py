@@ -12,7 +12,7 @@ from pch_adaptive import Controller
 from pch_adaptive.config.controller import ControllerConfig
 
 EXAMPLE = Path(__file__).parents[1] / "config" / "arm.urdf"
-ENCODER_STEP, VELOCITY_NOISE, SUBSTEPS = tau / 2**17, 0.005, 2
+ENCODER_STEP, VELOCITY_NOISE, TIME_STEP = tau / 2**17, 0.005, 0.001
 # As shares of each joint's effort limit:
 VISCOUS, COULOMB, ROTOR = 0.012, 0.008, 0.005
 
@@ -59,8 +59,11 @@ class Arm:
             "driver.adds_gravity": self.adds_gravity,
         }
 
+    def config(self, overrides=(), told=False):
+        return ControllerConfig.parse(self.parameters(told) | dict(overrides))
+
     def controller(self, overrides=(), told=False):
-        return Controller(ControllerConfig.parse(self.parameters(told) | dict(overrides)))
+        return Controller(self.config(overrides, told))
 
     def swing(self, time, size=0.3):
         """Return position, velocity and acceleration. Each joint swings at a pace of its own."""
@@ -97,7 +100,7 @@ class Arm:
             </inertial></link></more>""")
         )
         model = mujoco.MjModel.from_xml_string(ElementTree.tostring(robot, encoding="unicode"))
-        model.opt.timestep = 1 / self.rate / SUBSTEPS
+        model.opt.timestep = TIME_STEP
         order = [model.joint(name).dofadr[0] for name in self.joints]
         model.dof_armature[order] = ROTOR * self.limits
         model.dof_damping[order] = VISCOUS * self.limits
@@ -144,7 +147,7 @@ class MujocoPlant:
             mujoco.mj_forward(self._unloaded, self._weight)
             torque = torque + self._weight.qfrc_bias[self._order]
         self.torque = np.clip(torque, -arm.limits, arm.limits)
-        for _ in range(SUBSTEPS):
+        for _ in range(round(1 / arm.rate / TIME_STEP)):
             coulomb = 0.0 if arm.sticks else COULOMB * arm.limits * np.tanh(self.velocity / 0.02)
             self._data.qfrc_applied[self._order] = self.torque + self.push - coulomb
             mujoco.mj_step(self._model, self._data)

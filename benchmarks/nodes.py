@@ -16,6 +16,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
 
 from benchmarks.rig import noisy_controller, noisy_plant, print_markdown, print_ratios
 from pch_adaptive.config.parameter_file import find_config
@@ -39,6 +40,7 @@ class Figures(NamedTuple):
     answered: float  # share
     early_memory: float  # MB, after a tenth of the run
     late_memory: float
+    held_up: float  # µs, the longest round trip in the second after the last trajectory
 
 
 def main():
@@ -46,7 +48,8 @@ def main():
     rclpy.init(args=[])
     states = recorded_states()
     rounds = [
-        [drive(node, states[: SHORT * RATE], 0.1) for node in (OURS, ECHO)] for _ in range(ROUNDS)
+        [drive(node, states[: SHORT * RATE], RATE, 0.1) for node in (OURS, ECHO)]
+        for _ in range(ROUNDS)
     ]
     ours, echo = map(Figures._make, np.median(rounds, axis=0))
     print_ratios(
@@ -57,7 +60,7 @@ def main():
             ("Start to first command", "s", ours.start, echo.start),
         ]
     )
-    long = drive(OURS, states, 0.0)
+    long = drive(OURS, states, RATE, 0.0)
     memory = (f"{size:.1f} MB" for size in (long.early_memory, long.late_memory))
     print_markdown(
         [f"{LONG} s at 1 kHz: states answered", f"Memory at {LONG // 10} s", "At the end"],
@@ -76,19 +79,27 @@ def recorded_states():
     while plant.time < LONG:
         run = simulate(controller, plant, 4)
         plant.push()
-        for time, q, v in zip(run.time, run.position.tolist(), run.velocity.tolist(), strict=True):
-            messages.append(message := JointState(name=plant.config.joints))
-            message.position, message.velocity, stamp = q, v, message.header.stamp
-            stamp.sec, stamp.nanosec = divmod(round((1 + time) * 1e9), 10**9)
+        states = zip(run.time, run.position.tolist(), run.velocity.tolist(), strict=True)
+        messages += [state_message(plant.config.joints, *state) for state in states]
     gc.freeze()
     return messages
 
 
-def drive(arguments, states, patience):
-    """Start a node, and send it these states. A late answer holds up the next by `patience`."""
+def state_message(joints, time, position, velocity):
+    message = JointState(name=joints, position=position, velocity=velocity)
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(round((1 + time) * 1e9), 10**9)
+    return message
+
+
+def drive(arguments, states, rate, patience, trajectory=None):
+    """Start a node, and send it these states. A late answer holds up the next by `patience`.
+
+    A `trajectory`, as bytes, is sent after half a second, and again halfway.
+    """
     node = rclpy.create_node("driver", namespace=f"/bench_{os.getpid()}")
     publisher = node.create_publisher(JointState, "joint_states", 10)
     inbox = Inbox(node, Float64MultiArray, "effort_command", QoSProfile(depth=100))
+    planner = node.create_publisher(JointTrajectory, "pch_controller/joint_trajectory", 1)
     watch_telemetry(node)
     began = perf_counter()
     with running([*arguments, "-r", f"__ns:={node.get_namespace()}"]) as process:
@@ -102,9 +113,11 @@ def drive(arguments, states, patience):
         trips, unanswered, due = [], deque(), perf_counter()
         cpu = sum(process.cpu_times()[:2])
         for count, state in enumerate(states[1:], 1):
+            if trajectory and count in (rate // 2, len(states) // 2):
+                planner.publish(trajectory)
             unanswered.append(perf_counter())
             publisher.publish(state)
-            due = max(due + 1 / RATE, perf_counter())
+            due = max(due + 1 / rate, perf_counter())
             if count == len(states) // 10:
                 early = process.memory_info().rss / 1e6
             deadline = due + (0.1 if count == len(states) - 1 else patience)
@@ -114,14 +127,25 @@ def drive(arguments, states, patience):
         cpu = 1e6 * (sum(process.cpu_times()[:2]) - cpu) / count
         late = process.memory_info().rss / 1e6
     node.destroy_node()
-    return Figures(*np.quantile(trips, [0.5, 0.99]), cpu, start, len(trips) / count, early, late)
+    held_up = max(trips[len(states) // 2 - 1 :][:rate])
+    round_trips = np.quantile(trips, [0.5, 0.99])
+    return Figures(*round_trips, cpu, start, len(trips) / count, early, late, held_up)
 
 
 def watch_telemetry(node):
     """Subscribe to what the dashboard does, so that it is really sent."""
-    numbers = ("estimate/pendulum_inertia", "estimate/wheel_inertia", "desired_energy")
+    numbers = (
+        "estimate/pendulum_inertia",
+        "estimate/wheel_inertia",
+        "estimate/payload_mass",
+        "desired_energy",
+    )
     topics = {f"pch_controller/{number}": Float64 for number in numbers}
-    topics |= {"pch_controller/state": JointState, "/diagnostics": DiagnosticArray}
+    topics |= {
+        "pch_controller/state": JointState,
+        "pch_controller/tracking_error": JointState,
+        "/diagnostics": DiagnosticArray,
+    }
     for topic, kind in topics.items():
         node.create_subscription(kind, topic, lambda _: None, best_effort(1))
 

@@ -6,7 +6,6 @@
     joints: [fer_joint1, fer_joint2, fer_joint3, fer_joint4, fer_joint5, fer_joint6, fer_joint7]
     command_delay: 0.001
     state_timeout: 0.02
-    effort_limit: [30.0, 30.0, 30.0, 30.0, 6.0, 6.0, 6.0]  # low, for a first trial
     effort_rate_limit: [900.0, 900.0, 900.0, 900.0, 900.0, 900.0, 900.0]
     driver:
       adds_gravity: true  # state under model any load that the robot has been told of

@@ -1,9 +1,14 @@
-"""Keeping Python's garbage collector out of a program's start-up, and off what that leaves."""
+"""Keeping the garbage collector and the memory allocator out of a program's way."""
 
+import ctypes
 import gc
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
+
+RESERVE_BYTES = 16_000_000
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 Result = TypeVar("Result")
 
@@ -25,3 +30,11 @@ def frozen_after(start_up: Callable[[], Result]) -> Iterator[Result]:
         yield result
     finally:
         gc.unfreeze()  # a frozen lifecycle node outlives Python, and leaves files in /dev/shm
+
+
+def reserve_memory() -> None:
+    """Keep some memory ready, so that a large message costs no page faults. It needs glibc."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 2 * RESERVE_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 4 * RESERVE_BYTES)
+        _ = b"\1" * RESERVE_BYTES

@@ -38,6 +38,7 @@ def test_imports_point_down_the_table_in_the_manual():
     ("library", "allowed"),
     [
         ("sympy", {"core", "symbolic", "systems", "check"}),
+        ("pinocchio", {"urdf"}),
         ("rclpy", {"ros"}),
         ("pyqtgraph", {"dashboard"}),
     ],

@@ -2,18 +2,23 @@
 
 import os
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 from importlib import import_module
 
 import numpy as np
 import pytest
-from shipped import ROOT
+from shipped import ROOT, config
+from urdfs import joint, link, robot
 
 import pch_adaptive
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.fields import settings_of
+from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.plant import PlantConfig
+from pch_adaptive.config.selection import read_section
 from pch_adaptive.systems import BUILT_IN, load_system
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,10 +53,10 @@ def table(title, settings):
 
 def parameter_tables():
     text, own = "", ("model.", "gains.")
-    for config in (ControllerConfig, PlantConfig):
-        settings = settings_of(config, load_system("pendulum"))
+    for kind in (ControllerConfig, PlantConfig):
+        settings = settings_of(kind, load_system("pendulum"))
         once = r"(driver\.)?model\.|gains\.|estimator\.bounds\.(?!mass)"
-        text += table(config.NODE, (s for s in settings if not re.match(once, s.key)))
+        text += table(kind.NODE, (s for s in settings if not re.match(once, s.key)))
     text += "Each system adds its `model.*`, which are live in the plant, and its `gains.*`.\n"
     text += "The plant's `driver.model.*` are by default the controller's `model.*`.\n\n"
     for name, system in zip(BUILT_IN, map(load_system, BUILT_IN), strict=True):
@@ -63,7 +68,7 @@ def parameter_tables():
 def test_reference_lists_the_declared_parameters():
     text = page("reference")
     print(expected := parameter_tables())
-    assert text[text.index("### pch_controller") : text.index("## Commands")] == expected
+    assert text[text.index("### pch_controller") : text.index("### urdf")] == expected
 
 
 def test_reference_lists_the_python_names_and_its_example_runs(monkeypatch, capsys):
@@ -118,7 +123,7 @@ def test_links_lead_somewhere(path):
         assert (path.parent / target).exists()
         if anchor:
             headings = re.findall("^#+ (.*)", (path.parent / target).read_text(), re.MULTILINE)
-            assert anchor in [re.sub("[`,:]", "", h).lower().replace(" ", "-") for h in headings]
+            assert anchor in [re.sub("[`,:.]", "", h).lower().replace(" ", "-") for h in headings]
 
 
 def test_hardware_example_loads(tmp_path):
@@ -149,6 +154,40 @@ def test_the_guides_system(tmp_path, request, command):
     if command != "check":
         last = np.loadtxt(next(tmp_path.glob("out/*.csv")), delimiter=",", skiprows=1)[-1]
         assert last[[1, 2, -2, -1]] == pytest.approx([1.0, 0.6, 1.8, 0.35], rel=0.01)
+
+
+def run_page(name, cli):
+    """Run each command of ours in a page's `sh` blocks, and return what they print."""
+    blocks = "".join(re.findall("```sh\n(.*?)```", page(name), re.DOTALL)).replace("\\\n", "")
+    commands = [shlex.split(line, comments=True) for line in blocks.splitlines()]
+    printed = []
+    for arguments in (words[1:] for words in commands if words[0] == "pch-adaptive"):
+        status, out, err = cli(*arguments)
+        assert status == 0, (arguments, out, err)
+        printed.append(out)
+    return printed
+
+
+def test_the_page_on_arms(cli, tmp_path, monkeypatch):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "config" / "arm.urdf", tmp_path)
+    (tmp_path / "arm.yaml").write_text(block("arms", "yaml"))
+    run_page("arms", cli)
+    last = np.genfromtxt("out/arm.csv", delimiter=",", names=True)[-1]
+    assert [last["waist_position"], last["payload_mass"]] == pytest.approx([1.0, 1.0], abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["franka", "ur"])
+def test_the_makers_configs_hold_an_arm_whose_driver_adds_gravity(name):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    joints = read_section(config(name), CONTROLLER)["joints"]
+    links = [link(f"l{n}") for n in range(len(joints) + 1)]
+    text = robot(*links, *(joint(each, f"l{n}", f"l{n + 1}") for n, each in enumerate(joints)))
+    ours = pch_adaptive.Controller.from_yaml(config(name), {"robot_description": text})
+    for step in range(50):
+        command = ours.step(step / 500, [0.3] * len(joints), [0.0] * len(joints))
+    assert (command, ours.warnings) == (pytest.approx([0.0] * len(joints), abs=1e-3), ())
 
 
 def test_the_rehearsals_say_what_the_manual_lists(cli, tmp_path):

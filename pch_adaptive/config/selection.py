@@ -47,7 +47,7 @@ def read_section(
     entries = entries_for([*inherited, *read_entries(path)], node, namespace)
     overriding = [Entry(node, key, value, "") for key, value in (overrides or {}).items()]
     given = own_parameters(entries + overriding, node)
-    if not any(entry.key in given for entry in entries):
+    if not any(entry.key in given for entry in entries if entry.source):
         where = f" in the namespace {namespace}" if namespace else ""
         raise InputError(f"{path}: no parameters for {node}{where}; add a section '/**/{node}'")
     return given

@@ -1,4 +1,4 @@
-"""A reference that moves to a target and stops there, within limits of speed and acceleration."""
+"""References that come to rest: at a target, or as soon as they can."""
 
 from math import sqrt
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.limits import Limits
 
 CLOSING_RATE = 8.0  # 1/s, near the target
 SPEED_RATE = 4 * CLOSING_RATE  # 1/s, at which the speed is corrected; this damps it critically
@@ -37,14 +38,6 @@ class Approach:
         self._speed = speed
         self._acceleration = acceleration
 
-    @classmethod
-    def halt(cls, start: Reference, time: float, acceleration: Array) -> "Approach":
-        """Return the approach to where the joints can just stop."""
-        velocity = np.array(start.velocity or [0.0] * len(start.position))
-        seconds = float((abs(velocity) / acceleration).max()) / (2 * BRAKING_SHARE)
-        target = start.position + velocity * (seconds + 1.0 / CLOSING_RATE)
-        return cls(start, time, target.tolist(), abs(velocity) + ARRIVED, acceleration)
-
     def at(self, time: float) -> Reference:
         """Move on to this time. An earlier one changes nothing."""
         dt = max(time - self._time, 0.0)
@@ -63,3 +56,29 @@ class Approach:
         self._position += dt * (self._velocity + 0.5 * dt * acceleration)
         self._velocity += dt * acceleration
         return Reference(self._position.tolist(), self._velocity.tolist(), acceleration.tolist())
+
+
+class Halt:
+    """Brakes along a straight line, and harder if a position limit is near.
+
+    Attributes:
+        end: The reference once it stands.
+    """
+
+    def __init__(self, start: Reference, time: float, acceleration: Array, limits: Limits) -> None:
+        position = np.array(start.position)
+        velocity = np.array(start.velocity or [0.0] * len(position))
+        room = np.where(velocity > 0.0, limits.high - position, position - limits.low)
+        speed = np.maximum(abs(velocity), ARRIVED)
+        duration = max(min((speed / acceleration).max(), (2.0 * room / speed).min()), ARRIVED)
+        self._end_time = time + duration
+        self._acceleration = -velocity / duration
+        self.end = Reference((position + velocity * duration / 2).tolist())
+
+    def at(self, time: float) -> Reference:
+        """Return the reference at this time."""
+        if (left := self._end_time - time) <= 0.0:
+            return self.end
+        position = self.end.position + self._acceleration * (left * left / 2)
+        velocity = -left * self._acceleration
+        return Reference(position.tolist(), velocity.tolist(), self._acceleration.tolist())

@@ -11,6 +11,7 @@ except for that of the reference's own motion.
 """
 
 from math import inf, sqrt
+from operator import add, gt, sub
 
 import numpy as np
 
@@ -24,6 +25,7 @@ BRAKING_SHARE = 0.8  # of the spare torque is counted on, which leaves room for 
 MIN_SPARE_SHARE = 0.05  # of a motor's torque is counted on even if the weight takes all of it
 SPEED_SHARE = 0.8  # of the velocity limit
 NEAR_SHARE = 0.1  # of its torque; a spring that asks less of every motor needs no softening
+ON_TRACK = 0.005  # rad or m
 
 
 class FullyActuatedLaw(Law):
@@ -36,10 +38,40 @@ class FullyActuatedLaw(Law):
         self._driven = list(dynamics.driven)
         motor_of_joint = np.argsort(self._driven)
         self._strength = np.array([limits.strength(motor) for motor in motor_of_joint])
+        self._strength_list = self._strength.tolist()
+        self._zeros = [0.0] * self._joints
         self._effort_rate = np.array(limits.effort_rate)[motor_of_joint]
         self._cruising_speed = SPEED_SHARE * np.array(limits.speed)
 
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
+        if self._dynamics.ratings and (torque := self._on_track(state, reference, values)):
+            return torque
+        return self._within_limits(state, reference, values)
+
+    def _on_track(self, state: Vector, reference: Reference, values: Vector) -> Vector | None:
+        """Return the law as it stands above, if the error is so small that no limit matters.
+
+        That is where an arm spends its time, and it takes no inertia matrix.
+        """
+        error = list(map(sub, reference.position, state))
+        if max(error) > ON_TRACK or min(error) < -ON_TRACK:
+            return None
+        stiffness, damping = self.bandwidth**2, 2.0 * DAMPING_RATIO * self.bandwidth
+        velocity = reference.velocity or self._zeros
+        wanted = zip(
+            error,
+            velocity,
+            reference.acceleration or self._zeros,
+            state[self._joints :],
+            strict=True,
+        )
+        acceleration = [a + damping * (v - actual) + stiffness * e for e, v, a, actual in wanted]
+        torque = self._dynamics.inverse_dynamics(state, acceleration, values)
+        friction = self._dynamics.friction([*reference.position, *velocity], values)
+        torque = list(map(add, torque, friction))
+        return None if any(map(gt, map(abs, torque), self._strength_list)) else torque
+
+    def _within_limits(self, state: Vector, reference: Reference, values: Vector) -> Vector:
         position, velocity = state[: self._joints], state[self._joints :]
         inertia = self._dynamics.inertia(position, values)
         base = np.asarray(self._dynamics.bias(state, values))

@@ -15,6 +15,7 @@ from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Array
 
 MIN_LEAD_IN = 0.1  # s; a point that is due sooner would turn a small mismatch into a jolt
+SEGMENTS_AT_ONCE = 50  # take hardly longer to prepare than one
 
 
 @dataclass(frozen=True)
@@ -55,27 +56,31 @@ class Trajectory:
         self.lead_in = Points(times, np.array([now, self.rest.table[0]]))
         self.end_time = float(points.times[-1])
         self.end = Reference(points.table[-1, 0].tolist())
-        self._span = (0.0, 0.0)  # of the segment whose coefficients are kept
-        self._coefficients: Array = np.zeros(0)
+        self._prepared_times = [0.0]  # at which the prepared segments begin and end
+        self._coefficients: Array = np.zeros(0)  # by segment, power, and kind and joint
 
     def at(self, time: float) -> Reference:
         """Return the reference at this time."""
         if time >= self.end_time:
             return self.end
-        if not self._span[0] <= time < self._span[1]:
-            self._enter_segment(time)
-        begin, end = self._span
+        if not self._prepared_times[0] <= time < self._prepared_times[-1]:
+            self._prepare_from(time)
+        segment = max(bisect_right(self._prepared_times, time) - 1, 0)
+        begin, end = self._prepared_times[segment : segment + 2]
         s = max(time - begin, 0.0) / (end - begin)
-        powers = [1.0, s, s * s, s**3, s**4, s**5][: self._coefficients.shape[1]]
-        return Reference(*(powers @ self._coefficients).tolist())
+        coefficients = self._coefficients[segment]
+        powers = [1.0, s, s * s, s**3, s**4, s**5][: len(coefficients)]
+        found, n = np.dot(powers, coefficients).tolist(), len(self.end.position)
+        return Reference(found[:n], found[n : 2 * n], found[2 * n :])
 
-    def _enter_segment(self, time: float) -> None:
-        after = bisect_right(self.rest.times, time)
-        segment = self.rest.part(after - 1, after + 1) if after else self.lead_in
-        self._span = begin, end = segment.times.tolist()
-        (position,) = segment.polynomials()
-        slope = derivative(len(position)) / (end - begin)
-        self._coefficients = np.array([position, slope @ position, slope @ slope @ position])
+    def _prepare_from(self, time: float) -> None:
+        after = int(self.rest.times.searchsorted(time, "right"))
+        points = self.rest.part(after - 1, after + SEGMENTS_AT_ONCE) if after else self.lead_in
+        self._prepared_times = points.times.tolist()
+        position = points.polynomials()
+        slope = derivative(position.shape[1]) / np.diff(points.times)[:, None, None]
+        velocity = slope @ position
+        self._coefficients = np.concatenate([position, velocity, slope @ velocity], axis=2)
 
 
 @cache

@@ -82,6 +82,12 @@ class Dynamics(ABC):
     def friction(self, state: Vector, values: Vector) -> Vector:
         """Return the friction in that equation."""
 
+    def inverse_dynamics(self, state: Vector, acceleration: Vector, values: Vector) -> Vector:
+        """Return M × acceleration + bias."""
+        inertia = self.inertia(state[: len(acceleration)], values)
+        torque: Vector = (inertia @ acceleration + self.bias(state, values)).tolist()
+        return torque
+
     @abstractmethod
     def control_law(self, state: Vector, values: Vector) -> Vector:
         """Return the effort u of (3.28)."""

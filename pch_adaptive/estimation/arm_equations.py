@@ -110,14 +110,13 @@ class JointSums:
         joints, size, _ = self.grams.shape
         return (weights @ self.grams.reshape(joints, -1)).reshape(size, size)
 
-    def followed_by(self, later: "JointSums", changed: slice, factors: Array) -> "JointSums":
-        """Return both sums, given that these terms of φ have changed between them.
-
-        In the earlier rows those terms count as known, so the rows go on telling the others.
-        """
-        columns = slice(1 + changed.start, 1 + changed.stop)
+    def with_known(self, terms: slice, factors: Array) -> "JointSums":
+        """Return these sums with some terms of φ moved into y, so that they tell only the rest."""
+        columns = slice(1 + terms.start, 1 + terms.stop)
         as_known = np.eye(len(factors))
         as_known[columns] = 0.0
         as_known[columns, 0] = factors[columns]
-        grams = as_known.T @ self.grams @ as_known + later.grams
-        return JointSums(grams, self.durations + later.durations)
+        return JointSums(as_known.T @ self.grams @ as_known, self.durations)
+
+    def __add__(self, other: "JointSums") -> "JointSums":
+        return JointSums(self.grams + other.grams, self.durations + other.durations)

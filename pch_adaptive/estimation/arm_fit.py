@@ -26,12 +26,14 @@ class ArmFit:
 
     Attributes:
         widths: Of the bounds.
+        middle: Likewise.
     """
 
     def __init__(self, regressor: ArmRegressor, bounds: Sequence[tuple[float, float]]) -> None:
         self._regressor = regressor
         self._low, self._high = np.array(bounds, dtype=float).reshape(-1, 2).T
         self.widths: Array = self._high - self._low
+        self.middle: Array = (self._low + self._high) / 2
         self._diagonal = np.diag_indices(len(bounds))
 
     def theta(self, values: Vector) -> Array:

@@ -1,7 +1,6 @@
 """The least-squares rule for an arm: many unknowns, and a load that comes and goes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from pch_adaptive.core.regressor import (
 from pch_adaptive.estimation.arm_equations import Filtered, JointSums, LowPass, NoiseMeter
 from pch_adaptive.estimation.arm_fit import ArmFit, Solution
 from pch_adaptive.estimation.averaging import Averager
+from pch_adaptive.estimation.new_load import Suspicion
 
 PRIOR_STDS_IN_BOUNDS = 2.0
 MIN_NOISE_SAMPLES = 3
@@ -28,22 +28,10 @@ OUTLIER_STDS = 4.0  # a sample beyond this counts for less,
 GROSS_EXCESS = 4.0  # and one with this many times that squared residual is left out as a push
 
 # In time constants of the filter:
-UPDATE_PERIOD = 0.1
+UPDATE_PERIOD = 0.2
 SETTLING_TIME = 10.0  # for which it learns at rest, after a start, a motion or a new load
 LONGEST_PUSH = 40.0  # after which it is taken for an error of the model
-TRIAL_PERIOD = 1.0  # after each of which a new load is tried on the outliers
-MAX_TRIALS = 3  # before those are dropped, since a grasp may have lasted that long
-RIVAL_MISFIT_SHARE = 0.15  # a new load wins if it leaves less than this of the old one's misfit
-
-
-@dataclass
-class _Suspicion:
-    """The samples since the residual jumped, through a filter that has none from before."""
-
-    low_pass: LowPass
-    sums: JointSums
-    age: float = 0.0
-    trials: int = 0
+_ONE = np.ones(1)
 
 
 class ArmLeastSquares:
@@ -87,7 +75,7 @@ class ArmLeastSquares:
         self._averager = Averager(UPDATE_PERIOD / self._bandwidth, self._regressor.directions)
         self._low_pass = LowPass(self._bandwidth)
         self._noise.interrupt()
-        self._suspicion: _Suspicion | None = None
+        self._suspicion: Suspicion | None = None
         self._time_at_rest = self._time_pushed = 0.0
 
     def average(self, state: Vector, effort: Vector, dt: float) -> MeanStep | None:
@@ -99,7 +87,7 @@ class ArmLeastSquares:
         if self._guess is None:
             self._guess = self._fit.theta(values)
         phi, slopes = self._regressor.linearised(values)
-        factors = np.append(1.0, -phi)
+        factors = np.concatenate([_ONE, -phi])
         impulses = self._impulses(step, values)
         self._noise.add(impulses[:, 2:], factors, step.dt)
         filtered = self._low_pass.absorb(impulses, step.dt)
@@ -128,9 +116,9 @@ class ArmLeastSquares:
     def correction_from(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
         """Return the correction if exactly these rows, free of noise, had been learned from."""
         y_and_A = np.array(rows)[:, Y_COLUMN:]
-        fit = values
+        gram, fit = y_and_A.T @ y_and_A, values
         for _ in range(EXACT_FIT_UPDATES):
-            fit = self._fit.solve_table(y_and_A, fit, 1e-12 * float(abs(y_and_A).max()) ** 2)
+            fit = self._fit.solve(gram, fit, self._fit.middle, 1e-14 * float(gram.max())).values
         correction: Vector = (self._fit.theta(fit) - self._fit.theta(values)).tolist()
         return correction
 
@@ -184,31 +172,25 @@ class ArmLeastSquares:
         regressor = self._regressor
         if not regressor.load_terms.stop:
             return None
+        factors = self._factors(values)
         if not self._suspicion:
-            self._suspicion = _Suspicion(LowPass(self._bandwidth), JointSums.empty(regressor))
-        suspicion, factors = self._suspicion, self._factors(values)
+            earlier = self._sums.with_known(regressor.load_terms, factors)
+            self._suspicion = Suspicion(regressor, self._bandwidth, earlier, factors)
+        suspicion = self._suspicion
         rows = self._with_still_friction_known(suspicion.low_pass.absorb(impulses, dt), factors)
-        suspicion.sums.add(rows, dt * trust, memory=1e9)
-        suspicion.age += dt
-        if suspicion.age * self._bandwidth < (suspicion.trials + 1) * TRIAL_PERIOD:
+        if (sums := suspicion.add(rows, trust, dt)) is None:
             return None
-        suspicion.trials += 1
-        if suspicion.trials == MAX_TRIALS:
-            self._suspicion = None
 
-        sums = self._sums.followed_by(suspicion.sums, regressor.load_terms, factors)
         rival = self._solve(sums, variance, values)
-        weights = suspicion.sums.durations / variance
-        misfit, rival_misfit = (
-            weights @ suspicion.sums.misfits(each)
-            for each in (factors, self._factors(rival.values))
-        )
-        if rival_misfit > RIVAL_MISFIT_SHARE * misfit:
+        factors = self._factors(rival.values)
+        if not suspicion.is_explained_by(factors, variance):
+            self._suspicion = None if suspicion.has_expired else suspicion
             return None
         self._sums = sums
         self._low_pass = suspicion.low_pass
-        self._suspicion = None
         self._time_at_rest = 0.0
+        # The load may go on changing, as when it is lifted slowly.
+        self._suspicion = Suspicion(regressor, self._bandwidth, suspicion.earlier, factors)
         return self._step_to(rival, values)
 
     def _solve(self, sums: JointSums, variance: Array, start: Vector) -> Solution:

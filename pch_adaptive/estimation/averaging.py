@@ -20,7 +20,7 @@ class Averager:
         self._directions = directions
         self._period = period
         self._samples: list[list[float]] = []  # each is [dt, *effort, *state]
-        self._duration = 0.0
+        self._duration = period / 2  # so that updates fall between supervision's strides
         self._last_velocity: Array | None = None
         self._last_mean: Array | None = None
         self._since_last: Array | float = 0.0  # the integrals from the last mean on

@@ -15,8 +15,8 @@ class Alarms:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The text of each."""
-        return tuple(self._standing.values())
+        """Each text, once."""
+        return tuple(dict.fromkeys(self._standing.values()))
 
     def warn(self, cause: Hashable, text: str) -> None:
         """Let a warning stand. If one stands for this cause, it keeps its text."""

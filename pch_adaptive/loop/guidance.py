@@ -5,7 +5,7 @@ from math import inf, isnan, nan, tau
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.control.approach import Approach
+from pch_adaptive.control.approach import Approach, Halt
 from pch_adaptive.control.law import Reference
 from pch_adaptive.control.trajectory import MIN_LEAD_IN, Points, Trajectory
 from pch_adaptive.control.trajectory_rules import require_limits
@@ -41,7 +41,7 @@ class Guide:
     def restart(self) -> None:
         """Begin at the next sample. An arm with no setpoint, or after a trajectory, stays there."""
         self.trajectory: Trajectory | None = None
-        self._approach: Approach | None = None
+        self._approach: Approach | Halt | None = None
         self._waiting: Points | None = None
         self._reference = Reference(self._config.setpoint if self._goes_to_setpoint else ())
         self._refusal = ""  # of a trajectory that came before the first sample
@@ -135,9 +135,7 @@ class Guide:
         self._waiting = self.trajectory = None
         if not isnan(self.stamp):
             now, limits = self.time + self._lookahead, self._config.design.limits
-            halt = Approach.halt(self._reference, now, self._top_acceleration())
-            halt.end = Reference(np.clip(halt.end.position, limits.low, limits.high).tolist())
-            self._approach = halt
+            self._approach = Halt(self._reference, now, self._top_acceleration(), limits)
 
     def _begin(self, sample: Sample) -> None:
         if self._config.arm or self._waiting:

@@ -13,6 +13,8 @@ from pch_adaptive.loop.sample import Sample
 ESTIMATE_LAG = 0.3  # by which the model in the law trails the estimate
 BANDWIDTH_LAG = 2.0  # by which the bandwidth trails a new choice
 CHOICE_PERIOD = 0.5
+ARM_CHOICE_PERIOD = 3.0  # its choice is costly, and a load hardly moves it
+NEGLIGIBLE_SHARE_OF_BOUNDS = 2e-4  # so small a change of the estimate is not smoothed
 NOISE_MEMORY_SAMPLES = 100
 # White noise σ has second differences whose mean size is √(12 / π) σ. The extrapolation (2.6)
 # then makes it √2.5 times larger.
@@ -26,7 +28,15 @@ class Tuner:
         self._config = config
         self._law = law
         self._time_constant = 1.0 / config.estimator.bandwidth
-        self._indices = [config.system.layout.index(name) for name in config.estimator.unknown]
+        self._choice_period = self._time_constant * (
+            ARM_CHOICE_PERIOD if config.arm else CHOICE_PERIOD
+        )
+        self._negligible = {
+            config.system.layout.index(name): NEGLIGIBLE_SHARE_OF_BOUNDS * (high - low)
+            for name, (low, high) in zip(
+                config.estimator.unknown, config.estimator.bounds_of_unknowns, strict=True
+            )
+        }
         self._noise = _NoiseMeter(len(config.joints))
         self._smoothed: list[float] = []
         self._choice = law.bandwidth
@@ -46,7 +56,7 @@ class Tuner:
         self._noise.add(sample)
         self._smooth(values, dt / (dt + ESTIMATE_LAG * self._time_constant))
         self._since_choice += dt
-        if self._since_choice >= CHOICE_PERIOD * self._time_constant or not self._knew_period:
+        if self._since_choice >= self._choice_period or not self._knew_period:
             self._since_choice = 0.0
             noise = self._noise.deviation()
             self._choice = self._config.design.bandwidth(self._smoothed, sample.period, noise)
@@ -56,10 +66,13 @@ class Tuner:
         return self._smoothed
 
     def _smooth(self, values: Vector, share: float) -> None:
+        if self._smoothed == values:
+            return
         before = self._smoothed or values
         self._smoothed = list(values)
-        for index in self._indices:
-            self._smoothed[index] = before[index] + share * (values[index] - before[index])
+        for index, negligible in self._negligible.items():
+            if abs(change := values[index] - before[index]) > negligible:
+                self._smoothed[index] = before[index] + share * change
 
 
 class _NoiseMeter:

@@ -1,5 +1,7 @@
 """`Dynamics` for a URDF. Every controlled joint has a motor."""
 
+from operator import add, sub
+
 import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector
@@ -7,7 +9,7 @@ from pch_adaptive.core.dynamics import Dynamics, Outline, OutlineInSpace
 from pch_adaptive.core.limits import Ratings
 from pch_adaptive.errors import InputError
 from pch_adaptive.urdf.chain import Chain
-from pch_adaptive.urdf.friction import CREEP_SPEED, direction
+from pch_adaptive.urdf.friction import friction, friction_slope
 from pch_adaptive.urdf.masses import Masses
 from pch_adaptive.urdf.outline import outline_of, side_view
 from pch_adaptive.urdf.parameters import layout_of
@@ -43,19 +45,24 @@ class UrdfDynamics(Dynamics):
         )
         self._n = len(joints)
         self._masses = Masses(chain, self.places)
+        bare = self.inertia(self.ratings.rest_pose, self.layout.values({}, setpoint=None))
+        self._bare_inertias = (bare.diagonal() + MIN_INERTIA_SHARE).tolist()
         self._regressors: dict[tuple[str, ...], UrdfRegressor] = {}
 
     def state_rate(self, state: Vector, torque: Vector, values: Vector) -> Vector:
-        z = np.array(state)
-        acceleration = self._acceleration(z, torque, 0.0, values)
-        return [*state[self._n :], *acceleration.tolist()]
+        return [*state[self._n :], *self._acceleration(state, torque, values)]
 
     def predict(self, state: Vector, effort: Vector, dt: float, values: Vector) -> Vector:
-        z = np.array(state)
-        change = dt * self._acceleration(z, effort, dt, values)
-        z[: self._n] += dt * (z[self._n :] + 0.5 * change)
-        z[self._n :] += change
-        later: Vector = z.tolist()
+        """On a light joint friction is very stiff, so its growth over the step is allowed for."""
+        places, later = self.places, list(state)
+        stiffness = map(
+            friction_slope, state[self._n :], values[places.viscous], values[places.coulomb]
+        )
+        inertias = map(add, self._bare_inertias, values[places.rotors])
+        for q, acceleration in enumerate(self._acceleration(state, effort, values)):
+            v = self._n + q
+            later[v] += dt * acceleration / (1.0 + 0.5 * dt * next(stiffness) / next(inertias))
+            later[q] += 0.5 * dt * (state[v] + later[v])
         return later
 
     def gravity(self, position: Vector, values: Vector) -> Vector:
@@ -63,8 +70,13 @@ class UrdfDynamics(Dynamics):
         return torque
 
     def inertia(self, position: Vector, values: Vector) -> Array:
-        M = self._masses.tree(values).inertia(position)
-        return M + self.encoders * values[self.places.rotors]
+        return self._masses.tree(values).inertia(position)
+
+    def inverse_dynamics(self, state: Vector, acceleration: Vector, values: Vector) -> Vector:
+        n, motion = self._n, np.array([*state, *acceleration])
+        tree = self._masses.tree(values)
+        torque: Vector = tree.torque(motion[:n], motion[n : 2 * n], motion[2 * n :]).tolist()
+        return torque
 
     def bias(self, state: Vector, values: Vector) -> Vector:
         z = np.array(state)
@@ -72,16 +84,13 @@ class UrdfDynamics(Dynamics):
         return torque
 
     def friction(self, state: Vector, values: Vector) -> Vector:
-        torque: Vector = self._friction(np.array(state[self._n :]), values).tolist()
-        return torque
+        places = self.places
+        return list(map(friction, state[self._n :], values[places.viscous], values[places.coulomb]))
 
     def control_law(self, state: Vector, values: Vector) -> Vector:
         kp, kv, error, velocity = self._gains_and_errors(state, values)
-        feedback = self.inertia(state[: self._n], values) @ (kp * error + kv * velocity)
-        torque: Vector = (
-            self._friction(velocity, values) + self.bias(state, values) - feedback
-        ).tolist()
-        return torque
+        torque = self.inverse_dynamics(state, (-kp * error - kv * velocity).tolist(), values)
+        return list(map(add, torque, self.friction(state, values)))
 
     def desired_energy(self, state: Vector, values: Vector) -> float:
         kp, _, error, velocity = self._gains_and_errors(state, values)
@@ -111,25 +120,14 @@ class UrdfDynamics(Dynamics):
                     f"<inertial> in the URDF, or set model.{joint.name}_rotor_inertia"
                 )
 
-    def _acceleration(self, z: Array, torque: Vector, dt: float, values: Vector) -> Array:
-        """Return the mean over `dt`. Friction is taken implicitly, for it can be very stiff."""
-        places, tree = self.places, self._masses.tree(values)
-        q, v = z[: self._n], z[self._n :]
-        viscous, coulomb, rotors = np.array(
-            values[places.viscous.start : places.rotors.stop]
-        ).reshape(3, -1)
-        sign = direction(v)
-        friction_slope = viscous + coulomb / CREEP_SPEED * (1.0 - sign * sign)
-        M = tree.inertia(q) + self.encoders * (rotors + 0.5 * dt * friction_slope)
-        surplus = torque - tree.bias(q, v) - viscous * v - coulomb * sign
-        acceleration: Array = np.linalg.solve(M, surplus)
+    def _acceleration(self, state: Vector, torque: Vector, values: Vector) -> Vector:
+        n, given = self._n, np.array([*state, *map(sub, torque, self.friction(state, values))])
+        tree = self._masses.tree(values)
+        acceleration: Vector = tree.acceleration(
+            given[:n], given[n : 2 * n], given[2 * n :]
+        ).tolist()
         return acceleration
 
-    def _friction(self, velocity: Array, values: Vector) -> Array:
-        viscous, coulomb = values[self.places.viscous], values[self.places.coulomb]
-        torque: Array = velocity * viscous + direction(velocity) * coulomb
-        return torque
-
     def _gains_and_errors(self, state: Vector, values: Vector) -> tuple[float, float, Array, Array]:
-        kp, kv, *target = values[self.places.rotors.stop :]
+        kp, kv, *target = values[self.places.coulomb.stop :]
         return kp, kv, np.subtract(state[: self._n], target), np.array(state[self._n :])

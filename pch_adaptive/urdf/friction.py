@@ -1,4 +1,6 @@
-"""The friction of an arm's joint: viscous × v + coulomb × direction(v)."""
+"""The friction of an arm's joint."""
+
+from math import tanh
 
 import numpy as np
 
@@ -7,7 +9,17 @@ from pch_adaptive.core.arrays import Array
 CREEP_SPEED = 0.02  # rad/s or m/s, below which Coulomb friction fades
 
 
+def friction(velocity: float, viscous: float, coulomb: float) -> float:
+    """Return its torque."""
+    return viscous * velocity + coulomb * tanh(velocity / CREEP_SPEED)
+
+
+def friction_slope(velocity: float, viscous: float, coulomb: float) -> float:
+    """Return its derivative by the velocity."""
+    return viscous + coulomb / CREEP_SPEED * (1.0 - tanh(velocity / CREEP_SPEED) ** 2)
+
+
 def direction(velocity: Array) -> Array:
-    """Return the sign of each velocity, made smooth."""
+    """Return what multiplies the Coulomb friction: the sign of each velocity, made smooth."""
     smooth_sign: Array = np.tanh(velocity / CREEP_SPEED)
     return smooth_sign

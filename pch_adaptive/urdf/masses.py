@@ -29,7 +29,7 @@ class Masses:
 
     def tree(self, values: Vector) -> RigidBodyTree:
         """Return a tree with these masses. It keeps them until this is called again."""
-        shapes = values[self._places.bodies]
+        shapes = values[: self._places.rotors.stop]
         trees = self._trees
         if trees[0].shapes != shapes:
             place = next((i for i, each in enumerate(trees) if each.shapes == shapes), TREES - 1)
@@ -51,13 +51,14 @@ class Masses:
             loaded.unloaded = self.parameters(self.links, shapes)
             for carrier, parameters in enumerate(loaded.unloaded):
                 loaded.tree.set_body(carrier, parameters)
+            loaded.tree.set_rotors(shapes[self._places.rotors])
         carrier = self.payload.carrier
         loaded.tree.set_body(carrier, loaded.unloaded[carrier] + self.payload.parameters(shapes))
         loaded.shapes = shapes
 
 
 class _LoadedTree:
-    """A tree, the shapes that it has at present, and the parameters of its links alone."""
+    """A tree, its present shapes and rotors, and the parameters of its links alone."""
 
     def __init__(self, chain: Chain) -> None:
         self.tree = RigidBodyTree(chain)

@@ -22,14 +22,13 @@ GAINS = (
 
 
 class Places(NamedTuple):
-    """Where each kind of parameter stands in `values`. The bodies come first."""
+    """Where each kind of parameter stands in `values`, in this order."""
 
     payload: slice
     links: dict[str, slice]
-    bodies: slice
+    rotors: slice
     viscous: slice
     coulomb: slice
-    rotors: slice
 
 
 def layout_of(chain: Chain) -> tuple[ParameterLayout, Places]:
@@ -41,8 +40,8 @@ def layout_of(chain: Chain) -> tuple[ParameterLayout, Places]:
     groups = {
         "payload": list(_of_payload(chain.payload_link, mass, reach)),
         "links": [each for name in links for each in _of_link(chain, name, reach)],
-        "friction": viscous + coulomb,
         "rotors": rotors,
+        "friction": viscous + coulomb,
     }
     layout = ParameterLayout(
         model=tuple(each for group in groups.values() for each in group),
@@ -55,10 +54,9 @@ def layout_of(chain: Chain) -> tuple[ParameterLayout, Places]:
     places = Places(
         payload=slice(0, POINT_SIZE),
         links={name: slice(start, start + SIZE) for name, start in zip(links, starts, strict=True)},
-        bodies=slice(0, end),
-        viscous=slice(end, end + n),
-        coulomb=slice(end + n, end + 2 * n),
-        rotors=slice(end + 2 * n, end + 3 * n),
+        rotors=slice(end, end + n),
+        viscous=slice(end + n, end + 2 * n),
+        coulomb=slice(end + 2 * n, end + 3 * n),
     )
     return layout, places
 

@@ -4,9 +4,10 @@ The change of momentum over a step is taken at the step's midpoint, where it is 
 Pinocchio's regressor Y. That agrees with the difference of M v up to terms in dt³.
 
 φ holds the ten inertial parameters of each body that has an unknown, and then each unknown
-friction and rotor inertia.
+rotor inertia and friction.
 """
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -43,27 +44,25 @@ class UrdfRegressor(ArmRegressor):
         self.equations = n = len(layout.setpoint)
         self.separable = True
         self.scales = np.array(scales)
-        self._places = places
         self._masses = masses
 
-        # The bodies. `owners` gives, for each entry of a body's shape, its place in θ.
-        self._bodies, self._known_bodies, self._owners = [], [], []
+        # The bodies. A selection is the derivative of one's shape by θ.
+        self._bodies, self._known_bodies, self._selections = [], [], []
         for body in (masses.payload, *masses.links):
             owners = _owners(body.place, self.indices)
             if owners:
                 self._bodies.append(body)
-                self._owners.append((list(owners), list(owners.values())))
+                selection = np.zeros((body.place.stop - body.place.start, len(unknown)))
+                selection[list(owners), list(owners.values())] = 1.0
+                self._selections.append(selection)
             else:
                 self._known_bodies.append(body)
         self._body_terms = SIZE * len(self._bodies)
-        self._columns_of_Y = [
-            SIZE * body.carrier + entry for body in self._bodies for entry in range(SIZE)
-        ]
-        self._known_shapes: list[Vector] = []
-        self._known_parameters = np.zeros(0)
+        columns = [SIZE * body.carrier + entry for body in self._bodies for entry in range(SIZE)]
+        self._columns_of_Y = np.array(columns, dtype=int)
 
-        # The joints. Their parameters are n viscous frictions, n Coulomb ones and n rotors.
-        self._joint_place = slice(places.viscous.start, places.rotors.stop)
+        # The joints. Their parameters are n rotors, n viscous frictions and n Coulomb ones.
+        self._joint_place = slice(places.rotors.start, places.coulomb.stop)
         owners = _owners(self._joint_place, self.indices)
         self._unknown_of_joints = np.array(list(owners), dtype=int)
         self._known_of_joints = np.array([entry not in owners for entry in range(3 * n)])
@@ -73,9 +72,14 @@ class UrdfRegressor(ArmRegressor):
         self._joint_slopes = np.zeros((self.terms, len(unknown)))
         self._joint_slopes[joint_terms, list(owners.values())] = 1.0
 
+        known = sorted(set(range(places.coulomb.stop + 1)) - set(self.indices))
+        self._pick_known = itemgetter(*known)
+        self._known_values = None
+        self._known_factors: tuple[Array, Array]
+
         self.load_terms = slice(0, SIZE if masses.payload in self._bodies else 0)
         self.friction_terms = np.zeros(self.terms, dtype=bool)
-        self.friction_terms[joint_terms] = self._unknown_of_joints < 2 * n
+        self.friction_terms[joint_terms] = self._unknown_of_joints >= n
         self.coulomb_indices = places.coulomb
 
     def rows(
@@ -84,7 +88,7 @@ class UrdfRegressor(ArmRegressor):
         step = self._step(np.array(before), np.array(after), np.array(effort), dt)
         table = self.table(step, values)
         q, v = (0.5 * (step.before + step.after)).reshape(2, -1)
-        momentum = self._masses.tree(values).inertia(q) @ v + v * values[self._places.rotors]
+        momentum = self._masses.tree(values).inertia(q) @ v
         table[:, MOMENTUM_COLUMN] = dt * momentum
         rows: list[list[float]] = table.tolist()
         return rows
@@ -102,13 +106,16 @@ class UrdfRegressor(ArmRegressor):
         middle = 0.5 * (before + after)
         velocity, acceleration = middle[n:], (after[n:] - before[n:]) / dt
         Y = self._masses.tree(values).regressor(middle[:n], velocity, acceleration)
-        joint_columns = np.concatenate([velocity, sign, acceleration])
-        of_joints = joint_columns * self._known_of_joints * values[self._joint_place]
+        joint_columns = np.concatenate([acceleration, velocity, sign])
+        of_bodies, of_joints = self._known(values)
+        known_torque = Y @ of_bodies + of_joints @ joint_columns
 
         table = np.zeros((n, A_COLUMNS.start + self.terms))
         table[:, DRIVE_COLUMN] = effort
-        table[:, Y_COLUMN] = effort - Y @ self._known(values) - of_joints.reshape(3, n).sum(axis=0)
-        table[:, A_COLUMNS.start : A_COLUMNS.start + self._body_terms] = Y[:, self._columns_of_Y]
+        table[:, Y_COLUMN] = effort - known_torque
+        table[:, A_COLUMNS.start : A_COLUMNS.start + self._body_terms] = Y.take(
+            self._columns_of_Y, axis=1
+        )
         table[self._joint_cells] = joint_columns[self._unknown_of_joints]
         table *= dt
         return table
@@ -118,12 +125,10 @@ class UrdfRegressor(ArmRegressor):
 
     def linearised(self, values: Vector) -> tuple[Array, Array]:
         phi, slopes = np.empty(self.terms), self._joint_slopes.copy()
-        for number, (body, (entries, unknowns)) in enumerate(
-            zip(self._bodies, self._owners, strict=True)
-        ):
+        for number, body in enumerate(self._bodies):
             terms = slice(SIZE * number, SIZE * (number + 1))
             phi[terms], by_shape = body.parameters_and_slopes(values)
-            slopes[terms, unknowns] = by_shape[:, entries]
+            slopes[terms] = by_shape @ self._selections[number]
         phi[self._body_terms :] = np.array(values[self._joint_place])[self._unknown_of_joints]
         return phi, slopes
 
@@ -140,13 +145,18 @@ class UrdfRegressor(ArmRegressor):
         n = self.equations
         return MeanStep(before, after, effort, direction(0.5 * (before[n:] + after[n:])), dt)
 
-    def _known(self, values: Vector) -> Array:
-        """Return π of the known bodies. It is kept, since only a change of config changes it."""
-        shapes = [values[body.place] for body in self._known_bodies]
-        if shapes != self._known_shapes or not shapes:
-            self._known_shapes = shapes
-            self._known_parameters = self._masses.parameters(self._known_bodies, values).ravel()
-        return self._known_parameters
+    def _known(self, values: Vector) -> tuple[Array, Array]:
+        """Return π of the known bodies, and the matrix from the joints' columns to their torque.
+
+        Both are kept, since only a change of config changes them.
+        """
+        known_values = self._pick_known(values)
+        if known_values != self._known_values:
+            self._known_values = known_values
+            of_joints = (self._known_of_joints * values[self._joint_place]).reshape(3, -1)
+            of_bodies = self._masses.parameters(self._known_bodies, values).ravel()
+            self._known_factors = (of_bodies, np.hstack(list(map(np.diag, of_joints))))
+        return self._known_factors
 
 
 def _owners(place: slice, indices: list[int]) -> dict[int, int]:

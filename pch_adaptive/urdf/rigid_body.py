@@ -39,6 +39,9 @@ class RigidBodyTree:
         self._data = self._model.createData()
         self._coupling = None if chain.moving == chain.controlled else chain.coupling
         self._offset = chain.offset
+        self._rotors = np.zeros(len(chain.controlled))
+        # Pinocchio can then take the rotors, from its version 3 on, and do all in one call.
+        self._is_direct = self._coupling is None and hasattr(self._model, "armature")
 
     def set_body(self, carrier: int, parameters: Array) -> None:
         """Set the inertial parameters of all that one joint carries."""
@@ -47,10 +50,36 @@ class RigidBodyTree:
         else:
             self._model.inertias[carrier + 1] = self._pin.Inertia.FromDynamicParameters(parameters)
 
+    def set_rotors(self, inertias: Vector) -> None:
+        """Set the inertia that each motor adds to its own joint."""
+        if self._is_direct:
+            self._model.armature = np.array(inertias)
+        else:
+            self._rotors = np.array(inertias)
+
     def inertia(self, position: Vector | Array) -> Array:
         """Return M."""
         M: Array = self._pin.crba(self._model, self._data, self._positions(position))
-        return M if self._coupling is None else self._coupling.T @ M @ self._coupling
+        if self._coupling is not None:
+            M = self._coupling.T @ M @ self._coupling
+        return M if self._is_direct else M + np.diag(self._rotors)
+
+    def torque(self, position: Array, velocity: Array, acceleration: Array) -> Array:
+        """Return M × acceleration + bias."""
+        if self._is_direct:
+            torque: Array = self._pin.rnea(
+                self._model, self._data, position, velocity, acceleration
+            )
+            return torque
+        return self.inertia(position) @ acceleration + self.bias(position, velocity)
+
+    def acceleration(self, position: Array, velocity: Array, torque: Array) -> Array:
+        """Solve that for the acceleration."""
+        if self._is_direct:
+            acceleration: Array = self._pin.aba(self._model, self._data, position, velocity, torque)
+            return acceleration
+        surplus = torque - self.bias(position, velocity)
+        return np.asarray(np.linalg.solve(self.inertia(position), surplus), dtype=float)
 
     def gravity(self, position: Vector | Array) -> Array:
         """Return the torque that holds the weight."""

@@ -4,7 +4,10 @@ import re
 
 import pytest
 from shipped import ROOT, controller, model, plant
+from urdfs import joint, link, robot
 
+from pch_adaptive.config.node import CONTROLLER
+from pch_adaptive.config.selection import read_section
 from pch_adaptive.simulation.closed_loop import simulate
 
 
@@ -16,9 +19,18 @@ def failures(cli, *arguments):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.stem)
-def test_every_shipped_config_passes(cli, path):
-    status, out, _ = cli("check", path)
-    assert status == 0
+def test_every_shipped_config_passes(cli, path, tmp_path):
+    if "system: urdf" in path.read_text():
+        pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    of_the_robot = []
+    if "robot_description" in path.read_text():  # this stands in for the maker's
+        joints = read_section(path, CONTROLLER)["joints"]
+        links = [link(f"l{n}") for n in range(len(joints) + 1)]
+        chain = (joint(each, f"l{n}", f"l{n + 1}") for n, each in enumerate(joints))
+        (urdf := tmp_path / "robot.urdf").write_text(robot(*links, *chain))
+        of_the_robot = [f"-purdf.file:={urdf}", "--rate=500"]
+    status, out, _ = cli("check", path, *of_the_robot)
+    assert status == 0, out
     assert re.search("pass proved +J and J_d are skew", out)
     assert re.search(r"pass proved +matching condition \(2.8\)", out)
     for sampled in (

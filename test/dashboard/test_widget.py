@@ -100,7 +100,8 @@ def test_follows_a_restart_as_another_system(rig, window):
 
     plots, estimate = window.panels.plots, dict.fromkeys(TRUTH["two_link_arm"], 1.0)
     at_rest = [
-        Snapshot(k, [0, 0], [0, 0], [0, 0], estimate, k % 2 * 1e-323) for k in range(2 * MAX_ROWS)
+        Snapshot(k, [0, 0], [0, 0], [0, 0], estimate, k % 2 * 1e-323, [0, 0])
+        for k in range(2 * MAX_ROWS)
     ]
     plots.extend(at_rest, {})
     assert len(plots.rows) == MAX_ROWS

@@ -142,3 +142,17 @@ def test_humble_is_refused_before_any_node_starts(rig, monkeypatch):
     assert process.wait() != 0
     assert "Humble is not supported" in process.output()
     assert not {"Traceback", "started"} & set(process.output().split())
+
+
+def test_the_arm_picks_up_its_load(rig):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    launch(rig, "arm")
+    rig.until(lambda: float(rig.report("pch_plant").get("simulated time", "0").split()[0]) > 5)
+    assert float(rig.report()["estimate payload_mass"]) == pytest.approx(1.5, rel=0.02)
+
+
+def test_a_makers_config_waits_for_its_urdf(rig):
+    process = launch(rig, "hardware", "config:=ur")
+    rig.until(lambda: "robot_description: start robot_state_publisher" in process.output())
+    os.killpg(process.pid, signal.SIGINT)
+    assert process.wait() == 0

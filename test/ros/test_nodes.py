@@ -174,6 +174,7 @@ def test_demo(rig, tmp_path, name, pace):
 def test_the_desk_wheel_swings_up_in_real_time(rig):
     states = rig.listen(JointState, "joint_states")
     controller = rig.start("pch_controller", "desk_wheel", {"state_timeout": 5.0})
+    rig.until(rig.report)  # or the swing-up could be over before DDS has found us
     rig.start("pch_plant", "desk_wheel")
     rig.until(lambda: rig.report().get("phase") == "swinging up")
     rig.until(lambda: "target reached" in controller.output())

@@ -89,6 +89,11 @@ class Rig(ExitStack):
             sys.executable, "-m", "pch_adaptive.ros", node, "--ros-args", *arguments, limit=limit
         )
 
+    def second_node(self, name):
+        node = rclpy.create_node(name, namespace=self.namespace, context=self.node.context)
+        self.callback(node.destroy_node)
+        return node
+
     def listen(self, kind, topic):
         received = []
         self.node.create_subscription(kind, topic, received.append, KEEP_ALL)

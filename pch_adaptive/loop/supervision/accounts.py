@@ -187,6 +187,10 @@ class Accounts:
         """Return the equations under that multiple, to be fitted with those of other motors."""
         return self._balance.table(self._scaled_by(factor))
 
+    def gravity_table(self, share: float) -> Array:
+        """Return the same if the driver adds this share of the weight."""
+        return self._balance.table(self._torque(self._motor._replace(gravity_share=share)))
+
     def best_values(self, table: Array) -> Vector:
         """Return the reference, or else the `values` that fit these equations best."""
         return self._reference or self._balance.best_values(table)

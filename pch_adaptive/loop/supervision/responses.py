@@ -145,7 +145,7 @@ class Responses:
         )
 
     def _gravity(self, motor: int, believed: Motor, share: float) -> tuple[Motor, str]:
-        name = self._names[motor]
+        name = "the arm" if self._config.arm else self._names[motor]
         configured = self._drive.configured.gravity_share
         if abs(share - configured) < MIN_GRAVITY_SHARE:
             return believed._replace(gravity_share=configured), ""

@@ -23,6 +23,8 @@ from pch_adaptive.loop.supervision.velocity import VelocityWatch
 from pch_adaptive.loop.supervision.window import Window
 
 MIN_CLOCK_ERROR = 0.1  # a smaller share does little harm, and cannot be told from a model's error
+LOSS_OF_CONTROL = (Kind.NO_EFFECT, Kind.REVERSED, Kind.CLIPPED)
+STRAINED_SHARE = 0.4  # of a motor's torque
 
 
 class Supervisor:
@@ -144,6 +146,8 @@ class Supervisor:
             self._correct_clock(finding.amount)
             self._learner.start_over(finding.values)
             return
+        if finding.kind in LOSS_OF_CONTROL and self._has_torque_to_spare(motor):
+            return
         if finding.kind is Kind.AS_REPORTED:
             self._effort.bear_out()
         may_be_replay = not self._torque.has_worked(motor) and (
@@ -151,6 +155,14 @@ class Supervisor:
         )
         if self._responses.respond(motor, finding, may_be_replay):
             self._torque.reopen(motor)
+
+    def _has_torque_to_spare(self, motor: int) -> bool:
+        """An arm's loop is stiff, so it soon strains a motor that has failed. A push need not."""
+        if not (arm := self._config.arm):
+            return False
+        typical = arm.chain.typical_effort(arm.chain.controlled[motor])
+        strength = min(typical, self._config.design.limits.strength(motor))
+        return abs(self._window.latest_command[motor]) < STRAINED_SHARE * strength
 
     def _suspected_time_scale(self) -> float | None:
         """Return the factor by which the velocities, or else the arrivals, say the clock is off."""

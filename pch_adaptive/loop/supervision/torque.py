@@ -7,13 +7,16 @@ are the rival accounts weighed, over a window that begins where the trouble did.
 from collections import deque
 from collections.abc import Iterator
 from math import ceil
+from operator import mul
 
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.regressor import A_COLUMNS
 from pch_adaptive.estimation.excitation import FilteredEquation
 from pch_adaptive.loop.supervision.accounts import DECISIVE, Finding, Kind
+from pch_adaptive.loop.supervision.added_gravity import WEIGHING_STEPS, added_gravity
 from pch_adaptive.loop.supervision.balance import FILTER_SHARE_PER_STRIDE, Step
 from pch_adaptive.loop.supervision.common_gain import common_gain
 from pch_adaptive.loop.supervision.strides import STRIDE_TIME_CONSTANTS, Stride
@@ -25,7 +28,7 @@ from pch_adaptive.loop.supervision.window import Window
 MAX_NOISE_DEVIATIONS = 4.0
 MAX_SHARE_OF_SIGNAL = 0.08
 MAX_SHARE_OF_PEAK_SIGNAL = 0.01  # a slow joint's encoder steps are noise that comes in bursts
-OPENING_STEPS = 60  # count as trouble, since the estimator can hide a fault by fitting it
+OPENING_STEPS = 60  # count as trouble, since the estimator can hide a fault; an arm's cannot
 
 
 class TorqueWatch:
@@ -34,6 +37,7 @@ class TorqueWatch:
     def __init__(self, config: ControllerConfig, window: Window) -> None:
         dynamics = config.dynamics
         self._window = window
+        self._is_arm = bool(config.arm)
         self._regressor = dynamics.regressor(config.estimator.unknown)
         stride = STRIDE_TIME_CONSTANTS / config.estimator.bandwidth
         self._bandwidth = FILTER_SHARE_PER_STRIDE / stride
@@ -52,7 +56,7 @@ class TorqueWatch:
         self._work: deque[Iterator[list[tuple[int, Finding]]]] = deque()
         self._pieces_per_sample = 0
         self._filters = [
-            FilteredEquation(self._regressor.terms, self._bandwidth)
+            FilteredEquation(1 if self._is_arm else self._regressor.terms, self._bandwidth)
             for _ in range(self._regressor.equations)
         ]
         for trouble in self._troubles:
@@ -75,7 +79,7 @@ class TorqueWatch:
         if step is None:
             return []
         failing = self._failing_equations(step, values)
-        is_opening = len(self._window) < OPENING_STEPS
+        is_opening = len(self._window) < OPENING_STEPS and not self._is_arm
         calm = []
         for motor, trouble in enumerate(self._troubles):
             in_doubt = bool(time_scale) or (is_opening and trouble.reference is None)
@@ -84,8 +88,10 @@ class TorqueWatch:
             if not trouble.steps:
                 trouble.note_calm(values, trouble.has_worked or self._stands_out(motor, torque))
                 calm.append(motor)
-            elif trouble.is_time_to_weigh:
+            elif trouble.is_time_to_weigh and not (self._is_arm and trouble.calm_steps):
                 self._work.append(self._weigh(motor, list(values), time_scale))
+        if self._is_arm and len(self._window) in WEIGHING_STEPS:
+            self._work.append(self._weigh_gravity(list(values)))
         self._pieces_per_sample = ceil(len(self._work) * MAX_PIECES / stride.samples)
         return calm
 
@@ -118,6 +124,8 @@ class TorqueWatch:
         if not trouble.steps:  # a finding about another motor has ended it
             return
         for finding in Weighing(self._window, motor, trouble, values).pieces(time_scale):
+            if finding and self._is_arm and finding.kind is Kind.GRAVITY:  # see `added_gravity`
+                finding = Finding(Kind.UNEXPLAINED)
             if finding is None or not trouble.has_held(finding):
                 yield []
             elif shared := self._shared_by_all(trouble, finding, values):
@@ -126,6 +134,10 @@ class TorqueWatch:
                 yield [(each, shared) for each in range(len(self._troubles))]
             else:
                 yield [(motor, finding)]
+
+    def _weigh_gravity(self, values: Vector) -> Iterator[list[tuple[int, Finding]]]:
+        for finding in added_gravity(self._window, self._regressor, self._unmodelled, values):
+            yield [(motor, finding) for motor in range(len(self._troubles))] if finding else []
 
     def _shared_by_all(self, trouble: Trouble, finding: Finding, values: Vector) -> Finding | None:
         gain = self._window.shared_gain()
@@ -143,11 +155,14 @@ class TorqueWatch:
         return all(torque**2 > 4 * self._allowed(place) for place in self._equations[motor])
 
     def _failing_equations(self, step: Step, values: Vector) -> set[int]:
-        phi = self._regressor.phi(values)
+        rows, phi = step.rows, self._regressor.phi(values)
+        if self._is_arm:  # to filter its many terms one by one would take too long
+            rows = [[*row[: A_COLUMNS.start], sum(map(mul, row[A_COLUMNS], phi))] for row in rows]
+            phi = [1.0]
         dt = (step.after.end - step.before.start) / 2
         failing = set()
         for place, equation in enumerate(self._filters):
-            equation.absorb(step.rows[place], phi, dt)
+            equation.absorb(rows[place], phi, dt)
             if equation.signal > self._peak_signals[place]:
                 self._peak_signals[place] = equation.signal
             if equation.residual**2 > self._allowed(place):

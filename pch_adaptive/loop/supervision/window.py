@@ -27,6 +27,7 @@ class Window:
 
     Attributes:
         delay: From a command's stamp until it acts: as configured, or as it has been measured.
+        latest_command: For each motor.
     """
 
     def __init__(self, config: ControllerConfig, drive: Drive) -> None:
@@ -44,7 +45,7 @@ class Window:
         self._last_stride: Stride | None = None
         self._stamps = array("d")
         self._commands = [array("d") for _ in config.dynamics.driven]
-        self._last_command: Vector = [0.0] * config.dynamics.inputs
+        self.latest_command: Vector = [0.0] * config.dynamics.inputs
 
     def __len__(self) -> int:
         return len(self._steps)
@@ -63,9 +64,9 @@ class Window:
     def record(self, stamp: float, command: Vector) -> None:
         """Note the answer to the sample with this stamp."""
         if not self._stamps:  # until it acts, the one before it does
-            self._append(stamp - self.delay - self._config.state_timeout, self._last_command)
+            self._append(stamp - self.delay - self._config.state_timeout, self.latest_command)
         self._append(stamp, command)
-        self._last_command = command
+        self.latest_command = command
 
     def add(self, stride: Stride, values: Vector) -> Step | None:
         """Take the next stride, and return the step to it from the last one."""

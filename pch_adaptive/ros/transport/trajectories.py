@@ -16,6 +16,7 @@ from pch_adaptive.loop.joint_collector import JointCollector
 from pch_adaptive.ros.transport.names import TRAJECTORY_TOPIC
 from pch_adaptive.ros.transport.polling import Inbox
 from pch_adaptive.ros.transport.trajectory_bytes import read_request
+from pch_adaptive.startup import reserve_memory
 
 
 class Trajectories:
@@ -34,6 +35,8 @@ class Trajectories:
         self.dispatcher = Dispatcher(config, guide, self._start_time, self._log)
         # Reliable, because a long trajectory is many packets, and one lost would lose it all.
         self._inbox = Inbox(node, JointTrajectory, f"~/{TRAJECTORY_TOPIC}", QoSProfile(depth=1))
+        if config.dynamics.is_fully_actuated:
+            reserve_memory()
         self._action: Any = None
         if config.dynamics.is_fully_actuated and find_spec("control_msgs"):
             from pch_adaptive.ros.transport.trajectory_action import TrajectoryAction

@@ -1,0 +1,114 @@
+"""The speed of a seven-joint arm's step, and of its node."""
+
+import gc
+import json
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import numpy as np
+import rclpy
+from rclpy.serialization import serialize_message
+
+from benchmarks.arm_baselines import SlotineLi
+from benchmarks.arm_rig import EXAMPLE, Arm, MujocoPlant
+from benchmarks.nodes import LONG, drive, state_message
+from benchmarks.rig import print_markdown, print_ratios
+from pch_adaptive.control.trajectory import Points
+from pch_adaptive.ros.local_nodes import stay_on_this_machine
+from pch_adaptive.ros.transport.planner import message_of
+
+ROUNDS, SECONDS, POINTS, PAUSE = 7, 10, 10_000, 1.5
+ROLL = """<joint name="arm_roll" type="revolute">
+    <parent link="upper_arm"/><child link="elbow_housing"/>
+    <origin xyz="0 0 0"/><axis xyz="0 0 1"/><limit lower="-3" upper="3" effort="50" velocity="3"/>
+  </joint>
+  <link name="elbow_housing"><inertial><origin xyz="0 0 0.35"/><mass value="0.8"/>
+    <inertia ixx="0.002" iyy="0.002" izz="0.001" ixy="0" ixz="0" iyz="0"/></inertial></link>
+</robot>"""
+
+
+def main():
+    with TemporaryDirectory() as folder:
+        urdf = Path(folder, "seven.urdf")
+        text = EXAMPLE.read_text().replace('parent link="upper_arm"', 'parent link="elbow_housing"')
+        urdf.write_text(text.replace("</robot>", ROLL))
+        joints = (*Arm.joints[:2], "arm_roll", *Arm.joints[2:])
+        arms = [
+            Arm(urdf, joints, home=(0, 0.3, 0, 1, 0, 0.8, 0), rate=rate) for rate in (500, 1000)
+        ]
+        print_ratios([time_steps(arm) for arm in arms])
+        stay_on_this_machine()
+        rclpy.init(args=[])
+        header = ["Rate", "Answered", "Round trip", "99th percentile", "Longest with a trajectory"]
+        print_markdown([*header, "Start", "Memory"], [time_node(arm) for arm in arms])
+        rclpy.shutdown()
+
+
+def motion(arm):
+    """Return the arm's swing after a pause, eased in and out."""
+    times = np.linspace(0, LONG, POINTS)
+    ease = np.sin(np.pi / 2 * np.clip(np.minimum(times - PAUSE, LONG - 1 - times), 0, 1)) ** 4
+    position = arm.home + ease[:, None] * (arm.swing(times - PAUSE)[0] - arm.home)
+    velocity = np.gradient(position, times, axis=0)
+    return Points(times, np.stack([position, velocity, np.gradient(velocity, times, axis=0)], 1))
+
+
+def started(arm):
+    controller, points = arm.controller(), motion(arm)
+    controller.follow(points.times, *points.table.swapaxes(0, 1))
+    return controller
+
+
+def recorded_states(arm, seconds):
+    """Return the states of a closed loop whose load changes every 5 s."""
+    plant, controller, states = MujocoPlant(arm), started(arm), []
+    read = plant.read
+    plant.read = lambda: states.append(read()) or states[-1]
+    for period in range(seconds // 5):
+        plant.grasp(arm.load / (1 + period % 2))
+        plant.run(controller, 5)
+    assert (controller.fault, controller.warnings) == ("", ())
+    return states
+
+
+def time_steps(arm):
+    states = recorded_states(arm, SECONDS)
+
+    def mean_microseconds(controller):
+        began = perf_counter()
+        for state in states:
+            controller.step(*state)
+        return 1e6 * (perf_counter() - began) / len(states)
+
+    def one_round():
+        baseline = SlotineLi(arm, bandwidth=25.0, load=1.0, friction=1.0)
+        return mean_microseconds(started(arm)), mean_microseconds(baseline)
+
+    return (
+        f"`Controller.step` at {arm.rate:g} Hz",
+        "µs",
+        *np.median([one_round() for _ in range(ROUNDS)], axis=0),
+    )
+
+
+def time_node(arm):
+    states = [state_message(arm.joints, *state) for state in recorded_states(arm, LONG)]
+    trajectory = message_of(motion(arm), arm.joints)
+    trajectory.header.stamp.sec = 1
+    trajectory = serialize_message(trajectory)
+    gc.collect()
+    gc.freeze()
+    arguments = ["pch_adaptive.ros", "pch_controller", "--ros-args", "--log-level", "warn"]
+    for key, value in (
+        arm.parameters() | {"autostart": True, "supervision.action": "warn"}
+    ).items():
+        arguments += ["-p", f"{key}:={json.dumps(value)}"]
+    run = drive(arguments, states, arm.rate, 0.0, trajectory)
+    return [
+        f"{arm.rate:g} Hz",
+        f"{run.answered:.3%}",
+        *(f"{trip:.0f} µs" for trip in (run.median, run.slow, run.held_up)),
+        f"{run.start:.1f} s",
+        f"{run.early_memory:.0f} to {run.late_memory:.0f} MB",
+    ]

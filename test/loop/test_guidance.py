@@ -1,0 +1,148 @@
+"""`Controller.follow`, and an arm that must not leap."""
+
+from math import tau
+
+import numpy as np
+import pytest
+from shipped import controller, noisy_rig, plant
+from urdfs import ODD, config_of
+
+from pch_adaptive import Controller, InputError
+from pch_adaptive.simulation.closed_loop import simulate
+
+KNOTS = np.arange(0, 8.01, 0.25)
+NO_TASK = {"task.trajectory_file": "", "task.grasp_time": 0.0}
+
+
+def wave(time, start):
+    swing = np.multiply.outer(time, np.ones(len(start)))
+    return start + 0.5 * (1 - np.cos(2 * swing)), np.sin(2 * swing), 2 * np.cos(2 * swing)
+
+
+@pytest.fixture
+def arm():
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    return controller("arm"), plant("arm", NO_TASK)
+
+
+@pytest.mark.parametrize("auto", [False, True])
+@pytest.mark.parametrize("name", ["pendulum", "small_pendulum", "two_link_arm"])
+def test_every_fully_actuated_system_tracks(name, auto):
+    gains = {"gains.kv": 20.0} if name == "pendulum" else {}
+    ours, theirs = noisy_rig(name, {"tuning.auto": auto} | gains)
+    start = np.array(theirs.state[: len(theirs.state) // 2])
+    ours.follow(KNOTS, *wave(KNOTS, start))  # before the first state
+    run = simulate(ours, theirs, 8)
+    assert abs(run.position - wave(run.time, start)[0])[500:].max() < 0.01
+    assert (ours.fault, ours.warnings) == ("", ())
+
+
+def test_a_setpoint_ends_a_trajectory_and_a_restart_forgets_it():
+    ours, theirs = noisy_rig("two_link_arm", {"tuning.auto": True})
+    simulate(ours, theirs, 2)
+    ours.follow([20.0], [[0.0, 0.0]])
+    assert ours.status().target == [0.0, 0.0]
+    ours.set_parameters({"setpoint": [1.2, 0.8]})  # as it was before
+    assert simulate(ours, theirs, 1).position[-1] == pytest.approx([1.2, 0.8], abs=0.01)
+    ours.follow([20.0], [[0.0, 0.0]])
+    ours.stop()
+    with pytest.raises(InputError, match="has stopped"):
+        ours.follow([20.0], [[0.0, 0.0]])
+    ours.start()
+    assert list(ours.status().target) == [1.2, 0.8]
+
+
+def test_a_mechanism_with_an_undriven_joint_refuses():
+    with pytest.raises(InputError, match="joint with no motor"):
+        controller("inertia_wheel").follow([1.0], [[0.0, 0.0]])
+
+
+POSE = [0.0, 0.2, 1.2, 0.0, 1.2, 0.0]
+REST = [0.0] * 6
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (([], []), "no points"),
+        (([2, 3], [POSE]), "2 rows of 6"),
+        (([2], [POSE[:5]]), "1 rows of 6"),
+        (([2, 3], [POSE, POSE[:5]]), "rows of one length"),
+        (([2], [["a"] * 6]), "must be numbers"),
+        (([2, 3], [POSE, POSE], [REST]), "velocities must be"),
+        (([2], [POSE], None, [REST]), "accelerations but no velocities"),
+        (([2, 2], [POSE, POSE]), "must increase, and do not at point 1"),
+        (([2, 3], [POSE, [np.nan] * 6]), "point 1 is not finite"),
+        (([0.2, 0.4], [POSE, POSE]), "ended already"),
+        (([9], [[0, 2.1, 0, 0, 0, 0]]), "takes shoulder to 2.1 .*outside position_limit"),
+        (([5, 9], [[0, 1.9, 0, 0, 0, 0]] * 2, [[0, 1, 0, 0, 0, 0], REST]), "takes shoulder to"),
+        (([2, 2.1], [POSE, [1.0, *POSE[1:]]]), "moves waist at 10 near point 1"),
+        (([0.5, 0.7], [[1.0, *POSE[1:]]] * 2), "on the way from where it is"),
+    ],
+)
+def test_a_bad_trajectory_is_refused_and_the_old_one_goes_on(arm, arguments, words):
+    ours, theirs = arm
+    simulate(ours, theirs, 0.004)
+    ours.follow([1.0], [[0.3, *POSE[1:]]], [REST])
+    simulate(ours, theirs, 0.5)
+    with pytest.raises(InputError, match=words):
+        ours.follow(*arguments)
+    assert simulate(ours, theirs, 0.8).position[-1, 0] == pytest.approx(0.3, abs=0.003)
+
+
+def test_an_arm_holds_where_it_is_activated(arm):
+    ours, theirs = arm
+    assert abs(simulate(ours, theirs, 1).position - POSE).max() < 0.02
+    ours.follow([2.0], [[0.5, *POSE[1:]]], [REST])
+    simulate(ours, theirs, 1.5)
+    ours.stop()
+    theirs.state = [-1.0, *POSE[1:], *REST]  # moved by hand
+    ours.start()
+    assert abs(simulate(ours, theirs, 1).position[:, 0] + 1.0).max() < 0.003
+
+
+@pytest.mark.parametrize("at_activation", [True, False])
+def test_a_far_setpoint_is_approached_within_the_speed_limits(arm, at_activation):
+    far, slow = [2.5, -0.5, -1.0, 2.0, -1.0, 2.9], {"velocity_limit": [1.5] * 6}
+    ours = controller("arm", slow | ({"setpoint": far} if at_activation else {}))
+    simulate(ours, arm[1], 0.2)
+    ours.set_parameters({} if at_activation else {"setpoint": far})
+    run = simulate(ours, arm[1], 6)
+    assert abs(run.velocity).max() < 0.6 * 1.5
+    assert run.position[-1] == pytest.approx(far, abs=1e-3)
+
+
+def test_a_stream_of_setpoints_is_followed(arm):
+    ours, theirs = arm
+    for target in np.linspace(0, 1, 100):
+        ours.set_parameters({"setpoint": [target, *POSE[1:]]})
+        simulate(ours, theirs, 0.02)
+    assert theirs.state[0] == pytest.approx(1.0, abs=0.1)
+
+
+def test_a_stamp_that_jumps_does_not_move_the_reference(arm):
+    ours, _ = arm
+    for k in range(4):
+        ours.step(100 + 0.004 * k, POSE, REST)
+    ours.follow([110.0], [[1.0, *POSE[1:]]])
+    for stamp in (0.0, 0.004, 500.0, 500.004):
+        ours.step(stamp, POSE, REST)
+        assert ours.status().reference[0] == pytest.approx(0.0, abs=0.003)
+
+
+def test_a_plan_that_starts_whole_turns_away_on_a_continuous_joint(arm):
+    ours = Controller(config_of(ODD, joints=["turn"]))
+    ours.step(0.0, [2 * tau + 0.1], [0.0])
+    ours.follow([0.0, 2.0], [0.1, 1.1])
+    assert ours.status().target == pytest.approx([2 * tau + 1.1])
+
+
+def test_a_urdfs_limit_trips_only_beyond_a_margin(arm):
+    for position, given, trips in (
+        (2.01, {}, False),
+        (2.03, {}, True),
+        (1.91, {"position_limit.high": [1.9] * 6}, True),
+    ):
+        ours = controller("arm", given)
+        ours.step(0.0, [0, position, 0, 0, 0, 0], REST)
+        assert ours.fault.startswith("trip: shoulder position") == trips
