@@ -17,7 +17,7 @@ RUN = $(VENV)/bin/python
 PIP = $(RUN) -m pip --quiet --disable-pip-version-check
 EXTRAS_view = gui
 EXTRAS_test = gui bags urdf test
-EXTRAS_bench = urdf bench
+EXTRAS_bench = bags urdf bench
 EXTRAS_urdf = urdf
 EXTRAS = $(strip $(ROS_EXTRA) $(EXTRAS_$*))
 # Pinocchio is large, so it comes only with a config that needs it.

@@ -15,6 +15,13 @@ EXAMPLE = Path(__file__).parents[1] / "config" / "arm.urdf"
 ENCODER_STEP, VELOCITY_NOISE, TIME_STEP = tau / 2**17, 0.005, 0.001
 # As shares of each joint's effort limit:
 VISCOUS, COULOMB, ROTOR = 0.012, 0.008, 0.005
+ROLL = """<joint name="arm_roll" type="revolute">
+    <parent link="upper_arm"/><child link="elbow_housing"/>
+    <origin xyz="0 0 0"/><axis xyz="0 0 1"/><limit lower="-3" upper="3" effort="50" velocity="3"/>
+  </joint>
+  <link name="elbow_housing"><inertial><origin xyz="0 0 0.35"/><mass value="0.8"/>
+    <inertia ixx="0.002" iyy="0.002" izz="0.001" ixy="0" ixz="0" iyz="0"/></inertial></link>
+</robot>"""
 
 
 @dataclass
@@ -167,3 +174,11 @@ def start_swinging(controller, plant, seconds=30.0):
     plant.step(controller)
     knots = np.arange(0, seconds, 0.1)
     controller.follow(knots, *plant.arm.swing(knots))
+
+
+def seven_joints(folder, rate=500):
+    """Return the example arm with a roll in its upper arm, whose URDF is written to this folder."""
+    text = EXAMPLE.read_text().replace('parent link="upper_arm"', 'parent link="elbow_housing"')
+    (urdf := folder / "seven.urdf").write_text(text.replace("</robot>", ROLL))
+    joints = (*Arm.joints[:2], "arm_roll", *Arm.joints[2:])
+    return Arm(urdf, joints, home=(0, 0.3, 0, 1, 0, 0.8, 0), rate=rate)

@@ -11,7 +11,7 @@ import rclpy
 from rclpy.serialization import serialize_message
 
 from benchmarks.arm_baselines import SlotineLi
-from benchmarks.arm_rig import EXAMPLE, Arm, MujocoPlant
+from benchmarks.arm_rig import MujocoPlant, seven_joints
 from benchmarks.nodes import LONG, drive, state_message
 from benchmarks.rig import print_markdown, print_ratios
 from pch_adaptive.control.trajectory import Points
@@ -19,24 +19,11 @@ from pch_adaptive.ros.local_nodes import stay_on_this_machine
 from pch_adaptive.ros.transport.planner import message_of
 
 ROUNDS, SECONDS, POINTS, PAUSE = 7, 10, 10_000, 1.5
-ROLL = """<joint name="arm_roll" type="revolute">
-    <parent link="upper_arm"/><child link="elbow_housing"/>
-    <origin xyz="0 0 0"/><axis xyz="0 0 1"/><limit lower="-3" upper="3" effort="50" velocity="3"/>
-  </joint>
-  <link name="elbow_housing"><inertial><origin xyz="0 0 0.35"/><mass value="0.8"/>
-    <inertia ixx="0.002" iyy="0.002" izz="0.001" ixy="0" ixz="0" iyz="0"/></inertial></link>
-</robot>"""
 
 
 def main():
     with TemporaryDirectory() as folder:
-        urdf = Path(folder, "seven.urdf")
-        text = EXAMPLE.read_text().replace('parent link="upper_arm"', 'parent link="elbow_housing"')
-        urdf.write_text(text.replace("</robot>", ROLL))
-        joints = (*Arm.joints[:2], "arm_roll", *Arm.joints[2:])
-        arms = [
-            Arm(urdf, joints, home=(0, 0.3, 0, 1, 0, 0.8, 0), rate=rate) for rate in (500, 1000)
-        ]
+        arms = [seven_joints(Path(folder), rate) for rate in (500, 1000)]
         print_ratios([time_steps(arm) for arm in arms])
         stay_on_this_machine()
         rclpy.init(args=[])

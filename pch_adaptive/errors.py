@@ -1,5 +1,6 @@
 """The one exception that bad input raises."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -16,7 +17,8 @@ def suggest(name: str, choices: Iterable[str], listed_in: str = "") -> str:
     If they are many and are `listed_in` some page, it gives the nearest few and that page.
     """
     choices = list(choices)
-    if nearest := get_close_matches(name, choices, n=1):
+    plain = unicodedata.normalize("NFKC", name).lower()
+    if nearest := get_close_matches(name, choices, n=1) or get_close_matches(plain, choices, n=1):
         return f"did you mean '{nearest[0]}'?"
     if listed_in and len(choices) > MAX_CHOICES_SHOWN:
         few = ", ".join(get_close_matches(name, choices, n=3, cutoff=0.0))

@@ -28,6 +28,7 @@ def parser() -> ArgumentParser:
     _scenario(command("simulate", "Run the same controller and plant with no ROS."))
     _out(command("reproduce", "Run the paper's two examples as published, and draw its figures."))
     _check(command("check", "Judge a config's conditions for stability and learning."))
+    _excite(command("excite", "Design a motion to record, which reveals the unknowns."))
     _identify(command("identify", "Fit a system's parameters to a recording."))
     command("view", "Open the dashboard of a running controller.")
     return top
@@ -66,14 +67,46 @@ def _check(command: ArgumentParser) -> None:
     )
 
 
+def _excite(command: ArgumentParser) -> None:
+    add = command.add_argument
+    _controller_options(command)
+    add("config", type=find_config, help=f"{CONFIG_HELP}; the motion starts at its setpoint")
+    add(
+        "--unknown",
+        metavar="A,B",
+        help="what to reveal (default for a URDF: links,friction,rotors)",
+    )
+    add(
+        "--range",
+        metavar="A[,B...]",
+        help="how far each joint may go from the start (default: 0.8 rad or 0.15 m)",
+    )
+    add(
+        "--speed",
+        type=_positive,
+        default=0.5,
+        metavar="SHARE",
+        help="of the speed limits (default: 0.5)",
+    )
+    add("--duration", type=_positive, default=20.0, metavar="SECONDS", help="(default: 20)")
+    add(
+        "--publish", action="store_true", help="also send it to the running controller, which moves"
+    )
+    _out(command)
+
+
 def _identify(command: ArgumentParser) -> None:
     add = command.add_argument
     _controller_options(command)
-    add("log", type=Path, help="a CSV file or a ROS 2 bag")
+    add("log", type=Path, help="a CSV file, or a bag of ROS 1 or 2")
     source = command.add_mutually_exclusive_group(required=True)
     source.add_argument("--system", help="a built-in name, or module:attribute")
     source.add_argument("--config", type=find_config, help=CONFIG_HELP)
-    add("--unknown", metavar="A,B", help="the parameters to fit")
+    add(
+        "--unknown",
+        metavar="A,B",
+        help="the parameters to fit, or a URDF's groups links, friction, rotors and payload",
+    )
     add(
         "--column",
         action="append",
@@ -87,7 +120,8 @@ def _identify(command: ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON, not a table")
     add("--plot", type=Path, metavar="FILE", help="draw the fit and the replay")
     add("--output", type=Path, metavar="FILE", help="write a parameter file")
-    add("--force", action="store_true", help="overwrite those two files")
+    add("--output-urdf", type=Path, metavar="FILE", help="write an arm's URDF with the fit")
+    add("--force", action="store_true", help="overwrite those files, unless one is an input")
 
 
 def _out(command: ArgumentParser) -> None:

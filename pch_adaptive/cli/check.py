@@ -5,10 +5,9 @@ from argparse import Namespace
 from pch_adaptive.check.full import verdicts
 from pch_adaptive.check.verdict import Verdict
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.config.node import CONTROLLER, PLANT
-from pch_adaptive.config.parameter_file import Entry, read_entries
+from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.plant import PlantConfig
-from pch_adaptive.config.selection import entries_for, own_parameters, read_section
+from pch_adaptive.config.selection import read_plant_beside, read_section
 from pch_adaptive.errors import InputError
 
 
@@ -16,9 +15,7 @@ def run(options: Namespace) -> int:
     """Print a verdict for each condition, with a counterexample under each that fails."""
     given = read_section(options.config, CONTROLLER, dict(options.param), options.namespace)
     config = ControllerConfig.parse(given)
-    same_system = [Entry(PLANT, key, value, "") for key, value in config.system_keys.items()]
-    plant_entries = entries_for(read_entries(options.config), PLANT, options.namespace)
-    plant_given = own_parameters(same_system + plant_entries, PLANT)
+    plant_given = read_plant_beside(options.config, config, options.namespace)
     plant = PlantConfig.parse(plant_given)
     rate = options.rate or plant.rate
     start = plant.initial.position if "initial.position" in plant_given else None

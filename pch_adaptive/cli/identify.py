@@ -1,92 +1,155 @@
 """`pch-adaptive identify`."""
 
-import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pch_adaptive.cli.identify_report import draw, print_json, print_summary
+from pch_adaptive.cli import calibration_report
+from pch_adaptive.cli.identify_report import draw, print_json, print_reading, print_summary
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.estimation.estimator import require_effect
+from pch_adaptive.identification.arm_files import arm_file, fitted_urdf
 from pch_adaptive.identification.batch_fit import Fit, batch_fit
+from pch_adaptive.identification.calibration import calibrate
 from pch_adaptive.identification.findings import Findings, bounds_to_include
 from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.replay import replay
 from pch_adaptive.identification.rig_file import rig_file
 from pch_adaptive.logs import read_recording
 from pch_adaptive.logs.conversion import to_log
-from pch_adaptive.logs.csv_header import ROLES
+from pch_adaptive.logs.csv_columns import ROLES
+from pch_adaptive.logs.effort_choice import choose_effort
 from pch_adaptive.logs.recording import ANGLE_UNITS, Recording
+from pch_adaptive.urdf.source import locate
 
 # A log of unstated unit is tried in degrees too if a joint travels further than this.
 MIN_TRAVEL_FOR_DEGREES = 2.0
 MAX_ROWS_IN_DEGREES = 100_000
 MAX_RADIANS_PER_ROW = 0.7  # a log whose every joint often moves further is not in radians
+MAX_TIMES_LIMIT = 3.0  # and neither is an arm that goes this far beyond its speed limit,
+MAX_ARM_SPEED = 20.0  # or faster than this
+DEGREES = "the angles look like degrees; pass --units deg, or else --units rad"
 
 
 def run(options: Namespace) -> int:
-    """Read, fit, replay, and report."""
-    _check_destinations(options)
-    given = _given_parameters(options)
+    """Read, fit, and report."""
+    stated = _stated_parameters(options)
+    given = stated | _chosen_unknowns(options)
     config = ControllerConfig.parse(given | {"estimator.unknown": []})  # the fit needs no bounds
     unknown = _unknowns(config, given)
+    _check_destinations(options, config)
     recording = _read(options, config)
-    try:
-        log, fit = _fit_recording(recording, config, unknown)
-    except InputError as error:
-        raise InputError(f"{options.log}: {error}") from error
+    if config.arm:
+        _calibrate_arm(options, recording, config, stated, unknown)
+    else:
+        _fit_mechanism(options, recording, config, given, unknown)
+    return 0
+
+
+def _calibrate_arm(
+    options: Namespace,
+    recording: Recording,
+    config: ControllerConfig,
+    stated: dict[str, Any],
+    unknown: tuple[str, ...],
+) -> None:
+    assert config.arm
+    config.require_payload_link(unknown)
+    with _about_log(options.log), progress("fitting") as advance:
+        log = _tidy_log(recording, config)
+        if "position" not in recording.scale:
+            _require_radians(log, config)
+        fit = calibrate(log, config, unknown, advance)
+    warnings = [*recording.notes, *calibration_report.warnings_of(fit, config)]
+    print_reading(recording, warnings)
+    if options.json:
+        calibration_report.print_json(fit, config, recording, warnings)
+    else:
+        calibration_report.print_summary(fit, config)
+    if options.plot:
+        calibration_report.draw(fit, config, options.log.name).savefig(options.plot)
+    if options.output_urdf:
+        options.output_urdf.write_bytes(fitted_urdf(config.arm, config, fit).encode())
+    if options.output:
+        text = arm_file(config, stated, fit, log, options.output, options.output_urdf)
+        options.output.write_text(text, encoding="utf-8")
+
+
+def _fit_mechanism(
+    options: Namespace,
+    recording: Recording,
+    config: ControllerConfig,
+    given: dict[str, Any],
+    unknown: tuple[str, ...],
+) -> None:
+    """Fit the log, and replay the online estimator over it."""
+    with _about_log(options.log):
+        log = _tidy_log(recording, config)
+        fit = _fit(log, config, unknown)
+        if _looks_like_degrees(recording, config, unknown, fit):
+            raise InputError(DEGREES)
 
     online = ControllerConfig.parse(bounds_to_include(fit.estimate, config) | given)
     with progress("replaying") as advance:
         findings = Findings(online, log, fit, replay(online, log, advance), recording.notes)
 
-    for warning in findings.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    print_reading(recording, findings.warnings)
     if options.json:
-        print_json(findings)
+        print_json(findings, recording)
     else:
         print_summary(findings)
     if options.plot:
         draw(findings, options.log.name).savefig(options.plot)
     if options.output:
         options.output.write_text(rig_file(findings, given), encoding="utf-8")
-    return 0
 
 
-def _check_destinations(options: Namespace) -> None:
+def _check_destinations(options: Namespace, config: ControllerConfig) -> None:
     """Refuse now what could not be written after the fit, or would overwrite something."""
-    for path in filter(None, (options.output, options.plot)):
-        if path.exists() and (not options.force or path.samefile(options.log)):
-            raise InputError(
-                f"{path} exists; choose another name, or pass --force if it is not the log"
-            )
+    if options.output_urdf and not config.arm:
+        raise InputError(f"--output-urdf needs system: urdf, and not {config.system_name}")
+    inputs = [options.log, options.config]
+    inputs += [locate(config.urdf["urdf.file"])] if config.urdf.get("urdf.file") else []
+    inputs += options.log.iterdir() if options.log.is_dir() else []
+    outputs = list(filter(None, (options.output, options.output_urdf, options.plot)))
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("two of --output, --output-urdf and --plot are the same file")
+    for path in outputs:
+        if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs):
+            raise InputError(f"{path} exists, and is an input; choose another name")
+        if path.is_dir() or (path.exists() and not options.force):
+            raise InputError(f"{path} exists; choose another name, or pass --force")
         if not path.parent.is_dir():
             raise InputError(f"{path.parent} is no folder; make it first")
     if options.plot and options.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot: {options.plot} must end in .png, .pdf or .svg")
 
 
-def _given_parameters(options: Namespace) -> dict[str, Any]:
+def _stated_parameters(options: Namespace) -> dict[str, Any]:
     if options.config:
-        given = read_section(options.config, CONTROLLER, dict(options.param), options.namespace)
-    else:
-        given = {"system": options.system, **dict(options.param)}
-    if options.unknown:
-        given["estimator.unknown"] = [name.strip() for name in options.unknown.split(",")]
-    return given
+        return read_section(options.config, CONTROLLER, dict(options.param), options.namespace)
+    return {"system": options.system, **dict(options.param)}
+
+
+def _chosen_unknowns(options: Namespace) -> dict[str, Any]:
+    names = [name.strip() for name in options.unknown.split(",")] if options.unknown else []
+    return {"estimator.unknown": names} if names else {}
 
 
 def _unknowns(config: ControllerConfig, given: dict[str, Any]) -> tuple[str, ...]:
     key = "estimator.unknown"
-    unknown: tuple[str, ...] = config.settings[key].parse(given.get(key, []))
+    unknown = config.system.layout.expanded(config.settings[key].parse(given.get(key, [])))
     if not unknown or len(set(unknown)) < len(unknown):
-        raise InputError("name each parameter to fit once, as in --unknown mass,length")
+        example = "links,friction,rotors" if config.arm else "mass,length"
+        raise InputError(f"name each parameter to fit once, as in --unknown {example}")
     require_effect(config.dynamics.regressor(unknown))
     return unknown
 
@@ -111,21 +174,31 @@ def _named_columns(flags: Sequence[str]) -> dict[str, list[str]]:
     return columns
 
 
-def _fit_recording(
-    recording: Recording, config: ControllerConfig, unknown: tuple[str, ...]
-) -> tuple[Log, Fit]:
+@contextmanager
+def _about_log(path: Path) -> Iterator[None]:
+    """Name the log in any refusal."""
     try:
         with np.errstate(over="raise", invalid="raise"):
-            recording.tidy()
-            log = to_log(recording, config)
-            fit = _fit(log, config, unknown)
-            if _looks_like_degrees(recording, config, unknown, fit):
-                raise InputError(
-                    "the angles look like degrees; pass --units deg, or else --units rad"
-                )
+            yield
     except (ArithmeticError, np.linalg.LinAlgError) as error:
-        raise InputError(f"its numbers are out of range ({error})") from error
-    return log, fit
+        raise InputError(f"{path}: its numbers are out of range ({error})") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _tidy_log(recording: Recording, config: ControllerConfig) -> Log:
+    choose_effort(recording, config)
+    recording.tidy()
+    return to_log(recording, config)
+
+
+def _require_radians(log: Log, config: ControllerConfig) -> None:
+    """An arm's speed limits tell degrees from radians."""
+    speeds = np.quantile(abs(log.state[:, len(config.joints) :]), 0.95, axis=0)
+    if (
+        speeds > np.minimum(MAX_TIMES_LIMIT * np.array(config.velocity_limit), MAX_ARM_SPEED)
+    ).any():
+        raise InputError(DEGREES)
 
 
 def _fit(log: Log, config: ControllerConfig, unknown: tuple[str, ...]) -> Fit:

@@ -1,15 +1,26 @@
 """What `identify` found: as a table, as JSON and as a figure."""
 
 import json
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 from pch_adaptive.cli.output import print_table, time_axes
 from pch_adaptive.identification.findings import Findings
+from pch_adaptive.logs.recording import Recording
 
 JSON_FORMAT = 1
 
 
-def print_json(findings: Findings) -> None:
+def print_reading(recording: Recording, warnings: Sequence[str]) -> None:
+    """Say on standard error which columns or topics were used, and then the warnings."""
+    for role, names in recording.sources.items():
+        print(f"{role}: {', '.join(names)}", file=sys.stderr)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def print_json(findings: Findings, recording: Recording) -> None:
     """Print the numbers for a program to read."""
     fit = findings.fit
     result = {
@@ -23,6 +34,7 @@ def print_json(findings: Findings) -> None:
         "outlier_share": fit.outlier.mean(),
         "unexplained_share": fit.unexplained,
         "warnings": findings.warnings,
+        "sources": recording.sources,
     }
     print(json.dumps(result, indent=2))
 

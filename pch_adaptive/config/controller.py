@@ -68,6 +68,16 @@ def _unknown(key: str, system: AnySystem) -> Setting:
     )
 
 
+def _driver_model(key: str, system: AnySystem) -> dict[str, Setting]:
+    """An arm's driver has a model of its own, which a calibration leaves as it is."""
+    text = "As the driver has it; by default as in model.*"
+    return {
+        each.name: Setting(f"{key}.{each.name}", each.default, text, each.unit)
+        for each in system.layout.model
+        if isinstance(system, UrdfDynamics) and each.name in system.weighty_parameters
+    }
+
+
 def _bounds(key: str, system: AnySystem) -> dict[str, Setting]:
     text = "Low and high bound of the estimate; by default 1/4 and 4 times the guess"
     return {
@@ -181,6 +191,7 @@ class DriverSettings:
     adds_gravity: bool = single(
         False, "The driver adds the weight of model.* to each command, so send only the difference"
     )
+    model: Mapping[str, float] = declared_by(_driver_model)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -239,7 +250,8 @@ class ControllerConfig(NodeConfig):
         self._check_design_conditions()
         self._check_setpoint()
         if self.arm:
-            self._check_arm(self.arm)
+            self.arm.require_inertia(self.setpoint, self.values())
+            self.require_payload_link(self.estimator.unknown)
         if self.tuning.auto:
             self.design.require_tuning_rule(self.system_name)
         if self.swing_up.enabled:
@@ -248,6 +260,10 @@ class ControllerConfig(NodeConfig):
     def values(self) -> list[float]:
         """Return the first guess, the gains and the setpoint, as a system's functions take them."""
         return self.system.layout.values({**self.model, **self.gains}, self.setpoint)
+
+    def driver_values(self) -> list[float]:
+        """Return `values` for the model whose weight the driver adds."""
+        return self.system.layout.values({**self.model, **self.driver.model}, setpoint=None)
 
     @cached_property
     def design(self) -> Design:
@@ -282,6 +298,16 @@ class ControllerConfig(NodeConfig):
         """Whether the control law is the one that the system states."""
         return not self.tuning.auto or self.design.uses_own_target
 
+    def require_payload_link(self, unknown: tuple[str, ...]) -> None:
+        """Refuse a load, known or among these unknowns, if it could be on either of two arms."""
+        ends = self.arm.chain.rival_ends if self.arm else ()
+        is_unknown = any(name.startswith("payload_") for name in unknown)
+        if ends and (is_unknown or self.model["payload_mass"]):
+            raise InputError(
+                f"urdf.payload_link: not set, and the joints end in {' and '.join(ends)}; "
+                "name the link that carries the load"
+            )
+
     def require_motor_at_each_joint(self) -> None:
         """Refuse a trajectory for a mechanism that could not follow one."""
         if not self.dynamics.is_fully_actuated:
@@ -306,6 +332,9 @@ class ControllerConfig(NodeConfig):
             defaults[f"estimator.bounds.{each.name}"] = _default_bounds(each, guess)
         if isinstance(system, UrdfDynamics):
             defaults |= {
+                f"driver.{key}": given[key] for key in given if f"driver.{key}" in settings
+            }
+            defaults |= {
                 "velocity_limit": system.ratings.speed,
                 "position_limit.low": system.ratings.low,
                 "position_limit.high": system.ratings.high,
@@ -325,15 +354,6 @@ class ControllerConfig(NodeConfig):
             low, high = typed["position_limit"].low, typed["position_limit"].high
             typed["setpoint"] = system.ratings._replace(low=low, high=high).rest_pose
         return typed
-
-    def _check_arm(self, arm: UrdfDynamics) -> None:
-        arm.require_inertia(self.setpoint, self.values())
-        unknown = set(self.estimator.unknown) & set(arm.layout.groups["payload"])
-        if arm.chain.rival_ends and (unknown or self.model["payload_mass"]):
-            raise InputError(
-                f"urdf.payload_link: not set, and the joints end in "
-                f"{' and '.join(arm.chain.rival_ends)}; name the link that carries the load"
-            )
 
     def _check_bounds(self) -> None:
         for name in self.estimator.unknown:

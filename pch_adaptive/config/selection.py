@@ -53,6 +53,14 @@ def read_section(
     return given
 
 
+def read_plant_beside(
+    path: str | Path, controller: ControllerConfig, namespace: str | None
+) -> dict[str, Any]:
+    """Return what a file gives the plant, whose system is by default the controller's."""
+    same_system = [Entry(PLANT, key, value, "") for key, value in controller.system_keys.items()]
+    return own_parameters(same_system + entries_for(read_entries(path), PLANT, namespace), PLANT)
+
+
 def entries_for(entries: Sequence[Entry], node: str, namespace: str | None) -> list[Entry]:
     """Return the entries whose sections apply to this node."""
     possible = [entry for entry in entries if node_named_by(entry.section) in (node, None)]

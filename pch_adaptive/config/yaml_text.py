@@ -48,12 +48,24 @@ def read_leaves(text: str, source: str) -> list[Leaf]:
         leaves = list(islice((leaf for root in roots for leaf in walk.leaves(root)), MAX_KEYS))
     except yaml.MarkedYAMLError as error:
         where = f" line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{source}{where}: {error.problem}; mend the YAML there") from error
+        raise InputError(f"{source}{where}: {error.problem}; {_mend(text)}") from error
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{source}: not YAML text, or nested without end") from error
     if len(leaves) == MAX_KEYS:
         raise InputError(f"{source}: more than {MAX_KEYS} keys; give a parameter file")
     return leaves
+
+
+def _mend(text: str) -> str:
+    """Name a character that cannot be seen and that YAML forbids, if there is one."""
+    for number, line in enumerate(text.splitlines(), 1):
+        if line.lstrip(" ").startswith("\t"):
+            return f"line {number} is indented with a tab, and YAML takes only spaces"
+        if "\xa0" in line.partition("#")[0]:
+            return f"line {number} has a no-break space, so type it again"
+        if line.startswith("```"):
+            return "delete the lines of ```, which are Markdown"
+    return "mend the YAML there"
 
 
 class _Walk:

@@ -11,6 +11,7 @@ A function raises `ArithmeticError` or `ValueError` where the model is undefined
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from math import inf
 from typing import TypeAlias
 
 from pch_adaptive.core.arrays import Array, Vector
@@ -102,6 +103,10 @@ class Dynamics(ABC):
 
         M(q', θ) v' - M(q, θ) v + dt (∇_q H + friction)(midpoint, θ) = dt G u
         """
+
+    def longest_step(self, values: Vector) -> float:
+        """Return the longest step in seconds at which Runge-Kutta is stable, if that is known."""
+        return inf
 
     def outline(self, position: Vector, values: Vector) -> Outline:
         """Return lines through (x, y) points that draw the mechanism, in metres with y up."""

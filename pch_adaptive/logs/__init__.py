@@ -6,11 +6,9 @@ from pathlib import Path
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.errors import InputError
 from pch_adaptive.logs.bag import read_bag
+from pch_adaptive.logs.bag_storage import is_bag
 from pch_adaptive.logs.csv_file import read_csv
-from pch_adaptive.logs.recording import Recording
-
-MAX_GIBIBYTES = 4
-BAG_SUFFIXES = (".mcap", ".db3")
+from pch_adaptive.logs.recording import MAX_GIBIBYTES, Recording
 
 
 def read_recording(
@@ -25,6 +23,6 @@ def read_recording(
     files = [file for file in path.iterdir() if file.is_file()] if path.is_dir() else [path]
     if sum(file.stat().st_size for file in files) > MAX_GIBIBYTES * 2**30:
         raise InputError(f"{path}: larger than {MAX_GIBIBYTES} GiB; cut out a part of it")
-    if path.is_dir() or path.suffix.lower() in BAG_SUFFIXES:
+    if is_bag(path):
         return read_bag(path, config, state_topic, command_topic, progress)
     return read_csv(path, config, columns, progress)

@@ -1,18 +1,22 @@
-"""Reading a ROS 2 bag, MCAP or SQLite, with no ROS."""
+"""Reading the joint states and the commands in a bag, with no ROS."""
 
 from array import array
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import nan
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.errors import InputError
-from pch_adaptive.logs.recording import MAX_ROWS, Recording
+from pch_adaptive.logs.bag_storage import Bag, open_bag
+from pch_adaptive.logs.recording import Recording
 from pch_adaptive.loop.joint_collector import JointCollector
+from pch_adaptive.topic_names import COMMAND_TOPIC, STATE_TOPIC, topics_under
+
+Messages: TypeAlias = Iterable[tuple[float, Any]]
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 COMMAND_TYPES = (JOINT_STATE, "std_msgs/msg/Float64MultiArray", "std_msgs/msg/Float64")
@@ -25,15 +29,10 @@ def read_bag(
     command_topic: str | None,
     progress: Callable[[float], None],
 ) -> Recording:
-    """Return the joint states. Their own efforts are used if they have any, else the commands."""
+    """Return the joint states, and the commands too if the bag has any."""
     try:
-        from rosbags.highlevel import AnyReader
-        from rosbags.typesys import Stores, get_typestore
-    except ImportError as error:
-        raise InputError("reading a bag needs the rosbags library: pip install rosbags") from error
-    try:
-        with AnyReader([path], default_typestore=get_typestore(Stores.ROS2_JAZZY)) as reader:
-            return _read(reader, config, state_topic, command_topic, progress)
+        with open_bag(path) as bag:
+            return _read(bag, config, state_topic, command_topic, progress)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except Exception as error:  # rosbags, SQLite and the decompressors each have their own
@@ -42,23 +41,48 @@ def read_bag(
 
 
 def _read(
-    reader: Any,
+    bag: Bag,
     config: ControllerConfig,
     state_topic: str | None,
     command_topic: str | None,
     progress: Callable[[float], None],
 ) -> Recording:
-    types = {connection.topic: connection.msgtype for connection in reader.connections}
-    state_topic = _choose_topic(types, [JOINT_STATE], state_topic, ("joint_states",), "--topic")
-    recording, arrivals = _read_states(_Topic(reader, state_topic, progress), config)
-    if command_topic or not np.nan_to_num(recording.effort).any():
-        del types[state_topic]
-        endings = ("effort_command", "commands")
-        source = _choose_topic(types, COMMAND_TYPES, command_topic, endings, "--command-topic")
-        recording.effort = _read_commands(_Topic(reader, source, progress), config, arrivals)
-        recording.measured = False
-        recording.notes.append(f"took the efforts from {source}")
+    state_topic = _choose_topic(bag.types, [JOINT_STATE], state_topic, (STATE_TOPIC,), "--topic")
+    recording, arrivals = _read_states(state_topic, bag.messages(state_topic, progress), config)
+    others = {
+        name: kind for name, kind in bag.types.items() if name != state_topic and bag.count(name)
+    }
+    try:
+        sources = _command_topics(others, command_topic, config.driven_joints)
+        recording.command = np.hstack(
+            [
+                _read_commands(topic, bag.messages(topic, progress), names, arrivals)
+                for topic, names in sources.items()
+            ]
+        )
+    except InputError:
+        if command_topic or not np.nan_to_num(recording.effort).any():
+            raise
+        return recording  # commands that cannot be used are not needed either
+    recording.sources["command"] = list(sources)
+    if command_topic:
+        recording.use_commands()
     return recording
+
+
+def _command_topics(
+    types: Mapping[str, str], named: str | None, motors: Sequence[str]
+) -> dict[str, Sequence[str]]:
+    """Return the one topic of all motors, or else that of each, with the motors that it has."""
+    parent = named.strip("/") if named else COMMAND_TOPIC
+    of_each = [
+        [topic for topic in types if f"/{topic}".endswith(f"/{ending}")]
+        for ending in topics_under(parent, motors)
+    ]
+    if all(len(topics) == 1 for topics in of_each):
+        return {topic: [motor] for (topic,), motor in zip(of_each, motors, strict=True)}
+    endings = (COMMAND_TOPIC, "commands")
+    return {_choose_topic(types, COMMAND_TYPES, named, endings, "--command-topic"): motors}
 
 
 def _choose_topic(
@@ -84,40 +108,21 @@ def _choose_topic(
     return matches[0]
 
 
-class _Topic:
-    """Iterates over (seconds into the bag, message)."""
-
-    def __init__(self, reader: Any, name: str, progress: Callable[[float], None]) -> None:
-        self.name = name
-        self._reader = reader
-        self._progress = progress
-        self._connections = [each for each in reader.connections if each.topic == name]
-        self._count = sum(connection.msgcount for connection in self._connections)
-        if not 0 < self._count <= MAX_ROWS:
-            raise InputError(f"{name} has {self._count:,} messages; give 1 to {MAX_ROWS:,}")
-
-    def __iter__(self) -> Iterator[tuple[float, Any]]:
-        start = self._reader.start_time
-        messages = self._reader.messages(self._connections)
-        for count, (connection, nanoseconds, data) in enumerate(messages):
-            if count % 10_000 == 0:
-                self._progress(count / self._count)
-            yield 1e-9 * (nanoseconds - start), self._reader.deserialize(data, connection.msgtype)
-
-
-def _read_states(topic: _Topic, config: ControllerConfig) -> tuple[Recording, Array]:
+def _read_states(
+    topic: str, messages: Messages, config: ControllerConfig
+) -> tuple[Recording, Array]:
     """Return the states, and when each of them arrived."""
     collector = JointCollector(config.joints)
     joints = len(config.joints)
-    numbers = array("d")
-    for arrival, message in topic:
+    numbers, missing = array("d"), _doubles([nan] * joints)
+    for arrival, message in messages:
         if reading := collector.add(message, arrival):
             numbers.extend((arrival, reading.time))
             for signal in (reading.position, reading.velocity, reading.effort):
-                numbers.extend(signal if len(signal) == joints else [nan] * joints)
+                numbers.frombytes(_doubles(signal) if len(signal) == joints else missing)
     if not numbers:
         raise InputError(
-            f"{topic.name} has the joints {message.name}, not {sorted(collector.missing)}; "
+            f"{topic} has the joints {message.name}, not {sorted(collector.missing)}; "
             "name yours with -p joints:=[...]"
         )
     table = np.reshape(numbers, (-1, 2 + 3 * joints))
@@ -125,17 +130,19 @@ def _read_states(topic: _Topic, config: ControllerConfig) -> tuple[Recording, Ar
     position, velocity, effort = np.split(table[:, 2:], 3, axis=1)
     motor_effort = effort[:, list(config.dynamics.driven)]
     recording = Recording(time, position, velocity, motor_effort, {"time": 1.0}, measured=True)
+    recording.sources = {role: [topic] for role in ("time", "position", "velocity", "effort")}
     return recording, arrivals
 
 
-def _read_commands(topic: _Topic, config: ControllerConfig, state_arrivals: Array) -> Array:
+def _read_commands(
+    topic: str, messages: Messages, names: Sequence[str], state_arrivals: Array
+) -> Array:
     """Return the command that stood halfway between each state and the next."""
-    names = config.driven_joints
     numbers = array("d", [-np.inf, *[nan] * len(names)])  # nothing stood before the first
-    for arrival, message in topic:
+    for arrival, message in messages:
         effort = _effort_in(message, names)
         if len(effort) != len(names):
-            raise InputError(f"{topic.name} must carry an effort for each of {', '.join(names)}")
+            raise InputError(f"{topic} must carry an effort for each of {', '.join(names)}")
         numbers.extend((arrival, *effort))
     table = np.reshape(numbers, (-1, 1 + len(names)))
     halfway = state_arrivals + np.diff(state_arrivals, append=state_arrivals[-1]) / 2
@@ -148,3 +155,7 @@ def _effort_in(message: Any, names: Sequence[str]) -> Vector:
         return list(np.atleast_1d(message.data))
     efforts = dict(zip(message.name, message.effort, strict=False))
     return [efforts[name] for name in names if name in efforts]
+
+
+def _doubles(numbers: Vector) -> bytes:
+    return np.asarray(numbers, dtype=float).tobytes()

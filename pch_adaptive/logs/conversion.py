@@ -10,6 +10,7 @@ from pch_adaptive.logs.recording import Recording
 
 MAX_PERIOD = 0.09  # s: a slower log says little about a mechanism, so its unit is likely wrong
 COMPARISON_SECONDS = 0.05  # over which a velocity is held against the position's change
+WEIGHT_SECONDS = 0.005
 _MISREADINGS = {  # by the ratio of Δq/Δt to the velocity
     180 / np.pi: "the positions look like degrees; name the column 'position [deg]'",
     np.pi / 180: "the velocities look like degrees; name the column 'velocity [deg/s]'",
@@ -73,12 +74,18 @@ def _effort(recording: Recording, config: ControllerConfig, time: Array, state: 
         stall = np.array(config.motor.stall_effort)
         effort = np.clip(effort, -stall * (1.0 + back_emf), stall * (1.0 - back_emf))
     if config.driver.adds_gravity:
-        values, driven = config.values(), list(config.dynamics.driven)
-        positions = state[:, : len(config.joints)].tolist()
-        effort = (
-            effort + np.array([config.dynamics.gravity(q, values) for q in positions])[:, driven]
-        )
+        effort = effort + _weight(config, time, state[:, : len(config.joints)])
     return effort
+
+
+def _weight(config: ControllerConfig, time: Array, position: Array) -> Array:
+    """Return what the driver adds. It changes slowly, so a fast log needs it only now and then."""
+    rows = slice(None, None, max(1, int(WEIGHT_SECONDS / np.median(np.diff(time)))))
+    values = config.driver_values()
+    weights = np.array([config.dynamics.gravity(q, values) for q in position[rows].tolist()])
+    return np.transpose(
+        [np.interp(time, time[rows], weights[:, j]) for j in config.dynamics.driven]
+    )
 
 
 def _delayed(commands: Array, time: Array, delay: float) -> Array:

@@ -1,10 +1,12 @@
 """Reading the numbers of a CSV file: at NumPy's speed where it is clean, line by line where not."""
 
 import csv
+import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import chain, islice, repeat
+from itertools import chain, compress, islice, repeat
 from math import nan
 from pathlib import Path
 
@@ -14,13 +16,16 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.encoding import encoding_of
 from pch_adaptive.errors import InputError
-from pch_adaptive.logs.csv_header import Column, Header, find_columns, find_header, split
+from pch_adaptive.logs.csv_columns import find_columns
+from pch_adaptive.logs.csv_header import Header, find_header, split
+from pch_adaptive.logs.csv_signals import as_recording
 from pch_adaptive.logs.recording import MAX_ROWS, Recording
 
 MAX_LINES_ABOVE_HEADER = 200
 MAX_LINE_CHARACTERS = 100_000
 CHUNK_LINES = 20_000
-_WORDS_FOR_MISSING = {"", "na", "n/a", "null", "none"}
+_WORDS_FOR_MISSING = {"", "-", "na", "n/a", "null", "none"}
+_ACCOUNTANTS_MINUS = re.compile(r"\(([\d.]+)\)|([\d.]+)-")
 
 
 def read_csv(
@@ -38,17 +43,17 @@ def read_csv(
             lines = iter(partial(file.readline, MAX_LINE_CHARACTERS), "")
             top = list(islice(lines, MAX_LINES_ABOVE_HEADER))
             header = find_header(top, named)
-            columns = find_columns(header.names, config, named)
+            columns = find_columns(header, config, named)
             places = [column.place for role in columns for column in columns[role]]
-            body = chain(top[header.line :], lines)
+            body = _of_our_publisher(chain(top[header.line :], lines), header)
             table = _read_table(
                 body, header, places, lambda line: progress(line / (total_lines + 1))
             )
+        recording = as_recording(table, columns, header, config)
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from error
 
-    recording = _as_recording(table, columns)
-    if not columns["velocity"] and {"q1", "p1"} <= set(header.names):
+    if "velocity" not in columns and {"q1", "p1"} <= set(header.names):
         # `reproduce` wrote this, in the paper's coordinates q.
         recording.position = recording.position @ config.dynamics.encoders.T
     return recording
@@ -62,18 +67,13 @@ def _inspect(path: Path) -> tuple[str, int]:
         return encoding, sum(block.count(b"\n") for block in iter(partial(file.read, 2**22), b""))
 
 
-def _as_recording(table: Array, columns: Mapping[str, Sequence[Column]]) -> Recording:
-    """Split the table by role, and take the columns that state a unit to SI."""
-    ends = np.cumsum([len(of_role) for of_role in columns.values()])
-    signals = dict(zip(columns, np.split(table, ends[:-1], axis=1), strict=True))
-    known_scales = {}
-    for role, of_role in columns.items():
-        if any(column.scale for column in of_role):
-            signals[role] *= [column.scale or 1.0 for column in of_role]
-            known_scales[role] = 1.0
-    position = signals["position"]
-    velocity = signals["velocity"] if columns["velocity"] else np.full_like(position, nan)
-    return Recording(signals["time"][:, 0], position, velocity, signals["effort"], known_scales)
+def _of_our_publisher(lines: Iterator[str], header: Header) -> Iterator[str]:
+    """Blank the rows of a `rostopic` file that are about other joints than its first row."""
+    is_name = [name.startswith("field.name") for name in header.names]
+    if not any(is_name):
+        return lines
+    joints = header.delimiter.join(["", *compress(header.first_row, is_name), ""])
+    return (line if joints in line else "\n" for line in lines)
 
 
 def _read_table(
@@ -95,8 +95,9 @@ def _read_table(
 def _parse_at_once(lines: Sequence[str], header: Header, places: Sequence[int]) -> Array | None:
     """Return the numbers if every line is clean, or else None."""
     delimiter = header.delimiter
+    lines = [line for line in lines if line != "\n"]
     delimiter_counts = set(map(str.count, lines, repeat(delimiter)))
-    if delimiter == " " or delimiter_counts != {len(header.names) - 1}:
+    if delimiter_counts != {len(header.names) - 1}:
         return None
     if delimiter != ",":
         lines = [line.replace(",", ".") for line in lines]
@@ -114,7 +115,7 @@ def _parse_line_by_line(
     fewest_cells = len(names) if names[-1] else len(names) - 1  # the header may end in a delimiter
     rows = []
     for number, line in enumerate(lines, first_number):
-        if line.lstrip().startswith("#"):
+        if line.lstrip().startswith(("#", "```")):
             continue
         cells = split(line, header.delimiter)
         if not any(cells):
@@ -130,10 +131,12 @@ def _parse_line_by_line(
 
 
 def _parse_cell(cell: str, line: int, name: str) -> float:
-    if cell.lower() in _WORDS_FOR_MISSING:
+    if cell.lower() in _WORDS_FOR_MISSING or cell.startswith("#"):  # as in a spreadsheet's #N/A
         return nan
+    text = unicodedata.normalize("NFKC", cell).replace(",", ".").replace("−", "-")
     try:
-        return float(cell.replace(",", ".").replace("−", "-"))
+        match = _ACCOUNTANTS_MINUS.fullmatch(text)
+        return -float(match[1] or match[2]) if match else float(text)
     except ValueError:
         raise InputError(
             f"line {line}: '{cell[:40]}' under '{name}' is not a number; mend or delete it"

@@ -12,6 +12,7 @@ from pch_adaptive.errors import InputError, suggest
 
 Rows: TypeAlias = NDArray[np.intp]
 
+MAX_GIBIBYTES = 4
 MAX_ROWS = 10_000_000
 MIN_ROWS = 50
 MAX_STEPS_BACK = 5  # usual steps; a stamp that is further back starts another recording
@@ -27,6 +28,9 @@ class Recording:
         scale: To SI, for each of "time", "position" and "velocity" whose unit is known.
         measured: Whether `effort` is what acted, as opposed to what was commanded.
         notes: What the user should know about the reading.
+        command: The commands, if the file has them beside a measured `effort`.
+        sources: The columns or topics that each signal is from.
+        start: The file's own time of the first row, once the rows are tidy.
     """
 
     time: Array
@@ -36,6 +40,16 @@ class Recording:
     scale: dict[str, float] = field(default_factory=dict)
     measured: bool = False
     notes: list[str] = field(default_factory=list)
+    command: Array | None = None
+    sources: dict[str, list[str]] = field(default_factory=dict)
+    start: float = 0.0
+
+    def use_commands(self) -> None:
+        """Take the commands as the effort."""
+        assert self.command is not None
+        self.effort, self.command, self.measured = self.command, None, False
+        others = {role: names for role, names in self.sources.items() if role != "command"}
+        self.sources = others | {"effort": self.sources["command"]}
 
     def assume(self, units: Sequence[str]) -> None:
         """Take these units for the columns that state none."""
@@ -53,18 +67,31 @@ class Recording:
         rows = self._in_order(self._complete_rows())
         if dropped := len(self.time) - len(rows):
             self.notes.append(f"left out {dropped} rows that lack a value or repeat a time")
-        self.time = self.time[rows] - self.time[rows[0]]
+        self.start = float(self.time[rows[0]])
+        self.time = self.time[rows] - self.start
         self.position = self.position[rows]
         self.velocity = self.velocity[rows]
         self.effort = self.effort[rows]
 
     def _complete_rows(self) -> Rows:
         """Return the rows with every value. If most lack a velocity, give up all velocities."""
+        for role, signal in (
+            ("time", self.time),
+            ("position", self.position),
+            ("effort", self.effort),
+        ):
+            is_empty = np.atleast_1d(np.isnan(signal).all(axis=0))
+            if len(signal) and is_empty.any():
+                names = self.sources[role]
+                raise InputError(
+                    f"'{names[is_empty.argmax() % len(names)]}' has no {role} in any row"
+                )
         complete = np.isfinite(self.time + self.position.sum(axis=1) + self.effort.sum(axis=1))
         has_velocity = np.isfinite(self.velocity).all(axis=1)
-        if 2 * has_velocity.sum() > len(self.time):
+        if 2 * (complete & has_velocity).sum() > complete.sum():
             return np.flatnonzero(complete & has_velocity)
-        self.velocity[:] = np.nan
+        self.velocity = np.full_like(self.position, np.nan)
+        self.sources = {role: names for role, names in self.sources.items() if role != "velocity"}
         self.notes.append("no velocities: derived them from the positions")
         return np.flatnonzero(complete)
 

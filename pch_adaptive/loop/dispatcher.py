@@ -20,6 +20,10 @@ class Dispatcher:
         guide: Its stage that keeps the reference.
         start_time: Returns when a trajectory with this stamp starts, on the states' clock.
         on_end: Is told how each goal ends.
+
+    Attributes:
+        answered: How many goals have been taken up or refused.
+        news: What has last become of one.
     """
 
     def __init__(
@@ -33,6 +37,8 @@ class Dispatcher:
         self._guide = guide
         self._start_time = start_time
         self._on_end = on_end
+        self.answered = 0
+        self.news = "none"
         self._waiting: deque[Goal] = deque()
         self._checking: Generator[None, None, Points] | None = None  # the first of those
         self._running: tuple[Goal, Trajectory] | None = None
@@ -95,9 +101,14 @@ class Dispatcher:
             self._end(self._running[0], replaced)
         assert self._guide.trajectory
         self._running = (goal, self._guide.trajectory)
+        self.answered += 1
+        self.news = "following"
 
     def _end(self, goal: Goal, outcome: Outcome) -> None:
         goal.outcome = outcome
+        is_refusal = outcome.ending is Ending.REFUSED
+        self.answered += is_refusal
+        self.news = f"refused: {outcome.text}" if is_refusal else outcome.text
         self._on_end(outcome)
 
 

@@ -12,7 +12,7 @@ from pch_adaptive.loop.sample import Fault
 class Motor(NamedTuple):
     """One motor: torque = gain × command + gravity_share × weight, up to the ceiling.
 
-    The weight is the torque that holds the config's first model against gravity.
+    The weight is the torque that holds the driver's model against gravity.
     """
 
     gain: float = 1.0
@@ -30,7 +30,7 @@ class Drive:
 
     def __init__(self, config: ControllerConfig) -> None:
         self._dynamics = config.dynamics
-        self._first_model = config.values()
+        self._driver_model = config.driver_values()
         self._effort_limit = config.effort_limit
         self._lines = () if config.motor.is_ideal else config.motor.lines
         self.configured = Motor(gravity_share=float(config.driver.adds_gravity))
@@ -47,9 +47,9 @@ class Drive:
         self._is_ideal = all(each == Motor() for each in self.motors)
 
     def weight(self, position: Vector) -> list[float]:
-        """Return, for each motor, the torque that holds the first model here."""
+        """Return, for each motor, the torque that holds the driver's model here."""
         try:
-            torque = self._dynamics.gravity(position, self._first_model)
+            torque = self._dynamics.gravity(position, self._driver_model)
         except (ArithmeticError, ValueError) as error:
             raise Fault(f"the model's weight is undefined here: {error}") from error
         return [torque[joint] for joint in self._dynamics.driven]

@@ -23,8 +23,8 @@ from pch_adaptive.config.setting import Setting
 from pch_adaptive.config.system import awaits_description
 from pch_adaptive.errors import InputError
 from pch_adaptive.ros import require_ros
-from pch_adaptive.ros.transport.names import COMMAND_TOPIC, STATE_TOPIC
 from pch_adaptive.simulation.scenario import load_scenario
+from pch_adaptive.topic_names import COMMAND_TOPIC, STATE_TOPIC
 
 PACKAGE = "pch_adaptive"
 PLUGIN = "pch_adaptive.dashboard.plugin.DashboardPlugin"

@@ -31,7 +31,7 @@ class Plant:
         self.state = [*config.initial.position, *config.initial.velocity]
         self._dynamics = config.dynamics
         self._holds_load = config.task.holds_load(0.0)
-        self._values = config.values(self._holds_load)
+        self._update_values()
         file = config.task.trajectory_file
         self.trajectory = read_trajectory(file, config.joints) if file else None
         self._sensors = Sensors(config.seed)
@@ -47,7 +47,7 @@ class Plant:
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change live parameters, such as the true length. Positions and velocities carry on."""
         self.config = self.config.changed(changes)
-        self._values = self.config.values(self._holds_load)
+        self._update_values()
 
     def push(self) -> None:
         """Apply `push.effort` from now, for `push.duration`."""
@@ -73,7 +73,7 @@ class Plant:
         time = self.time
         if self.config.task.holds_load(time) != self._holds_load:
             self._holds_load = not self._holds_load
-            self._values = self.config.values(self._holds_load)
+            self._update_values()
         self._samples += 1
         self.time = self._samples / self.config.rate
         try:
@@ -89,6 +89,10 @@ class Plant:
                 f"the plant diverged at {self.time:g} s; set effort_limit, or lower the gains or "
                 "integration_step"
             )
+
+    def _update_values(self) -> None:
+        self._values = self.config.values(self._holds_load)
+        self._step = min(self.config.integration_step, self._dynamics.longest_step(self._values))
 
     def _stretches(self, start: float) -> list[tuple[float, Vector]]:
         """Return (duration, command) for each stretch in which the torque counts as constant."""
@@ -113,7 +117,7 @@ class Plant:
 
     def _integrate(self, torque: Vector, duration: float) -> None:
         """Move the state on, by the classical Runge-Kutta method."""
-        steps = max(1, ceil(duration / self.config.integration_step - 1e-6))
+        steps = max(1, ceil(duration / self._step - 1e-6))
         h = duration / steps
         rate, values = self._dynamics.state_rate, self._values
         z = self.state

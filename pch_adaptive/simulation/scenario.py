@@ -84,7 +84,7 @@ def _same_driver(controller: ControllerConfig, plant: PlantConfig) -> dict[str, 
     """Return the plant's parameters for the driver that the controller's config describes."""
     driver = {
         f"driver.model.{name}": value
-        for name, value in controller.model.items()
+        for name, value in {**controller.model, **controller.driver.model}.items()
         if value != plant.driver.model.get(name, value) or not controller.arm
     }
     line = ("motor.no_load_speed", "motor.stall_effort") if not controller.motor.is_ideal else ()

@@ -1,5 +1,6 @@
 """`Dynamics` for a URDF. Every controlled joint has a motor."""
 
+from functools import cached_property
 from operator import add, sub
 
 import numpy as np
@@ -8,6 +9,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics, Outline, OutlineInSpace
 from pch_adaptive.core.limits import Ratings
 from pch_adaptive.errors import InputError
+from pch_adaptive.urdf.bodies import POINT_SIZE
 from pch_adaptive.urdf.chain import Chain
 from pch_adaptive.urdf.friction import friction, friction_slope
 from pch_adaptive.urdf.masses import Masses
@@ -16,6 +18,8 @@ from pch_adaptive.urdf.parameters import layout_of
 from pch_adaptive.urdf.regressor import UrdfRegressor
 
 MIN_INERTIA_SHARE = 1e-9  # of the heaviest joint's; less is rounding
+STABLE_STEP = 2.0  # time constants
+SHORTEST_STEP = 2e-5  # s
 UNMODELLED_SHARE = 0.01  # of a joint's typical effort
 
 
@@ -48,6 +52,12 @@ class UrdfDynamics(Dynamics):
         bare = self.inertia(self.ratings.rest_pose, self.layout.values({}, setpoint=None))
         self._bare_inertias = (bare.diagonal() + MIN_INERTIA_SHARE).tolist()
         self._regressors: dict[tuple[str, ...], UrdfRegressor] = {}
+
+    @cached_property
+    def weighty_parameters(self) -> set[str]:
+        """The names of the masses and the centres."""
+        bodies = (self.places.payload, *self.places.links.values())
+        return {each.name for place in bodies for each in self.layout.model[place][:POINT_SIZE]}
 
     def state_rate(self, state: Vector, torque: Vector, values: Vector) -> Vector:
         return [*state[self._n :], *self._acceleration(state, torque, values)]
@@ -103,6 +113,16 @@ class UrdfDynamics(Dynamics):
                 self.layout, self.places, self._masses, unknown, self.ratings.friction
             )
         return self._regressors[unknown]
+
+    def longest_step(self, values: Vector) -> float:
+        """Friction at rest is the fastest thing in an arm."""
+        places = self.places
+        slopes = list(
+            map(friction_slope, [0.0] * self._n, values[places.viscous], values[places.coulomb])
+        )
+        mobility = np.linalg.pinv(self.inertia(self.ratings.rest_pose, values))
+        fastest = float(abs(np.linalg.eigvals(mobility * slopes)).max())
+        return max(STABLE_STEP / (fastest + 1e-9), SHORTEST_STEP)
 
     def outline(self, position: Vector, values: Vector) -> Outline:
         return side_view(self.outline_in_space(position, values))

@@ -1,6 +1,7 @@
 """The example arm and its trajectories, between real nodes."""
 
 import signal
+import sys
 
 import numpy as np
 import pytest
@@ -106,6 +107,25 @@ def test_the_urdf_and_a_long_trajectory_come_by_topic(rig):
     assert max(abs(np.array(error.position)).max() for error in errors) < 0.01
     trunk = markers[-1].markers[0]
     assert (trunk.header.frame_id, trunk.points[1].z) == ("base", pytest.approx(0.1))
+
+
+def test_excite_publishes_only_when_asked_and_from_where_the_arm_is(rig, tmp_path):
+    rig.start("pch_controller", "arm", {"state_timeout": 5.0})
+    rig.start("pch_plant", "arm", PLANT | {"lockstep": False})
+    rig.until(lambda: rig.report().get("text") == "in control")
+
+    def excite(*options):
+        command = ["-m", "pch_adaptive", "excite", "arm", "--unknown=friction", "--duration=4"]
+        process = rig.spawn(sys.executable, *command, "--out", tmp_path, *options)
+        rig.until(lambda: process.poll() is not None)
+        return process.returncode, process.output()
+
+    assert excite()[0] == 0
+    status, said = excite("--publish", "-psetpoint:=[1,0.2,1.2,0,1.2,0]")
+    assert (status, "waist is 1 from the start" in said) == (1, True)
+    assert rig.report()["trajectory"] == "none"
+    assert excite("--publish", "--namespace", rig.namespace)[0] == 0
+    rig.until(lambda: rig.report()["trajectory"] == "done")
 
 
 def test_a_signal_ends_the_wait_for_a_urdf(rig):

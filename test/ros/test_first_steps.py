@@ -12,7 +12,7 @@ from rig import Driver
 from std_msgs.msg import Float64
 
 from pch_adaptive import InputError
-from pch_adaptive.ros.transport.names import topics_under
+from pch_adaptive.topic_names import topics_under
 
 SHARED = """
 /**:

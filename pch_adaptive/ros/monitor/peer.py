@@ -17,8 +17,10 @@ from rcl_interfaces.srv import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter, parameter_value_to_python
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory
 
 from pch_adaptive.ros.transport.qos import best_effort
+from pch_adaptive.topic_names import TRAJECTORY_TOPIC
 
 RETRY_PERIOD = 1.0  # s between requests for parameters that have not come
 
@@ -75,6 +77,10 @@ class Peer:
         self._subscriptions.append(
             self._node.create_subscription(kind, topic, callback, best_effort(50))
         )
+
+    def trajectory_publisher(self) -> Any:
+        """Return a new publisher on the node's topic for trajectories."""
+        return self._node.create_publisher(JointTrajectory, f"{self.name}/{TRAJECTORY_TOPIC}", 1)
 
     def unit(self, key: str) -> str:
         """Return a parameter's unit, which ends its description."""

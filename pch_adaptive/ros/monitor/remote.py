@@ -19,9 +19,9 @@ from std_msgs.msg import Float64
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.ros.monitor.peer import Peer, Report
-from pch_adaptive.ros.transport.names import topics_under
 from pch_adaptive.ros.transport.polling import Callbacks
 from pch_adaptive.ros.transport.qos import best_effort
+from pch_adaptive.topic_names import topics_under
 
 SILENCE_TIMEOUT = 2.0  # s without a diagnostic, after which a node counts as gone
 MAX_POLL_SECONDS = 0.05

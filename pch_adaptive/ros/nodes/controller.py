@@ -27,13 +27,13 @@ from pch_adaptive.loop.joint_collector import JointCollector, Reading
 from pch_adaptive.loop.milestones import EstimateLog, TargetLog
 from pch_adaptive.ros.transport.commands import CommandSender
 from pch_adaptive.ros.transport.description import given_to
-from pch_adaptive.ros.transport.names import STATE_TOPIC
 from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.polling import Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import QosOverrides, best_effort
 from pch_adaptive.ros.transport.rivals import CommandRivals, StateRivals
 from pch_adaptive.ros.transport.telemetry import ERROR, OK, WARN, Diagnostics, PlotTopics, RateMeter
 from pch_adaptive.ros.transport.trajectories import Trajectories
+from pch_adaptive.topic_names import STATE_TOPIC
 
 Lifecycle: TypeAlias = Literal["unconfigured", "inactive", "active", "finalized"]
 
@@ -264,6 +264,8 @@ class ControllerNode(LifecycleNode):
             "bandwidth": f"{status.bandwidth:.3g} rad/s" if status.bandwidth else "from gains.*",
             "last fault": self._last_fault or "none",
             "warnings": " | ".join(self._warnings) or "none",
+            "trajectories": self._dispatcher.answered,
+            "trajectory": self._dispatcher.news,
             "dropped states": self._dropped_states,
             **{f"estimate {name}": f"{value:.6g}" for name, value in estimate.items()},
             **{f"deviation {name}": f"{value:.2g}" for name, value in status.deviation.items()},

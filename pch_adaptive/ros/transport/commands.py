@@ -12,8 +12,8 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.ros.transport.names import COMMAND_TOPIC, topics_under
 from pch_adaptive.ros.transport.qos import OVERRIDABLE
+from pch_adaptive.topic_names import COMMAND_TOPIC, topics_under
 
 ACKNOWLEDGEMENT_TIMEOUT = Duration(seconds=0.5)
 ZERO_COUNT = 25  # if a third of the messages are lost, all of these are once in 10¹² stops

@@ -12,7 +12,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from pch_adaptive.config.parameter_file import Entry
 from pch_adaptive.config.setting import POSITIVE, Setting
 from pch_adaptive.errors import InputError, suggest
-from pch_adaptive.ros.transport.names import COMMAND_TOPIC, STATE_TOPIC
+from pch_adaptive.topic_names import COMMAND_TOPIC, STATE_TOPIC
 
 QOS_PREFIX = "qos_overrides."
 OVERRIDABLE = QoSOverridingOptions(

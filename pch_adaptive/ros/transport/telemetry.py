@@ -13,7 +13,7 @@ from std_msgs.msg import Float64
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.loop.controller import Status
-from pch_adaptive.ros.transport.names import topics_under
+from pch_adaptive.topic_names import topics_under
 
 OK = DiagnosticStatus.OK
 WARN = DiagnosticStatus.WARN

@@ -13,10 +13,10 @@ from pch_adaptive.loop.dispatcher import Dispatcher
 from pch_adaptive.loop.goal import Ending, Goal, Outcome
 from pch_adaptive.loop.guidance import Guide
 from pch_adaptive.loop.joint_collector import JointCollector
-from pch_adaptive.ros.transport.names import TRAJECTORY_TOPIC
 from pch_adaptive.ros.transport.polling import Inbox
 from pch_adaptive.ros.transport.trajectory_bytes import read_request
 from pch_adaptive.startup import reserve_memory
+from pch_adaptive.topic_names import TRAJECTORY_TOPIC
 
 
 class Trajectories:

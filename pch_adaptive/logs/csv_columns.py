@@ -1,0 +1,202 @@
+"""Which columns of a CSV file hold which signal of which joint. It never guesses among joints."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.logs.csv_header import Header
+from pch_adaptive.logs.csv_labels import (
+    CURRENT_UNITS,
+    UNITS,
+    Label,
+    labels_of,
+    name_and_unit,
+    plain,
+    tool_of,
+)
+
+ROLES = ("time", "position", "velocity", "effort")  # that the user can name
+MAX_NAMES_SHOWN = 8
+NO_JOINT = ("", "meas", "measured")
+UR_JOINTS = ("shoulder_pan", "shoulder_lift", "elbow", "wrist_1", "wrist_2", "wrist_3")
+_NUMBER = re.compile(r"(?:joint)?(\d+)")
+
+
+class Column(NamedTuple):
+    """Where a signal is, and its factor to SI if the header states a unit."""
+
+    place: int
+    scale: float | None
+    is_current: bool
+
+
+def find_columns(
+    header: Header, config: ControllerConfig, named: Mapping[str, Sequence[str]]
+) -> dict[str, list[Column]]:
+    """Return the columns of the time, the positions and the efforts, and of any other role."""
+    finder = _Finder(header, config, named)
+    found = {role: finder.find(role) for role in ROLES}
+    if "effort" not in named:
+        commands: list[Column] = []
+        try:
+            commands = finder.find("command")
+        except InputError:
+            if not found["effort"]:  # otherwise they are not needed
+                raise
+        found["effort"] = found["effort"] or finder.find("current", unless=commands)
+        found |= {"command": commands} if found["effort"] else {"effort": commands}
+    if any(column.is_current for column in found["effort"]):
+        found |= {role: finder.find(role) for role in ("target_current", "target_moment")}
+    for role in ("time", "position", "effort"):
+        if not found[role]:
+            raise InputError(f"no {role} column {finder.among(role)}")
+    return {role: columns for role, columns in found.items() if columns}
+
+
+class _Finder:
+    def __init__(
+        self, header: Header, config: ControllerConfig, named: Mapping[str, Sequence[str]]
+    ) -> None:
+        self._header = header
+        self._config = config
+        self._named = named
+        self._labels = [_with_joints_name(label, header) for label in labels_of(header.names)]
+
+    def find(self, role: str, unless: Sequence[Column] = ()) -> list[Column]:
+        """Return a role's column for each joint, or none. A plain current yields to `unless`."""
+        if role in self._named:
+            return self._as_named(role)
+        if unless and not tool_of(self._header.names):
+            return []
+        of_role = [label for label in self._labels if label.role == role]
+        for rank in sorted({label.rank for label in of_role}):
+            labels = [label for label in of_role if label.rank == rank]
+            has_other = len(of_role) > len(labels)
+            if role == "time" and has_other and self._is_zero(labels[0]):
+                continue  # a driver that leaves its stamps at zero
+            if chosen := self._by_name(role, labels) or self._by_number(role, labels):
+                return [self._column(label) for label in chosen]
+        return []
+
+    def among(self, role: str) -> str:
+        """Return the end of a message: the columns, or a few of them, and the mend."""
+        theirs = {label.joint for label in self._labels if label.role == role} - {""}
+        if theirs and tool_of(self._header.names):
+            return (
+                f"for {', '.join(self._config.joints)}: the file has the joints "
+                f"{', '.join(sorted(theirs))}; name yours with -p joints:=[...]"
+            )
+        names = [name for name in self._header.names if name]
+        shown = ", ".join(names[:MAX_NAMES_SHOWN])
+        more = f" and {len(names) - MAX_NAMES_SHOWN} more" if len(names) > MAX_NAMES_SHOWN else ""
+        joints = [self._config.joints[joint] for joint in self._joints(role)]
+        whose = f"for {', '.join(joints)} " if role != "time" else ""
+        return f"{whose}among {shown}{more}; {self._mend(role)}"
+
+    def _is_zero(self, label: Label) -> bool:
+        return "stamp" in self._header.names[label.place] and not self._header.first_cell(
+            label.place
+        ).strip("0.")
+
+    def _joints(self, role: str) -> Sequence[int]:
+        if role == "time":
+            return [0]
+        is_of_all = role in ("position", "velocity")
+        return range(len(self._config.joints)) if is_of_all else self._config.dynamics.driven
+
+    def _mend(self, role: str) -> str:
+        flag = role if role in ROLES else "effort"
+        return f"pass --column {flag}={','.join(['NAME'] * len(self._joints(role)))}"
+
+    def _as_named(self, role: str) -> list[Column]:
+        names, given = self._header.names, self._named[role]
+        if len(given) != len(self._joints(role)):
+            raise InputError(f"--column {role} has {len(given)} names; {self._mend(role)}")
+        columns = []
+        for name in given:
+            alike = [
+                p
+                for p, each in enumerate(names)
+                if name_and_unit(each)[0] == name_and_unit(name)[0]
+            ]
+            places = [place for place in alike if names[place] == name] or alike
+            if len(places) != 1:
+                how_many = "several columns" if places else "no column"
+                mend = suggest(name, names, listed_in="the header")
+                raise InputError(f"--column {role}: {how_many} '{name}'; {mend}")
+            known = (each.unit for each in self._labels if each.place == places[0] and each.unit)
+            unit = next(known, name_and_unit(names[places[0]])[1])
+            is_current = any(each[:2] == (places[0], "current") for each in self._labels)
+            columns.append(
+                self._column(
+                    Label(
+                        places[0], "current" if is_current and role == "effort" else role, "", unit
+                    )
+                )
+            )
+        return columns
+
+    def _by_name(self, role: str, labels: list[Label]) -> list[Label]:
+        joints, chosen = self._joints(role), []
+        for joint in joints:
+            name = plain(self._config.joints[joint])
+            tags = {name, name.removesuffix("joint")} - {""} if role != "time" else set()
+            tags |= {*NO_JOINT} if len(joints) == 1 else set()
+            matches = list({label.place: label for label in labels if label.joint in tags}.values())
+            if len(matches) > 1:
+                rivals = " and ".join(repr(self._header.names[each.place]) for each in matches)
+                raise InputError(f"{rivals} could each be the {role}; {self._mend(role)}")
+            chosen += matches
+        return chosen if len(chosen) == len(joints) else []
+
+    def _by_number(self, role: str, labels: list[Label]) -> list[Label]:
+        """The columns have to be as many as the joints or the motors, whether from 0 or from 1."""
+        numbered = {
+            label.place: (int(match[1]), label)
+            for label in labels
+            if (match := _NUMBER.fullmatch(label.joint)) and role != "time"
+        }
+        ordered = [label for _, label in sorted(numbered.values())]
+        if not ordered:
+            return []
+        numbers, joints = sorted(number for number, _ in numbered.values()), self._joints(role)
+        if numbers == [joint + 1 for joint in joints] or (len(ordered) == len(joints) == 1):
+            return self._in_our_order(ordered)
+        count = len(self._config.joints)
+        if numbers in (list(range(count)), list(range(1, count + 1))):
+            return [self._in_our_order(ordered)[joint] for joint in joints]
+        if numbers == list(range(len(joints))):
+            return ordered
+        first, last = (self._header.names[label.place] for label in (ordered[0], ordered[-1]))
+        raise InputError(
+            f"'{first}' to '{last}' are {len(ordered)} {role} columns, and the system needs "
+            f"{len(joints)}; {self._mend(role)}"
+        )
+
+    def _in_our_order(self, labels: list[Label]) -> list[Label]:
+        """RTDE counts from the base, and UR's ROS driver has another order."""
+        names = self._config.joints
+        places = [k for name in names for k, part in enumerate(UR_JOINTS) if part in name]
+        is_ur = tool_of(self._header.names) == "RTDE" and sorted(places) == list(range(len(labels)))
+        return [labels[place] for place in places] if is_ur else labels
+
+    def _column(self, label: Label) -> Column:
+        unit = label.unit or self._header.units[label.place]
+        units = UNITS.get(label.role, {unit: 1.0})
+        if unit and unit not in units:
+            name = self._header.names[label.place]
+            raise InputError(
+                f"column '{name}' is in {unit}; convert it to one of {', '.join(units)}"
+            )
+        is_current = label.role == "current" or (unit in CURRENT_UNITS and label.role in UNITS)
+        return Column(label.place, units.get(unit), is_current)
+
+
+def _with_joints_name(label: Label, header: Header) -> Label:
+    """`rostopic` numbers the joints, and has their names in each row."""
+    column = f"field.name{label.joint}"
+    if column not in header.names:
+        return label
+    return label._replace(joint=plain(header.first_cell(header.names.index(column))))
