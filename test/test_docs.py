@@ -58,7 +58,7 @@ def parameter_tables():
         once = r"(driver\.)?model\.|gains\.|estimator\.bounds\.(?!mass)"
         text += table(kind.NODE, (s for s in settings if not re.match(once, s.key)))
     text += "Each system adds its `model.*`, which are live in the plant, and its `gains.*`.\n"
-    text += "The plant's `driver.model.*` are by default the controller's `model.*`.\n\n"
+    text += "`driver.model.*` is the model whose weight a driver adds, by default `model.*`.\n\n"
     for name, system in zip(BUILT_IN, map(load_system, BUILT_IN), strict=True):
         settings = (s for s in settings_of(ControllerConfig, system) if s.key.startswith(own))
         text += table(f"{name}: {', '.join(system.joints)}", settings)

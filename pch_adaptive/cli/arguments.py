@@ -25,11 +25,12 @@ def parser() -> ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary)
 
     _demo(command("demo", "Run the controller and the plant as two ROS nodes on this machine."))
-    _scenario(command("simulate", "Run the same controller and plant with no ROS."))
+    _simulate(command("simulate", "Run the same controller and plant with no ROS."))
     _out(command("reproduce", "Run the paper's two examples as published, and draw its figures."))
     _check(command("check", "Judge a config's conditions for stability and learning."))
     _excite(command("excite", "Design a motion to record, which reveals the unknowns."))
     _identify(command("identify", "Fit a system's parameters to a recording."))
+    _save(command("save", "Write a running controller's estimate and gains as a parameter file."))
     command("view", "Open the dashboard of a running controller.")
     return top
 
@@ -39,6 +40,11 @@ def _demo(command: ArgumentParser) -> None:
     command.add_argument(
         "--view", action="store_true", help="open the dashboard, and run until it is closed"
     )
+
+
+def _simulate(command: ArgumentParser) -> None:
+    _scenario(command)
+    command.add_argument("--animate", action="store_true", help="also draw the run as a GIF")
 
 
 def _scenario(command: ArgumentParser) -> None:
@@ -122,6 +128,13 @@ def _identify(command: ArgumentParser) -> None:
     add("--output", type=Path, metavar="FILE", help="write a parameter file")
     add("--output-urdf", type=Path, metavar="FILE", help="write an arm's URDF with the fit")
     add("--force", action="store_true", help="overwrite those files, unless one is an input")
+
+
+def _save(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", type=Path, help="to write")
+    add("--namespace", metavar="NAME", help="of the controller, if several are running")
+    add("--force", action="store_true", help="overwrite that file")
 
 
 def _out(command: ArgumentParser) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pch_adaptive.cli.animation import animate
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.cli.run_report import report
 from pch_adaptive.core.arrays import Array
@@ -41,6 +42,10 @@ def run(options: Namespace) -> int:
         steps = np.linspace(0, len(errors) - 1, len(result.time)).round().astype(int)
         result = replace(result, error=np.array(errors)[steps])
     report(result, scenario, f"{name}, simulated offline", options.out, name)
+    if options.animate:
+        with progress("drawing") as advance:
+            animate(result, scenario, options.out / f"{name}.gif", advance)
+        print(f"wrote {options.out / f'{name}.gif'}")
     for warning, time in first_said_at.items():
         print(f"warning at {time:.2f} s: {warning}", file=sys.stderr)
     if controller.fault:

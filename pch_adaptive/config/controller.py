@@ -1,6 +1,6 @@
 """Every parameter of `pch_controller`, declared once, and the rules that tie them together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, product
@@ -69,12 +69,12 @@ def _unknown(key: str, system: AnySystem) -> Setting:
 
 
 def _driver_model(key: str, system: AnySystem) -> dict[str, Setting]:
-    """An arm's driver has a model of its own, which a calibration leaves as it is."""
+    """A driver has a model of its own, which stays as it is when a fit changes model.*."""
     text = "As the driver has it; by default as in model.*"
     return {
         each.name: Setting(f"{key}.{each.name}", each.default, text, each.unit)
         for each in system.layout.model
-        if isinstance(system, UrdfDynamics) and each.name in system.weighty_parameters
+        if not isinstance(system, UrdfDynamics) or each.name in system.weighty_parameters
     }
 
 
@@ -261,6 +261,11 @@ class ControllerConfig(NodeConfig):
         """Return the first guess, the gains and the setpoint, as a system's functions take them."""
         return self.system.layout.values({**self.model, **self.gains}, self.setpoint)
 
+    def driver_keys(self, changed: Iterable[str]) -> dict[str, float]:
+        """Return the keys that keep the driver's model as it is, if these of model.* change."""
+        kept = [name for name in changed if name in self.driver.model and self.driver.adds_gravity]
+        return {f"driver.model.{name}": self.driver.model[name] for name in kept}
+
     def driver_values(self) -> list[float]:
         """Return `values` for the model whose weight the driver adds."""
         return self.system.layout.values({**self.model, **self.driver.model}, setpoint=None)
@@ -326,14 +331,11 @@ class ControllerConfig(NodeConfig):
     def _completed(
         cls, system: AnySystem, settings: Mapping[str, Setting], given: Mapping[str, Any]
     ) -> dict[str, Any]:
-        defaults: dict[str, Any] = {}
+        defaults = {f"driver.{key}": given[key] for key in given if f"driver.{key}" in settings}
         for each in system.layout.model:
             guess = given.get(f"model.{each.name}", each.default)
             defaults[f"estimator.bounds.{each.name}"] = _default_bounds(each, guess)
         if isinstance(system, UrdfDynamics):
-            defaults |= {
-                f"driver.{key}": given[key] for key in given if f"driver.{key}" in settings
-            }
             defaults |= {
                 "velocity_limit": system.ratings.speed,
                 "position_limit.low": system.ratings.low,

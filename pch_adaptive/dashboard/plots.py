@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from html import escape
 from math import isfinite, nan
 from typing import Any, NamedTuple
 
@@ -9,11 +10,12 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore
 
+from pch_adaptive.dashboard.estimate_page import in_words
 from pch_adaptive.dashboard.style import (
     ESTIMATE_COLOUR,
-    JOINT_COLOURS,
     RED,
     TEXT_COLOUR,
+    joint_colour,
     style_axes,
 )
 from pch_adaptive.ros.monitor.peer import Peer
@@ -22,6 +24,9 @@ from pch_adaptive.ros.monitor.remote import Snapshot
 SPAN_SECONDS = 20.0
 MAX_ROWS = 1100  # a little over that span, at the controller's 50 Hz
 RESTART_SECONDS = 1.0  # a stamp this far back belongs to a new simulation
+MAX_JOINTS_WITH_LINES = 2  # for more, dashed references and limits would only be clutter
+AXIS_PIXELS = 50
+TITLE_PIXELS = 16
 
 
 class _Curve(NamedTuple):
@@ -30,43 +35,44 @@ class _Curve(NamedTuple):
 
 
 class Plots(pg.GraphicsLayoutWidget):
-    """A panel each for the angles, the torques, every estimate and H_d.
+    """Four or five panels, whatever the mechanism. Each has its title above it, on one line.
 
     Attributes:
         rows: The history. A row holds the time, and then the value of each curve.
     """
 
-    def __init__(self, controller: Peer, first: Snapshot) -> None:
+    def __init__(self, controller: Peer, first: Snapshot, units: Sequence[str]) -> None:
         super().__init__()
         self.setBackground("w")
+        self.ci.setContentsMargins(2, 2, 10, 2)
+        self.ci.setSpacing(0)
         self.rows: deque[list[float]] = deque(maxlen=MAX_ROWS)
         self._controller = controller
         self._start_time = first.time
         self._panels: list[Any] = []
         self._curves: list[_Curve] = []
-        self._plant_parameters: Mapping[str, Any] = {}
-        self._estimate_labels: dict[str, Any] = {}
+        self._truth: Mapping[str, Any] = {}
+        self._estimate_items: dict[str, list[Any]] = {}
 
-        angles = self._add_panel("angle", "rad")
-        torques = self._add_panel("torque", "N·m")
-        limits = iter(controller.parameters["effort_limit"])
-        for joint, effort in enumerate(first.effort):
-            self._add_angle(angles, joint)
-            if isfinite(effort):  # the joint has a motor
-                self._add_torque(torques, joint, next(limits))
-        for name in first.estimate:
-            self._add_estimate(name)
-        energy = self._add_panel("energy H<sub>d</sub>", "J")
-        self._add_curve(energy, "over minimum", TEXT_COLOUR, lambda shot: shot.desired_energy)
-        energy.setLabel("bottom", "time [s]", color=TEXT_COLOUR)
+        driven = [joint for joint, effort in enumerate(first.effort) if isfinite(effort)]
+        self._has_lines = len(first.position) <= MAX_JOINTS_WITH_LINES
+        unit = " or ".join(sorted(set(units), reverse=True))
+        self._add_motion(driven, len(first.position), unit)
+        self._add_torques(driven)
+        self._estimates = self._add_estimates(first.estimate) if first.estimate else None
+        if self._has_lines:
+            energy = self._add_panel("energy H<sub>d</sub> above its minimum [J]")
+            self._add_curve(energy, TEXT_COLOUR, lambda shot: shot.desired_energy)
+        for panel in self._panels[:-1]:
+            panel.getAxis("bottom").setStyle(showValues=False)
 
-    def extend(self, snapshots: Sequence[Snapshot], plant_parameters: Mapping[str, Any]) -> None:
-        """Add these snapshots, and draw. The plant's parameters are empty if there is none."""
-        self._plant_parameters = plant_parameters
+    def extend(self, snapshots: Sequence[Snapshot], truth: Mapping[str, Any], chosen: str) -> None:
+        """Add these snapshots and draw, with the `chosen` estimate. `truth` is any plant's."""
+        self._truth = truth
         for snapshot in snapshots:
             self._append(snapshot)
-        for name, label in self._estimate_labels.items():
-            label.setText(f"estimate: {snapshots[-1].estimate[name]:#.4g}")
+        if self._estimates:
+            self._show_estimate(chosen, snapshots[-1].estimate[chosen])
         self._draw()
 
     def _append(self, snapshot: Snapshot) -> None:
@@ -76,57 +82,77 @@ class Plots(pg.GraphicsLayoutWidget):
         values = (curve.read(snapshot) for curve in self._curves)
         self.rows.append([snapshot.time - self._start_time, *values])
 
+    def _show_estimate(self, chosen: str, value: float) -> None:
+        for name, items in self._estimate_items.items():
+            for item in items:
+                item.setVisible(name == chosen)
+        text, is_known = in_words(self._controller, chosen, value)
+        text += f" {self._controller.unit(f'model.{chosen}')}"
+        doubt = "" if is_known else ", not yet known"
+        truth = "; dashed is true" if self._truth else ""
+        _set_title(self._estimates, f"{escape(chosen)}: <b>{text}</b>{doubt}{truth}")
+
     def _draw(self) -> None:
         time, *columns = np.array(self.rows).T
         for curve, column in zip(self._curves, columns, strict=True):
-            known = np.isfinite(column)
-            curve.item.setData(time[known], column[known])
+            if curve.item.isVisible():
+                known = np.isfinite(column)
+                curve.item.setData(time[known], column[known])
         end = max(time[-1], SPAN_SECONDS)
         for panel in self._panels:
             panel.setXRange(end - SPAN_SECONDS, end, padding=0)
 
-    def _add_angle(self, panel: Any, joint: int) -> None:
-        name, colour = self._name_and_colour(joint)
+    def _add_motion(self, driven: Sequence[int], joints: int, unit: str) -> None:
+        """A wheel's hundreds of turns would flatten its pendulum's line, so it shows its speed."""
+        free = [joint for joint in range(joints) if joint not in driven]
+        positions = self._add_panel(
+            f"position [{unit}]" + "; dashed is the reference" * self._has_lines
+        )
+        for joint in free or driven:
+            self._add_joint(positions, joint, "position")
+            if self._has_lines:
+                self._add_joint(positions, joint, "reference", dashed=True)
+        if free:
+            second, signal, factor = self._add_panel(f"speed [{unit}/s]"), "velocity", 1.0
+        else:
+            second, signal, factor = self._add_panel(f"tracking error [m{unit}]"), "error", 1e3
+        for joint in driven:
+            self._add_joint(second, joint, signal, factor)
 
-        def setpoint(_: Snapshot) -> float:
-            return float(self._controller.parameters["setpoint"][joint])
+    def _add_torques(self, driven: Sequence[int]) -> None:
+        limits = list(filter(isfinite, self._controller.parameters["effort_limit"]))
+        has_limits = bool(limits) and self._has_lines
+        panel = self._add_panel("torque [N·m]" + "; dotted is the limit" * has_limits)
+        for joint in driven:
+            self._add_joint(panel, joint, "effort")
+        if has_limits:
+            _add_levels(panel, [sign * limit for limit in limits for sign in (-1, 1)])
 
-        self._add_curve(panel, name, colour, lambda shot: shot.position[joint])
-        self._add_curve(panel, "setpoint", colour, setpoint, dashed=True)
+    def _add_estimates(self, names: Iterable[str]) -> Any:
+        panel = self._add_panel("")
+        for name in names:
+            self._estimate_items[name] = self._add_estimate(panel, name)
+        return panel
 
-    def _add_torque(self, panel: Any, joint: int, limit: float) -> None:
-        name, colour = self._name_and_colour(joint)
-        self._add_curve(panel, name, colour, lambda shot: shot.effort[joint])
-        if isfinite(limit):
-            _add_levels(panel, "limit", colour, (-limit, limit))
+    def _add_estimate(self, panel: Any, name: str) -> list[Any]:
+        return [
+            self._add_curve(panel, ESTIMATE_COLOUR, lambda shot: shot.estimate[name]),
+            self._add_curve(
+                panel, TEXT_COLOUR, lambda _: self._truth.get(f"model.{name}", nan), True
+            ),
+        ]
 
-    def _add_estimate(self, name: str) -> None:
-        key = f"model.{name}"
+    def _add_joint(
+        self, panel: Any, joint: int, signal: str, factor: float = 1.0, dashed: bool = False
+    ) -> None:
+        colour = joint_colour(joint)
+        self._add_curve(panel, colour, lambda shot: factor * getattr(shot, signal)[joint], dashed)
 
-        def truth(_: Snapshot) -> float:
-            return float(self._plant_parameters.get(key, nan))
-
-        panel = self._add_panel(name, self._controller.unit(key))
-        self._add_curve(panel, "estimate", ESTIMATE_COLOUR, lambda shot: shot.estimate[name])
-        self._add_curve(panel, "true", TEXT_COLOUR, truth, dashed=True)
-        _add_levels(panel, "bounds", RED, self._controller.parameters[f"estimator.bounds.{name}"])
-        _, self._estimate_labels[name] = panel.legend.items[0]
-
-    def _name_and_colour(self, joint: int) -> tuple[str, str]:
-        name = self._controller.parameters["joints"][joint]
-        return name, JOINT_COLOURS[joint % len(JOINT_COLOURS)]
-
-    def _add_panel(self, name: str, unit: str) -> Any:
-        row = len(self._panels)
-        panel = self.addPlot(row, 0)
-        legend_box = pg.ViewBox(enableMouse=False, enableMenu=False)
-        legend_box.setFixedWidth(165)
-        self.addItem(legend_box, row, 1)
-        panel.legend = pg.LegendItem(labelTextColor=TEXT_COLOUR, verSpacing=-6)
-        panel.legend.setParentItem(legend_box)
-        panel.setLabel("left", f"{name}<br>[{unit}]" if unit else name, color=TEXT_COLOUR)
+    def _add_panel(self, title: str) -> Any:
+        panel = self.addPlot(len(self._panels), 0)
+        _set_title(panel, title)
         style_axes(panel)
-        panel.getAxis("left").setWidth(75)
+        panel.getAxis("left").setWidth(AXIS_PIXELS)
         panel.showGrid(y=True, alpha=0.2)
         panel.setMouseEnabled(x=False)
         panel.setLimits(minYRange=1e-6)  # a clean simulation decays until the axis divides by zero
@@ -134,20 +160,23 @@ class Plots(pg.GraphicsLayoutWidget):
         return panel
 
     def _add_curve(
-        self,
-        panel: Any,
-        name: str,
-        colour: str,
-        read: Callable[[Snapshot], float],
-        dashed: bool = False,
-    ) -> None:
+        self, panel: Any, colour: str, read: Callable[[Snapshot], float], dashed: bool = False
+    ) -> Any:
         style = QtCore.Qt.PenStyle.DashLine if dashed else QtCore.Qt.PenStyle.SolidLine
-        pen = pg.mkPen(colour, width=1 if dashed else 2, style=style)
-        self._curves.append(_Curve(panel.plot(name=name, pen=pen), read))
+        width = 2 if self._has_lines and not dashed else 1  # wide lines are slow to draw
+        item = panel.plot(pen=pg.mkPen(colour, width=width, style=style))
+        self._curves.append(_Curve(item, read))
+        return item
 
 
-def _add_levels(panel: Any, name: str, colour: str, levels: Iterable[float]) -> None:
-    pen = pg.mkPen(colour, style=QtCore.Qt.PenStyle.DotLine)
-    panel.plot(name=name, pen=pen)  # for the legend
+def _set_title(panel: Any, html: str) -> None:
+    if html != panel.titleLabel.text or not html:
+        panel.setTitle(html, color=TEXT_COLOUR, size="9pt", justify="left")
+        panel.titleLabel.setMinimumWidth(0)  # a long title must not widen the panel
+        panel.titleLabel.setMaximumHeight(TITLE_PIXELS)
+        panel.layout.setRowFixedHeight(0, TITLE_PIXELS)
+
+
+def _add_levels(panel: Any, levels: Iterable[float]) -> None:
     for level in levels:
-        panel.addLine(y=level, pen=pen)
+        panel.addLine(y=level, pen=pg.mkPen(RED, style=QtCore.Qt.PenStyle.DotLine))

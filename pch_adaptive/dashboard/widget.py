@@ -1,15 +1,22 @@
 """The whole dashboard: a status bar that is always there, over panels for the controller found."""
 
+from html import escape
+
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from pch_adaptive.dashboard.controls import Controls
+from pch_adaptive.dashboard.controls import GainsPage, SetpointPage
+from pch_adaptive.dashboard.estimate_page import EstimatePage
 from pch_adaptive.dashboard.mechanism_view import MechanismView
+from pch_adaptive.dashboard.plant_page import PlantPage
 from pch_adaptive.dashboard.plots import Plots
 from pch_adaptive.dashboard.status_bar import StatusBar
+from pch_adaptive.dashboard.style import SIDE_PANEL_WIDTH, joint_colour
+from pch_adaptive.ros.monitor.drawing import Drawing
 from pch_adaptive.ros.monitor.peer import Peer
 from pch_adaptive.ros.monitor.remote import Remote
 
 FRAME_MILLISECONDS = 50
+FIRST_SIZE = (1100, 720)  # pixels
 
 
 class Panels(QtWidgets.QWidget):
@@ -19,26 +26,52 @@ class Panels(QtWidgets.QWidget):
         super().__init__()
         self.controller = controller
         self._remote = remote
-        self.drawing = MechanismView(controller.parameters)
-        self.controls = Controls(remote, controller)
-        self.plots = Plots(controller, remote.snapshots[-1])
-        grid = QtWidgets.QGridLayout(self)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.addWidget(self.drawing, 0, 0)
-        grid.addWidget(self.controls, 1, 0)
-        grid.addWidget(self.plots, 0, 1, 2, 1)
-        grid.setColumnStretch(1, 1)
-        grid.setRowStretch(0, 1)
+        self._latest = remote.snapshots[-1]
+        drawing = Drawing(controller.parameters)
+        self.drawing = MechanismView(controller.parameters, drawing)
+        self.plots = Plots(controller, self._latest, drawing.units)
+        self.setpoint = SetpointPage(controller, drawing.units)
+        self.gains = GainsPage(controller)
+        self.estimate = EstimatePage(remote, controller)
+        self.plant = PlantPage(remote, controller)
+        self.controls = QtWidgets.QTabWidget()
+        pages = self.setpoint, self.gains, self.estimate, self.plant
+        for page, title in zip(pages, ("Setpoint", "Gains", "Estimate", "Plant"), strict=True):
+            self.controls.addTab(page, title)
+        self._lay_out()
 
     def refresh(self) -> None:
-        """Consume the new snapshots."""
+        """Consume the new snapshots, and show what the nodes have accepted from anyone."""
         remote = self._remote
-        truth = remote.plant.parameters if remote.plant else {}
-        self.controls.refresh()
+        truth = remote.truth
         if remote.snapshots:
-            self.drawing.draw(remote.snapshots[-1], self.controller.parameters, truth)
-            self.plots.extend(remote.snapshots, truth)
+            self._latest = remote.snapshots[-1]
+            self.drawing.draw(self._latest, self.controller.parameters, truth)
+            self.plots.extend(remote.snapshots, truth, self.estimate.chosen)
             remote.snapshots.clear()
+        self.setpoint.refresh(self._latest.reference)
+        self.gains.refresh()
+        self.estimate.refresh(self._latest.estimate)
+        self.plant.refresh()
+        self.controls.setTabVisible(self.controls.indexOf(self.plant), bool(truth))
+
+    def _lay_out(self) -> None:
+        side = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
+        side.setFixedWidth(SIDE_PANEL_WIDTH)
+        side.addWidget(self.drawing)
+        side.addWidget(self.controls)
+        side.setSizes([400, 600])
+        names = enumerate(self.controller.parameters["joints"])
+        key = [f"<font color={joint_colour(j)}>■&nbsp;{escape(name)}</font>" for j, name in names]
+        legend = QtWidgets.QLabel(" &nbsp; ".join([*key, "over&nbsp;time&nbsp;[s]"]), wordWrap=True)
+        legend.setStyleSheet("background: white; color: black; padding: 2px; font-size: 9pt")
+        grid = QtWidgets.QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(0)
+        grid.addWidget(side, 0, 0, 2, 1)
+        grid.addWidget(self.plots, 0, 1)
+        grid.addWidget(legend, 1, 1)
+        grid.setRowStretch(0, 1)
 
 
 class Dashboard(QtWidgets.QWidget):
@@ -49,19 +82,24 @@ class Dashboard(QtWidgets.QWidget):
         self._remote = remote
         self.setObjectName("PchAdaptiveDashboard")
         self.setWindowTitle("pch_adaptive")
-        self.setMinimumSize(1000, 680)
         self.status = StatusBar(remote)
         self.panels: Panels | None = None
         self._stack = QtWidgets.QStackedWidget()
         hint = QtWidgets.QLabel("The plots appear when a controller receives joint states.")
+        hint.setWordWrap(True)
         hint.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
         self._stack.addWidget(hint)
         column = QtWidgets.QVBoxLayout(self)
+        column.setContentsMargins(4, 4, 4, 4)
         column.addWidget(self.status)
         column.addWidget(self._stack, 1)
         self.timer = QtCore.QTimer(self)
         self.timer.timeout.connect(self._refresh)
         self.timer.start(FRAME_MILLISECONDS)
+
+    def sizeHint(self) -> QtCore.QSize:
+        """Qt asks this for the size of a new window."""
+        return QtCore.QSize(*FIRST_SIZE)
 
     def _refresh(self) -> None:
         remote = self._remote

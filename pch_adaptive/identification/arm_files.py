@@ -70,9 +70,7 @@ def arm_file(
             section.pop(f"model.{name}", None)
         elif name not in fit.undetermined:
             section[f"model.{name}"] = rounded(value)
-    if config.driver.adds_gravity:  # the driver goes on adding the weight of the model that it has
-        kept = {name: value for name, value in config.driver.model.items() if name in fit.estimate}
-        section |= {f"driver.model.{name}": value for name, value in kept.items()}
+    section |= config.driver_keys(fit.estimate)
     if file := str(urdf or config.urdf["urdf.file"]):
         is_address = file.startswith(PACKAGE_SCHEME)
         section["urdf.file"] = file if is_address else _relative(file, path.parent)

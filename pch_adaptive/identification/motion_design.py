@@ -111,7 +111,7 @@ class _Designer:
         (w, dw, ddw), (q, v, a) = self._fade, sines
         swing = np.transpose([w * q, dw * q + w * v, ddw * q + 2 * dw * v + w * a])
         too_fast = float(abs(swing[:, 1]).max() / self._speed[joint])
-        return swing / max(too_fast, 1.0)
+        return np.asarray(swing / max(too_fast, 1.0))
 
     def from_start(self, motion: Array) -> Array:
         """Return the motion with the start added to its positions."""

@@ -39,7 +39,7 @@ def _controller_section(findings: Findings, given: Mapping[str, Any]) -> dict[st
             section[f"model.{name}"] = rounded(value)
             bounds = _bounds_round(value, fit.std[name]) or bounds
         section[f"estimator.bounds.{name}"] = bounds
-    return section
+    return section | config.driver_keys(fit.estimate)
 
 
 def _bounds_round(value: float, std: float) -> tuple[float, float] | None:

@@ -56,6 +56,11 @@ class Guide:
         return (motion.end if motion else self._reference).position
 
     @property
+    def is_led_by_setpoint(self) -> bool:
+        """Whether the parameter `setpoint` is the target, and not a trajectory or a halt."""
+        return self._config.has_setpoint and tuple(self.target) == self._config.setpoint
+
+    @property
     def position(self) -> Vector:
         """Where they should be about now, or nothing."""
         return self._reference.position

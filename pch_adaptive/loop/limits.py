@@ -40,7 +40,11 @@ class StateLimits:
         for name, place, low, high in self._ranges:
             value = sample.state[place]
             if not low <= value <= high:
-                raise Fault(f"trip: {name} {value:.4g} is outside [{low:g}, {high:g}]")
+                key = f"{name.rpartition(' ')[2]}_limit"
+                raise Fault(
+                    f"trip: {name} {value:.4g} is outside [{low:g}, {high:g}]; find what took it "
+                    f"there, and bring it back by hand or widen {key}"
+                )
 
 
 class EffortLimits:

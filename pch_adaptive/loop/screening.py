@@ -14,6 +14,7 @@ from pch_adaptive.loop.state_builder import StateBuilder
 from pch_adaptive.loop.unwrapping import Jump, Unwrapper
 
 MAX_MAGNITUDE = 1e9  # no joint gets this far or this fast, and its square cannot overflow
+TIMEOUT_MEND = "check the driver and its link, or raise state_timeout"
 
 
 class _Rejected(Exception):
@@ -94,7 +95,9 @@ class Screen:
             self.rejection = str(reason)
             self._rejected += 1
             if self._reading and self._rejected * self.latest.period > self._timeout:
-                raise Fault(f"no usable state within state_timeout: {reason}") from None
+                raise Fault(
+                    f"no usable state within state_timeout: {reason}; {TIMEOUT_MEND}"
+                ) from None
             return None
         self.rejection = ""
         self._rejected = 0

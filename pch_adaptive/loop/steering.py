@@ -49,9 +49,9 @@ class Steering:
             else:
                 torque = self._law.effort(state, reference, values)
         except (ArithmeticError, ValueError) as error:
-            raise Fault(f"the control law failed: {error}") from error
+            raise Fault(f"the control law failed: {error}; run pch-adaptive check") from error
         if not isfinite(sum(torque)):
-            raise Fault(f"the control law failed: it asked for {torque}")
+            raise Fault(f"the control law failed: it asked for {torque}; run pch-adaptive check")
         return torque
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:

@@ -85,9 +85,10 @@ class _Launch:
 
     def main_node(self, kind: type, name: str, overrides: Mapping[str, Any], **options: Any) -> Any:
         """Return the controller or the plant. When it exits, the launch ends."""
+        on_exit = _unless_killed if self.wants_rqt and name == CONTROLLER else _shut_down
         parameters = [self.path, dict(overrides)]
         return self.node(
-            kind, executable=name, name=name, parameters=parameters, on_exit=_shut_down, **options
+            kind, executable=name, name=name, parameters=parameters, on_exit=on_exit, **options
         )
 
 
@@ -155,6 +156,11 @@ def _viewers(launch: _Launch) -> list[Any]:
         options = ["--standalone", PLUGIN, "--force-discover"]
         viewers.append(launch.node(Node, "rqt_gui", executable="rqt_gui", arguments=options))
     return viewers
+
+
+def _unless_killed(event: Any, context: LaunchContext) -> list[Any]:
+    """A killed controller has sent no zero, and the dashboard has to stay to say so."""
+    return [] if event.returncode < 0 else _shut_down(event, context)
 
 
 def _shut_down(_: Any, context: LaunchContext) -> list[Any]:

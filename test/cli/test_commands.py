@@ -71,3 +71,11 @@ def test_simulate_rehearses_a_fault_and_its_mend(cli, tmp_path):
     status, _, err = cli(*command, "--plant", "driver.adds_gravity:=true")
     assert (status, "set driver.adds_gravity to true" in err) == (0, True)
     assert cli(*command, "-p", "driver.adds_gravity:=true")[::2] == (0, "")
+
+
+def test_an_animation_has_a_frame_for_each_25th_of_a_second(cli, tmp_path):
+    from PIL import Image
+
+    assert cli("simulate", "desk_wheel", "--duration=0.4", "--animate", "--out", tmp_path)[0] == 0
+    with Image.open(tmp_path / "desk_wheel.gif") as gif:
+        assert (gif.n_frames, gif.info["duration"]) == (10, 40)

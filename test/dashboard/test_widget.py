@@ -1,6 +1,7 @@
 """The widget, driven against live nodes."""
 
 import os
+import re
 import signal
 import sys
 from contextlib import closing
@@ -10,14 +11,17 @@ import pytest
 pytest.importorskip("rclpy", reason="needs ROS 2")
 pytest.importorskip("pyqtgraph", reason="needs the gui extra", exc_type=ImportError)
 import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtTest
 from rig import Driver
 from sensor_msgs.msg import JointState
 from shipped import TRUTH
 from std_msgs.msg import Float64MultiArray
 
+from pch_adaptive.dashboard.banner import ALARM
 from pch_adaptive.dashboard.plots import MAX_ROWS
 from pch_adaptive.dashboard.widget import Dashboard
 from pch_adaptive.ros.monitor.remote import Remote, Snapshot
+from pch_adaptive.simulation.scenario import load_scenario
 
 PATIENT = {"state_timeout": 5.0}
 
@@ -38,47 +42,103 @@ def window(rig, monkeypatch):
     assert not errors
 
 
+def enter(box, text):
+    """Type over what a box holds, and press Enter."""
+    box.selectAll()
+    QtTest.QTest.keyClicks(box, text)
+    QtTest.QTest.keyClick(box, QtCore.Qt.Key.Key_Return)
+
+
 def test_every_control(rig, window):
     status, states = window.status, rig.listen(JointState, "joint_states")
     window.until(lambda: "Looking for" in status.message.text())
-    rig.start("pch_controller", overrides=PATIENT)
+    rig.start("pch_controller", overrides=PATIENT | {"position_limit.high": [4.0]})
     rig.start("pch_plant", overrides={"dashboard_timeout": 60})
-    window.until(lambda: window.panels and window.panels.controls.plant.isVisible())
-    controls = window.panels.controls
+    window.until(lambda: window.panels and window.panels.plant.value.text() == "2")
+    panels = window.panels
+    (setpoint,), true_length = panels.setpoint.boxes, panels.plant.value
 
     def estimate():
         return float(rig.report()["estimate length"])
 
     window.until(lambda: status.estimator.text() == "estimator: learning")
-    assert (status.lifecycle.text(), controls.plant.value.text()) == ("active", "2")
+    assert status.lifecycle.text() == "active"
 
-    controls.controller.setpoint[0].setValue(1.25)
-    controls.controller.go.click()
+    enter(setpoint, "1.25")
     window.until(lambda: list(rig.get("setpoint")) == [1.25])
-    controls.plant.value.setText("-3")
-    controls.plant.apply.click()
-    window.until(lambda: "Refused" in status.message.text())
-    controls.plant.value.setText("1.2")
-    controls.plant.apply.click()
+    for box, typed, reason, kept in (
+        (setpoint, "5", "5 is outside position_limit", "1.25"),
+        (true_length, "-1", "model.length: -1 must be a finite number above 0", "2"),
+        (true_length, "2,5", "'2,5' is not a number; write it like", "2"),
+        (true_length, "abc", "'abc' is not a number", "2"),
+    ):
+        enter(box, typed)
+        window.until(lambda reason=reason: reason in status.message.text())
+        assert box.text() == kept
+    enter(true_length, "1.2")
+    enter(panels.gains.boxes["gains.kv"], "12")
+    window.until(lambda: rig.get("gains.kv") == 12 and "Refused" not in status.message.text())
     window.until(lambda: estimate() == pytest.approx(1.2, rel=0.01))
     window.until(lambda: abs(states[-1].position[0] - 1.25) + abs(states[-1].velocity[0]) < 0.02)
     states.clear()
-    controls.plant.push.click()
+    panels.plant.push.click()
     window.until(lambda: any(state.velocity[0] > 0.3 for state in states))
 
     rig.set("model.length", 1.3, "pch_plant")
-    window.until(lambda: controls.plant.value.text() == "1.3")
+    window.until(lambda: true_length.text() == "1.3")
 
-    controls.controller.adapt.click()
+    panels.estimate.adapt.click()
     window.until(lambda: status.estimator.text() == "estimator: off")
-    assert not controls.controller.adapt.isChecked()
-    controls.controller.reset.click()
+    assert not panels.estimate.adapt.isChecked()
+    panels.estimate.reset.click()
     window.until(lambda: estimate() == 4.0)
     status.stop.click()
     window.until(status.start.isEnabled)
     assert rig.lifecycle() == "inactive"
     status.start.click()
     window.until(lambda: rig.lifecycle() == "active")
+
+
+def test_a_controller_that_is_killed_under_torque_raises_an_alarm(rig, window):
+    driver, banner = Driver(rig), window.status.message
+    controller = rig.start("pch_controller", overrides=PATIENT | {"estimator.enabled": False})
+    window.until(lambda: driver.send() or (window.panels and len(window.panels.plots.rows) > 5))
+    controller.send_signal(signal.SIGSTOP)  # as silent as a killed one, and it leaves no files
+    window.until(lambda: "CONTROLLER LOST" in banner.text())
+    controller.send_signal(signal.SIGCONT)
+    assert "may still hold its torque" in banner.text()
+    assert f"{driver.commands[-1].data[0]:.3g} N·m on pendulum_joint" in banner.text()
+    assert banner.styleSheet() == ALARM
+    window.until(lambda: "LOST" not in banner.text())
+
+
+def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, tmp_path):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    rig.start("pch_controller", "arm", PATIENT | {"driver.adds_gravity": True})
+    rig.start(
+        "pch_plant",
+        "arm",
+        {"driver.adds_gravity": True, "task.grasp_time": 0.0, "driver.model.payload_mass": 0.0},
+    )
+    window.until(lambda: window.panels and window.panels.plant.value.text() == "1.5")
+    panels = window.panels
+    window.resize(640, 480)
+    panels.controls.setCurrentWidget(panels.estimate)
+    row = panels.estimate.table.topLevelItem(0)
+    window.until(lambda: re.fullmatch(r"1\.(49|50)\d ± 0\.00\d", row.text(1)))
+    assert (window.width(), window.height()) == (640, 480)
+    enter(panels.gains.boxes["tuning.bandwidth"], "22")
+    window.until(lambda: panels.controller.parameters["tuning.bandwidth"] == 22)
+
+    panels.estimate.save_to(tmp_path / "no folder" / "learned.yaml")
+    window.until(lambda: "No such file" in window.status.message.text())
+    panels.estimate.save_to(path := tmp_path / "learned.yaml")
+    saved = load_scenario(path)
+    assert saved.controller.model["payload_mass"] == pytest.approx(1.5, rel=0.01)
+    assert saved.controller.driver.model["payload_mass"] == 0.0
+    assert (saved.controller.tuning.bandwidth, saved.controller.has_setpoint) == (22, False)
+    assert saved.plant.model["elbow_coulomb_friction"] == 0.5
+    assert "upper_arm_mass" not in path.read_text()
 
 
 def test_follows_a_restart_as_another_system(rig, window):
@@ -91,19 +151,20 @@ def test_follows_a_restart_as_another_system(rig, window):
             lambda n=name: window.panels and window.panels.controller.parameters["system"] == n
         )
         window.until(lambda: window.panels.plots.rows[-1][0] > 1)
-        assert len(window.panels.controls.controller.setpoint) == 2
+        assert len(window.panels.setpoint.boxes) == 2
         for node in nodes:
             node.terminate()
             node.wait()
     window.until(lambda: window.status.lifecycle.text() == "no controller")
     assert not window.panels.controls.isEnabled()
+    assert "LOST" not in window.status.message.text()  # it said goodbye
 
     plots, estimate = window.panels.plots, dict.fromkeys(TRUTH["two_link_arm"], 1.0)
     at_rest = [
         Snapshot(k, [0, 0], [0, 0], [0, 0], estimate, k % 2 * 1e-323, [0, 0])
         for k in range(2 * MAX_ROWS)
     ]
-    plots.extend(at_rest, {})
+    plots.extend(at_rest, {}, "payload_mass")
     assert len(plots.rows) == MAX_ROWS
     for _ in range(3):  # the fixture fails if painting so tiny an energy raises
         plots.grab()
@@ -127,11 +188,11 @@ def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):
         overrides={"system": "flawed_systems:undrawn", "velocity_limit": [1], **PATIENT},
     )
     window.until(lambda: driver.send() or window.panels)
-    assert not window.panels.controls.plant.isVisible()
+    assert not window.panels.controls.isTabVisible(3)
     rig.node.create_publisher(Float64MultiArray, "effort_command", 1)
-    window.until(lambda: driver.send() or "Warning: /test_" in window.status.message.text())
+    window.until(lambda: driver.send() or "Warning:</b> /test_" in window.status.message.text())
     window.until(
-        lambda: driver.send(velocity=[1.5]) or "Fault: trip" in window.status.message.text()
+        lambda: driver.send(velocity=[1.5]) or "Fault:</b> trip" in window.status.message.text()
     )
 
 

@@ -4,7 +4,7 @@ import re
 import sys
 
 import pytest
-from shipped import ROOT, config
+from shipped import ROOT, config, controller_config
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 from rclpy.qos import ReliabilityPolicy
@@ -12,6 +12,7 @@ from rig import Driver
 from std_msgs.msg import Float64
 
 from pch_adaptive import InputError
+from pch_adaptive.simulation.scenario import load_scenario
 from pch_adaptive.topic_names import topics_under
 
 SHARED = """
@@ -76,3 +77,26 @@ def test_demo_takes_one_of_two_controllers(cli, domain, tmp_path):
     status, out, _ = cli("demo", path, *options)
     assert status == 0
     assert float(out.partition("length [m]")[2].split()[1]) == pytest.approx(3, rel=0.01)
+
+
+def test_the_next_start_begins_from_what_was_saved(rig, tmp_path):
+    given = {"state_timeout": 5.0, "qos_overrides./joint_states.subscription.depth": 7}
+    rig.start("pch_controller", overrides=given)
+    rig.start("pch_plant")
+    rig.until(lambda: abs(float(rig.report().get("estimate length", 0)) - 2) < 0.01)
+    assert rig.set("gains.kv", 9.0).successful
+
+    def save(*options):
+        command = ["-m", "pch_adaptive", "save", tmp_path / "learned.yaml", *options]
+        process = rig.spawn(sys.executable, *command)
+        rig.until(lambda: process.poll() is not None)
+        return process.returncode
+
+    assert [save(), save(), save("--force", "--namespace", rig.namespace)] == [0, 2, 0]
+    saved = load_scenario(tmp_path / "learned.yaml")
+    ours, shipped = saved.controller, controller_config("pendulum")
+    assert ours.model["length"] == pytest.approx(2.0, abs=0.01)
+    assert ours.gains == {"kp": 40.0, "kv": 9.0}
+    assert ours.estimator.bounds_of_unknowns == shipped.estimator.bounds_of_unknowns
+    assert (ours.setpoint, ours.effort_limit) == (shipped.setpoint, shipped.effort_limit)
+    assert list(saved.written["pch_controller"].values()).count("7") == 1

@@ -14,6 +14,7 @@ class Drawing:
 
     Attributes:
         frame: The one that the lines are in.
+        units: Of each joint's position.
     """
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
@@ -24,6 +25,8 @@ class Drawing:
         except InputError:
             system = None
         self._dynamics = system if isinstance(system, Dynamics) else None
+        turns = self._dynamics.revolute if self._dynamics else [True] * len(parameters["joints"])
+        self.units = ["rad" if each else "m" for each in turns]
         self.frame = (self._dynamics or Dynamics).frame
 
     def outline(self, position: Vector, parameters: Mapping[str, Any]) -> Outline:

@@ -9,7 +9,7 @@ from pch_adaptive.ros.monitor.remote import Remote
 from pch_adaptive.ros.transport.planner import message_of
 
 TIMEOUT = 10.0  # s for each answer
-DISCOVERY_SECONDS = 1.0  # in which a second controller would be heard
+DISCOVERY_SECONDS = 1.0  # in which any other node would be heard
 MAX_START_DISTANCE = 0.05  # rad or m
 
 
@@ -32,13 +32,18 @@ class Errand:
         """Return it, once its parameters are known."""
         remote = self.remote
         self._wait_for(lambda: remote.ready, "no pch_controller is running here")
-        if self._namespace is None:
-            end = monotonic() + DISCOVERY_SECONDS
-            self._wait_for(lambda: monotonic() > end and remote.ready, "the controller has ended")
-            if len(names := remote.running()) > 1:
-                raise NotDone(f"{' and '.join(names)} are running; choose one with --namespace")
+        end = monotonic() + DISCOVERY_SECONDS
+        self._wait_for(lambda: monotonic() > end and remote.ready, "the controller has ended")
+        if len(names := remote.running(namespace=self._namespace)) > 1:
+            raise NotDone(f"{' and '.join(names)} are running; choose one with --namespace")
         assert remote.controller
         return remote.controller
+
+    def plant(self) -> Peer | None:
+        """Return the simulated plant beside it, if there is one."""
+        remote = self.remote
+        self._wait_for(lambda: not remote.plant or remote.plant.parameters, "the plant is silent")
+        return remote.plant
 
     def send_trajectory(self, points: Points, joints: Sequence[str]) -> str:
         """Have it follow a motion that starts where it is, and return its name."""

@@ -82,15 +82,24 @@ class Peer:
         """Return a new publisher on the node's topic for trajectories."""
         return self._node.create_publisher(JointTrajectory, f"{self.name}/{TRAJECTORY_TOPIC}", 1)
 
+    def description(self, key: str) -> str:
+        """Return a parameter's."""
+        return self._descriptions.get(key, "")
+
     def unit(self, key: str) -> str:
         """Return a parameter's unit, which ends its description."""
-        description = self._descriptions.get(key, "")
+        description = self.description(key)
         return description.rpartition("[")[2][:-1] if description.endswith("]") else ""
 
-    def set(self, changes: Mapping[str, Any]) -> None:
-        """Change parameters."""
+    def set(self, changes: Mapping[str, Any], on_answer: Callable[[], None] = lambda: None) -> None:
+        """Change parameters. `on_answer` is called when they have been taken or refused."""
+
+        def on_reply(response: Any) -> None:
+            self._on_refusal(response.result.reason)  # an empty one withdraws the last
+            on_answer()
+
         parameters = [Parameter(key, value=changes[key]).to_parameter_msg() for key in changes]
-        self._call("set_parameters_atomically", self._on_set, parameters=parameters)
+        self._call("set_parameters_atomically", on_reply, parameters=parameters)
 
     def trigger(self, service: str) -> None:
         """Call `reset_estimate` or `push`."""
@@ -117,10 +126,6 @@ class Peer:
         for subscription in self._subscriptions:
             self._node.destroy_subscription(subscription)
         self._clients.clear()
-
-    def _on_set(self, response: Any) -> None:
-        if not response.result.successful:
-            self._on_refusal(response.result.reason)
 
     def _on_names(self, response: Any) -> None:
         self._call("describe_parameters", self._on_descriptors, names=response.result.names)

@@ -2,10 +2,11 @@
 
 import os
 from collections import deque
+from collections.abc import Mapping
 from functools import partial
-from math import nan
+from math import isfinite, nan
 from time import monotonic
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -44,6 +45,13 @@ class Snapshot(NamedTuple):
         return [position - error for position, error in zip(self.position, self.error, strict=True)]
 
 
+class Loss(NamedTuple):
+    """A controller has fallen silent while it was active. These are its last torques by joint."""
+
+    name: str
+    torques: dict[str, float]
+
+
 class Remote:
     """Finds a controller by its diagnostics, and finds it again after a restart.
 
@@ -58,6 +66,7 @@ class Remote:
         plant: The simulated plant in its namespace, if there is one.
         snapshots: Those that have come and have not been consumed.
         refusals: Likewise.
+        loss: Of the chosen controller, until it is back or another is chosen.
     """
 
     def __init__(
@@ -68,6 +77,8 @@ class Remote:
         self.plant: Peer | None = None
         self.snapshots: deque[Snapshot] = deque(maxlen=1000)
         self.refusals: deque[str] = deque(maxlen=10)
+        self.loss: Loss | None = None
+        self._last_effort: Vector = ()
 
         node = self._node = node or _private_node()
         self._namespace = namespace
@@ -92,6 +103,14 @@ class Remote:
         """The names of the estimates."""
         return list(self._estimate)
 
+    @property
+    def truth(self) -> Mapping[str, Any]:
+        """The simulated plant's parameters as they act now, or nothing if there is none."""
+        if not (self.plant and self.plant.parameters):
+            return {}
+        is_loaded = self.plant.report.values.get("load") != "absent"
+        return self.plant.parameters | ({} if is_loaded else {"model.payload_mass": 0.0})
+
     def running(self, role: str = CONTROLLER, namespace: str | None = None) -> list[str]:
         """Return the names of the nodes with this role that have been heard from lately."""
         return sorted(
@@ -103,8 +122,13 @@ class Remote:
     def poll(self) -> None:
         """Take in what has arrived, without waiting."""
         deadline = monotonic() + MAX_POLL_SECONDS
-        while self._callbacks.run_ready() and monotonic() < deadline:
-            pass
+        try:
+            while self._callbacks.run_ready() and monotonic() < deadline:
+                pass
+        except Exception:
+            if self._node.context.ok():
+                raise
+            return  # rqt's handler of Ctrl-C has ended every context, and the window will follow
         self._forget_silent_nodes()
         self.chosen = self.chosen or self._first_choice()  # never move on to another rig unasked
         self._follow_controller()
@@ -134,7 +158,13 @@ class Remote:
 
     def _follow_controller(self) -> None:
         controller = self._peer_for(self.chosen, self.controller)
+        if controller or (self.loss and self.loss.name != self.chosen):
+            self.loss = None
+        elif (last := self.controller) and last.report.values["lifecycle"] == "active":
+            efforts = zip(last.parameters.get("joints", ()), self._last_effort, strict=False)
+            self.loss = Loss(last.name, {joint: u for joint, u in efforts if isfinite(u)})
         if controller is not self.controller:
+            self._last_effort = ()
             self.controller = controller
             self.snapshots.clear()
             self._listening = False
@@ -192,6 +222,7 @@ class Remote:
 
     def _on_state(self, state: JointState) -> None:
         stamp = state.header.stamp
+        self._last_effort = state.effort
         snapshot = Snapshot(
             time=stamp.sec + 1e-9 * stamp.nanosec or monotonic(),
             position=state.position,

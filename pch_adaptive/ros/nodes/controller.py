@@ -25,6 +25,7 @@ from pch_adaptive.loop.controller import Controller, Status
 from pch_adaptive.loop.guidance import Guide
 from pch_adaptive.loop.joint_collector import JointCollector, Reading
 from pch_adaptive.loop.milestones import EstimateLog, TargetLog
+from pch_adaptive.loop.screening import TIMEOUT_MEND
 from pch_adaptive.ros.transport.commands import CommandSender
 from pch_adaptive.ros.transport.description import given_to
 from pch_adaptive.ros.transport.parameters import declare, entries_of
@@ -98,7 +99,9 @@ class ControllerNode(LifecycleNode):
             now = monotonic()  # not the ROS clock, which stops when /clock does
             if now >= self._state_deadline:
                 reason = self._controller.rejection or "states stopped"
-                self._fail(f"timeout: no usable state within state_timeout ({reason})")
+                self._fail(
+                    f"timeout: no usable state within state_timeout ({reason}); {TIMEOUT_MEND}"
+                )
             elif message:
                 if reading := self._collector.add(message, now):
                     self._answer(reading, message.header.stamp, now)
@@ -264,6 +267,7 @@ class ControllerNode(LifecycleNode):
             "bandwidth": f"{status.bandwidth:.3g} rad/s" if status.bandwidth else "from gains.*",
             "last fault": self._last_fault or "none",
             "warnings": " | ".join(self._warnings) or "none",
+            "reference": "setpoint" if self._guide.is_led_by_setpoint else "trajectory or hold",
             "trajectories": self._dispatcher.answered,
             "trajectory": self._dispatcher.news,
             "dropped states": self._dropped_states,

@@ -176,7 +176,8 @@ class PlantNode(Node):
         if self._diagnostics.is_due(now):
             time = self._plant.time
             text = "running" if time else "waiting for the controller"
-            self._diagnostics.report(OK, text, {"simulated time": f"{time:.2f} s"})
+            load = "as stated" if self._plant.config.task.holds_load(time) else "absent"
+            self._diagnostics.report(OK, text, {"simulated time": f"{time:.2f} s", "load": load})
 
     def _stamp(self, simulated_time: float) -> Time:
         seconds, nanoseconds = divmod(self._epoch + round(simulated_time * 1e9), 10**9)

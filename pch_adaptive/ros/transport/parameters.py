@@ -40,10 +40,23 @@ def declare(node: Node, config: NodeConfig, apply: Callable[[dict[str, Any]], No
     for key, setting in settings.items():
         node.declare_parameter(key, _to_ros(config.entries[key]), _descriptor(setting))
 
+    refusals: list[str] = []
+
     def convert(parameters: list[Parameter]) -> list[Parameter]:
-        return [_converted(parameter, settings) for parameter in parameters]
+        """rclpy would refuse a wrong type in its own words, so the old value stands in for it."""
+        refusals.clear()
+        converted = []
+        for given in parameters:
+            try:
+                converted.append(_converted(given, settings))
+            except InputError as error:
+                refusals.append(str(error))
+                converted.append(node.get_parameter(given.name))
+        return converted
 
     def change(parameters: list[Parameter]) -> SetParametersResult:
+        if refusals:
+            return SetParametersResult(successful=False, reason=refusals[0])
         try:
             apply({given.name: given.value for given in parameters if given.name in settings})
         except InputError as error:
@@ -64,11 +77,9 @@ def _descriptor(setting: Setting) -> ParameterDescriptor:
 
 def _converted(parameter: Parameter, settings: Mapping[str, Setting]) -> Parameter:
     """Turn 40 and "5e-06" into doubles, before rclpy checks the type."""
-    try:
-        value = settings[parameter.name].parse(parameter.value)
-    except (KeyError, InputError):  # it is rclpy's, or it will be refused with a reason later
+    if parameter.name not in settings:  # it is rclpy's
         return parameter
-    return Parameter(parameter.name, value=_to_ros(value))
+    return Parameter(parameter.name, value=_to_ros(settings[parameter.name].parse(parameter.value)))
 
 
 def _to_ros(value: Any) -> Any:

@@ -15,6 +15,7 @@ from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.topic_names import COMMAND_TOPIC, STATE_TOPIC
 
 QOS_PREFIX = "qos_overrides."
+USERS_OVERRIDE = "A QoS override"  # the description of one that the user gave
 OVERRIDABLE = QoSOverridingOptions(
     [
         QoSPolicyKind.RELIABILITY,
@@ -51,7 +52,7 @@ class QosOverrides:
         for entry in entries:
             if entry.key.startswith(QOS_PREFIX):
                 values |= self._take(entry)
-        descriptor = ParameterDescriptor(description="A QoS override", read_only=True)
+        descriptor = ParameterDescriptor(description=USERS_OVERRIDE, read_only=True)
         for key, value in values.items():
             node.declare_parameter(key, value, descriptor)
 
