@@ -158,5 +158,7 @@ def running(arguments):
         yield process
     finally:
         process.terminate()
-        process.wait()
+        if psutil.wait_procs([process], timeout=3)[1]:  # plain rclpy can miss the signal
+            process.kill()
+            process.wait()
         limit.cancel()
