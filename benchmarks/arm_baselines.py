@@ -50,7 +50,7 @@ class SlotineLi(ArmBaseline):
     Pinocchio's regressor takes one velocity, so the measured one stands in for the reference's.
     """
 
-    GRID = {"load": (1, 3, 10, 30, 100), "friction": (30, 100, 300, 1000, 3000)}  # noqa: RUF012
+    GRID = {"load": (3, 10, 30, 100), "friction": (300, 1000, 3000, 1e4, 3e4, 1e5)}  # noqa: RUF012
     LOOKS_AHEAD = True
 
     def __init__(self, arm, **tuning):

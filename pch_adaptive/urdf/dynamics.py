@@ -1,5 +1,6 @@
 """`Dynamics` for a URDF. Every controlled joint has a motor."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from operator import add, sub
 
@@ -11,7 +12,7 @@ from pch_adaptive.core.limits import Ratings
 from pch_adaptive.errors import InputError
 from pch_adaptive.urdf.bodies import POINT_SIZE
 from pch_adaptive.urdf.chain import Chain
-from pch_adaptive.urdf.friction import friction, friction_slope
+from pch_adaptive.urdf.friction import friction, friction_and_slope
 from pch_adaptive.urdf.masses import Masses
 from pch_adaptive.urdf.outline import outline_of, side_view
 from pch_adaptive.urdf.parameters import layout_of
@@ -60,19 +61,20 @@ class UrdfDynamics(Dynamics):
         return {each.name for place in bodies for each in self.layout.model[place][:POINT_SIZE]}
 
     def state_rate(self, state: Vector, torque: Vector, values: Vector) -> Vector:
-        return [*state[self._n :], *self._acceleration(state, torque, values)]
+        surplus = map(sub, torque, self.friction(state, values))
+        return [*state[self._n :], *self._acceleration(state, surplus, values)]
 
     def predict(self, state: Vector, effort: Vector, dt: float, values: Vector) -> Vector:
         """On a light joint friction is very stiff, so its growth over the step is allowed for."""
-        places, later = self.places, list(state)
-        stiffness = map(
-            friction_slope, state[self._n :], values[places.viscous], values[places.coulomb]
-        )
-        inertias = map(add, self._bare_inertias, values[places.rotors])
-        for q, acceleration in enumerate(self._acceleration(state, effort, values)):
-            v = self._n + q
-            later[v] += dt * acceleration / (1.0 + 0.5 * dt * next(stiffness) / next(inertias))
-            later[q] += 0.5 * dt * (state[v] + later[v])
+        n, places, later = self._n, self.places, list(state)
+        joints = state[n:], values[places.viscous], values[places.coulomb]
+        torques, slopes = zip(*map(friction_and_slope, *joints), strict=True)
+        inertias = list(map(add, self._bare_inertias, values[places.rotors]))
+        accelerations = self._acceleration(state, map(sub, effort, torques), values)
+        for q in range(n):
+            change = dt * accelerations[q] / (1.0 + 0.5 * dt * slopes[q] / inertias[q])
+            later[q] += dt * (state[n + q] + 0.5 * change)
+            later[n + q] += change
         return later
 
     def gravity(self, position: Vector, values: Vector) -> Vector:
@@ -117,9 +119,8 @@ class UrdfDynamics(Dynamics):
     def longest_step(self, values: Vector) -> float:
         """Friction at rest is the fastest thing in an arm."""
         places = self.places
-        slopes = list(
-            map(friction_slope, [0.0] * self._n, values[places.viscous], values[places.coulomb])
-        )
+        joints = zip(values[places.viscous], values[places.coulomb], strict=True)
+        slopes = [friction_and_slope(0.0, *joint)[1] for joint in joints]
         mobility = np.linalg.pinv(self.inertia(self.ratings.rest_pose, values))
         fastest = float(abs(np.linalg.eigvals(mobility * slopes)).max())
         return max(STABLE_STEP / (fastest + 1e-9), SHORTEST_STEP)
@@ -140,8 +141,9 @@ class UrdfDynamics(Dynamics):
                     f"<inertial> in the URDF, or set model.{joint.name}_rotor_inertia"
                 )
 
-    def _acceleration(self, state: Vector, torque: Vector, values: Vector) -> Vector:
-        n, given = self._n, np.array([*state, *map(sub, torque, self.friction(state, values))])
+    def _acceleration(self, state: Vector, torque: Iterable[float], values: Vector) -> Vector:
+        """`torque` is what friction leaves."""
+        n, given = self._n, np.array([*state, *torque])
         tree = self._masses.tree(values)
         acceleration: Vector = tree.acceleration(
             given[:n], given[n : 2 * n], given[2 * n :]

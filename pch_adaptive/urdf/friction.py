@@ -14,9 +14,12 @@ def friction(velocity: float, viscous: float, coulomb: float) -> float:
     return viscous * velocity + coulomb * tanh(velocity / CREEP_SPEED)
 
 
-def friction_slope(velocity: float, viscous: float, coulomb: float) -> float:
-    """Return its derivative by the velocity."""
-    return viscous + coulomb / CREEP_SPEED * (1.0 - tanh(velocity / CREEP_SPEED) ** 2)
+def friction_and_slope(velocity: float, viscous: float, coulomb: float) -> tuple[float, float]:
+    """Return that torque, and its derivative by the velocity."""
+    sign = tanh(velocity / CREEP_SPEED)
+    return viscous * velocity + coulomb * sign, viscous + coulomb / CREEP_SPEED * (
+        1.0 - sign * sign
+    )
 
 
 def direction(velocity: Array) -> Array:
