@@ -173,9 +173,26 @@ def test_the_page_on_arms(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "config" / "arm.urdf", tmp_path)
     (tmp_path / "arm.yaml").write_text(block("arms", "yaml"))
-    run_page("arms", cli)
-    last = np.genfromtxt("out/arm.csv", delimiter=",", names=True)[-1]
-    assert [last["waist_position"], last["payload_mass"]] == pytest.approx([1.0, 1.0], abs=0.01)
+    printed = run_page("arms", cli)
+    assert re.search(r"payload_mass \S+ +0 +(1|0.99\d*|1.00\d*) +1 ", printed[2])
+    fitted = ControllerConfig.parse(read_section("fit.yaml", CONTROLLER)).model
+    assert fitted["elbow_coulomb_friction"] == pytest.approx(0.5, rel=0.03)
+
+
+def test_the_page_on_pendulums(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "settled within" in run_page("pendulum", cli)[-1]
+    last = np.genfromtxt("out/rig.csv", delimiter=",", names=True)[-1]
+    assert [np.cos(last[1]), last["length"]] == pytest.approx([-1.0, 0.5], abs=0.02)
+
+
+def test_the_page_on_the_paper(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed = run_page("paper", cli)[0]
+    for row, system in (("Pendulum", "pendulum"), ("Wheel", "inertia_wheel")):
+        cells = re.search(rf"\| {row} \| (.*)", page("paper"))[1].split(" | ")
+        for case, settles in zip(("known", "nominal", "adaptive"), cells[:3], strict=True):
+            assert re.search(rf"^{system} +{case} .* {settles}$", printed, re.MULTILINE)
 
 
 @pytest.mark.parametrize("name", ["franka", "ur"])
@@ -200,3 +217,12 @@ def test_the_rehearsals_say_what_the_manual_lists(cli, tmp_path):
     for place, words in ((0, "turns against its torque"), (2, "is frozen"), (3, "the driver adds")):
         assert words in said[place][1]
         assert f"| {words}" in page("supervision")
+
+
+def test_each_message_in_the_table_of_faults_is_in_the_code():
+    source = " ".join(path.read_text() for path in (ROOT / "pch_adaptive").rglob("*.py"))
+    source = re.sub(r'"\s+f?"', "", source)  # join the pieces of each string
+    rows = re.findall(r"^\| (.*?) \|", page("supervision"), re.MULTILINE)[1:]
+    pieces = [piece.strip() for row in rows for piece in re.split(r"…|; | \(.*|0\.2", row)]
+    assert len(rows) > 25
+    assert [piece for piece in pieces if piece not in source] == []
