@@ -6,6 +6,9 @@ PYTHON ?= python3
 ifdef ROS_DISTRO
 VENV ?= .venv-$(ROS_DISTRO)
 VENV_OPTIONS = --system-site-packages
+# ROS is compiled against the system's NumPy. If that is NumPy 1, a recent Pinocchio would replace it.
+NUMPY_1 = $(shell $(PYTHON) -c 'import numpy; print(numpy.__version__)' 2>/dev/null | grep '^1\.')
+PINS ?= $(if $(NUMPY_1),numpy==$(NUMPY_1) $(if $(filter urdf,$(EXTRAS)),pin==2.7.0))
 else
 VENV ?= .venv
 ROS_EXTRA ?= ros
