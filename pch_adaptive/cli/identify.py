@@ -1,5 +1,6 @@
 """`pch-adaptive identify`."""
 
+import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -51,6 +52,8 @@ def run(options: Namespace) -> int:
         _calibrate_arm(options, recording, config, stated, unknown)
     else:
         _fit_mechanism(options, recording, config, given, unknown)
+    for path in _outputs(options):
+        print(f"wrote {path}", file=sys.stderr)  # the standard output may be JSON
     return 0
 
 
@@ -112,6 +115,10 @@ def _fit_mechanism(
         options.output.write_text(rig_file(findings, given), encoding="utf-8")
 
 
+def _outputs(options: Namespace) -> list[Path]:
+    return [path for path in (options.output, options.output_urdf, options.plot) if path]
+
+
 def _check_destinations(options: Namespace, config: ControllerConfig) -> None:
     """Refuse now what could not be written after the fit, or would overwrite something."""
     if options.output_urdf and not config.arm:
@@ -119,7 +126,7 @@ def _check_destinations(options: Namespace, config: ControllerConfig) -> None:
     inputs = [options.log, options.config]
     inputs += [locate(config.urdf["urdf.file"])] if config.urdf.get("urdf.file") else []
     inputs += options.log.iterdir() if options.log.is_dir() else []
-    outputs = list(filter(None, (options.output, options.output_urdf, options.plot)))
+    outputs = _outputs(options)
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("two of --output, --output-urdf and --plot are the same file")
     for path in outputs:

@@ -40,7 +40,7 @@ class Entry(NamedTuple):
 
 def find_config(name: str) -> Path:
     """Return the file at this path, or the shipped config of this name."""
-    if Path(name).is_file() or not re.fullmatch(r"\w+", name):
+    if Path(name).is_file() or not re.fullmatch(r"[\w-]+", name):
         return Path(name)
     shipped = _shipped_configs()
     if name not in shipped:
@@ -67,6 +67,8 @@ def read_assignment(text: str) -> tuple[str, Any]:
     key, separator, value = text.partition(":=")
     if not separator or not value.strip():
         raise InputError(f"'{text}' sets nothing; write key:=value")
+    if value.startswith("[") and "]" not in value:
+        raise InputError(f"{key}: '{value}' has no ']'; put quotes around a list that has spaces")
     leaves = read_leaves(value, key)
     if len(leaves) != 1 or leaves[0].keys:
         raise InputError(f"{key}: '{value}' must be one value or a list")

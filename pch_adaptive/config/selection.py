@@ -102,6 +102,21 @@ def own_parameters(
     return given
 
 
+def refuse_siblings_keys(given: Mapping[str, Any], node: str) -> None:
+    """Refuse a key that is given to this node and belongs to the other one."""
+    if "system" not in given or awaits_description(given):
+        return
+    sibling, flag = (PLANT, "--plant") if node == CONTROLLER else (CONTROLLER, "-p")
+    system = system_of(given)
+    only_siblings = set(_keys_of(sibling, system)).difference(_keys_of(node, system))
+    for key in given:
+        if key in only_siblings:
+            raise InputError(
+                f"{key}: no such parameter of {node}; put it in the section of {sibling}, "
+                f"or set it with {flag}"
+            )
+
+
 def _value_of(entry: Entry) -> Any:
     """A relative path starts at the parameter file that gives it."""
     value = entry.value

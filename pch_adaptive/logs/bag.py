@@ -12,7 +12,7 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.logs.bag_storage import Bag, open_bag
-from pch_adaptive.logs.recording import Recording
+from pch_adaptive.logs.recording import Recording, how_to_name_joints
 from pch_adaptive.loop.joint_collector import JointCollector
 from pch_adaptive.topic_names import COMMAND_TOPIC, STATE_TOPIC, topics_under
 
@@ -123,7 +123,7 @@ def _read_states(
     if not numbers:
         raise InputError(
             f"{topic} has the joints {message.name}, not {sorted(collector.missing)}; "
-            "name yours with -p joints:=[...]"
+            + how_to_name_joints(config)
         )
     table = np.reshape(numbers, (-1, 2 + 3 * joints))
     arrivals, time = table[:, 0], table[:, 1]

@@ -16,6 +16,7 @@ from pch_adaptive.logs.csv_labels import (
     plain,
     tool_of,
 )
+from pch_adaptive.logs.recording import how_to_name_joints
 
 ROLES = ("time", "position", "velocity", "effort")  # that the user can name
 MAX_NAMES_SHOWN = 8
@@ -86,7 +87,7 @@ class _Finder:
         if theirs and tool_of(self._header.names):
             return (
                 f"for {', '.join(self._config.joints)}: the file has the joints "
-                f"{', '.join(sorted(theirs))}; name yours with -p joints:=[...]"
+                f"{', '.join(sorted(theirs))}; {how_to_name_joints(self._config)}"
             )
         names = [name for name in self._header.names if name]
         shown = ", ".join(names[:MAX_NAMES_SHOWN])

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.errors import InputError, suggest
 
@@ -108,3 +109,9 @@ class Recording:
             raise InputError(f"time jumps back from {before:g} to {after:g}; split the log there")
         ordered: Rows = rows[np.unique(time, return_index=True)[1]]
         return ordered
+
+
+def how_to_name_joints(config: ControllerConfig) -> str:
+    """Return the mend for a file that has other names for the joints."""
+    mend = "name yours with -p joints:=[...]"
+    return f"{mend}, and the URDF's with -p urdf.joints:=[...]" if config.arm else mend

@@ -8,7 +8,7 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT, NodeConfig
 from pch_adaptive.config.parameter_file import Entry
 from pch_adaptive.config.plant import PlantConfig
-from pch_adaptive.config.selection import read_section
+from pch_adaptive.config.selection import read_section, refuse_siblings_keys
 from pch_adaptive.errors import InputError
 
 # The simulated plant needs no calibration, and takes the default type of command.
@@ -46,6 +46,7 @@ def load_scenario(
     In a file that is set up for a real driver, that driver's keys go back to their defaults.
     """
     given = read_section(path, CONTROLLER, controller_overrides, namespace, inherited)
+    refuse_siblings_keys(given, CONTROLLER)
     as_written = ControllerConfig.parse(given)
     controller_changes = {"autostart": given.get("autostart", True), **(controller_overrides or {})}
     for key in given:
@@ -56,11 +57,12 @@ def load_scenario(
     plant_given = read_section(path, PLANT, plant_overrides, namespace, [*same_arm, *inherited])
     if plant_given.get("system") != given["system"]:
         raise InputError(f"{path}: set system to '{given['system']}' in the plant's section too")
+    refuse_siblings_keys(plant_given, PLANT)
     plant_changes = {**(plant_overrides or {}), "joints": as_written.joints}
     plant_changes |= {entry.key: plant_given[entry.key] for entry in same_arm}
-    same_driver = _same_driver(as_written, PlantConfig.parse(plant_given | plant_changes))
+    same_driver = _same_driver(as_written, _parse_plant(plant_given | plant_changes))
     plant_changes |= {key: value for key, value in same_driver.items() if key not in plant_given}
-    plant = PlantConfig.parse(plant_given | plant_changes)
+    plant = _parse_plant(plant_given | plant_changes)
     if "fault.effort_scale" in plant_given:  # then calibration.effort_scale is the mend to rehearse
         controller_changes["calibration.effort_scale"] = as_written.calibration.effort_scale
     controller = ControllerConfig.parse(given | controller_changes)
@@ -72,6 +74,14 @@ def load_scenario(
         PLANT: _as_parsed(plant_changes, plant),
     }
     return Scenario(controller, plant, {CONTROLLER: given, PLANT: plant_given}, overrides)
+
+
+def _parse_plant(given: Mapping[str, Any]) -> PlantConfig:
+    """Both nodes have keys such as `model.*`, so a refusal says whose they are."""
+    try:
+        return PlantConfig.parse(given)
+    except InputError as error:
+        raise InputError(f"{error} (in the parameters of {PLANT})") from error
 
 
 def _same_arm(controller: ControllerConfig) -> list[Entry]:

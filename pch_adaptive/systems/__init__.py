@@ -2,6 +2,7 @@
 
 import re
 from importlib import import_module
+from traceback import walk_tb
 from typing import TypeAlias
 
 from pch_adaptive.core.dynamics import Dynamics
@@ -27,12 +28,21 @@ def load_system(name: str) -> AnySystem:
     except ModuleNotFoundError as error:
         raise InputError(f"system: '{name}': {error}; install it or add to PYTHONPATH") from error
     except Exception as error:  # the user's module can raise anything
-        raise InputError(f"system: '{name}' failed to load: {error!r}") from error
+        place = _place_in(module, error)
+        raise InputError(f"system: '{name}' failed to load{place}: {error!r}") from error
     if isinstance(system, Mechanism):
         return symbolic_dynamics(system)
     if not isinstance(system, Dynamics | System):
         raise InputError(f"system: '{name}' is not a system; build it with pch_adaptive.mechanism")
     return system
+
+
+def _place_in(module: str, error: Exception) -> str:
+    """Return the last line of this module that ran before the error, as a part of a message."""
+    for frame, line in reversed(list(walk_tb(error.__traceback__))):
+        if frame.f_globals.get("__name__") == module:
+            return f" at {frame.f_code.co_filename} line {line}"
+    return ""
 
 
 def _locate(name: str) -> tuple[str, str]:

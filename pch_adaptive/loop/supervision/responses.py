@@ -154,7 +154,7 @@ class Responses:
             return believed._replace(gravity_share=0.0), text
         return believed._replace(gravity_share=share), (
             f"the driver adds {share:.2g} times the weight of model.* to {name}: set "
-            "driver.adds_gravity to true, and state the driver's own model in model.*"
+            "driver.adds_gravity to true, and state the driver's own model in driver.model.*"
         )
 
     def _clipped(self, motor: int, believed: Motor, ceiling: float) -> tuple[Motor, str]:
