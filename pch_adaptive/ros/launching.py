@@ -9,10 +9,11 @@ from math import inf
 from typing import Any
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction, Shutdown, TimerAction
 from launch.events import matches_action
 from launch_ros.actions import LifecycleNode, Node
 from launch_ros.events.lifecycle import ChangeState
+from launch_ros.ros_adapters import get_ros_node
 from lifecycle_msgs.msg import Transition
 
 from pch_adaptive.config.controller import ControllerConfig
@@ -30,6 +31,7 @@ PACKAGE = "pch_adaptive"
 PLUGIN = "pch_adaptive.dashboard.plugin.DashboardPlugin"
 DRIVER_TOPICS = (STATE_TOPIC, COMMAND_TOPIC)
 DASHBOARD_TIMEOUT = 15.0  # s that the plant waits for rqt
+SERVICE_POLL_PERIOD = 0.25  # s
 _DESCRIPTIONS = {
     "config": "A parameter file, or the name of a shipped one",
     "namespace": "For the nodes and their topics",
@@ -143,11 +145,25 @@ def _hardware_nodes(launch: _Launch) -> list[Any]:
         raise InputError(f"{launch.path}: effort_limit is not set; give N·m for each motor")
     remappings = [(topic, launch.arguments[topic]) for topic in DRIVER_TOPICS]
     controller = launch.main_node(LifecycleNode, CONTROLLER, overrides, remappings=remappings)
+    return [controller, OpaqueFunction(function=_configure_once_up, args=[controller])]
+
+
+def _configure_once_up(context: LaunchContext, controller: LifecycleNode) -> list[Any]:
+    """A node that waits for its URDF has no services yet.
+
+    launch_ros would wait for them in a thread, which Ctrl-C can end with an exception.
+    """
+    if context.is_shutdown:
+        return []
+    services = dict(get_ros_node(context).get_service_names_and_types())
+    if f"{controller.node_name}/change_state" not in services:
+        again = OpaqueFunction(function=_configure_once_up, args=[controller])
+        return [TimerAction(period=SERVICE_POLL_PERIOD, actions=[again])]
     configure = ChangeState(
         lifecycle_node_matcher=matches_action(controller),
         transition_id=Transition.TRANSITION_CONFIGURE,
     )
-    return [controller, EmitEvent(event=configure)]
+    return [EmitEvent(event=configure)]
 
 
 def _viewers(launch: _Launch) -> list[Any]:

@@ -11,6 +11,9 @@ pytest.importorskip("launch_ros", reason="needs launch_ros, which is not on PyPI
 from ament_index_python import get_packages_with_prefixes
 from rig import Driver
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+
+from pch_adaptive.ros.transport.description import LATCHED
 
 if not shutil.which("ros2") or "pch_adaptive" not in get_packages_with_prefixes():
     pytest.skip("needs colcon build, and its setup file sourced", allow_module_level=True)
@@ -156,3 +159,15 @@ def test_a_makers_config_waits_for_its_urdf(rig):
     rig.until(lambda: "robot_description: start robot_state_publisher" in process.output())
     os.killpg(process.pid, signal.SIGINT)
     assert process.wait() == 0
+
+
+def test_hardware_is_configured_once_its_urdf_comes(rig, tmp_path):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    path = tmp_path / "arm.yaml"
+    path.write_text("/**/pch_controller: {ros__parameters: {system: urdf, joints: [waist]}}")
+    process = launch(rig, "hardware", f"config:={path}")
+    rig.until(lambda: "waiting for" in process.output())
+    description = rig.node.create_publisher(String, "robot_description", LATCHED)
+    description.publish(String(data=(ROOT / "config" / "arm.urdf").read_text()))
+    rig.until(lambda: rig.report().get("lifecycle") == "inactive")
+    assert "ERROR" not in process.output()
