@@ -1,5 +1,6 @@
 import fcntl
 import json
+import logging
 import os
 import random
 from pathlib import Path
@@ -15,6 +16,16 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 DOMAINS = range(1, 101)  # their ports lie below those that Linux hands out
+
+
+@pytest.fixture
+def caplog(caplog, monkeypatch):
+    """Once `launch` is imported, each new logger keeps its records from pytest."""
+    monkeypatch.setattr(logging.root.manager, "loggerClass", logging.Logger)
+    for name in list(logging.root.manager.loggerDict):
+        if name.startswith("pch_adaptive"):
+            monkeypatch.setattr(logging.getLogger(name), "propagate", True)
+    return caplog
 
 
 @pytest.fixture

@@ -96,7 +96,7 @@ def test_reference_lists_the_topics_and_services(rig):
         ]
         return {
             (node, name, re.sub("/(msg|srv)/", "/", kinds[0]))
-            for node in set(nodes) - {"rig"}
+            for node in set(nodes) - {"rig", "_pch_controller_action"}  # see test_the_action
             for end in ("publisher", "subscriber", "service")
             if end == "publisher" or node != "pch_markers"  # it listens as the dashboard does
             for name, kinds in getattr(rig.node, f"get_{end}_names_and_types_by_node")(

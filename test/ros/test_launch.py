@@ -171,3 +171,14 @@ def test_hardware_is_configured_once_its_urdf_comes(rig, tmp_path):
     description.publish(String(data=(ROOT / "config" / "arm.urdf").read_text()))
     rig.until(lambda: rig.report().get("lifecycle") == "inactive")
     assert "ERROR" not in process.output()
+
+
+def test_hardware_takes_the_file_that_identify_writes(rig, cli, tmp_path):
+    cli("simulate", "weak_pendulum", "--out", tmp_path)
+    fit = ["--system", "pendulum", "--unknown", "mass,length", "--output", tmp_path / "rig.yaml"]
+    cli("identify", tmp_path / "weak_pendulum.csv", *fit)
+    driver = Driver(rig)
+    launch(rig, "hardware", f"config:={tmp_path / 'rig.yaml'}")
+    rig.until(lambda: rig.report().get("lifecycle") == "inactive", driver.send)
+    assert rig.transition("activate")
+    assert any(driver.answer().data)
