@@ -55,6 +55,7 @@ def test_every_control(rig, window):
     rig.start("pch_controller", overrides=PATIENT | {"position_limit.high": [4.0]})
     rig.start("pch_plant", overrides={"dashboard_timeout": 60})
     window.until(lambda: window.panels and window.panels.plant.value.text() == "2")
+    window.until(lambda: states)  # the dashboard may discover the plant seconds before we do
     panels = window.panels
     (setpoint,), true_length = panels.setpoint.boxes, panels.plant.value
 
@@ -150,7 +151,7 @@ def test_follows_a_restart_as_another_system(rig, window):
         window.until(
             lambda n=name: window.panels and window.panels.controller.parameters["system"] == n
         )
-        window.until(lambda: window.panels.plots.rows[-1][0] > 1)
+        window.until(lambda: any(row[0] > 1 for row in window.panels.plots.rows))
         assert len(window.panels.setpoint.boxes) == 2
         for node in nodes:
             node.terminate()

@@ -124,7 +124,7 @@ def test_live_parameters_services_and_markers(rig):
     assert rig.get("gains.kp") == 41.0
 
     assert rig.set("model.length", 2.6, "pch_plant").successful
-    rig.until(lambda: estimate[-1].data == pytest.approx(2.6, rel=0.01))
+    rig.until(lambda: estimate and estimate[-1].data == pytest.approx(2.6, rel=0.01))
     assert rig.set("estimator.enabled", False).successful
     assert rig.call(Trigger, "pch_controller/reset_estimate").success
     rig.until(lambda: estimate[-1].data == 4.0)
