@@ -5,8 +5,6 @@ from argparse import Namespace
 from contextlib import closing
 from typing import Any
 
-import numpy as np
-
 from pch_adaptive.cli.output import print_table, time_axes, write_csv
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.config.controller import ControllerConfig
@@ -17,7 +15,7 @@ from pch_adaptive.control.trajectory import Points
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.estimation.estimator import require_effect
-from pch_adaptive.identification.motion_design import Room, design_motion
+from pch_adaptive.identification.motion_design import Room, design_motion, torques_along
 from pch_adaptive.ros import require_ros
 from pch_adaptive.simulation.trajectory_file import columns_of
 
@@ -93,11 +91,7 @@ def _print_extent(points: Points, config: ControllerConfig) -> None:
 
 
 def _draw(points: Points, config: ControllerConfig, title: str) -> Any:
-    dynamics, values = config.dynamics, config.values()
-    torques = [
-        np.add(dynamics.inverse_dynamics(q + v, a, values), dynamics.friction(q + v, values))
-        for q, v, a in points.table.tolist()
-    ]
+    torques = torques_along(points.table, config.dynamics, config.values())
     labels = ["position [rad]", "velocity [rad/s]", "torque [N·m]"]
     figure, (positions, velocities, efforts) = time_axes(title, labels)
     positions.plot(points.times, points.table[:, 0], label=config.joints)

@@ -55,10 +55,10 @@ class Design:
         return not self.is_tuned or self.dynamics.tuning_rule is not None
 
     @property
-    def has_pilot(self) -> bool:
-        """Whether a `PendulumPilot` stands between the loop and the law."""
+    def piloted_form(self) -> PendulumForm | None:
+        """That `form`, if a `PendulumPilot` stands between the loop and the law."""
         may_need_one = self.may_swing or (self.is_tuned and not self.dynamics.is_fully_actuated)
-        return may_need_one and self.form is not None
+        return self.form if may_need_one else None
 
     def lag(self, period: float) -> float:
         """Return the delay and one sample period."""
@@ -82,7 +82,7 @@ class Design:
 
     def new_pilot(self, law: Law) -> PendulumPilot | None:
         """Return a pilot for this law, if the design has one."""
-        form = self.form if self.has_pilot else None
+        form = self.piloted_form
         return PendulumPilot(form, self.limits, law, self.may_swing) if form else None
 
     def error(self, position: Vector | Array, target: Vector | Array) -> Array:
@@ -91,7 +91,7 @@ class Design:
         A swing-up may end whole turns away, and a pilot's wheel may stop anywhere.
         """
         error: Array = np.subtract(position, target)
-        form = self.form if self.has_pilot else None
+        form = self.piloted_form
         if form and self.may_swing and self.limits.is_endless(form.pivot):
             error[..., form.pivot] -= tau * np.round(error[..., form.pivot] / tau)
         if form and form.wheel is not None:

@@ -33,14 +33,12 @@ class FullyActuatedLaw(Law):
 
     def __init__(self, dynamics: Dynamics, limits: Limits) -> None:
         self._dynamics = dynamics
-        self._limits = limits
         self._joints = len(dynamics.joints)
         self._driven = list(dynamics.driven)
-        motor_of_joint = np.argsort(self._driven)
-        self._strength = np.array([limits.strength(motor) for motor in motor_of_joint])
-        self._strength_list = self._strength.tolist()
+        self._strength_list = limits.strength_by_joint(dynamics.driven)
+        self._strength = np.array(self._strength_list)
         self._zeros = [0.0] * self._joints
-        self._effort_rate = np.array(limits.effort_rate)[motor_of_joint]
+        self._effort_rate = np.array(limits.effort_rate)[np.argsort(self._driven)]
         self._cruising_speed = SPEED_SHARE * np.array(limits.speed)
 
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:

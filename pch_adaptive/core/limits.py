@@ -1,5 +1,6 @@
 """What a rig allows: the torque of its motors, and the travel and speed of its joints."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
@@ -66,6 +67,10 @@ class Limits:
     def strength(self, motor: int) -> float:
         """Return the torque that a motor has at rest."""
         return self.span(motor, 0.0)[1]
+
+    def strength_by_joint(self, driven: Sequence[int]) -> list[float]:
+        """Return the same for each joint in turn, if every one is among those `driven`."""
+        return [self.strength(driven.index(joint)) for joint in range(len(driven))]
 
     def lifted(self) -> "Limits":
         """Return limits for as many motors and joints, which allow everything."""

@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import DRIVE_COLUMN, ArmRegressor, MeanStep
+from pch_adaptive.estimation.arm_equations import MIN_MOTION
 from pch_adaptive.identification.batch_rows import MAX_GAP_PERIODS
 from pch_adaptive.identification.log import Log
 
@@ -16,7 +17,6 @@ BANDWIDTH = 12.0  # rad/s; above it, the joints' elasticity and the noise outwei
 STEP_SECONDS = 0.03  # of samples are averaged into one step
 ROW_SECONDS = 0.09  # between the rows that are kept
 CHUNK_STEPS = 1500
-MIN_MOTION = 0.3  # of the filtered sign of a velocity; below it, the joint stands still
 
 
 class ArmRows(NamedTuple):

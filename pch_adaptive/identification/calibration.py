@@ -13,6 +13,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import ArmRegressor
 from pch_adaptive.errors import InputError
 from pch_adaptive.identification.arm_rows import ROW_SECONDS, ArmRows, arm_rows
+from pch_adaptive.identification.batch_fit import STD_PER_MEDIAN
 from pch_adaptive.identification.log import Log
 
 HELD_OUT_SHARE = 0.25  # of the motion, at its end
@@ -21,7 +22,6 @@ PRIOR_STDS_IN_BOUNDS = 4.0
 INDEPENDENT_SECONDS = 0.5  # errors of a model are alike for about this long
 REWEIGHTINGS = 4
 CAUCHY_SCALE = 3.0  # in standard deviations
-STD_PER_MEDIAN = 1.4826
 LEAST_ERROR_SHARE = 0.02  # of a joint's scale; no equation is closer to the truth than that
 STILL_WEIGHT = 0.1  # of the row of a joint that stands still
 LAG_STD = 0.02  # s, by which the efforts may be stamped early or late

@@ -13,6 +13,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.trajectory import Points
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.regressor import A_COLUMNS
 from pch_adaptive.errors import InputError
 
@@ -67,6 +68,16 @@ def design_motion(
     )
 
 
+def torques_along(motion: Array, dynamics: Dynamics, values: Vector) -> Array:
+    """Return what each joint needs at each point of a motion, with its friction."""
+    return np.array(
+        [
+            np.add(dynamics.inverse_dynamics(q + v, a, values), dynamics.friction(q + v, values))
+            for q, v, a in motion.tolist()
+        ]
+    )
+
+
 class _Designer:
     """A motion is indexed by point, by position, velocity and acceleration, and by joint."""
 
@@ -87,7 +98,7 @@ class _Designer:
         self._highest = np.maximum(np.minimum(room.distance, high - clearance - self._start), 0.0)
         speed = np.array(limits.speed)
         self._speed = room.speed_share * np.where(speed < inf, speed, SPEED_IF_UNLIMITED)
-        self._strength = np.array([limits.strength(m) for m in np.argsort(self._dynamics.driven)])
+        self._strength = np.array(limits.strength_by_joint(self._dynamics.driven))
 
         self._values = config.values()
         widths = np.array([np.ptp(config.estimator.bounds[name]) or 1.0 for name in unknown])
@@ -136,11 +147,7 @@ class _Designer:
 
     def effort_share(self, motion: Array) -> Array:
         """Return the most that each joint needs, as a share of what it may use."""
-        dynamics, values = self._dynamics, self._values
-        torques = [
-            np.add(dynamics.inverse_dynamics(q + v, a, values), dynamics.friction(q + v, values))
-            for q, v, a in self.from_start(motion).tolist()
-        ]
+        torques = torques_along(self.from_start(motion), self._dynamics, self._values)
         share: Array = np.abs(torques).max(axis=0) / (EFFORT_SHARE * self._strength)
         return share
 

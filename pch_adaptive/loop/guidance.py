@@ -170,7 +170,7 @@ class Guide:
 
     def _top_acceleration(self) -> Array:
         dynamics, limits = self._config.dynamics, self._config.design.limits
-        strength = [limits.strength(motor) for motor in np.argsort(dynamics.driven)]
+        strength = limits.strength_by_joint(dynamics.driven)
         inertia = abs(dynamics.inertia(self._reference.position, self._values)).sum(axis=1)
         speed = np.maximum(self._top_speed(), np.abs(self._reference.velocity or 0.0))
         top: Array = np.minimum(speed / RAMP_TIME, TORQUE_SHARE * np.divide(strength, inertia))
