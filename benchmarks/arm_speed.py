@@ -14,7 +14,7 @@ from benchmarks.arm_baselines import SlotineLi
 from benchmarks.arm_rig import MujocoPlant, seven_joints
 from benchmarks.nodes import LONG, drive, state_message
 from benchmarks.rig import print_markdown, print_ratios
-from pch_adaptive.control.trajectory import Points
+from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.ros.local_nodes import stay_on_this_machine
 from pch_adaptive.ros.transport.planner import message_of
 

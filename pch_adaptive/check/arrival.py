@@ -8,8 +8,8 @@ import numpy as np
 from pch_adaptive.check.sampling import Sampler
 from pch_adaptive.check.verdict import Verdict
 from pch_adaptive.control.design import Design
-from pch_adaptive.control.pendulum_form import PendulumForm
-from pch_adaptive.control.reach import hanging_angle
+from pch_adaptive.control.swing_up.feasibility import hanging_angle
+from pch_adaptive.control.swing_up.pendulum import PendulumForm
 from pch_adaptive.core.arrays import Vector
 
 CONDITION = "the motors get from rest to the setpoint"

@@ -16,7 +16,7 @@ from pch_adaptive.core.algebra import Matrix, gradient, inverse, is_short, jacob
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.core.kernels import compile_kernel
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.narration import Narrator
+from pch_adaptive.core.progress_log import Narrator
 from pch_adaptive.core.system import System
 
 ROUNDING = 1e-9  # relative to the terms that should cancel

@@ -22,7 +22,7 @@ from pch_adaptive.simulation.closed_loop import Run
 from pch_adaptive.simulation.scenario import Scenario, load_scenario
 
 if TYPE_CHECKING:
-    from pch_adaptive.ros.monitor.remote import Remote
+    from pch_adaptive.ros.remote.connection import Remote
 
 SILENCE_TIMEOUT = 30.0  # s without any sign of life
 
@@ -44,7 +44,7 @@ def run(options: Namespace) -> int:
         require_display()
     else:
         options.out.mkdir(parents=True, exist_ok=True)
-    from pch_adaptive.ros.monitor.remote import Remote
+    from pch_adaptive.ros.remote.connection import Remote
 
     try:
         with closing(Remote(namespace=namespace)) as remote, _Nodes(remote, scenario) as nodes:

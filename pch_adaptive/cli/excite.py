@@ -11,11 +11,11 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_plant_beside, read_section
 from pch_adaptive.config.setting import POSITIVE, Setting
-from pch_adaptive.control.trajectory import Points
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.estimation.estimator import require_effect
 from pch_adaptive.identification.motion_design import Room, design_motion, torques_along
+from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.ros import require_ros
 from pch_adaptive.simulation.trajectory_file import columns_of
 
@@ -102,7 +102,7 @@ def _draw(points: Points, config: ControllerConfig, title: str) -> Any:
 
 
 def _publish(points: Points, config: ControllerConfig, namespace: str | None) -> int:
-    from pch_adaptive.ros.monitor.errand import Errand, NotDone
+    from pch_adaptive.ros.remote.client import Errand, NotDone
 
     try:
         with closing(Errand(namespace)) as errand:

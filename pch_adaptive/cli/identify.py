@@ -17,9 +17,9 @@ from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.estimation.estimator import require_effect
-from pch_adaptive.identification.arm_files import arm_file, fitted_urdf
 from pch_adaptive.identification.batch_fit import Fit, batch_fit
 from pch_adaptive.identification.calibration import calibrate
+from pch_adaptive.identification.calibration_files import arm_file, fitted_urdf
 from pch_adaptive.identification.findings import Findings, bounds_to_include
 from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.replay import replay

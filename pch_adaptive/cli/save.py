@@ -13,8 +13,8 @@ def run(options: Namespace) -> int:
     if options.file.exists() and not options.force:
         raise InputError(f"{options.file} exists; choose another name, or pass --force")
     require_ros()
-    from pch_adaptive.ros.monitor.errand import Errand, NotDone
-    from pch_adaptive.ros.monitor.saving import save
+    from pch_adaptive.ros.remote.client import Errand, NotDone
+    from pch_adaptive.ros.remote.saving import save
 
     try:
         with closing(Errand(options.namespace)) as errand:

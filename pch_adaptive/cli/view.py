@@ -12,7 +12,7 @@ def run(_: Namespace) -> int:
     require_ros()
     require_display()
     from pch_adaptive.dashboard.window import show
-    from pch_adaptive.ros.monitor.remote import Remote
+    from pch_adaptive.ros.remote.connection import Remote
 
     with closing(Remote()) as remote:
         return show(remote)

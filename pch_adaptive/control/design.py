@@ -10,9 +10,9 @@ import numpy as np
 from pch_adaptive.control.bandwidth import Loop, choose_bandwidth
 from pch_adaptive.control.fully_actuated import FullyActuatedLaw
 from pch_adaptive.control.law import Law, StatedLaw
-from pch_adaptive.control.pendulum_form import PendulumForm
-from pch_adaptive.control.pendulum_pilot import PendulumPilot
-from pch_adaptive.control.reach import swing_up_obstacle
+from pch_adaptive.control.swing_up.feasibility import swing_up_obstacle
+from pch_adaptive.control.swing_up.pendulum import PendulumForm
+from pch_adaptive.control.swing_up.switching import PendulumPilot
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits

@@ -7,7 +7,7 @@ from time import monotonic
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from pch_adaptive.dashboard.style import RED, TEXT_COLOUR
-from pch_adaptive.ros.monitor.remote import Loss, Remote
+from pch_adaptive.ros.remote.connection import Loss, Remote
 from pch_adaptive.ros.transport.telemetry import ERROR
 
 REFUSAL_SHOWN_SECONDS = 8.0

@@ -7,7 +7,7 @@ from pyqtgraph.Qt import QtWidgets
 
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.dashboard.fields import NumberBox, button, column_in, row_label, scrolling_form
-from pch_adaptive.ros.monitor.peer import Peer
+from pch_adaptive.ros.remote.peer import Peer
 
 BANDWIDTH = "tuning.bandwidth"
 

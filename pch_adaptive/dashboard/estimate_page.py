@@ -9,9 +9,9 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from pch_adaptive.dashboard.fields import button, column_in
 from pch_adaptive.dashboard.style import GREY, TEXT_COLOUR
 from pch_adaptive.errors import InputError
-from pch_adaptive.ros.monitor.peer import Peer
-from pch_adaptive.ros.monitor.remote import Remote
-from pch_adaptive.ros.monitor.saving import save
+from pch_adaptive.ros.remote.connection import Remote
+from pch_adaptive.ros.remote.peer import Peer
+from pch_adaptive.ros.remote.saving import save
 
 VALUE_PIXELS = 105
 

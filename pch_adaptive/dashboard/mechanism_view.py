@@ -16,8 +16,8 @@ from pch_adaptive.dashboard.style import (
     TEXT_COLOUR,
     style_axes,
 )
-from pch_adaptive.ros.monitor.drawing import Drawing, with_estimate
-from pch_adaptive.ros.monitor.remote import Snapshot
+from pch_adaptive.ros.remote.connection import Snapshot
+from pch_adaptive.ros.remote.drawing import Drawing, with_estimate
 
 ZOOM_IN_PER_FRAME = 0.999
 MIN_HEIGHT = 110  # pixels

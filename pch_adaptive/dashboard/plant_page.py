@@ -3,8 +3,8 @@
 from pyqtgraph.Qt import QtWidgets
 
 from pch_adaptive.dashboard.fields import NumberBox, button, column_in, scrolling_form
-from pch_adaptive.ros.monitor.peer import Peer
-from pch_adaptive.ros.monitor.remote import Remote
+from pch_adaptive.ros.remote.connection import Remote
+from pch_adaptive.ros.remote.peer import Peer
 
 
 class PlantPage(QtWidgets.QWidget):

@@ -18,8 +18,8 @@ from pch_adaptive.dashboard.style import (
     joint_colour,
     style_axes,
 )
-from pch_adaptive.ros.monitor.peer import Peer
-from pch_adaptive.ros.monitor.remote import Snapshot
+from pch_adaptive.ros.remote.connection import Snapshot
+from pch_adaptive.ros.remote.peer import Peer
 
 SPAN_SECONDS = 20.0
 MAX_ROWS = 1100  # a little over that span, at the controller's 50 Hz

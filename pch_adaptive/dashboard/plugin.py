@@ -5,7 +5,7 @@ from typing import Any
 from rqt_gui_py.plugin import Plugin
 
 from pch_adaptive.dashboard.widget import Dashboard
-from pch_adaptive.ros.monitor.remote import Remote
+from pch_adaptive.ros.remote.connection import Remote
 
 
 class DashboardPlugin(Plugin):

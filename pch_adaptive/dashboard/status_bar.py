@@ -4,8 +4,8 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from pch_adaptive.dashboard.banner import Banner
 from pch_adaptive.dashboard.style import AMBER, GREEN, GREY, RED
-from pch_adaptive.ros.monitor.peer import Report
-from pch_adaptive.ros.monitor.remote import Remote
+from pch_adaptive.ros.remote.connection import Remote
+from pch_adaptive.ros.remote.peer import Report
 from pch_adaptive.ros.transport.telemetry import ERROR, OK
 
 BUTTON_HEIGHT = 48  # pixels

@@ -11,9 +11,9 @@ from pch_adaptive.dashboard.plant_page import PlantPage
 from pch_adaptive.dashboard.plots import Plots
 from pch_adaptive.dashboard.status_bar import StatusBar
 from pch_adaptive.dashboard.style import SIDE_PANEL_WIDTH, joint_colour
-from pch_adaptive.ros.monitor.drawing import Drawing
-from pch_adaptive.ros.monitor.peer import Peer
-from pch_adaptive.ros.monitor.remote import Remote
+from pch_adaptive.ros.remote.connection import Remote
+from pch_adaptive.ros.remote.drawing import Drawing
+from pch_adaptive.ros.remote.peer import Peer
 
 FRAME_MILLISECONDS = 50
 FIRST_SIZE = (1100, 720)  # pixels

@@ -5,7 +5,7 @@ import signal
 import pyqtgraph as pg
 
 from pch_adaptive.dashboard.widget import Dashboard
-from pch_adaptive.ros.monitor.remote import Remote
+from pch_adaptive.ros.remote.connection import Remote
 
 
 def show(remote: Remote) -> int:

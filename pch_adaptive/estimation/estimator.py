@@ -6,8 +6,8 @@ from math import isfinite
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.regressor import ArmRegressor, Regressor
 from pch_adaptive.errors import InputError, suggest
-from pch_adaptive.estimation.arm_rule import ArmLeastSquares
 from pch_adaptive.estimation.detrending import Detrender
+from pch_adaptive.estimation.joint_least_squares import ArmLeastSquares
 from pch_adaptive.estimation.least_squares import LeastSquares
 from pch_adaptive.estimation.normalized import Normalized
 

@@ -12,8 +12,8 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import ArmRegressor
 from pch_adaptive.errors import InputError
-from pch_adaptive.identification.arm_rows import ROW_SECONDS, ArmRows, arm_rows
 from pch_adaptive.identification.batch_fit import STD_PER_MEDIAN
+from pch_adaptive.identification.calibration_rows import ROW_SECONDS, ArmRows, arm_rows
 from pch_adaptive.identification.log import Log
 
 HELD_OUT_SHARE = 0.25  # of the motion, at its end

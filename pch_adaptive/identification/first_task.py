@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.control.reach import hanging_angle
+from pch_adaptive.control.swing_up.feasibility import hanging_angle
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.identification.log import Log

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.control.trajectory import Points
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.regressor import A_COLUMNS
 from pch_adaptive.errors import InputError
+from pch_adaptive.reference.trajectory import Points
 
 POINT_PERIOD = 0.05  # s
 SINES = 4

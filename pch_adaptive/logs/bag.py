@@ -13,7 +13,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.logs.bag_storage import Bag, open_bag
 from pch_adaptive.logs.recording import Recording, how_to_name_joints
-from pch_adaptive.loop.joint_collector import JointCollector
+from pch_adaptive.measurement.joint_collector import JointCollector
 from pch_adaptive.topic_names import COMMAND_TOPIC, STATE_TOPIC, topics_under
 
 Messages: TypeAlias = Iterable[tuple[float, Any]]

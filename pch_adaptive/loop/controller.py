@@ -10,25 +10,25 @@ from numpy.typing import ArrayLike
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
+from pch_adaptive.control.drive import Drive
 from pch_adaptive.control.law import Reference
-from pch_adaptive.control.trajectory_rules import checks, points_from
+from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.advice import Advice
-from pch_adaptive.loop.alarms import Alarms
-from pch_adaptive.loop.calibration import Calibration
-from pch_adaptive.loop.clock import Clock
-from pch_adaptive.loop.drive import Drive
-from pch_adaptive.loop.effort_history import EffortHistory
-from pch_adaptive.loop.guidance import Guide
+from pch_adaptive.loop.control_law import Phase, Steering
 from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.limits import EffortLimits, StateLimits
 from pch_adaptive.loop.prediction import Predictor
-from pch_adaptive.loop.sample import Fault, Sample
-from pch_adaptive.loop.screening import Screen
-from pch_adaptive.loop.steering import Phase, Steering
-from pch_adaptive.loop.supervision.supervisor import Supervisor
 from pch_adaptive.loop.tuning import Tuner
+from pch_adaptive.measurement.calibration import Calibration
+from pch_adaptive.measurement.clock import Clock
+from pch_adaptive.measurement.sample import Fault, Sample
+from pch_adaptive.measurement.validation import Screen
+from pch_adaptive.monitor.config_warnings import Advice
+from pch_adaptive.monitor.supervisor import Supervisor
+from pch_adaptive.reference.generator import Guide
+from pch_adaptive.reference.validation import checks, points_from
 
 
 class Status(NamedTuple):

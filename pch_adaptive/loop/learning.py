@@ -1,10 +1,10 @@
 """The stage that keeps the estimate: it feeds each sample to the estimator."""
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.control.pendulum_pilot import Evidence
+from pch_adaptive.control.swing_up.switching import Evidence
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.estimation.estimator import Estimator
-from pch_adaptive.loop.sample import Sample
+from pch_adaptive.measurement.sample import Sample
 
 
 class Learner:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector, clip
-from pch_adaptive.loop.sample import Fault, Sample
+from pch_adaptive.measurement.sample import Fault, Sample
 
 # A planner goes right up to the limits in a URDF, so those trip only this far beyond.
 RATED_POSITION_MARGIN = 0.02  # rad or m

@@ -2,9 +2,9 @@
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector, clip
+from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.core.gradients import extrapolate
-from pch_adaptive.loop.effort_history import EffortHistory
-from pch_adaptive.loop.sample import Fault, Sample
+from pch_adaptive.measurement.sample import Fault, Sample
 
 _PERIOD_IF_UNKNOWN = 1e-3  # s
 

@@ -7,7 +7,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.loop.sample import Sample
+from pch_adaptive.measurement.sample import Sample
 
 # In time constants of the estimator's filter, which are 0.1 s by default:
 ESTIMATE_LAG = 0.3  # by which the model in the law trails the estimate

@@ -4,7 +4,7 @@ from random import Random
 
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.core.arrays import Vector, clip
-from pch_adaptive.loop.effort_history import EffortHistory
+from pch_adaptive.core.effort_history import EffortHistory
 
 
 class Motors:

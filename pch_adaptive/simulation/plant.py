@@ -8,7 +8,7 @@ from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.unrolling import unrolled
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.joint_collector import Reading
+from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.simulation.motors import Motors
 from pch_adaptive.simulation.sensors import Sensors
 from pch_adaptive.simulation.trajectory_file import read_trajectory

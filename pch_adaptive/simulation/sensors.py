@@ -6,7 +6,7 @@ from random import Random
 
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.loop.joint_collector import Reading
+from pch_adaptive.measurement.joint_collector import Reading
 
 STRAY_DELAY_PERIODS = 0.2  # from a true state to the stray one after it
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pch_adaptive.control.trajectory import Points
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.encoding import encoding_of
 from pch_adaptive.errors import InputError
+from pch_adaptive.reference.trajectory import Points
 
 SUFFIXES = ("position", "velocity", "acceleration")
 

@@ -11,7 +11,7 @@ from pch_adaptive.core.algebra import vector
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.gradients import exact_gradient, extrapolated_gradient
 from pch_adaptive.core.kernels import Kernel, compile_kernel
-from pch_adaptive.core.narration import Narrator
+from pch_adaptive.core.progress_log import Narrator
 from pch_adaptive.core.system import System
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.symbolic.regressor import Equation, Signals, SymbolicRegressor

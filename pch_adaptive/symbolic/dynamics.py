@@ -21,7 +21,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics, Outline
 from pch_adaptive.core.kernels import Kernel, compile_kernel
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.narration import Narrator
+from pch_adaptive.core.progress_log import Narrator
 from pch_adaptive.core.system import System
 from pch_adaptive.symbolic.regressor import Equation, Signals, SymbolicRegressor
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.narration import Narrator
+from pch_adaptive.core.progress_log import Narrator
 from pch_adaptive.core.system import System
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.symbolic.dynamics import symbolic_dynamics

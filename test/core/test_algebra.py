@@ -9,7 +9,7 @@ import sympy as sp
 from sympy.utilities.lambdify import implemented_function
 
 from pch_adaptive import InputError
-from pch_adaptive.core import narration
+from pch_adaptive.core import progress_log
 from pch_adaptive.core.algebra import Intermediate, abbreviate, derivative, inverse, substitute
 from pch_adaptive.core.kernels import compile_kernel
 
@@ -57,8 +57,8 @@ def test_an_old_sympy_is_named(monkeypatch):
 
 
 def test_only_a_long_derivation_says_what_it_is_doing(caplog, monkeypatch):
-    monkeypatch.setattr(narration, "SILENT_SECONDS", 0.3)
-    narrator = narration.Narrator()
+    monkeypatch.setattr(progress_log, "SILENT_SECONDS", 0.3)
+    narrator = progress_log.Narrator()
     with narrator.step("the quick step"):
         pass
     with narrator.step("the slow step"):

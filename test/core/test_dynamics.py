@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from shipped import config, noisy_rig
 
-from pch_adaptive.ros.monitor.drawing import Drawing
+from pch_adaptive.ros.remote.drawing import Drawing
 from pch_adaptive.simulation.closed_loop import simulate
 
 NUMERIC = "numeric_pendulum:pendulum"

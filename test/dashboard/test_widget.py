@@ -20,7 +20,7 @@ from std_msgs.msg import Float64MultiArray
 from pch_adaptive.dashboard.banner import ALARM
 from pch_adaptive.dashboard.plots import MAX_ROWS
 from pch_adaptive.dashboard.widget import Dashboard
-from pch_adaptive.ros.monitor.remote import Remote, Snapshot
+from pch_adaptive.ros.remote.connection import Remote, Snapshot
 from pch_adaptive.simulation.scenario import load_scenario
 
 PATIENT = {"state_timeout": 5.0}

@@ -5,8 +5,8 @@ from math import inf, isfinite, nan, pi
 
 import numpy as np
 import pytest
+from corrupted_loop import assert_converged
 from shipped import TRUTH, controller, controller_config, noisy_rig, plant
-from spoilt_loop import assert_converged
 
 from pch_adaptive import Controller, InputError
 from pch_adaptive.simulation.closed_loop import simulate

@@ -4,8 +4,8 @@ from math import inf
 
 import numpy as np
 import pytest
+from corrupted_loop import assert_converged, clean, drive
 from shipped import noisy_rig
-from spoilt_loop import assert_converged, clean, drive
 
 from pch_adaptive.simulation.closed_loop import simulate
 

@@ -19,8 +19,8 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from pch_adaptive import InputError
-from pch_adaptive.control.trajectory import Points
-from pch_adaptive.loop.trajectory_request import Request
+from pch_adaptive.reference.request import Request
+from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.ros.transport.description import LATCHED
 from pch_adaptive.ros.transport.planner import message_of
 from pch_adaptive.ros.transport.trajectory_bytes import read_request

@@ -22,16 +22,16 @@ from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.loop.controller import Controller, Status
-from pch_adaptive.loop.guidance import Guide
-from pch_adaptive.loop.joint_collector import JointCollector, Reading
-from pch_adaptive.loop.milestones import EstimateLog, TargetLog
-from pch_adaptive.loop.screening import TIMEOUT_MEND
+from pch_adaptive.measurement.joint_collector import JointCollector, Reading
+from pch_adaptive.measurement.validation import TIMEOUT_MEND
+from pch_adaptive.monitor.event_log import EstimateLog, TargetLog
+from pch_adaptive.reference.generator import Guide
 from pch_adaptive.ros.transport.commands import CommandSender
 from pch_adaptive.ros.transport.description import given_to
+from pch_adaptive.ros.transport.other_publishers import CommandRivals, StateRivals
 from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.polling import Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import QosOverrides, best_effort
-from pch_adaptive.ros.transport.rivals import CommandRivals, StateRivals
 from pch_adaptive.ros.transport.telemetry import ERROR, OK, WARN, Diagnostics, PlotTopics, RateMeter
 from pch_adaptive.ros.transport.trajectories import Trajectories
 from pch_adaptive.topic_names import STATE_TOPIC

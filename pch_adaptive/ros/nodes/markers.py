@@ -11,9 +11,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.core.dynamics import OutlineInSpace
-from pch_adaptive.ros.monitor.drawing import Drawing, with_estimate
-from pch_adaptive.ros.monitor.peer import Peer
-from pch_adaptive.ros.monitor.remote import Remote
+from pch_adaptive.ros.remote.connection import Remote
+from pch_adaptive.ros.remote.drawing import Drawing, with_estimate
+from pch_adaptive.ros.remote.peer import Peer
 from pch_adaptive.ros.transport.parameters import entries_of
 
 DRAW_PERIOD = 0.05  # s

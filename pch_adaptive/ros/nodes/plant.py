@@ -17,7 +17,7 @@ from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.joint_collector import Reading
+from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.ros.transport.description import given_to
 from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.planner import message_of

@@ -9,10 +9,10 @@ from trajectory_msgs.msg import JointTrajectory
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.dispatcher import Dispatcher
-from pch_adaptive.loop.goal import Ending, Goal, Outcome
-from pch_adaptive.loop.guidance import Guide
-from pch_adaptive.loop.joint_collector import JointCollector
+from pch_adaptive.measurement.joint_collector import JointCollector
+from pch_adaptive.reference.generator import Guide
+from pch_adaptive.reference.goal import Ending, Goal, Outcome
+from pch_adaptive.reference.goal_manager import Dispatcher
 from pch_adaptive.ros.transport.polling import Inbox
 from pch_adaptive.ros.transport.trajectory_bytes import read_request
 from pch_adaptive.startup import reserve_memory

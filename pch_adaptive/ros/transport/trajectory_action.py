@@ -1,4 +1,4 @@
-"""`~/follow_joint_trajectory`, the action that MoveIt uses. `loop/goal.py` has the logic.
+"""`~/follow_joint_trajectory`, the action that MoveIt uses. `reference/goal.py` has the logic.
 
 rclpy unpacks a goal point by point, so the server has a node and threads of its own. They share
 only `Goal` objects with the loop.
@@ -19,14 +19,14 @@ from rclpy.node import Node
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.goal import (
+from pch_adaptive.reference.goal import (
     DEFAULT_GOAL_DISTANCE,
     DEFAULT_GOAL_TIME,
     Ending,
     Goal,
     tolerances,
 )
-from pch_adaptive.loop.trajectory_request import Request, prepared, seconds
+from pch_adaptive.reference.request import Request, prepared, seconds
 
 FEEDBACK_PERIOD = 0.05  # s
 SWITCH_INTERVAL = 1e-4  # s for which one of these threads can keep the loop waiting

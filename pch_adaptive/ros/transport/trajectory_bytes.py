@@ -9,10 +9,10 @@ import struct
 
 import numpy as np
 
-from pch_adaptive.control.trajectory_rules import KINDS
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.trajectory_request import UNEQUAL_POINTS, Request
+from pch_adaptive.reference.request import UNEQUAL_POINTS, Request
+from pch_adaptive.reference.validation import KINDS
 
 _HEADER_BYTES = 4  # they give the byte order, and do not count for alignment
 _ARRAYS = (*KINDS, "efforts")

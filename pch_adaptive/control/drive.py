@@ -1,0 +1,91 @@
+"""What the driver and its motors make of a command, as far as the controller knows."""
+
+from math import inf
+from typing import NamedTuple
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector, clip
+from pch_adaptive.core.limits import MotorLine
+from pch_adaptive.measurement.sample import Fault
+
+
+class Motor(NamedTuple):
+    """One motor: torque = gain × command + gravity_share × weight, up to the ceiling.
+
+    The weight is the torque that holds the driver's model against gravity.
+    """
+
+    gain: float = 1.0
+    gravity_share: float = 0.0
+    ceiling: float = inf
+
+
+class Drive:
+    """Converts between commands and torques, both in N·m.
+
+    Attributes:
+        configured: A motor as the config describes it.
+        motors: Each one as configured, or as supervision has found it to be.
+    """
+
+    def __init__(self, config: ControllerConfig) -> None:
+        self._dynamics = config.dynamics
+        self._driver_model = config.driver_values()
+        self._effort_limit = config.effort_limit
+        self._lines = () if config.motor.is_ideal else config.motor.lines
+        self.configured = Motor(gravity_share=float(config.driver.adds_gravity))
+        self.restart()
+
+    def restart(self) -> None:
+        """Take every motor to be as configured."""
+        self.motors = [self.configured] * self._dynamics.inputs
+        self._is_ideal = self.configured == Motor()
+
+    def correct(self, index: int, motor: Motor) -> None:
+        """Take one motor to be like this."""
+        self.motors[index] = motor
+        self._is_ideal = all(each == Motor() for each in self.motors)
+
+    def weight(self, position: Vector) -> list[float]:
+        """Return, for each motor, the torque that holds the driver's model here."""
+        try:
+            torque = self._dynamics.gravity(position, self._driver_model)
+        except (ArithmeticError, ValueError) as error:
+            raise Fault(f"the model's weight is undefined here: {error}") from error
+        return [torque[joint] for joint in self._dynamics.driven]
+
+    def command_for(self, torque: Vector, position: Vector, predicted: Vector) -> Vector:
+        """Return the command that gives this torque, or the nearest one that the motors can.
+
+        A motor is asked for no more than it has at the `predicted` state's speed. So the command
+        is what acts, for the estimator and for supervision alike.
+        """
+        if self._lines:
+            speeds = [predicted[len(position) + joint] for joint in self._dynamics.driven]
+            torque = list(map(MotorLine.delivered, self._lines, torque, speeds))
+        if self._is_ideal:
+            return torque
+        commands = []
+        for index, weight in enumerate(self.weight(position)):
+            motor = self.motors[index]
+            limit = self._effort_limit[index] * motor.gain
+            commands.append(
+                (clip(torque[index], -limit, limit) - motor.gravity_share * weight) / motor.gain
+            )
+        return commands
+
+    def torque_from(self, command: Vector, position: Vector) -> Vector:
+        """Return the torque that this command gives."""
+        if self._is_ideal:
+            return command
+        return [
+            clip(motor.gain * sent + motor.gravity_share * weight, -motor.ceiling, motor.ceiling)
+            for motor, sent, weight in zip(self.motors, command, self.weight(position), strict=True)
+        ]
+
+    def is_clipped(self, torque: Vector) -> bool:
+        """Return whether a motor is at a ceiling, which is only an estimate."""
+        if self._is_ideal:
+            return False
+        pairs = zip(self.motors, torque, strict=True)
+        return any(abs(given) > 0.999 * motor.ceiling for motor, given in pairs)

@@ -1,0 +1,36 @@
+"""Finding where a wheel pendulum really balances, which is seldom quite its encoder's zero."""
+
+from math import sin
+
+from pch_adaptive.control.swing_up.pendulum import Pendulum
+from pch_adaptive.core.arrays import clip
+
+TIME_CONSTANT = 12.0  # in units of 1 / ω
+MAX_OFFSET = 0.1  # rad
+
+
+class BalancePoint:
+    """Low-passes δ in I θ'' = W sin(θ - δ) + τ. Without it, a wheel would speed up to hold δ.
+
+    Attributes:
+        offset: δ in rad.
+    """
+
+    def __init__(self) -> None:
+        self.offset = 0.0
+        self._last_speed: float | None = None
+
+    def interrupt(self) -> None:
+        """Note that the pendulum is not being balanced."""
+        self._last_speed = None
+
+    def update(
+        self, angle: float, speed: float, torque: float, dt: float, pendulum: Pendulum
+    ) -> None:
+        """Take θ and θ', and the τ that has acted since the last ones."""
+        if self._last_speed is not None:
+            expected = dt * (pendulum.weight * sin(angle - self.offset) + torque)
+            surplus = pendulum.inertia * (speed - self._last_speed) - expected
+            change = -surplus / pendulum.weight * pendulum.rate / TIME_CONSTANT
+            self.offset = clip(self.offset + change, -MAX_OFFSET, MAX_OFFSET)
+        self._last_speed = speed

@@ -1,0 +1,62 @@
+"""The stage that chooses the torque: the control law's, or that of a swing-up until it can hold."""
+
+from math import isfinite, nan
+from typing import Literal, TypeAlias
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.law import Law, Reference
+from pch_adaptive.control.swing_up.switching import Evidence
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.measurement.sample import Fault, Sample
+
+Phase: TypeAlias = Literal["regulating", "swinging up", "balancing"]
+
+
+class Steering:
+    """Gives the motors to the control law, through a `PendulumPilot` where one is needed."""
+
+    def __init__(self, config: ControllerConfig, law: Law) -> None:
+        self._design = config.design
+        self._law = law
+        self.restart()
+
+    def restart(self) -> None:
+        """Take the next state as the first."""
+        self._pilot = self._design.new_pilot(self._law)
+
+    @property
+    def phase(self) -> Phase:
+        """Who has the motor. Without `swing_up.enabled` there is only one phase."""
+        if not (self._pilot and self._design.may_swing):
+            return "regulating"
+        return "swinging up" if self._pilot.is_swinging else "balancing"
+
+    @property
+    def evidence(self) -> Evidence:
+        """What the present motion is worth to the estimator."""
+        return self._pilot.evidence if self._pilot else "all"
+
+    def torque(self, sample: Sample, state: Vector, reference: Reference, values: Vector) -> Vector:
+        """Return each motor's torque for the predicted state.
+
+        Raises:
+            Fault: If the law is undefined there.
+        """
+        try:
+            if self._pilot:
+                lag = self._design.lag(sample.period)
+                torque: Vector = [self._pilot.effort(state, reference, values, sample.elapsed, lag)]
+            else:
+                torque = self._law.effort(state, reference, values)
+        except (ArithmeticError, ValueError) as error:
+            raise Fault(f"the control law failed: {error}; run pch-adaptive check") from error
+        if not isfinite(sum(torque)):
+            raise Fault(f"the control law failed: it asked for {torque}; run pch-adaptive check")
+        return torque
+
+    def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
+        """Return H_d, or NaN where it is undefined."""
+        try:
+            return (self._pilot or self._law).desired_energy(state, reference, values)
+        except (ArithmeticError, TypeError, ValueError):
+            return nan

@@ -1,0 +1,200 @@
+"""The first stage: from what a driver reports to a continuous, plausible `Sample`."""
+
+from collections.abc import Callable
+from math import isfinite, nan
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.measurement.calibration import Calibration
+from pch_adaptive.measurement.clock import MIN_STAMP_GAP, Clock
+from pch_adaptive.measurement.error_budget import Budget
+from pch_adaptive.measurement.sample import Fault, Sample
+from pch_adaptive.measurement.unwrapping import Jump, Unwrapper
+from pch_adaptive.measurement.velocity_filter import StateBuilder
+
+MAX_MAGNITUDE = 1e9  # no joint gets this far or this fast, and its square cannot overflow
+TIMEOUT_MEND = "check the driver and its link, or raise state_timeout"
+
+
+class _Rejected(Exception):
+    """The sample cannot be used. The message says why."""
+
+
+class Screen:
+    """Validates, calibrates and unwraps joint states, and drops those that make no sense.
+
+    Args:
+        config: The controller's.
+        alarms: Where to report bad samples that last or recur.
+        clock: It is told whether each sample followed on in time.
+        expected_acceleration: Returns each joint's after this sample, as the model has it.
+
+    Attributes:
+        latest: The last sample that was accepted.
+        rejection: Why the last sample was dropped, or "" if it was accepted.
+        trusts_velocity: Whether the driver's velocity is used, if it gives one.
+    """
+
+    def __init__(
+        self,
+        config: ControllerConfig,
+        alarms: Alarms,
+        clock: Clock,
+        expected_acceleration: Callable[[Sample], Vector],
+    ) -> None:
+        self._names = config.joints
+        self._timeout = config.state_timeout
+        self._alarms = alarms
+        self._clock = clock
+        self._calibration = Calibration(config)
+        self._unwrapper = Unwrapper(config, lambda: expected_acceleration(self.latest))
+        self._budget = Budget(config, alarms)
+        self._builder = StateBuilder(config)
+        self.latest = Sample(nan, 0.0, [], None, [], [], 0.0, 0.0, False, 0.0, [])
+        self.rejection = ""
+        self.restart()
+
+    def restart(self) -> None:
+        """Take the next sample as the first."""
+        self.trusts_velocity = True
+        self._stamp = nan
+        self._reading: Vector = ()  # the last accepted one, before unwrapping
+        self._earlier_position: Vector = ()  # of the sample that the latest follows on from
+        self._stray_reading: Vector = ()
+        self._rejected = 0
+        self._budget.restart()
+
+    def distrust_velocity(self, joint: int, evidence: str) -> None:
+        """Derive the velocities from the positions from now on, and say why."""
+        self.trusts_velocity = False
+        self._builder.forget_velocity()
+        self._alarms.warn(
+            "velocity",
+            f"the velocity of {self._names[joint]} {evidence}, so velocities are derived from the "
+            "positions: mend the driver's velocity or its stamps, or leave the velocity empty",
+        )
+
+    def trust_velocity(self) -> None:
+        """Use the driver's velocities again, because the fault lay elsewhere."""
+        self.trusts_velocity = True
+        self._builder.forget_velocity()
+        self._alarms.withdraw("velocity")
+
+    def accept(
+        self, stamp: float, position: Vector, velocity: Vector, setpoint: Vector
+    ) -> Sample | None:
+        """Return the screened sample, or None if it is dropped.
+
+        Raises:
+            Fault: If every sample has been dropped for `state_timeout`, or the budget is spent.
+        """
+        try:
+            self.latest = self._screen(stamp, position, velocity, setpoint)
+        except _Rejected as reason:
+            self.rejection = str(reason)
+            self._rejected += 1
+            if self._reading and self._rejected * self.latest.period > self._timeout:
+                raise Fault(
+                    f"no usable state within state_timeout: {reason}; {TIMEOUT_MEND}"
+                ) from None
+            return None
+        self.rejection = ""
+        self._rejected = 0
+        self._budget.note_good_sample(self.latest.period)
+        return self.latest
+
+    def _screen(
+        self, stamp: float, raw_position: Vector, raw_velocity: Vector, setpoint: Vector
+    ) -> Sample:
+        reading, reported = self._read(stamp, raw_position, raw_velocity)
+        gap = stamp - self._stamp
+        last = self.latest
+        if gap == 0.0 and reading == self._reading and reported in (None, last.reported_velocity):
+            raise _Rejected("the same state again")
+
+        in_order = MIN_STAMP_GAP < gap <= self._timeout
+        elapsed = gap if in_order else last.period
+        position = self._unwrap(reading, reported, elapsed, in_order) if self._reading else None
+        if position is None:
+            position = self._unwrapper.start(reading, setpoint)
+            in_order = False
+        else:
+            self._unwrapper.keep(reading, position)
+        if self._reading:
+            self._note_order(in_order)
+        self._stamp = stamp
+        self._reading = reading
+        self._earlier_position = last.position if in_order else ()
+
+        velocity = reported if self.trusts_velocity else None
+        if in_order:
+            return self._builder.following(last, stamp, position, reported, velocity)
+        return self._builder.first(last, stamp, position, reported, velocity, elapsed)
+
+    def _read(
+        self, stamp: float, position: Vector, velocity: Vector
+    ) -> tuple[list[float], list[float] | None]:
+        """Return the calibrated positions, and the velocities if the driver gives any."""
+        joints = len(self._names)
+        if len(position) != joints:
+            raise self._unusable(f"{len(position)} positions for {joints} joints")
+        reading = self._calibration.position(position)
+        if not (sum(map(abs, reading)) < MAX_MAGNITUDE and abs(stamp) < MAX_MAGNITUDE**2):
+            raise self._unusable("a position or stamp that is not finite")
+        if len(velocity) != joints or not all(map(isfinite, velocity)):
+            return reading, None
+        reported = self._calibration.velocity(velocity)
+        if sum(map(abs, reported)) > MAX_MAGNITUDE:
+            raise self._unusable("an absurd velocity")
+        return reading, reported
+
+    def _unusable(self, reason: str) -> _Rejected:
+        if self._reading and not self._rejected:  # a driver may start with NaN; a run counts once
+            self._budget.note_unusable(reason)
+        return _Rejected(reason)
+
+    def _note_order(self, in_order: bool) -> None:
+        if not in_order:
+            self._budget.note_restart()
+        self._clock.note(in_order)
+
+    def _unwrap(
+        self, reading: Vector, reported: Vector | None, elapsed: float, in_order: bool
+    ) -> list[float] | None:
+        """Return the position that continues the last one, or None if the history must restart."""
+        last = self.latest
+        velocity = reported if self.trusts_velocity else None
+        found = self._unwrapper.follow(
+            reading, last.position, self._builder.velocity, velocity, elapsed, last.period
+        )
+        if not isinstance(found, Jump):
+            if reading == self._stray_reading and self._interrupts_motion(reading):
+                raise _Rejected("the reading of a second publisher")
+            return found
+        if not (in_order or last.continues):
+            return None
+        if velocity and in_order and (by_positions := self._follow_positions(reading, elapsed)):
+            if not self._budget.recurs("wild velocity"):
+                raise _Rejected("a velocity that the positions do not bear out")
+            self.distrust_velocity(found.joint, "keeps contradicting its position")
+            return by_positions
+        if not self._budget.may_drop(found, in_order):
+            self._stray_reading = ()
+            return None
+        self._stray_reading = reading
+        raise _Rejected("a jump that the motion does not explain")
+
+    def _follow_positions(self, reading: Vector, elapsed: float) -> list[float] | None:
+        """Return the position if it continues the last two, whatever the velocities say."""
+        last = self.latest
+        earlier = self._earlier_position or last.position
+        rate = [
+            (last.position[j] - earlier[j]) / (last.elapsed or elapsed) for j in range(len(earlier))
+        ]
+        found = self._unwrapper.follow(reading, last.position, rate, None, elapsed, last.period)
+        return None if isinstance(found, Jump) else found
+
+    def _interrupts_motion(self, reading: Vector) -> bool:
+        """Return whether a known stray reading came out of turn, as the mechanism passes it."""
+        return reading != self._reading and not self._rejected

@@ -1,0 +1,190 @@
+"""Is a reading frozen, while its stamps go on?
+
+A joint that stands still is no evidence, because a hand, stiction or a hard stop can hold it. The
+evidence is a position that stands still while something else says that the joint moves.
+"""
+
+from collections.abc import Sequence
+from math import inf
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.measurement.sample import Sample
+
+PATIENCE_TIME_CONSTANTS = 1.0  # of the estimator's filter, and at most `state_timeout`
+MIN_REPEATS = 4
+MIN_STEPS = 3.0  # of a signal's resolution; less may be a sensor's offset at rest
+ROUNDING_SHARE = 1e-5  # of the top speed or of the position: what a simulator leaves at rest
+FAST_SHARE_OF_TOP_SPEED = 0.2
+NOISE_MEMORY = 100  # samples
+MIN_NOISINESS = 0.3  # white noise gives 2/3, and a smooth signal almost none
+WHOLE_STEP_SHARE = 0.01
+MAX_CHANCE_OF_WHOLE_STEP = 0.1  # that an impact comes so near the end of a period
+MEND = "check the link between the driver and the motor, and the encoder's cable"
+
+
+class _Joint:
+    """What one joint's readings have done since its position last changed."""
+
+    def __init__(self) -> None:
+        self.still_samples = 0
+        self.still_seconds = 0.0
+        self.repeated_seconds = 0.0  # for which the velocity has been the same too
+        self.reported_travel = 0.0
+        self.steps = (0.0, 0.0, 0.0)  # the last three changes of its position
+        self.judged = False
+        self.top_speed = 0.0
+        self.velocity_resolution = inf
+        self.last_change = 0.0  # of the velocity
+        self.noisiness = 0.0  # the recent share of samples at which that change turned round
+        self.has_repeated = False  # whether the velocity ever has, before the present standstill
+
+
+class FrozenWatch:
+    """Watches each joint at each sample.
+
+    Attributes:
+        suspicious: Whether a reading may be frozen, so that it should not be learned from.
+    """
+
+    def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
+        self._names = config.joints
+        self._jump_limit = config.jump_limit
+        self._has_free_joint = config.dynamics.inputs < len(config.joints)
+        self._alarms = alarms
+        time_constant = 1.0 / config.estimator.bandwidth
+        self._patience = min(PATIENCE_TIME_CONSTANTS * time_constant, config.state_timeout)
+        self._joints = [_Joint() for _ in config.joints]
+        self._last: Sample | None = None
+        self.suspicious = False
+
+    def restart(self, sample: Sample) -> None:
+        """Note that this sample does not follow on from the last."""
+        self._last = sample
+
+    def watch(self, sample: Sample, resolution: Sequence[float], trusts_velocity: bool) -> None:
+        """Take the next sample. `resolution` is the smallest step of each joint's position."""
+        last = self._last or sample
+        self._last = sample
+        self.suspicious = False
+        for j, joint in enumerate(self._joints):
+            self._follow(joint, j, last, sample)
+        for j, joint in enumerate(self._joints):
+            if not joint.still_samples:
+                continue
+            evidence = self._repeats_a_speed(joint, j, sample)
+            self.suspicious |= bool(evidence) and joint.still_samples > 1
+            if not self._has_lasted(joint, joint.repeated_seconds):
+                evidence = ""
+            if not evidence and trusts_velocity and self._has_lasted(joint, joint.still_seconds):
+                evidence = self._velocity_goes_on(joint, j, sample, resolution[j])
+            if evidence:
+                text = f"the reading of {self._names[j]} is frozen: {evidence}; {MEND}"
+                self._alarms.stop(("frozen", j), text)
+            elif self._has_lasted(joint, joint.still_seconds) and not joint.judged:
+                joint.judged = True
+                velocity = sample.reported_velocity if trusts_velocity else None
+                self._judge_halt(j, velocity[j] if velocity else None, resolution[j])
+
+    def _follow(self, joint: _Joint, j: int, last: Sample, sample: Sample) -> None:
+        speed = last_speed = 0.0
+        if sample.reported_velocity and last.reported_velocity:
+            speed, last_speed = sample.reported_velocity[j], last.reported_velocity[j]
+            if 0.0 < (change := abs(speed - last_speed)) < joint.velocity_resolution:
+                joint.velocity_resolution = change
+            _follow_noise(joint, speed, last_speed)
+        if step := sample.position[j] - last.position[j]:
+            if joint.still_samples:
+                self._alarms.withdraw(("frozen", j))
+                joint.still_samples = 0
+                joint.judged = False
+                joint.still_seconds = joint.repeated_seconds = joint.reported_travel = 0.0
+            joint.has_repeated |= bool(sample.reported_velocity) and speed == last_speed
+            joint.steps = (joint.steps[1], joint.steps[2], step)
+            if abs(speed) > joint.top_speed:
+                joint.top_speed = abs(speed)
+            return
+        joint.still_samples += 1
+        joint.still_seconds += sample.elapsed
+        joint.reported_travel += sample.elapsed * speed
+        repeats = speed == last_speed
+        joint.repeated_seconds = joint.repeated_seconds + sample.elapsed if repeats else 0.0
+
+    def _has_lasted(self, joint: _Joint, seconds: float) -> bool:
+        return joint.still_samples >= MIN_REPEATS and seconds >= 0.999 * self._patience
+
+    def _repeats_a_speed(self, joint: _Joint, j: int, sample: Sample) -> str:
+        """The driver repeats its last reading, in which the joint was moving."""
+        if not (sample.reported_velocity and joint.repeated_seconds):
+            return ""
+        speed = sample.reported_velocity[j]
+        if joint.velocity_resolution == inf:  # it has never changed, so it may be an offset
+            is_motion = abs(speed) * self._patience > self._jump_limit[j]
+        else:
+            is_motion = abs(speed) > MIN_STEPS * joint.velocity_resolution
+        rounding = ROUNDING_SHARE * max(joint.top_speed, abs(sample.position[j]) / self._patience)
+        if not is_motion or abs(speed) <= rounding:
+            return ""
+        return f"it repeats one position with a velocity of {speed:.3g} rad/s, under new stamps"
+
+    def _velocity_goes_on(self, joint: _Joint, j: int, sample: Sample, resolution: float) -> str:
+        """The position alone is stuck."""
+        speed = abs(sample.reported_velocity[j]) if sample.reported_velocity else 0.0
+        mean_speed = abs(joint.reported_travel) / joint.still_seconds
+        is_fast = min(speed, 4 * mean_speed) > FAST_SHARE_OF_TOP_SPEED * joint.top_speed
+        outruns_jump_limit = speed * self._patience > self._jump_limit[j]
+        far_enough = self._jump_limit[j] + (MIN_STEPS * resolution if resolution < inf else 0.0)
+        if not (is_fast and outruns_jump_limit and abs(joint.reported_travel) > far_enough):
+            return ""
+        return f"its position stands while its velocity says {joint.reported_travel:.3g} rad"
+
+    def _judge_halt(self, j: int, speed: float | None, resolution: float) -> None:
+        """A joint that stops dead may have hit something, so more is needed to call it frozen.
+
+        `speed` is its velocity, if the driver gives one that is trusted.
+        """
+        joint = self._joints[j]
+        step = abs(joint.steps[-1])
+        if speed or step * joint.still_samples < self._jump_limit[j]:
+            return
+        was_fast = step > MIN_STEPS * resolution
+        if speed is None:
+            is_certain = self._halted_together(joint) or _halted_after_whole_step(joint, resolution)
+            is_frozen = was_fast and is_certain
+        else:
+            is_frozen = _lost_its_noise(joint) and joint.repeated_seconds > joint.still_seconds / 2
+        if is_frozen:
+            evidence = "it stopped dead between two samples, with no impact"
+            text = f"the reading of {self._names[j]} is frozen: {evidence}; {MEND}"
+            self._alarms.stop(("frozen", j), text)
+        elif was_fast:
+            text = f"{self._names[j]} stopped dead, so it is blocked or its reading is frozen"
+            self._alarms.warn(("frozen", j), f"{text}: if it is free, {MEND}")
+
+    def _halted_together(self, joint: _Joint) -> bool:
+        """An impact would have jolted the other joints, if they were moving or have no motor."""
+        others = [other.still_samples for other in self._joints if other is not joint]
+        if not others or min(others) < joint.still_samples:
+            return False
+        return self._has_free_joint or joint.still_samples in others
+
+
+def _follow_noise(joint: _Joint, speed: float, last_speed: float) -> None:
+    change = speed - last_speed
+    if speed:
+        turned = change * joint.last_change < 0.0
+        joint.noisiness += (turned - joint.noisiness) / NOISE_MEMORY
+        joint.last_change = change
+
+
+def _lost_its_noise(joint: _Joint) -> bool:
+    """A sensor that is always noisy stays so in an impact. A driver that gives up sends zero."""
+    return joint.noisiness > MIN_NOISINESS and not joint.has_repeated
+
+
+def _halted_after_whole_step(joint: _Joint, resolution: float) -> bool:
+    """An impact cuts the last step short. Only a step of many counts can show that it did not."""
+    earlier, previous, last = joint.steps
+    expected = 2 * previous - earlier
+    tolerance = MIN_STEPS * resolution + WHOLE_STEP_SHARE * abs(expected)
+    return abs(last - expected) < tolerance < MAX_CHANCE_OF_WHOLE_STEP * abs(expected)

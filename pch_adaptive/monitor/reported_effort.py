@@ -1,0 +1,84 @@
+"""Does `JointState.effort` agree with the commands? The estimator may use it only if it does."""
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.monitor.decimation import Stride
+
+SMOOTHING = 0.5  # the share of each stride in the two torques, so that their timing hardly counts
+POWER_MEMORY = 25  # strides
+MAX_DISAGREEMENT = 0.3  # in RMS, as a share of the larger of the two
+MIN_SHARE_OF_PEAK = 0.1  # a smaller command is lost in the sensor's noise and offset
+
+
+class _Motor:
+    def __init__(self) -> None:
+        self.ours = 0.0
+        self.reported = 0.0
+        self.our_power = 0.0
+        self.reported_power = 0.0
+        self.cross_power = 0.0
+        self.peak_power = 0.0
+
+    def add(self, ours: float, reported: float) -> None:
+        self.ours += SMOOTHING * (ours - self.ours)
+        self.reported += SMOOTHING * (reported - self.reported)
+        keep = 1.0 - 1.0 / POWER_MEMORY
+        self.our_power = keep * self.our_power + self.ours * self.ours
+        self.reported_power = keep * self.reported_power + self.reported * self.reported
+        self.cross_power = keep * self.cross_power + self.ours * self.reported
+        self.peak_power = max(self.peak_power, self.our_power)
+
+    def disagreement(self) -> float | None:
+        """Return the RMS difference as a share, or None while the command is too small to tell."""
+        if self.our_power <= MIN_SHARE_OF_PEAK**2 * self.peak_power:
+            return None
+        difference = self.our_power - 2 * self.cross_power + self.reported_power
+        return float(abs(difference / max(self.our_power, self.reported_power)) ** 0.5)
+
+
+class ReportedEffortWatch:
+    """Compares the two torques of each motor, over the last second or so.
+
+    Attributes:
+        trusted: Whether the reported effort may be learned from.
+    """
+
+    def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
+        self._names = config.driven_joints
+        self._alarms = alarms
+        self._motors = [_Motor() for _ in self._names]
+        self._strides = 0
+        self._borne_out = False
+        self.trusted = True
+
+    def bear_out(self) -> None:
+        """Trust the reported effort from now on, because the motion follows it."""
+        self._borne_out = self.trusted = True
+        self._alarms.withdraw("effort")
+
+    def watch(self, stride: Stride) -> None:
+        """Take the next stride."""
+        if stride.reported_torque is None or self._borne_out:
+            return
+        self._strides += 1
+        for index, motor in enumerate(self._motors):
+            motor.add(stride.torque[index], stride.reported_torque[index])
+        shares = [motor.disagreement() or 0.0 for motor in self._motors]
+        worst = max(shares)
+        if worst > MAX_DISAGREEMENT and self._strides > 2:
+            self.trusted = False
+            self._warn(shares.index(worst))
+        elif 0.0 < worst < MAX_DISAGREEMENT / 2:
+            self.trusted = True
+            self._alarms.withdraw("effort")
+
+    def _warn(self, index: int) -> None:
+        motor = self._motors[index]
+        ratio = motor.cross_power / motor.our_power
+        evidence = f"{ratio:.2g} times the command" if motor.reported_power else "always zero"
+        self._alarms.warn(
+            "effort",
+            f"the effort that the driver reports for {self._names[index]} is {evidence}, so the "
+            "estimator uses the commands: set estimator.measured_effort to false, or make the "
+            "driver report in the unit of its commands",
+        )

@@ -1,0 +1,184 @@
+"""The stage that supervises: it feeds the watches, and acts on what they find."""
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.drive import Drive
+from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.effort_history import EffortHistory
+from pch_adaptive.loop.learning import Learner
+from pch_adaptive.measurement.calibration import Calibration
+from pch_adaptive.measurement.clock import Clock
+from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.measurement.validation import MAX_MAGNITUDE, Screen
+from pch_adaptive.monitor.chatter import ChatterWatch
+from pch_adaptive.monitor.decimation import Stride, Strider
+from pch_adaptive.monitor.frozen import FrozenWatch
+from pch_adaptive.monitor.reported_effort import ReportedEffortWatch
+from pch_adaptive.monitor.slow_clock import SlowClockWatch
+from pch_adaptive.monitor.stall import StallWatch
+from pch_adaptive.monitor.torque.detector import TorqueWatch
+from pch_adaptive.monitor.torque.hypotheses import Finding, Kind
+from pch_adaptive.monitor.torque.responses import Responses
+from pch_adaptive.monitor.torque.window import Window
+from pch_adaptive.monitor.velocity import VelocityWatch
+
+MIN_CLOCK_ERROR = 0.1  # a smaller share does little harm, and cannot be told from a model's error
+LOSS_OF_CONTROL = (Kind.NO_EFFECT, Kind.REVERSED, Kind.CLIPPED)
+STRAINED_SHARE = 0.4  # of a motor's torque
+
+
+class Supervisor:
+    """Supervises one activation. The other stages are those that a finding may have to correct."""
+
+    def __init__(
+        self,
+        config: ControllerConfig,
+        alarms: Alarms,
+        clock: Clock,
+        screen: Screen,
+        learner: Learner,
+        drive: Drive,
+        history: EffortHistory,
+    ) -> None:
+        self._config = config
+        self._clock = clock
+        self._screen = screen
+        self._learner = learner
+        self._history = history
+        self._drive = drive
+        self._calibration = Calibration(config)
+        self._strider = Strider(config)
+        self._frozen = FrozenWatch(config, alarms)
+        self._velocity = VelocityWatch(len(config.joints))
+        self._slow_clock = SlowClockWatch(config)
+        self._effort = ReportedEffortWatch(config, alarms)
+        self._chatter = ChatterWatch(config, alarms)
+        self._stall = StallWatch(config, alarms)
+        self._window = Window(config, drive)
+        self._torque = TorqueWatch(config, self._window)
+        self._responses = Responses(config, alarms, drive, learner, self._window)
+        self._begins_anew = True
+
+    def supervise(self, sample: Sample, reported_effort: Vector) -> Vector | None:
+        """Return the torque that acted up to this sample, or None if it must not be learned from.
+
+        Raises:
+            Fault: If it is dangerous to go on.
+        """
+        if self._begins_anew or not sample.continues:
+            self._begin(sample)
+            return None
+        torque = self._history.mean(sample.previous_time, sample.time)
+        reported = self._reported_torque(reported_effort)
+        stride = self._strider.add(sample, torque, reported)
+        self._frozen.watch(sample, self._strider.resolution, self._screen.trusts_velocity)
+        if factor := self._slow_clock.watch(sample, self._strider.resolution):
+            self._correct_clock(factor)
+            self._learner.start_over()
+        elif stride or self._torque.has_work:
+            self._watch(stride)
+        if self._frozen.suspicious or self._responses.torque_is_unknown:
+            return None
+        if reported and self._config.estimator.measured_effort and self._effort.trusted:
+            return reported
+        return None if self._drive.is_clipped(torque) else torque
+
+    def record(self, sample: Sample, command: Vector) -> None:
+        """Note the answer to this sample."""
+        self._window.record(sample.stamp, command)
+        self._chatter.watch(sample.stamp, command)
+
+    def _begin(self, sample: Sample) -> None:
+        self._begins_anew = False
+        self._strider.restart(sample)
+        self._frozen.restart(sample)
+        self._torque.restart()
+
+    def _reported_torque(self, effort: Vector) -> Vector | None:
+        if len(effort) != len(self._config.joints):
+            return None
+        torque = self._calibration.effort(effort)
+        return torque if sum(map(abs, torque)) < MAX_MAGNITUDE else None
+
+    def _watch(self, stride: Stride | None) -> None:
+        """Go on with the weighing of the last stride, and then take the new one if there is one."""
+        try:
+            for motor, finding in self._torque.work(finish=stride is not None):
+                if not self._begins_anew:
+                    self._act_on(motor, finding)
+            if stride and not self._begins_anew:
+                self._watch_velocity(stride)
+            if stride and not self._begins_anew:
+                self._watch_reported_effort(stride)
+                self._watch_torque(stride)
+        except (ArithmeticError, ValueError):  # the model is undefined somewhere in the window
+            self._begins_anew = True
+
+    def _watch_velocity(self, stride: Stride) -> None:
+        """A velocity that is off by a factor may be right, and the clock wrong."""
+        disagreement = self._velocity.watch(stride, self._strider.resolution)
+        if self._screen.trusts_velocity:
+            if disagreement:
+                self._screen.distrust_velocity(*disagreement)
+                self._velocity.forget_factors()
+                self._learner.start_over()
+        elif factor := self._suspected_time_scale():
+            by_arrivals = self._clock.rate_by_arrivals
+            if by_arrivals and abs(factor / by_arrivals - 1.0) < MIN_CLOCK_ERROR:
+                self._correct_clock(factor)
+                self._learner.start_over()
+
+    def _watch_reported_effort(self, stride: Stride) -> None:
+        if self._config.estimator.measured_effort:
+            was_trusted = self._effort.trusted
+            self._effort.watch(stride)
+            if was_trusted and not self._effort.trusted:
+                self._learner.start_over()
+
+    def _watch_torque(self, stride: Stride) -> None:
+        values = self._learner.values
+        self._stall.watch(stride, self._strider.resolution, values)
+        for motor in self._torque.watch(stride, values, self._suspected_time_scale()):
+            self._responses.note_working(motor, self._torque.has_worked(motor))
+
+    def _act_on(self, motor: int, finding: Finding) -> None:
+        if finding.kind is Kind.WRONG_CLOCK:
+            self._correct_clock(finding.amount)
+            self._learner.start_over(finding.values)
+            return
+        if finding.kind in LOSS_OF_CONTROL and self._has_torque_to_spare(motor):
+            return
+        if finding.kind is Kind.AS_REPORTED:
+            self._effort.bear_out()
+        may_be_replay = not self._torque.has_worked(motor) and (
+            finding.kind is Kind.AS_REPORTED or self._window.latest_stride.is_replay(motor)
+        )
+        if self._responses.respond(motor, finding, may_be_replay):
+            self._torque.reopen(motor)
+
+    def _has_torque_to_spare(self, motor: int) -> bool:
+        """An arm's loop is stiff, so it soon strains a motor that has failed. A push need not."""
+        if not (arm := self._config.arm):
+            return False
+        typical = arm.chain.typical_effort(arm.chain.controlled[motor])
+        strength = min(typical, self._config.design.limits.strength(motor))
+        return abs(self._window.latest_command[motor]) < STRAINED_SHARE * strength
+
+    def _suspected_time_scale(self) -> float | None:
+        """Return the factor by which the velocities, or else the arrivals, say the clock is off."""
+        if not self._screen.latest.reported_velocity:
+            factor = self._clock.rate_by_arrivals
+        elif self._screen.trusts_velocity:
+            return None
+        else:
+            factor = self._velocity.common_factor()
+        return factor if factor and factor > 0.0 and abs(factor - 1.0) > MIN_CLOCK_ERROR else None
+
+    def _correct_clock(self, factor: float) -> None:
+        self._clock.rescale(factor)
+        self._screen.trust_velocity()
+        self._velocity = VelocityWatch(len(self._config.joints))
+        self._slow_clock = SlowClockWatch(self._config)
+        self._responses.forget_corrections()
+        self._torque = TorqueWatch(self._config, self._window)
+        self._begins_anew = True

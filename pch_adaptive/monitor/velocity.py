@@ -1,0 +1,133 @@
+"""Does the driver's velocity agree with its positions and its stamps?"""
+
+from collections.abc import Sequence
+from math import sqrt
+from typing import NamedTuple
+
+from pch_adaptive.monitor.decimation import Stride
+
+TRAVEL_MEMORY = 5  # strides over which the two travels are compared
+PEAK_MEMORY = 50  # strides for which a long travel sets the scale
+NOISE_MEMORY = 15  # strides
+STRIDES_TO_CONVICT = 3
+# The travels disagree if their difference is beyond all of these.
+MAX_SHARE_OF_RECENT_TRAVEL = 0.2
+MAX_SHARE_OF_LONGEST_TRAVEL = 0.01
+MAX_NOISE_DEVIATIONS = 6.0
+MAX_ENCODER_STEPS = 2.0
+ROUNDING_SHARE = 1e-6  # of the position
+
+PROPORTIONAL_FIT = 0.98  # the share of the travel's power that one factor must explain
+MOVING_SHARE = 0.01  # of the strongest joint's power
+
+
+class Disagreement(NamedTuple):
+    """A joint, and what its velocity does wrong, in words."""
+
+    joint: int
+    evidence: str
+
+
+class _Joint:
+    """One joint's travel by its positions and by its velocity, each with a fading memory."""
+
+    def __init__(self) -> None:
+        self.seen = 0.0
+        self.reported = 0.0
+        self.recent_peak = 0.0
+        self.longest = 0.0
+        self.strides_in_doubt = 0
+        self.differences = (0.0, 0.0)  # of the last two strides
+        self.noise_power = 0.0
+        self.seen_power = 0.0
+        self.reported_power = 0.0
+        self.cross_power = 0.0
+
+    def add(self, seen: float, reported: float) -> None:
+        keep = 1.0 - 1.0 / TRAVEL_MEMORY
+        self.seen = keep * self.seen + seen
+        self.reported = keep * self.reported + reported
+        size = max(abs(self.seen), abs(self.reported))
+        keep = 1.0 - 1.0 / PEAK_MEMORY
+        self.recent_peak = max(size, keep * self.recent_peak)
+        self.longest = max(size, self.longest)
+        self.seen_power = keep * self.seen_power + self.seen * self.seen
+        self.reported_power = keep * self.reported_power + self.reported * self.reported
+        self.cross_power = keep * self.cross_power + self.seen * self.reported
+
+    def add_noise(self, difference: float, share: float) -> None:
+        """A wrong velocity changes the difference smoothly, so its curvature measures noise."""
+        before_last, last = self.differences
+        curvature = difference - 2 * last + before_last
+        self.noise_power += share * (curvature * curvature / 6 - self.noise_power)
+        self.differences = (last, difference)
+
+    def factor(self) -> float | None:
+        """Return seen over reported travel, if one factor explains it."""
+        if self.cross_power**2 <= PROPORTIONAL_FIT * self.seen_power * self.reported_power:
+            return None
+        return self.cross_power / self.reported_power
+
+
+class VelocityWatch:
+    """Compares, for each joint, the change of its position with the integral of its velocity."""
+
+    def __init__(self, joints: int) -> None:
+        self._joints = [_Joint() for _ in range(joints)]
+        self._strides = 0
+
+    def forget_factors(self) -> None:
+        """Measure `common_factor` from now on, without the time before the disagreement."""
+        for joint in self._joints:
+            joint.seen = joint.reported = 0.0
+            joint.seen_power = joint.reported_power = joint.cross_power = 0.0
+
+    def common_factor(self) -> float | None:
+        """Return seen over reported travel, if every joint that moves has the same."""
+        strongest = max(joint.seen_power for joint in self._joints)
+        moving = [joint for joint in self._joints if joint.seen_power > MOVING_SHARE * strongest]
+        factors = [joint.factor() or 0.0 for joint in moving]
+        if not factors or min(factors) <= 0.9 * max(factors):
+            return None
+        return sum(factors) / len(factors)
+
+    def watch(self, stride: Stride, resolution: Sequence[float]) -> Disagreement | None:
+        """Take the next stride, and return a joint whose velocity has proved wrong."""
+        if stride.reported_travel is None:
+            return None
+        self._strides += 1
+        found = None
+        for j, joint in enumerate(self._joints):
+            seen = stride.end_position[j] - stride.start_position[j]
+            reported = stride.reported_travel[j]
+            joint.add(seen, reported)
+            joint.add_noise(seen - reported, 1.0 / min(self._strides, NOISE_MEMORY))
+            if not _disagrees(joint, stride, j, resolution[j]):
+                joint.strides_in_doubt = 0
+            elif seen:  # if the position stands, it may be the one that is wrong
+                joint.strides_in_doubt += 1
+            if joint.strides_in_doubt >= STRIDES_TO_CONVICT:
+                found = Disagreement(j, _evidence(joint))
+        return found
+
+
+def _disagrees(joint: _Joint, stride: Stride, j: int, resolution: float) -> bool:
+    difference = abs(joint.seen - joint.reported)
+    if difference <= MAX_SHARE_OF_RECENT_TRAVEL * joint.recent_peak:
+        return False
+    noise = sqrt(joint.noise_power * TRAVEL_MEMORY / 2)
+    return difference > max(
+        MAX_SHARE_OF_LONGEST_TRAVEL * joint.longest,
+        MAX_NOISE_DEVIATIONS * noise,
+        MAX_ENCODER_STEPS * resolution,
+        ROUNDING_SHARE * abs(stride.end_position[j]),
+    )
+
+
+def _evidence(joint: _Joint) -> str:
+    if not joint.reported_power:
+        return "is always zero while its position changes"
+    factor = joint.factor()
+    if factor and factor < 0.0:
+        return "has the wrong sign"
+    return f"gives a travel of {joint.reported:.3g} rad where its position gives {joint.seen:.3g}"

@@ -1,0 +1,191 @@
+"""The stage that says where the joints should be: at the setpoint, or along a trajectory."""
+
+from math import inf, isnan, nan, tau
+
+import numpy as np
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.law import Reference
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.errors import InputError
+from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.reference.approach import Approach, Halt
+from pch_adaptive.reference.trajectory import MIN_LEAD_IN, Points, Trajectory
+from pch_adaptive.reference.validation import require_limits
+
+SPEED_SHARE = 0.5  # of the velocity limit, on the way to a setpoint
+SPEED_IF_UNLIMITED = 1.0  # rad/s or m/s
+RAMP_TIME = 0.25  # s, at least, to reach that speed
+TORQUE_SHARE = 0.25  # of a motor's may go to accelerate
+FAR_BEHIND = 0.2  # rad or m
+SAME_POSE = 0.5  # rad; a first point this near to whole turns away is where the joint is
+
+
+class Guide:
+    """Keeps the reference. It counts its own time from the samples, so no stamp can make it leap.
+
+    A URDF arm is led to its setpoint by an `Approach`. Any other mechanism is simply given it.
+
+    Attributes:
+        trajectory: The one that is followed, or at whose end the joints are held.
+        time: Of the last sample, on that clock.
+        stamp: The same as the driver has it, or NaN before the first sample.
+    """
+
+    def __init__(self, config: ControllerConfig) -> None:
+        self._config = config
+        self._goes_to_setpoint = config.has_setpoint
+        self.time = 0.0
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin at the next sample. An arm with no setpoint, or after a trajectory, stays there."""
+        self.trajectory: Trajectory | None = None
+        self._approach: Approach | Halt | None = None
+        self._waiting: Points | None = None
+        self._reference = Reference(self._config.setpoint if self._goes_to_setpoint else ())
+        self._refusal = ""  # of a trajectory that came before the first sample
+        self.stamp = nan
+        self._lookahead = 0.0
+        self._values: Vector = ()
+
+    @property
+    def target(self) -> Vector:
+        """Where the joints are to come to rest. It is empty if that is wherever they are."""
+        motion = self.trajectory or self._approach
+        return (motion.end if motion else self._reference).position
+
+    @property
+    def is_led_by_setpoint(self) -> bool:
+        """Whether the parameter `setpoint` is the target, and not a trajectory or a halt."""
+        return self._config.has_setpoint and tuple(self.target) == self._config.setpoint
+
+    @property
+    def position(self) -> Vector:
+        """Where they should be about now, or nothing."""
+        return self._reference.position
+
+    def present(self) -> Reference:
+        """Return the reference at the time of the last sample."""
+        if not self._reference.velocity:
+            return self._reference
+        position, velocity, acceleration = np.array(self._reference)
+        earlier_velocity = velocity - self._lookahead * acceleration
+        position -= self._lookahead * (velocity + earlier_velocity) / 2
+        return Reference(position.tolist(), earlier_velocity.tolist(), acceleration.tolist())
+
+    def warnings(self, position: Vector) -> list[str]:
+        """Return a late refusal, and one for each joint that has fallen far behind."""
+        warnings = [self._refusal] if self._refusal else []
+        if (self._config.arm or self.trajectory) and not isnan(self.stamp):
+            gaps = zip(self._config.joints, position, self.position, strict=True)
+            warnings += [
+                f"{joint} is over {FAR_BEHIND:g} from its reference: check that nothing blocks it, "
+                "that its drive is on, and effort_limit"
+                for joint, actual, desired in gaps
+                if abs(actual - desired) > FAR_BEHIND
+            ]
+        return warnings
+
+    def guide(self, sample: Sample, stamp: float, values: Vector) -> Reference:
+        """Return the reference for when the answer to this sample acts. `stamp` is the driver's."""
+        is_first = isnan(self.stamp)
+        self.time += sample.elapsed
+        self.stamp = stamp
+        self._lookahead = self._config.command_delay + sample.period / 2
+        self._values = values
+        if is_first:
+            self._begin(sample)
+        if motion := self.trajectory or self._approach:
+            self._reference = motion.at(self.time + self._lookahead)
+            if self._approach and self._reference is self._approach.end:
+                self._approach = None
+        return self._reference
+
+    def reconfigure(self, config: ControllerConfig, has_new_setpoint: bool) -> None:
+        """Take the live parameters of a changed config. A setpoint ends a trajectory."""
+        self._config = config
+        if not has_new_setpoint:
+            return
+        self._goes_to_setpoint = config.has_setpoint
+        if isnan(self.stamp):
+            self.restart()
+        elif config.has_setpoint:
+            self._go_to(config.setpoint)
+        else:
+            self.halt()
+
+    def follow(self, points: Points) -> None:
+        """Take up points that have passed their `checks`. Their times are those of the stamps."""
+        if isnan(self.stamp):
+            self._waiting = points
+            return
+        now = self.time + self._lookahead
+        points = Points(points.times + (self.time - self.stamp), self._nearest_turn(points))
+        if points.times[-1] <= now:
+            late = self.time - points.times[-1]
+            raise InputError(
+                f"the trajectory has ended already, {max(late, 0.0):.3g} s before the last state; "
+                "its times are on the clock of the states' stamps"
+            )
+        trajectory = Trajectory(points, now, self._reference)
+        require_limits(trajectory.lead_in, self._config.design.limits, self._config.joints)
+        self.trajectory = trajectory
+        self._approach = None
+        self._goes_to_setpoint &= not self._config.arm
+        self._refusal = ""
+
+    def halt(self) -> None:
+        """Come to rest as soon as the motors can, and hold there."""
+        self._waiting = self.trajectory = None
+        if not isnan(self.stamp):
+            now, limits = self.time + self._lookahead, self._config.design.limits
+            self._approach = Halt(self._reference, now, self._top_acceleration(), limits)
+
+    def _begin(self, sample: Sample) -> None:
+        if self._config.arm or self._waiting:
+            self._reference = Reference(sample.position)
+        if self._config.arm and self._goes_to_setpoint:
+            self._go_to(self._config.setpoint)
+        if points := self._waiting:
+            self._waiting = None
+            try:
+                self.follow(points)
+            except InputError as refusal:
+                self._refusal = f"refused at the first state: {refusal}"
+
+    def _go_to(self, target: Vector) -> None:
+        self.trajectory = None
+        if self._config.arm:
+            now = self.time + self._lookahead
+            limits = self._top_speed(), self._top_acceleration()
+            self._approach = Approach(self._reference, now, target, *limits)
+        else:
+            self._approach = None
+            self._reference = Reference(target)
+
+    def _top_speed(self) -> Array:
+        limit = np.array(self._config.velocity_limit)
+        return np.where(limit < inf, SPEED_SHARE * limit, SPEED_IF_UNLIMITED)
+
+    def _top_acceleration(self) -> Array:
+        dynamics, limits = self._config.dynamics, self._config.design.limits
+        strength = limits.strength_by_joint(dynamics.driven)
+        inertia = abs(dynamics.inertia(self._reference.position, self._values)).sum(axis=1)
+        speed = np.maximum(self._top_speed(), np.abs(self._reference.velocity or 0.0))
+        top: Array = np.minimum(speed / RAMP_TIME, TORQUE_SHARE * np.divide(strength, inertia))
+        return top
+
+    def _nearest_turn(self, points: Points) -> Array:
+        """A planner starts from the driver's reading, which may be whole turns from our count."""
+        config, table = self._config, points.table
+        if points.times[0] - self.stamp >= MIN_LEAD_IN:
+            return table
+        is_endless = [*map(config.design.limits.is_endless, range(len(config.joints)))]
+        gap = self._reference.position - table[0, 0]
+        shift = tau * np.round(gap / tau)
+        shift *= (abs(gap - shift) < SAME_POSE) & is_endless & config.dynamics.revolute
+        if shift.any():
+            table = table.copy()
+            table[:, 0] += shift
+        return table

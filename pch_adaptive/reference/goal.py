@@ -1,0 +1,112 @@
+"""One request to follow a trajectory: its tolerances, and how it ends."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from math import inf
+from typing import Any, NamedTuple
+
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.reference.request import Request
+
+DEFAULT_GOAL_DISTANCE = 0.02  # rad or m
+DEFAULT_GOAL_TIME = 1.0  # s after the last point
+
+
+class Ending(Enum):
+    """How a goal can end."""
+
+    SUCCEEDED = auto()
+    CANCELLED = auto()
+    REFUSED = auto()
+    INTERRUPTED = auto()  # by another trajectory, a setpoint or a stop
+    LEFT_PATH = auto()
+    MISSED_GOAL = auto()
+
+
+class Outcome(NamedTuple):
+    """An ending, and its reason in words."""
+
+    ending: Ending
+    text: str
+
+
+class Progress(NamedTuple):
+    """The desired and the actual state: each position, and then each velocity."""
+
+    desired: Vector
+    actual: Vector
+
+    @property
+    def error(self) -> list[float]:
+        """Desired less actual."""
+        return [desired - actual for desired, actual in zip(*self, strict=True)]
+
+
+def tolerances(joints: Sequence[str], given: Iterable[Any], distance: float) -> list[float]:
+    """Return the largest error of each entry of the state, from some `JointTolerance`s.
+
+    In those, 0 means the default and -1 none. The default is this distance, at any velocity.
+    """
+    largest = [distance] * len(joints) + [inf] * len(joints)
+    for tolerance in given:
+        if tolerance.name not in joints:
+            mend = suggest(tolerance.name, joints)
+            raise InputError(f"the tolerance of '{tolerance.name}' is for no joint; {mend}")
+        joint = joints.index(tolerance.name)
+        for place, value in (
+            (joint, tolerance.position),
+            (len(joints) + joint, tolerance.velocity),
+        ):
+            if not (value >= 0.0 or value == -1.0):
+                raise InputError(
+                    f"the tolerance of '{tolerance.name}' is {value:g}; give one above 0, or 0 "
+                    "for the default, or -1 for none"
+                )
+            largest[place] = inf if value < 0.0 else value or largest[place]
+    return largest
+
+
+@dataclass
+class Goal:
+    """The loop writes `progress` and `outcome`. Another thread may read them, and ask to cancel.
+
+    Attributes:
+        path: The `tolerances` on the way. With none, it is a trajectory from the topic.
+        end: Those at the last point.
+        patience: The seconds after the last point in which they have to be met.
+    """
+
+    request: Request
+    path: Vector = ()
+    end: Vector = ()
+    patience: float = inf
+    wants_cancel: bool = False
+    progress: Progress | None = field(default=None, init=False)
+    outcome: Outcome | None = field(default=None, init=False)
+
+    def judge(self, joints: Sequence[str], progress: Progress, overtime: float) -> Outcome | None:
+        """Return the outcome, if this decides it. `overtime` counts from the last point."""
+        self.progress = progress
+        if self.wants_cancel:
+            return Outcome(Ending.CANCELLED, "cancelled")
+        if overtime < 0.0:
+            breach = _breach(joints, progress.error, self.path)
+            return Outcome(Ending.LEFT_PATH, f"it left the path: {breach}") if breach else None
+        if not (breach := _breach(joints, progress.error, self.end)):
+            return Outcome(Ending.SUCCEEDED, "done")
+        if overtime > self.patience:
+            return Outcome(Ending.MISSED_GOAL, f"it missed the goal by {overtime:.2g} s: {breach}")
+        return None
+
+
+def _breach(joints: Sequence[str], errors: Vector, largest: Vector) -> str:
+    for place, (error, most) in enumerate(zip(errors, largest, strict=False)):
+        if abs(error) > most:
+            kind, joint = divmod(place, len(joints))
+            return (
+                f"the {('position', 'velocity')[kind]} of {joints[joint]} is off by "
+                f"{abs(error):.3g}, and the tolerance is {most:g}"
+            )
+    return ""

@@ -1,0 +1,88 @@
+"""One thing that a command does with a running controller, waiting for each answer."""
+
+from collections.abc import Callable, Sequence
+from time import monotonic, sleep
+
+from pch_adaptive.reference.trajectory import Points
+from pch_adaptive.ros.remote.connection import Remote
+from pch_adaptive.ros.remote.peer import Peer
+from pch_adaptive.ros.transport.planner import message_of
+
+TIMEOUT = 10.0  # s for each answer
+DISCOVERY_SECONDS = 1.0  # in which any other node would be heard
+MAX_START_DISTANCE = 0.05  # rad or m
+
+
+class NotDone(Exception):
+    """The errand has failed. The message says why."""
+
+
+class Errand:
+    """Works with the controller in this namespace, or else with the only one that runs."""
+
+    def __init__(self, namespace: str | None) -> None:
+        self._namespace = "/" + namespace.strip("/") if namespace else None
+        self.remote = Remote(namespace=self._namespace)
+
+    def close(self) -> None:
+        """Leave ROS."""
+        self.remote.close()
+
+    def controller(self) -> Peer:
+        """Return it, once its parameters are known."""
+        remote = self.remote
+        self._wait_for(lambda: remote.ready, "no pch_controller is running here")
+        end = monotonic() + DISCOVERY_SECONDS
+        self._wait_for(lambda: monotonic() > end and remote.ready, "the controller has ended")
+        if len(names := remote.running(namespace=self._namespace)) > 1:
+            raise NotDone(f"{' and '.join(names)} are running; choose one with --namespace")
+        assert remote.controller
+        return remote.controller
+
+    def plant(self) -> Peer | None:
+        """Return the simulated plant beside it, if there is one."""
+        remote = self.remote
+        self._wait_for(lambda: not remote.plant or remote.plant.parameters, "the plant is silent")
+        return remote.plant
+
+    def send_trajectory(self, points: Points, joints: Sequence[str]) -> str:
+        """Have it follow a motion that starts where it is, and return its name."""
+        controller = self.controller()
+        if (lifecycle := controller.report.values["lifecycle"]) != "active":
+            raise NotDone(f"{controller.name} is {lifecycle}; activate it first")
+        self._require_at_start(controller, points.table[0, 0].tolist(), joints)
+        publisher = controller.trajectory_publisher()
+        self._wait_for(publisher.get_subscription_count, f"{controller.name} takes no trajectory")
+        before = controller.report.values["trajectories"]
+        publisher.publish(message_of(points, joints))
+        self._wait_for(
+            lambda: controller.report.values["trajectories"] != before,
+            f"{controller.name} has not answered; look at its log",
+        )
+        if (news := controller.report.values["trajectory"]).startswith("refused"):
+            raise NotDone(news)
+        return controller.name
+
+    def _require_at_start(
+        self, controller: Peer, start: list[float], joints: Sequence[str]
+    ) -> None:
+        if list(controller.parameters["joints"]) != list(joints):
+            raise NotDone(f"{controller.name} has other joints: {controller.parameters['joints']}")
+        self._wait_for(lambda: self.remote.snapshots, f"{controller.name} gets no joint states")
+        position = self.remote.snapshots[-1].position
+        distance, joint = max(
+            zip((abs(q - p) for q, p in zip(start, position, strict=True)), joints, strict=True)
+        )
+        if distance > MAX_START_DISTANCE:
+            raise NotDone(
+                f"{joint} is {distance:.2g} from the start; move there first, with "
+                f"ros2 param set {controller.name} setpoint '{start}'"
+            )
+
+    def _wait_for(self, done: Callable[[], object], otherwise: str) -> None:
+        deadline = monotonic() + TIMEOUT
+        while not done():
+            if monotonic() > deadline:
+                raise NotDone(otherwise)
+            sleep(0.01)
+            self.remote.poll()
