@@ -158,8 +158,7 @@ class Ekf(Controller):
 
     def __init__(self, config, **tuning):
         super().__init__(config)
-        self._learner = KalmanLearner(config, **tuning)
-        self.start()  # so that supervision knows of it
+        self._learner = KalmanLearner(config, self._alarms, **tuning)
 
 
 class KalmanLearner(Learner):
@@ -169,8 +168,8 @@ class KalmanLearner(Learner):
     `doubt` the deviation of log θ at the start, and `drift` its random walk in each root second.
     """
 
-    def __init__(self, config, shake, doubt, drift):
-        super().__init__(config)
+    def __init__(self, config, alarms, shake, doubt, drift):
+        super().__init__(config, alarms)
         self.dynamics = config.dynamics
         self.places = [config.dynamics.layout.index(name) for name in config.estimator.unknown]
         n, unknown = len(config.joints), np.ones(len(self.places))
@@ -180,8 +179,8 @@ class KalmanLearner(Learner):
         self.covariance = np.diag(np.r_[self.noise.diagonal(), doubt**2 * unknown])
         self.belief, self.bounds = None, np.log(config.estimator.bounds_of_unknowns).T
 
-    def learn(self, sample, applied, evidence):
-        if applied is None:
+    def learn(self, sample, assessment, evidence):
+        if (applied := assessment.torque) is None:
             return self.values
         n, values = len(sample.state), np.array(self.values)
         dt = sample.time - sample.previous_time

@@ -13,8 +13,8 @@ from pch_adaptive.control.swing_up.pendulum import PendulumForm
 from pch_adaptive.core.arrays import Vector
 
 CONDITION = "the motors get from rest to the setpoint"
-PATH_POINTS = 100
-CREEP_SPEED = 0.1  # rad/s, at which friction is counted
+LINE_POINTS = 100
+TRAVEL_SPEED = 0.1  # rad/s, at which friction is counted
 
 
 def verdicts(sampler: Sampler, start: Vector | None) -> Iterator[Verdict]:
@@ -48,13 +48,13 @@ def _along_straight_line(design: Design, start: Vector, values: Vector) -> Verdi
     available = sum(
         abs(way) * most for way, most in zip(driven_travel, strength, strict=True) if way
     )
-    creep = (CREEP_SPEED * np.sign(travel)).tolist()
-    shares = (np.arange(PATH_POINTS) + 0.5) / PATH_POINTS
+    creep = (TRAVEL_SPEED * np.sign(travel)).tolist()
+    shares = (np.arange(LINE_POINTS) + 0.5) / LINE_POINTS
     load = [
         travel @ np.add(dynamics.gravity(pose, values), dynamics.friction(pose + creep, values))
         for pose in (start + np.outer(shares, travel)).tolist()
     ]
-    needed = float(np.max(np.cumsum(load) / np.arange(1, PATH_POINTS + 1)) / available)
+    needed = float(np.max(np.cumsum(load) / np.arange(1, LINE_POINTS + 1)) / available)
     finding = f"it takes {max(needed, 0.0):.0%} of their torque"
     if needed >= 1.0:
         enough = ", ".join(f"{1.05 * needed * each:.3g}" for each in strength)

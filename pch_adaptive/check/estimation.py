@@ -8,12 +8,11 @@ from pch_adaptive.check.sampling import MAX_ANGLE, MAX_SPEED, SAMPLES, Sampler
 from pch_adaptive.check.verdict import Verdict
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
-from pch_adaptive.core.regressor import A_COLUMNS, Y_COLUMN, residual
+from pch_adaptive.core.regressor import A_COLUMNS, MIN_SINGULAR_VALUE, Y_COLUMN, residual
 from pch_adaptive.estimation.normalized import Normalized
 from pch_adaptive.symbolic.discrete import discrete_model
 
-MIN_SINGULAR_VALUE = 1e-6  # with each column of length 1
-ROUNDING = 1e-6
+SOLVER_ROUNDING = 1e-6
 RANK_TRIALS = 10  # values of θ
 RANK_SAMPLES = 40  # states for each
 ROWS_PER_UNKNOWN = 8  # that least squares is given, since it needs several samples
@@ -23,7 +22,7 @@ def verdicts(sampler: Sampler, period: float) -> Iterator[Verdict]:
     """Judge identifiability, Assumptions 1 and 2, and the contraction that they stand for."""
     data = _ExactData(sampler, period)
     identifiable = _identifiable(sampler, data)
-    if sampler.config.arm and not identifiable.passed:  # its estimator has a prior for that
+    if data.regressor.has_prior and not identifiable.passed:
         yield identifiable._replace(
             passed=True,
             finding=f"{identifiable.worst_case}, so that stays at its guess",
@@ -99,12 +98,12 @@ def _contraction(sampler: Sampler, data: _ExactData, period: float) -> Iterator[
 
     modulus, where = min(alignments)
     finding = f"modulus {modulus:.3g}"
-    yield Verdict("Assumption 1: ψ is P-monotone", modulus >= -ROUNDING, finding, where)
+    yield Verdict("Assumption 1: ψ is P-monotone", modulus >= -SOLVER_ROUNDING, finding, where)
     L, where = max(lengths)
-    yield Verdict("Assumption 2: ψ is Lipschitz", L <= 1 + ROUNDING, f"L = {L:.3g}", where)
+    yield Verdict("Assumption 2: ψ is Lipschitz", L <= 1 + SOLVER_ROUNDING, f"L = {L:.3g}", where)
     growth, where = max(growths)
     finding = f"a step multiplies the error by at most {growth:.3g}"
-    yield Verdict("θ - ψ(θ) contracts", growth <= 1 + ROUNDING, finding, where)
+    yield Verdict("θ - ψ(θ) contracts", growth <= 1 + SOLVER_ROUNDING, finding, where)
 
 
 def _corrections(
@@ -117,18 +116,15 @@ def _corrections(
     settings, indices = sampler.config.estimator, sampler.indices
     rule = settings.new_estimator(data.regressor).rule
     unit = np.ptp(settings.bounds_of_unknowns, axis=1)
-    if isinstance(rule, Normalized) and data.regressor.stated_gain() is not None:
+    if type(rule) is Normalized and data.regressor.stated_gain() is not None:
         unit = np.ones(len(indices))
     for _ in range(SAMPLES):
         truth = sampler.any_values()
         estimate = sampler.any_values()
         rows, state = data.sample(truth, estimate)
-        if isinstance(rule, Normalized):
-            correction = rule.correction(rows, period, estimate)
-        else:
-            while len(rows) <= ROWS_PER_UNKNOWN * len(indices):
-                rows += data.sample(truth, estimate)[0]
-            correction = rule.correction_from(rows, period, estimate)
+        while rule.sums and len(rows) <= ROWS_PER_UNKNOWN * len(indices):
+            rows += data.sample(truth, estimate)[0]
+        correction = rule.ideal_correction(rows, period, estimate)
         error = np.subtract(estimate, truth)[indices] / unit
         step = np.array(correction or np.zeros(len(indices))) / unit
         where = f"true {sampler.describe(truth, state)}; estimated {sampler.describe(estimate)}"

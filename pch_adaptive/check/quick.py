@@ -7,11 +7,11 @@ from pch_adaptive.core.arrays import Vector
 from pch_adaptive.symbolic.conditions import model_conditions
 from pch_adaptive.symbolic.dynamics import formulas_of
 
-PERIOD_IF_UNKNOWN = 1e-4  # s; so short that only the gains themselves can be at fault
-ROUNDING = 1e-9
+NEGLIGIBLE_PERIOD = 1e-4  # s; so short that only the gains themselves can be at fault
+POLE_ROUNDING = 1e-9
 
 
-def doubts(config: ControllerConfig, values: Vector, period: float) -> list[str]:
+def quick_warnings(config: ControllerConfig, values: Vector, period: float) -> list[str]:
     """Return a warning for each check that fails, if the mechanism is as `values` have it.
 
     `period` is that of the states, or zero if none has come.
@@ -40,8 +40,8 @@ def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
     """An exact model predicts its way through the delay, so that is left out."""
     linear = linearise(config, values, values, period)
     linear = linear._replace(motion=linear.prediction)
-    loop = SampledLoop(linear, period or PERIOD_IF_UNKNOWN, declared_delay=0.0)
-    if loop.spectral_radius(0.0) < 1.0 + ROUNDING:
+    loop = SampledLoop(linear, period or NEGLIGIBLE_PERIOD, declared_delay=0.0)
+    if loop.spectral_radius(0.0) < 1.0 + POLE_ROUNDING:
         return ""
     rate = f" at {1 / period:.0f} Hz" if period else ""
     mend = "change tuning.bandwidth" if config.tuning.auto else "change them"

@@ -7,6 +7,7 @@ from pch_adaptive.check.sampled_loop import MAX_DELAY_SAMPLES, SampledLoop
 from pch_adaptive.check.sampling import Sampler
 from pch_adaptive.check.verdict import Verdict
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.dynamics import Dynamics
 
 ESTIMATE_ERROR = 0.02  # a perfect estimate would predict its way through any delay
 RANDOM_PLANTS = 8
@@ -36,11 +37,12 @@ def _stable(sampler: Sampler, period: float) -> Verdict:
 
 
 def _holds_setpoint(sampler: Sampler) -> Verdict:
-    """An arm's bounds allow loads far beyond its rating, so it is judged at its first guess."""
+    """The bounds of a load at a tool allow far more than its rating, so they are not judged."""
     config = sampler.config
+    has_tool = isinstance(config.system, Dynamics) and config.system.tool
     _, effort, limit, values = max(
         (abs(effort) / limit, abs(effort), limit, values)
-        for values in ([config.values()] if config.arm else sampler.many_values())
+        for values in ([config.values()] if has_tool else sampler.many_values())
         for effort, limit in zip(holding_effort(config, values), config.effort_limit, strict=True)
     )
     condition = "the effort limit holds the setpoint"

@@ -40,7 +40,7 @@ def print_json(
     fit: Calibration, config: ControllerConfig, recording: Recording, warnings: list[str]
 ) -> None:
     """Print the numbers for a program to read."""
-    errors = zip(config.joints, fit.errors(fit.before), fit.errors(fit.after), strict=True)
+    errors = zip(config.joints, fit.errors(fit.before), fit.errors(fit.predicted), strict=True)
     result = {
         "format": JSON_FORMAT,
         "system": config.system_name,
@@ -84,7 +84,7 @@ def draw(fit: Calibration, config: ControllerConfig, title: str) -> Any:
     for joint, panel in enumerate(panels):
         panel.plot(fit.time, fit.measured[:, joint], "k", lw=1.5, label="measured")
         panel.plot(fit.time, fit.before[:, joint], "C1", lw=1, label="before")
-        panel.plot(fit.time, fit.after[:, joint], "C0", lw=1, label="after")
+        panel.plot(fit.time, fit.predicted[:, joint], "C0", lw=1, label="after")
         unseen = fit.time[fit.held_out]
         panel.axvspan(unseen[0], unseen[-1], color="k", alpha=0.08, label="not seen by the fit")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncol=4)
@@ -100,11 +100,10 @@ def _joints_of_unsure_inertia(fit: Calibration, config: ControllerConfig) -> lis
 
 
 def _link_rows(fit: Calibration, config: ControllerConfig) -> list[tuple[str, ...]]:
-    assert config.arm
     rows: list[tuple[str, ...]] = [
         ("link", "mass before [kg]", "fit", "centre moved by", NOT_REVEALED)
     ]
-    for link, place in config.arm.places.links.items():
+    for link, place in config.system.layout.links.items():
         names = config.system.layout.names[place]
         if fitted := [name for name in names if name in fit.estimate]:
             old, new = (
@@ -119,7 +118,7 @@ def _link_rows(fit: Calibration, config: ControllerConfig) -> list[tuple[str, ..
 
 
 def _error_rows(fit: Calibration, config: ControllerConfig) -> list[tuple[str, ...]]:
-    errors = np.transpose([fit.errors(fit.before), fit.errors(fit.after)])
+    errors = np.transpose([fit.errors(fit.before), fit.errors(fit.predicted)])
     rows: list[tuple[str, ...]] = [("joint", "torque error before", "after")]
     for place, joint in enumerate(config.joints):
         rows.append((joint, *(f"{error:.3g} {_unit(config, place)}" for error in errors[place])))
@@ -136,4 +135,4 @@ def _unit(config: ControllerConfig, joint: int) -> str:
 
 def _unexplained_share(fit: Calibration) -> float:
     size = np.linalg.norm(fit.errors(np.zeros(1)))
-    return float(np.linalg.norm(fit.errors(fit.after)) / (size + 1e-300))
+    return float(np.linalg.norm(fit.errors(fit.predicted)) / (size + 1e-300))

@@ -24,7 +24,7 @@ from pch_adaptive.simulation.scenario import Scenario, load_scenario
 if TYPE_CHECKING:
     from pch_adaptive.ros.remote.connection import Remote
 
-SILENCE_TIMEOUT = 30.0  # s without any sign of life
+HANG_TIMEOUT = 30.0  # s without any sign of life
 
 
 class _RunFailed(Exception):
@@ -103,7 +103,7 @@ class _Nodes(ExitStack):
         return replace(run, error=np.array(errors)) if self._scenario.is_tracking else run
 
     def _wait_until(self, done: Callable[[], bool]) -> None:
-        deadline = monotonic() + SILENCE_TIMEOUT
+        deadline = monotonic() + HANG_TIMEOUT
         while not done():
             sleep(0.01)
             self._remote.poll()

@@ -16,10 +16,10 @@ from pch_adaptive.errors import InputError
 from pch_adaptive.estimation.estimator import require_effect
 from pch_adaptive.identification.motion_design import Room, design_motion, torques_along
 from pch_adaptive.reference.trajectory import Points
+from pch_adaptive.reference.validation import require_motor_at_each_joint
 from pch_adaptive.ros import require_ros
 from pch_adaptive.simulation.trajectory_file import columns_of
 
-ARM_UNKNOWN = ("links", "friction", "rotors")
 DEFAULT_RANGE = {True: 0.8, False: 0.15}  # rad for a joint that turns, and m for one that slides
 DURATIONS = (4.0, 600.0)  # s
 OBSTACLES = (
@@ -32,7 +32,7 @@ def run(options: Namespace) -> int:
     """Design the motion, write it and its plot, and publish it if that is asked for."""
     given = read_section(options.config, CONTROLLER, dict(options.param), options.namespace)
     config = ControllerConfig.parse(given)
-    config.require_motor_at_each_joint()
+    require_motor_at_each_joint(config)
     unknown, room = _unknowns(options, config), _room(options, config)
     if options.publish:
         require_ros()
@@ -50,7 +50,7 @@ def run(options: Namespace) -> int:
 
 
 def _unknowns(options: Namespace, config: ControllerConfig) -> tuple[str, ...]:
-    names = ARM_UNKNOWN if config.arm else config.estimator.unknown
+    names = config.system.layout.calibration_groups or config.estimator.unknown
     if options.unknown:
         listed = [name.strip() for name in options.unknown.split(",")]
         names = config.settings["estimator.unknown"].parse(listed)

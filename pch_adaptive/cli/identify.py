@@ -12,14 +12,15 @@ import numpy as np
 from pch_adaptive.cli import calibration_report
 from pch_adaptive.cli.identify_report import draw, print_json, print_reading, print_summary
 from pch_adaptive.cli.progress import progress
+from pch_adaptive.config.consistency import require_payload_link
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.estimation.estimator import require_effect
-from pch_adaptive.identification.batch_fit import Fit, batch_fit
+from pch_adaptive.identification.batch_fit import BatchFit, batch_fit
 from pch_adaptive.identification.calibration import calibrate
-from pch_adaptive.identification.calibration_files import arm_file, fitted_urdf
+from pch_adaptive.identification.calibration_files import calibrated_config, fitted_urdf
 from pch_adaptive.identification.findings import Findings, bounds_to_include
 from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.replay import replay
@@ -48,8 +49,8 @@ def run(options: Namespace) -> int:
     unknown = _unknowns(config, given)
     _check_destinations(options, config)
     recording = _read(options, config)
-    if config.arm:
-        _calibrate_arm(options, recording, config, stated, unknown)
+    if config.dynamics.regressor(unknown).has_prior:
+        _calibrate(options, recording, config, stated, unknown)
     else:
         _fit_mechanism(options, recording, config, given, unknown)
     for path in _outputs(options):
@@ -57,15 +58,14 @@ def run(options: Namespace) -> int:
     return 0
 
 
-def _calibrate_arm(
+def _calibrate(
     options: Namespace,
     recording: Recording,
     config: ControllerConfig,
     stated: dict[str, Any],
     unknown: tuple[str, ...],
 ) -> None:
-    assert config.arm
-    config.require_payload_link(unknown)
+    require_payload_link(config, unknown)
     with _about_log(options.log), progress("fitting") as advance:
         log = _tidy_log(recording, config)
         if "position" not in recording.scale:
@@ -80,9 +80,9 @@ def _calibrate_arm(
     if options.plot:
         calibration_report.draw(fit, config, options.log.name).savefig(options.plot)
     if options.output_urdf:
-        options.output_urdf.write_bytes(fitted_urdf(config.arm, config, fit).encode())
+        options.output_urdf.write_bytes(fitted_urdf(config, fit).encode())
     if options.output:
-        text = arm_file(config, stated, fit, log, options.output, options.output_urdf)
+        text = calibrated_config(config, stated, fit, log, options.output, options.output_urdf)
         options.output.write_text(text, encoding="utf-8")
 
 
@@ -101,7 +101,7 @@ def _fit_mechanism(
             raise InputError(DEGREES)
 
     online = ControllerConfig.parse(bounds_to_include(fit.estimate, config) | given)
-    with progress("replaying") as advance:
+    with _about_log(options.log), progress("replaying") as advance:
         findings = Findings(online, log, fit, replay(online, log, advance), recording.notes)
 
     print_reading(recording, findings.warnings)
@@ -121,7 +121,7 @@ def _outputs(options: Namespace) -> list[Path]:
 
 def _check_destinations(options: Namespace, config: ControllerConfig) -> None:
     """Refuse now what could not be written after the fit, or would overwrite something."""
-    if options.output_urdf and not config.arm:
+    if options.output_urdf and not config.urdf:
         raise InputError(f"--output-urdf needs system: urdf, and not {config.system_name}")
     inputs = [options.log, options.config]
     inputs += [locate(config.urdf["urdf.file"])] if config.urdf.get("urdf.file") else []
@@ -155,7 +155,7 @@ def _unknowns(config: ControllerConfig, given: dict[str, Any]) -> tuple[str, ...
     key = "estimator.unknown"
     unknown = config.system.layout.expanded(config.settings[key].parse(given.get(key, [])))
     if not unknown or len(set(unknown)) < len(unknown):
-        example = "links,friction,rotors" if config.arm else "mass,length"
+        example = ",".join(config.system.layout.calibration_groups) or "mass,length"
         raise InputError(f"name each parameter to fit once, as in --unknown {example}")
     require_effect(config.dynamics.regressor(unknown))
     return unknown
@@ -208,13 +208,13 @@ def _require_radians(log: Log, config: ControllerConfig) -> None:
         raise InputError(DEGREES)
 
 
-def _fit(log: Log, config: ControllerConfig, unknown: tuple[str, ...]) -> Fit:
+def _fit(log: Log, config: ControllerConfig, unknown: tuple[str, ...]) -> BatchFit:
     with progress("fitting") as advance:
         return batch_fit(log, config, unknown, advance)
 
 
 def _looks_like_degrees(
-    recording: Recording, config: ControllerConfig, unknown: tuple[str, ...], fit: Fit
+    recording: Recording, config: ControllerConfig, unknown: tuple[str, ...], fit: BatchFit
 ) -> bool:
     """Degrees throughout agree with themselves. Only the physics tells them from radians."""
     travel = np.ptp(recording.position, axis=0).max()

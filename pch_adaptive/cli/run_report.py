@@ -106,10 +106,12 @@ def _draw(run: Run, scenario: Scenario, title: str) -> Any:
 
 
 def _draw_tracking(run: Run, error: Array, scenario: Scenario, title: str) -> Any:
-    """An arm has too many unknowns for a panel each, so only the load's mass gets one."""
+    """A group has too many unknowns for a panel each, so of those only the load's mass gets one."""
     config = scenario.controller
     unknown = config.estimator.unknown
-    shown = [name for name in unknown if name == "payload_mass" or not config.arm]
+    layout = config.system.layout
+    grouped = set(layout.expanded(list(layout.groups))) - {"payload_mass"}
+    shown = [name for name in unknown if name not in grouped]
     labels = ["position [rad]", "error [mrad]", "torque [N·m]"]
     labels += [config.system.layout.label(name, "\n") for name in shown]
     figure, (positions, errors, torques, *estimates) = time_axes(title, labels)

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from pch_adaptive.config.setting import FINITE, NONNEGATIVE, POSITIVE, Rule, Setting
 from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.limits import Ratings
 from pch_adaptive.core.parameters import Parameter
 from pch_adaptive.systems import AnySystem
 
@@ -62,6 +63,11 @@ def per_parameter(choose: Callable[[AnySystem], Iterable[Parameter]], *, live: b
 def joints_of(system: AnySystem) -> tuple[str, ...]:
     """Return the default names of the joints. A system that is no mechanism has none."""
     return system.joints if isinstance(system, Dynamics) else ()
+
+
+def ratings_of(system: AnySystem) -> Ratings | None:
+    """Return the limits in its description, if it has any."""
+    return system.ratings if isinstance(system, Dynamics) else None
 
 
 def settings_of(group: Any, system: AnySystem, prefix: str = "") -> Iterator[Setting]:

@@ -11,6 +11,7 @@ from pch_adaptive.config.fields import (
     field_values,
     joints_of,
     per_motor,
+    ratings_of,
     settings_of,
     single,
 )
@@ -20,7 +21,6 @@ from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import MotorLine
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.systems import BUILT_IN, URDF, AnySystem
-from pch_adaptive.urdf.dynamics import UrdfDynamics
 
 CONTROLLER = "pch_controller"
 PLANT = "pch_plant"
@@ -133,18 +133,10 @@ class NodeConfig:
         return [self.joints[joint] for joint in self.dynamics.driven]
 
     @property
-    def system_keys(self) -> dict[str, Any]:
-        """The parameters that give another node the same system."""
-        keys = ["system"]
-        if self.arm:
-            source = "urdf.file" if self.urdf["urdf.file"] else DESCRIPTION
-            keys += [source, "urdf.joints", "urdf.payload_link"]
-        return {key: self.entries[key] for key in keys}
-
-    @property
-    def arm(self) -> UrdfDynamics | None:
-        """The system, if it is a URDF."""
-        return self.system if isinstance(self.system, UrdfDynamics) else None
+    def description_keys(self) -> dict[str, Any]:
+        """The parameters that give another node the same URDF, if there is one."""
+        unused = DESCRIPTION if self.urdf.get("urdf.file") else "urdf.file"
+        return {key: value for key, value in self.urdf.items() if key != unused}
 
     @classmethod
     def _completed(
@@ -152,8 +144,8 @@ class NodeConfig:
     ) -> dict[str, Any]:
         """Return the value of each key. A subclass may derive some from what is given."""
         defaults = {key: setting.default for key, setting in settings.items()}
-        if isinstance(system, UrdfDynamics):
-            defaults["effort_limit"] = system.ratings.effort
+        if ratings := ratings_of(system):
+            defaults["effort_limit"] = ratings.effort
         return defaults | dict(given)
 
     @classmethod

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, ClassVar
 
-from pch_adaptive.config.fields import per_joint, per_motor, per_parameter, single
+from pch_adaptive.config.fields import per_joint, per_motor, per_parameter, ratings_of, single
 from pch_adaptive.config.node import PLANT, NodeConfig
 from pch_adaptive.config.setting import FRACTION, LIMIT, NONNEGATIVE, NUMBER, POSITIVE, Setting
+from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.errors import InputError
 from pch_adaptive.systems import AnySystem
-from pch_adaptive.urdf.dynamics import UrdfDynamics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,8 +133,8 @@ class PlantConfig(NodeConfig):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.arm:
-            self.arm.require_inertia(self.initial.position, self.values())
+        if isinstance(self.system, Dynamics):
+            self.system.require_inertia(self.initial.position, self.values())
         if self.task.changes_load and "payload_mass" not in self.model:
             raise InputError(f"task.grasp_time: '{self.system_name}' has no model.payload_mass")
 
@@ -144,6 +144,6 @@ class PlantConfig(NodeConfig):
     ) -> dict[str, Any]:
         """The driver's model is the true one, unless it is stated."""
         defaults = {f"driver.{key}": given[key] for key in given if key.startswith("model.")}
-        if isinstance(system, UrdfDynamics):
-            defaults["initial.position"] = system.ratings.rest_pose
+        if ratings := ratings_of(system):
+            defaults["initial.position"] = ratings.rest_pose
         return super()._completed(system, settings, defaults | dict(given))

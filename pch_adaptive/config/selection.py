@@ -57,7 +57,8 @@ def read_plant_beside(
     path: str | Path, controller: ControllerConfig, namespace: str | None
 ) -> dict[str, Any]:
     """Return what a file gives the plant, whose system is by default the controller's."""
-    same_system = [Entry(PLANT, key, value, "") for key, value in controller.system_keys.items()]
+    keys = {"system": controller.system_name, **controller.description_keys}
+    same_system = [Entry(PLANT, key, value, "") for key, value in keys.items()]
     return own_parameters(same_system + entries_for(read_entries(path), PLANT, namespace), PLANT)
 
 

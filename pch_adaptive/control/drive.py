@@ -3,10 +3,10 @@
 from math import inf
 from typing import NamedTuple
 
-from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Vector, clip
-from pch_adaptive.core.limits import MotorLine
-from pch_adaptive.measurement.sample import Fault
+from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.limits import Limits, MotorLine
 
 
 class Motor(NamedTuple):
@@ -28,12 +28,14 @@ class Drive:
         motors: Each one as configured, or as supervision has found it to be.
     """
 
-    def __init__(self, config: ControllerConfig) -> None:
-        self._dynamics = config.dynamics
-        self._driver_model = config.driver_values()
-        self._effort_limit = config.effort_limit
-        self._lines = () if config.motor.is_ideal else config.motor.lines
-        self.configured = Motor(gravity_share=float(config.driver.adds_gravity))
+    def __init__(
+        self, dynamics: Dynamics, limits: Limits, driver_model: Vector, adds_gravity: bool
+    ) -> None:
+        self._dynamics = dynamics
+        self._driver_model = driver_model
+        self._effort_limit = limits.effort
+        self._lines = limits.lines if set(limits.lines) != {MotorLine()} else ()
+        self.configured = Motor(gravity_share=float(adds_gravity))
         self.restart()
 
     def restart(self) -> None:

@@ -1,13 +1,7 @@
 """The tuned law for a mechanism with a motor at every joint.
 
-Such a mechanism meets the matching condition (2.8) for any target. With e as the error and ω as
-the bandwidth, this one takes M_d = M², V_d = ω² eᵀe / 2 and K_v = 2 ζ ω M² in (4.6), and a J₂ that
-removes the Coriolis forces. Then (3.28) is
-
-    u = bias(q, v) + M(q) (a_ref - 2 ζ ω de/dt - ω² e),
-
-and every joint closes its error alike, with the damping ratio ζ. Friction is left to help,
-except for that of the reference's own motion.
+It is computed torque with k_p = ω² and k_v = 2 ζ ω, so every joint closes its error alike.
+Friction is left to help, except for that of the reference's own motion.
 """
 
 from math import inf, sqrt
@@ -15,6 +9,7 @@ from operator import add, gt, sub
 
 import numpy as np
 
+from pch_adaptive.control.computed_torque import computed_torque, error_energy
 from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
@@ -23,7 +18,7 @@ from pch_adaptive.core.limits import Limits
 DAMPING_RATIO = 0.8  # ζ; it overshoots by 1.5 %, and arrives sooner than critical damping would
 BRAKING_SHARE = 0.8  # of the spare torque is counted on, which leaves room for a model's error
 MIN_SPARE_SHARE = 0.05  # of a motor's torque is counted on even if the weight takes all of it
-SPEED_SHARE = 0.8  # of the velocity limit
+CRUISING_SPEED_SHARE = 0.8  # of the velocity limit
 NEAR_SHARE = 0.1  # of its torque; a spring that asks less of every motor needs no softening
 ON_TRACK = 0.005  # rad or m
 
@@ -39,7 +34,7 @@ class FullyActuatedLaw(Law):
         self._strength = np.array(self._strength_list)
         self._zeros = [0.0] * self._joints
         self._effort_rate = np.array(limits.effort_rate)[np.argsort(self._driven)]
-        self._cruising_speed = SPEED_SHARE * np.array(limits.speed)
+        self._cruising_speed = CRUISING_SPEED_SHARE * np.array(limits.speed)
 
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
         if self._dynamics.ratings and (torque := self._on_track(state, reference, values)):
@@ -55,16 +50,8 @@ class FullyActuatedLaw(Law):
         if max(error) > ON_TRACK or min(error) < -ON_TRACK:
             return None
         stiffness, damping = self.bandwidth**2, 2.0 * DAMPING_RATIO * self.bandwidth
+        torque = computed_torque(self._dynamics, state, reference, stiffness, damping, values)
         velocity = reference.velocity or self._zeros
-        wanted = zip(
-            error,
-            velocity,
-            reference.acceleration or self._zeros,
-            state[self._joints :],
-            strict=True,
-        )
-        acceleration = [a + damping * (v - actual) + stiffness * e for e, v, a, actual in wanted]
-        torque = self._dynamics.inverse_dynamics(state, acceleration, values)
         friction = self._dynamics.friction([*reference.position, *velocity], values)
         torque = list(map(add, torque, friction))
         return None if any(map(gt, map(abs, torque), self._strength_list)) else torque
@@ -88,11 +75,7 @@ class FullyActuatedLaw(Law):
         return effort
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
-        """The target is scaled by the mean inertia, which changes no torque and gives joules."""
-        error = np.subtract(state[: self._joints], reference.position)
-        speed = np.subtract(state[self._joints :], reference.velocity or 0.0)
-        mean_inertia = np.trace(self._dynamics.inertia(reference.position, values)) / self._joints
-        return float(mean_inertia * (speed @ speed + self.bandwidth**2 * error @ error) / 2)
+        return error_energy(self._dynamics, state, reference, self.bandwidth**2, values)
 
     def gains(self, position: Vector, values: Vector) -> dict[str, float]:
         """These are the diagonals of ω² M and 2 ζ ω M."""

@@ -12,7 +12,7 @@ A function raises `ArithmeticError` or `ValueError` where the model is undefined
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from math import inf
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.limits import Ratings
@@ -23,6 +23,13 @@ Outline: TypeAlias = list[list[tuple[float, float]]]
 OutlineInSpace: TypeAlias = list[list[tuple[float, float, float]]]
 # Takes the physical parameters by name and a bandwidth in rad/s, and returns gains by name.
 TuningRule: TypeAlias = Callable[[Mapping[str, float], float], Mapping[str, float]]
+
+
+class Tool(NamedTuple):
+    """The link that carries a load. It is only a guess if there are several `candidates`."""
+
+    link: str
+    candidates: tuple[str, ...] = ()
 
 
 class Dynamics(ABC):
@@ -37,6 +44,7 @@ class Dynamics(ABC):
             whole turn of any one q. E is the identity unless an encoder counts from another joint.
         tuning_rule: The mechanism's own choice of its gains, if it has one.
         ratings: The limits in its description, if it is a robot that has one.
+        tool: Where it carries a load that comes and goes, if anywhere.
         frame: The name of the frame in which it is drawn.
     """
 
@@ -47,6 +55,7 @@ class Dynamics(ABC):
     encoders: Array
     tuning_rule: TuningRule | None = None
     ratings: Ratings | None = None
+    tool: Tool | None = None
     frame = "map"
 
     @property
@@ -103,6 +112,9 @@ class Dynamics(ABC):
 
         M(q', θ) v' - M(q, θ) v + dt (∇_q H + friction)(midpoint, θ) = dt G u
         """
+
+    def require_inertia(self, position: Vector, values: Vector) -> None:  # noqa: B027
+        """Raise `InputError` if the description lets a joint move without moving any inertia."""
 
     def longest_step(self, values: Vector) -> float:
         """Return the longest step in seconds at which Runge-Kutta is stable, if that is known."""

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from pch_adaptive.core.arrays import Vector, clip
 
+RATED_SPEED_IF_UNKNOWN = 2.0  # rad/s or m/s, at the slow end of what arms are rated for
+UNMODELLED_SHARE = 0.01  # of a joint's typical effort
+
 
 class MotorLine(NamedTuple):
     """The line along which a motor's torque falls with its speed. The default does not fall."""
@@ -27,14 +30,19 @@ class MotorLine(NamedTuple):
 class Ratings(NamedTuple):
     """The limits that a robot's own description states, with an entry for each joint.
 
-    `friction` is a torque that such a joint's gears may well take, beyond any model of them.
+    `typical_effort` is the effort limit, unless that is missing or only stands for "plenty".
     """
 
     effort: tuple[float, ...]
-    friction: tuple[float, ...]
+    typical_effort: tuple[float, ...]
     speed: tuple[float, ...]
     low: tuple[float, ...]
     high: tuple[float, ...]
+
+    @property
+    def friction(self) -> tuple[float, ...]:
+        """A torque that each joint's gears may well take, beyond any model of them."""
+        return tuple(UNMODELLED_SHARE * effort for effort in self.typical_effort)
 
     @property
     def rest_pose(self) -> tuple[float, ...]:

@@ -28,12 +28,16 @@ class ParameterLayout:
         gains: The designer's parameters.
         setpoint: The name of each entry of the setpoint.
         groups: Names that each stand for several physical parameters.
+        links: The place in `values` of each link's mass, centre and spread, if it has links.
+        weightless: The physical parameters that are known to have no part in the gravity torque.
     """
 
     model: tuple[Parameter, ...]
     gains: tuple[Parameter, ...]
     setpoint: tuple[str, ...]
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    links: Mapping[str, slice] = field(default_factory=dict)
+    weightless: frozenset[str] = frozenset()
 
     @property
     def names(self) -> list[str]:
@@ -50,6 +54,11 @@ class ParameterLayout:
     def expanded(self, names: Sequence[str]) -> tuple[str, ...]:
         """Return these names, with the members of each group in its place."""
         return tuple(member for name in names for member in self.groups.get(name, (name,)))
+
+    @property
+    def calibration_groups(self) -> tuple[str, ...]:
+        """The groups that stay as they are from one load to the next."""
+        return tuple(name for name in ("links", "friction", "rotors") if name in self.groups)
 
     def parameter(self, name: str) -> Parameter:
         """Return the physical parameter or gain with this name."""

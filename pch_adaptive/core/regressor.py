@@ -16,6 +16,8 @@ DRIVE_COLUMN = 1  # the input's part of y
 Y_COLUMN = 2
 A_COLUMNS = slice(3, None)
 
+MIN_SINGULAR_VALUE = 1e-6  # of A ∂φ/∂θ with columns of length 1; below it, θ leaves no trace
+
 
 class Regressor(ABC):
     """A system's equations over one sample, split into what is measured and what is unknown.
@@ -27,6 +29,8 @@ class Regressor(ABC):
         terms: The number of entries in φ. It is zero if the unknowns have no effect.
         separable: Whether y and A are the same for every θ. If they are not, they are linearised
             at the θ in `values`.
+        has_prior: Whether the first guess comes from a description of the mechanism. An unknown
+            that the motion does not reveal may then stay at its guess.
     """
 
     names: tuple[str, ...]
@@ -34,6 +38,7 @@ class Regressor(ABC):
     equations: int
     terms: int
     separable: bool
+    has_prior = False
 
     @abstractmethod
     def rows(
@@ -76,8 +81,8 @@ class MeanStep(NamedTuple):
     dt: float
 
 
-class ArmRegressor(Regressor):
-    """That of an arm, with one equation for each joint. Its many terms travel as arrays.
+class JointRegressor(Regressor):
+    """One equation for each joint, with so many terms that they travel as arrays.
 
     Attributes:
         load_terms: The entries of φ that a grasp changes at once.
@@ -86,6 +91,7 @@ class ArmRegressor(Regressor):
         scales: A torque for each joint, in proportion to its size.
     """
 
+    has_prior = True
     load_terms: slice
     friction_terms: NDArray[np.bool_]
     coulomb_indices: slice

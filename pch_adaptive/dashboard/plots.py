@@ -22,7 +22,7 @@ from pch_adaptive.ros.remote.connection import Snapshot
 from pch_adaptive.ros.remote.peer import Peer
 
 SPAN_SECONDS = 20.0
-MAX_ROWS = 1100  # a little over that span, at the controller's 50 Hz
+MAX_PLOT_ROWS = 1100  # a little over that span, at the controller's 50 Hz
 RESTART_SECONDS = 1.0  # a stamp this far back belongs to a new simulation
 MAX_JOINTS_WITH_LINES = 2  # for more, dashed references and limits would only be clutter
 AXIS_PIXELS = 50
@@ -46,7 +46,7 @@ class Plots(pg.GraphicsLayoutWidget):
         self.setBackground("w")
         self.ci.setContentsMargins(2, 2, 10, 2)
         self.ci.setSpacing(0)
-        self.rows: deque[list[float]] = deque(maxlen=MAX_ROWS)
+        self.rows: deque[list[float]] = deque(maxlen=MAX_PLOT_ROWS)
         self._controller = controller
         self._start_time = first.time
         self._panels: list[Any] = []

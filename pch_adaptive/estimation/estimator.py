@@ -1,17 +1,29 @@
 """The immersion-and-invariance estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import isfinite
 
 from pch_adaptive.core.arrays import Vector, clip
-from pch_adaptive.core.regressor import ArmRegressor, Regressor
+from pch_adaptive.core.regressor import JointRegressor, Regressor
 from pch_adaptive.errors import InputError, suggest
-from pch_adaptive.estimation.detrending import Detrender
-from pch_adaptive.estimation.joint_least_squares import ArmLeastSquares
+from pch_adaptive.estimation.joint_least_squares import JointLeastSquares
 from pch_adaptive.estimation.least_squares import LeastSquares
-from pch_adaptive.estimation.normalized import Normalized
+from pch_adaptive.estimation.normalized import Normalized, NormalizedFiltered
+from pch_adaptive.estimation.rule import Problem, Rule
 
-RULES = ("least_squares", "normalized")
+
+def _least_squares(problem: Problem) -> Rule:
+    """A few unknowns are updated at each sample in plain floats. Tens of them would not keep up."""
+    if isinstance(problem.regressor, JointRegressor):
+        return JointLeastSquares(problem, problem.regressor)
+    return LeastSquares(problem)
+
+
+RULES: dict[str, Callable[[Problem], Rule]] = {
+    "least_squares": _least_squares,
+    "normalized": Normalized,
+    "normalized_filtered": NormalizedFiltered,
+}
 DEFAULT_RULE = "least_squares"
 DEFAULT_BANDWIDTH = 10.0  # rad/s
 DEFAULT_MEMORY = 1.0  # s
@@ -24,7 +36,7 @@ class Estimator:
 
     Attributes:
         learning: Whether the last sample was used.
-        averages: Whether it takes the means of several samples, and ignores each `before`.
+        rule: The one for β.
     """
 
     def __init__(
@@ -41,21 +53,9 @@ class Estimator:
         self.regressor = regressor
         self.learning = False
         self._has_history = False
-        self._detrender: Detrender | None = None
+        self._ignores_steady_torque = False
         self._bounds = list(bounds)
-        self.averages = isinstance(regressor, ArmRegressor) and rule != "normalized"
-        self.rule: LeastSquares | ArmLeastSquares | Normalized
-        if rule == "normalized":
-            self.rule = Normalized(regressor, self._bounds)
-        elif isinstance(regressor, ArmRegressor):
-            self.rule = ArmLeastSquares(regressor, self._bounds, bandwidth, memory)
-        else:
-            self.rule = LeastSquares(regressor, self._bounds, bandwidth, memory)
-
-    @property
-    def deviations(self) -> Vector:
-        """The standard deviation of each unknown, or nothing if the rule does not keep any."""
-        return self.rule.deviations.tolist() if isinstance(self.rule, ArmLeastSquares) else ()
+        self.rule = RULES[rule](Problem(regressor, self._bounds, bandwidth, memory))
 
     def restart(self) -> None:
         """Note that the next sample does not follow on from the last."""
@@ -66,28 +66,26 @@ class Estimator:
 
     def ignore_steady_torque(self, ignore: bool) -> None:
         """Learn only from what changes, or from everything again."""
-        if ignore != bool(self._detrender):
-            self._detrender = Detrender() if ignore else None
+        if ignore != self._ignores_steady_torque:
+            self._ignores_steady_torque = ignore
+            self.rule.ignore_steady_torque(ignore)
             self.restart()
 
     def update(
         self, before: Vector, after: Vector, effort: Vector, dt: float, values: list[float]
     ) -> None:
-        """Learn from one step of the state. θ moves in place among `values`, inside its bounds."""
+        """Learn from one step of the state. θ moves in place among `values`, inside its bounds.
+
+        Raises:
+            ArithmeticError, ValueError: On a numerical error, which leaves θ as it was.
+        """
         self._has_history = True
-        if isinstance(self.rule, ArmLeastSquares):
-            step = self.rule.average(after, effort, dt)
-            if step is None:
-                return
-            correction = self.rule.correction(step, values)
-        else:
-            rows = self.regressor.rows(before, after, effort, dt, values)
-            if self._detrender:
-                rows = self._detrender.detrended(rows, dt)
-            correction = self.rule.correction(rows, dt, values)
-        if correction is None or not isfinite(sum(correction)):
-            self.learning = False
+        correction = self.rule.correction(before, after, effort, dt, values)
+        if not correction:
+            self.learning &= correction is not None
             return
+        if not isfinite(sum(correction)):
+            raise FloatingPointError("the correction of the estimate is not finite")
         self.learning = True
         for place, index in enumerate(self.regressor.indices):
             low, high = self._bounds[place]

@@ -1,4 +1,4 @@
-"""The least-squares rule for an arm: many unknowns, and a load that comes and goes."""
+"""The least-squares rule for tens of unknowns, and for a load that comes and goes."""
 
 from collections.abc import Sequence
 
@@ -9,89 +9,85 @@ from pch_adaptive.core.regressor import (
     DRIVE_COLUMN,
     MOMENTUM_COLUMN,
     Y_COLUMN,
-    ArmRegressor,
+    JointRegressor,
     MeanStep,
 )
-from pch_adaptive.estimation.array_solver import ArmFit, Solution
 from pch_adaptive.estimation.averaging import Averager
-from pch_adaptive.estimation.joint_sums import Filtered, JointSums, LowPass, NoiseMeter
-from pch_adaptive.estimation.load_change import Suspicion
+from pch_adaptive.estimation.change_detection import LoadChangeDetector
+from pch_adaptive.estimation.joint_sums import Filtered, JointFilter, JointSums
+from pch_adaptive.estimation.low_pass import discrete_pole
+from pch_adaptive.estimation.noise import DISCRETIZATION_ERROR, OUTLIER_STDS, NoiseMeter
+from pch_adaptive.estimation.rule import Problem, Rule
+from pch_adaptive.estimation.solver import ArraySolver, Solution
 
-PRIOR_STDS_IN_BOUNDS = 2.0
+PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be at one end of them
 MIN_NOISE_SAMPLES = 3
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
-MODEL_ERROR_SHARE = 1e-4  # no equation is closer to the truth than this share of its torque,
-LEAST_ERROR_SHARE = 1e-3  # and this share of its joint's scale
+IDLE_ERROR_SHARE = 1e-3  # of its scale is the least error of a joint that has no torque at all
 SHARED_MISFIT = 0.3  # of the mean over the joints
 STICTION_STDS = 0.1  # of an unsure Coulomb friction, by which stiction may exceed its estimate
-OUTLIER_STDS = 4.0  # a sample beyond this counts for less,
-GROSS_EXCESS = 4.0  # and one with this many times that squared residual is left out as a push
+GROSS_EXCESS = 4.0  # times an outlier's squared residual; such a sample is left out as a push
 
 # In time constants of the filter:
 UPDATE_PERIOD = 0.2
+NOISE_AVERAGING_TIME = 10.0
 SETTLING_TIME = 10.0  # for which it learns at rest, after a start, a motion or a new load
 LONGEST_PUSH = 40.0  # after which it is taken for an error of the model
 _ONE = np.ones(1)
 
 
-class ArmLeastSquares:
+class JointLeastSquares(Rule):
     """β = (DᵀΩD + prior)⁻¹ Dᵀ, with D = ∂φ/∂θ, applied to the summed equations Y = Ω φ(θ).
 
     The prior holds at its guess what the motion has not revealed. When the residual jumps, a new
     load is fitted to the samples since then. If it explains them, the old load is forgotten and
     the friction is kept. If not, it is a push, and those samples are left out.
-
-    The arguments are those of `LeastSquares`.
     """
 
-    def __init__(
-        self,
-        regressor: ArmRegressor,
-        bounds: Sequence[tuple[float, float]],
-        bandwidth: float,
-        memory: float,
-    ) -> None:
+    averages = sums = True
+
+    def __init__(self, problem: Problem, regressor: JointRegressor) -> None:
         self._regressor = regressor
-        self._fit = ArmFit(regressor, bounds)
-        self._bandwidth = bandwidth
-        self._memory = memory
+        self._solver = ArraySolver(regressor, problem.bounds)
+        self._bandwidth = problem.bandwidth
+        self._memory = problem.memory
         self._guess: Array | None = None
         self._sums = JointSums.empty(regressor)
-        self._noise = NoiseMeter(bandwidth)
-        self._covariance = np.diag((self._fit.widths / PRIOR_STDS_IN_BOUNDS) ** 2)
+        self._noise = NoiseMeter(np.zeros(regressor.equations), NOISE_AVERAGING_TIME)
+        self._covariance = np.diag((self._solver.widths / PRIOR_STDS_IN_BOUNDS) ** 2)
         self._friction_columns = np.append(False, regressor.friction_terms)
         coulomb = range(regressor.coulomb_indices.start, regressor.coulomb_indices.stop)
         self._coulomb_of_theta = np.equal.outer(coulomb, regressor.indices).astype(float)
         self.restart()
 
     @property
-    def deviations(self) -> Array:
-        """The standard deviation of each unknown."""
-        deviations: Array = np.sqrt(abs(self._covariance.diagonal()))
+    def deviations(self) -> Vector:
+        deviations: Vector = np.sqrt(abs(self._covariance.diagonal())).tolist()
         return deviations
 
     def restart(self) -> None:
-        """Empty the filters, because the next step does not follow on from the last."""
         self._averager = Averager(UPDATE_PERIOD / self._bandwidth, self._regressor.directions)
-        self._low_pass = LowPass(self._bandwidth)
-        self._noise.interrupt()
-        self._suspicion: Suspicion | None = None
+        self._low_pass = JointFilter(self._bandwidth)
+        self._last_rows: Array | None = None
+        self._change: LoadChangeDetector | None = None
         self._time_at_rest = self._time_pushed = 0.0
 
-    def average(self, state: Vector, effort: Vector, dt: float) -> MeanStep | None:
-        """Take one sample. An update is costly, so only every few give a step to correct by."""
-        return self._averager.add(state, effort, dt)
+    def correction(
+        self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
+    ) -> Vector | None:
+        """An update is costly, so it is made once for the mean of several samples."""
+        step = self._averager.add(after, effort, dt)
+        return self._update(step, values) if step else ()
 
-    def correction(self, step: MeanStep, values: Vector) -> Vector | None:
-        """Return β (Y - Ω φ), or None if this step teaches nothing."""
+    def _update(self, step: MeanStep, values: Vector) -> Vector | None:
         if self._guess is None:
-            self._guess = self._fit.theta(values)
+            self._guess = self._solver.theta(values)
         phi, slopes = self._regressor.linearised(values)
         factors = np.concatenate([_ONE, -phi])
         impulses = self._impulses(step, values)
-        self._noise.add(impulses[:, 2:], factors, step.dt)
+        self._measure_noise(impulses[:, Y_COLUMN:], factors, step.dt)
         filtered = self._low_pass.absorb(impulses, step.dt)
-        if self._noise.samples < MIN_NOISE_SAMPLES:
+        if self._noise.age < (MIN_NOISE_SAMPLES - 0.5) * step.dt:
             return None
 
         rows = self._with_still_friction_known(filtered, factors)
@@ -99,7 +95,7 @@ class ArmLeastSquares:
         coulomb = np.array(values[self._regressor.coulomb_indices])
         excess = self._excess(rows, factors, slopes, variance, filtered.is_still * coulomb)
         trust = self._trust(filtered, variance, coulomb)
-        if self._suspicion or excess > 1.0:
+        if self._change or excess > 1.0:
             correction = self._look_for_new_load(impulses, step.dt, trust, variance, values)
             if correction:
                 return correction
@@ -113,21 +109,28 @@ class ArmLeastSquares:
         self._sums.add(rows, step.dt / max(excess, 1.0) * trust, self._memory)
         return self._step_to(self._solve(self._sums, variance, values), values)
 
-    def correction_from(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
-        """Return the correction if exactly these rows, free of noise, had been learned from."""
+    def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
         y_and_A = np.array(rows)[:, Y_COLUMN:]
         gram, fit = y_and_A.T @ y_and_A, values
         for _ in range(EXACT_FIT_UPDATES):
-            fit = self._fit.solve(gram, fit, self._fit.middle, 1e-14 * float(gram.max())).values
-        correction: Vector = (self._fit.theta(fit) - self._fit.theta(values)).tolist()
+            fit = self._solver.solve(
+                gram, fit, self._solver.middle, 1e-14 * float(gram.max())
+            ).values
+        correction: Vector = (self._solver.theta(fit) - self._solver.theta(values)).tolist()
         return correction
 
     def _impulses(self, step: MeanStep, values: Vector) -> Array:
-        """Return the rows as `LowPass` takes them."""
+        """Return the rows as `JointFilter` takes them."""
         table = self._regressor.table(step, values)
         table[:, MOMENTUM_COLUMN] = step.dt
         table[:, DRIVE_COLUMN] = step.dt * step.direction
         return table
+
+    def _measure_noise(self, rows: Array, factors: Array, dt: float) -> None:
+        if self._last_rows is not None:
+            pole = discrete_pole(self._bandwidth, dt)
+            self._noise.add((rows - self._last_rows) @ factors, pole, dt)
+        self._last_rows = rows
 
     def _with_still_friction_known(self, filtered: Filtered, factors: Array) -> Array:
         """A joint at rest shows only noise in its velocity, which must teach no friction."""
@@ -145,8 +148,8 @@ class ArmLeastSquares:
         """
         misfits, squared_scales = self._sums.misfits(factors), self._regressor.scales**2
         beyond_noise = np.maximum(misfits - self._noise.variance, 0.0) / squared_scales
-        shared = SHARED_MISFIT / len(effort) * beyond_noise.sum() + LEAST_ERROR_SHARE**2
-        least_error = MODEL_ERROR_SHARE * effort
+        shared = SHARED_MISFIT / len(effort) * beyond_noise.sum() + IDLE_ERROR_SHARE**2
+        least_error = DISCRETIZATION_ERROR * effort
         variance: Array = self._noise.variance + misfits + shared * squared_scales + least_error**2
         return variance
 
@@ -155,9 +158,11 @@ class ArmLeastSquares:
     ) -> float:
         """Return the worst squared residual, as a multiple of the largest that is no outlier."""
         sensitivity = rows[:, 1:] @ slopes
-        doubt = (sensitivity @ self._covariance * sensitivity).sum(axis=1)
+        uncertainty = (sensitivity @ self._covariance * sensitivity).sum(axis=1)
         residual = rows @ factors
-        return float((residual**2 / (OUTLIER_STDS**2 * (variance + doubt) + stiction**2)).max())
+        return float(
+            (residual**2 / (OUTLIER_STDS**2 * (variance + uncertainty) + stiction**2)).max()
+        )
 
     def _trust(self, filtered: Filtered, variance: Array, coulomb: Array) -> Array:
         """Return each row's weight from 0 to 1. Stiction makes that of a joint at rest small."""
@@ -173,31 +178,31 @@ class ArmLeastSquares:
         if not regressor.load_terms.stop:
             return None
         factors = self._factors(values)
-        if not self._suspicion:
+        if not self._change:
             earlier = self._sums.with_known(regressor.load_terms, factors)
-            self._suspicion = Suspicion(regressor, self._bandwidth, earlier, factors)
-        suspicion = self._suspicion
-        rows = self._with_still_friction_known(suspicion.low_pass.absorb(impulses, dt), factors)
-        if (sums := suspicion.add(rows, trust, dt)) is None:
+            self._change = LoadChangeDetector(regressor, self._bandwidth, earlier, factors)
+        change = self._change
+        rows = self._with_still_friction_known(change.low_pass.absorb(impulses, dt), factors)
+        if (sums := change.add(rows, trust, dt)) is None:
             return None
 
-        rival = self._solve(sums, variance, values)
-        factors = self._factors(rival.values)
-        if not suspicion.is_explained_by(factors, variance):
-            self._suspicion = None if suspicion.has_expired else suspicion
+        candidate = self._solve(sums, variance, values)
+        factors = self._factors(candidate.values)
+        if not change.is_explained_by(factors, variance):
+            self._change = None if change.has_expired else change
             return None
         self._sums = sums
-        self._low_pass = suspicion.low_pass
+        self._low_pass = change.low_pass
         self._time_at_rest = 0.0
         # The load may go on changing, as when it is lifted slowly.
-        self._suspicion = Suspicion(regressor, self._bandwidth, suspicion.earlier, factors)
-        return self._step_to(rival, values)
+        self._change = LoadChangeDetector(regressor, self._bandwidth, change.earlier, factors)
+        return self._step_to(candidate, values)
 
     def _solve(self, sums: JointSums, variance: Array, start: Vector) -> Solution:
         """Filtered samples are independent once in each time constant."""
         assert self._guess is not None
         gram = sums.total(self._bandwidth / variance)
-        return self._fit.solve(gram, start, self._guess, PRIOR_STDS_IN_BOUNDS**2)
+        return self._solver.solve(gram, start, self._guess, PRIOR_STDS_IN_BOUNDS**2)
 
     def _step_to(self, solution: Solution, values: Vector) -> Vector:
         self._covariance = solution.covariance

@@ -1,4 +1,4 @@
-"""An arm's equations y = A φ, one for each joint: their filter, their noise, and their sums."""
+"""The equations y = A φ of a `JointRegressor`: filtered, and summed for each joint apart."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pch_adaptive.core.arrays import Array
-from pch_adaptive.core.regressor import ArmRegressor
+from pch_adaptive.core.regressor import JointRegressor
+from pch_adaptive.estimation.low_pass import discrete_pole, low_pass_step
 
-NOISE_MEMORY_TIME_CONSTANTS = 10.0
 MIN_MOTION = 0.3  # of the filtered sign of a joint's velocity; below it, the joint stands still
 
 
@@ -27,52 +27,21 @@ class Filtered(NamedTuple):
     gain: float
 
 
-class LowPass:
-    """Two first-order lags in series, from rest. Filtering y and A alike keeps y = A φ true."""
+class JointFilter:
+    """The filter on all of the joints' rows at once, from rest."""
 
     def __init__(self, bandwidth: float) -> None:
         self._bandwidth = bandwidth
-        self._first: Array | float = 0.0
-        self._second: Array | float = 0.0
+        self._first: Array = np.zeros(())
+        self._second: Array = np.zeros(())
 
     def absorb(self, impulses: Array, dt: float) -> Filtered:
         """Take a row [dt, dt × sign of the velocity, y, *A] for each joint."""
-        pole = min(self._bandwidth, 1.0 / dt)
-        keep = 1.0 - pole * dt
-        self._first = keep * self._first + pole * impulses
-        self._second = rates = keep * self._second + pole * dt * self._first
+        pole = discrete_pole(self._bandwidth, dt)
+        self._first, self._second = low_pass_step(impulses, self._first, self._second, pole, dt)
+        rates = self._second
         gain = float(rates[0, 0])
         return Filtered(rates[:, 2:], abs(rates[:, 1]) < MIN_MOTION * gain, gain)
-
-
-class NoiseMeter:
-    """Measures the noise that the filter leaves in each residual, as `FilteredEquation` does.
-
-    Attributes:
-        variance: Of each.
-        samples: From which it has been measured.
-    """
-
-    def __init__(self, bandwidth: float) -> None:
-        self._bandwidth = bandwidth
-        self._last_rows: Array | None = None
-        self.variance: Array | float = 0.0
-        self.samples = 0
-
-    def interrupt(self) -> None:
-        """Note that the next rows do not follow on from the last."""
-        self._last_rows = None
-
-    def add(self, rows: Array, factors: Array, dt: float) -> None:
-        """Take unfiltered rows [y, *A], whose residuals are `rows @ factors`."""
-        if self._last_rows is not None:
-            self.samples += 1
-            pole = min(self._bandwidth, 1.0 / dt)
-            jump = (rows - self._last_rows) @ factors
-            share = max(1.0 / self.samples, pole * dt / NOISE_MEMORY_TIME_CONSTANTS)
-            measured = jump * jump * (dt * pole**3 / 24.0)
-            self.variance = self.variance + share * (measured - self.variance)
-        self._last_rows = rows
 
 
 @dataclass
@@ -88,7 +57,7 @@ class JointSums:
     durations: Array
 
     @classmethod
-    def empty(cls, regressor: ArmRegressor) -> "JointSums":
+    def empty(cls, regressor: JointRegressor) -> "JointSums":
         """Return the sums of no rows."""
         joints, size = regressor.equations, 1 + regressor.terms
         return cls(np.zeros((joints, size, size)), np.full(joints, 1e-300))

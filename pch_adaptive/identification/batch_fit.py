@@ -10,7 +10,9 @@ from scipy.optimize import least_squares
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.parameters import Parameter
+from pch_adaptive.estimation.noise import OUTLIER_STDS
 from pch_adaptive.identification.batch_rows import BatchRows, Equations
+from pch_adaptive.identification.fit import STD_PER_MEDIAN, Fit, cauchy_weights
 from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.uncertainty import uncertainty
 
@@ -19,34 +21,20 @@ PIECES = 8  # of the log, each fitted alone in search of a start that no outlier
 HIGH_START_FACTOR = 30  # coming from far above the guess avoids the trap at zero size
 MAX_REWEIGHTINGS = 30
 CAUCHY_SCALE = 2.385  # in standard deviations: 95 % efficient on Gaussian noise
-STD_PER_MEDIAN = 1.4826  # of the size of Gaussian noise
-OUTLIER_STDS = 4.0
 DRIVEN_SHARE_OF_PEAK = 0.1  # a row with more torque than this counts as driven
-MODEL_ERROR_SHARE = 0.002  # no model is closer to the truth than this share of its signal
+MIN_SCATTER_SHARE = 0.002  # of the signal; with less, a clean log would make outliers of good rows
 
 
 @dataclass(frozen=True)
-class Fit:
-    """The outcome. An array has a row for each entry of `time`, and a column for each joint.
+class BatchFit(Fit):
+    """A `Fit`, and how well it explains the log.
 
     Attributes:
-        estimate: Of each unknown.
-        std: The standard error of each.
-        undetermined: The unknowns that the log says too little about.
-        time: Of each row.
-        measured: The filtered torque on each coordinate.
-        predicted: The torque that the fitted model needs for the logged motion.
         outlier: The rows that the fit all but ignored.
         scatter: The typical residual of the worst equation.
         unexplained: The same, as a share of the typical largest term.
     """
 
-    estimate: dict[str, float]
-    std: dict[str, float]
-    undetermined: list[str]
-    time: Array
-    measured: Array
-    predicted: Array
     outlier: NDArray[np.bool_]
     scatter: float
     unexplained: float
@@ -57,7 +45,7 @@ def batch_fit(
     config: ControllerConfig,
     names: tuple[str, ...],
     progress: Callable[[float], None],
-) -> Fit:
+) -> BatchFit:
     """Fit these unknowns: minimise a Cauchy loss by reweighting, from the best of many starts."""
     regressor = config.dynamics.regressor(names)
     unknowns = [config.dynamics.layout.parameter(name) for name in names]
@@ -75,7 +63,7 @@ def batch_fit(
             every_row = rows.equations(values)
             equations = every_row.select(used)
         scatter = _scatter(equations, values)
-        weight = 1 / (scatter**2 + (equations.residual(values) / CAUCHY_SCALE) ** 2)
+        weight = cauchy_weights(equations.residual(values), scatter, CAUCHY_SCALE)
         previous = values
         values = _least_squares(equations.weighted(weight), previous, unknowns)
         if np.allclose(values, previous, rtol=1e-6, atol=0):
@@ -84,7 +72,7 @@ def batch_fit(
     errors = uncertainty(equations, weight, values, guess, unknowns, rows.rows_per_time_constant)
     undetermined = errors.undetermined | (not enough_motion)
     residual = every_row.residual(values)
-    return Fit(
+    return BatchFit(
         estimate={name: values[i] for name, i in zip(names, regressor.indices, strict=True)},
         std=dict(zip(names, errors.std.tolist(), strict=True)),
         undetermined=[name for name, is_so in zip(names, undetermined, strict=True) if is_so],
@@ -119,7 +107,7 @@ def _scatter(equations: Equations, values: Vector) -> Array:
     torque = abs(equations.drive).max(axis=1)
     driven = torque >= DRIVEN_SHARE_OF_PEAK * torque.max()
     median = np.maximum(np.median(size, axis=0), np.median(size[driven], axis=0))
-    scatter: Array = np.hypot(STD_PER_MEDIAN * median, MODEL_ERROR_SHARE * equations.signal(values))
+    scatter: Array = np.hypot(STD_PER_MEDIAN * median, MIN_SCATTER_SHARE * equations.signal(values))
     return scatter
 
 

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import lfilter
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import DRIVE_COLUMN, Regressor
+from pch_adaptive.identification.fit import MAX_GAP_PERIODS, LogFilter
 from pch_adaptive.identification.log import Log
 
 CHUNK_SAMPLES = 50_000  # are filtered at a time, which bounds the memory
 ROWS_PER_TIME_CONSTANT = 4.0  # of the filter; the other rows are dropped
-MAX_GAP_PERIODS = 10.0  # no equation spans a longer gap in the log
 # A joint counts as moving while its speed passes both of these.
 MIN_SHARE_OF_TOP_SPEED = 0.1
 MIN_SPEED_TO_NOISE = 8.0
@@ -79,9 +78,7 @@ class BatchRows:
         self.regressor = regressor
         self._log = log
         self._period = log.period
-        self._pole = np.exp(-bandwidth * self._period)
-        self._numerator = [(1 - self._pole) ** 2]
-        self._denominator = [1, -2 * self._pole, self._pole**2]
+        self._bandwidth = bandwidth
         self._stride = max(1, int(1 / (ROWS_PER_TIME_CONSTANT * bandwidth * self._period)))
         self.time = log.time[1 :: self._stride]
         self.rows_per_time_constant = 1 / (bandwidth * self._period * self._stride)
@@ -90,15 +87,12 @@ class BatchRows:
     def equations(self, values: Vector) -> Equations:
         """Return every row. Those of a regressor that is not separable depend on `values`."""
         chunk = CHUNK_SAMPLES // self._stride * self._stride or self._stride
-        filter_state = np.zeros((self.regressor.equations, 2 + self.regressor.terms, 2))
+        low_pass = LogFilter(self._bandwidth, self._period)
         parts = []
         for start in range(0, len(self._log.time) - 1, chunk):
             table = self._unfiltered(self._log.rows(start, start + chunk + 1), values)
-            table, filter_state = lfilter(
-                self._numerator, self._denominator, table, zi=filter_state
-            )
-            parts.append(table[..., :: self._stride].copy())
-        return Equations(self.regressor, np.concatenate(parts, axis=2).transpose(2, 0, 1))
+            parts.append(low_pass.filtered(table.transpose(2, 0, 1))[:: self._stride].copy())
+        return Equations(self.regressor, np.concatenate(parts))
 
     def _unfiltered(self, log: Log, values: Vector) -> Array:
         """Return torques by joint, column and step. A step across a gap is all zeros."""
@@ -111,10 +105,11 @@ class BatchRows:
     def _find_motion(self) -> NDArray[np.bool_]:
         joints = self._log.state.shape[1] // 2
         velocity = self._log.state[1:, joints:]
-        speed = abs(lfilter(self._numerator, self._denominator, velocity, axis=0)[:: self._stride])
+        low_pass = LogFilter(self._bandwidth, self._period)
+        speed = abs(low_pass.filtered(velocity)[:: self._stride])
         # The second differences of white noise σ have a median size of 1.65 σ.
         noise = np.median(abs(np.diff(velocity, 2, axis=0)), axis=0) / 1.65
-        filtered_noise = noise * np.sqrt((1 - self._pole) / 4)
+        filtered_noise = noise * np.sqrt((1 - low_pass.decay) / 4)
         threshold = np.maximum(
             MIN_SHARE_OF_TOP_SPEED * speed.max(axis=0), MIN_SPEED_TO_NOISE * filtered_noise
         )

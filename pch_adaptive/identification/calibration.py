@@ -10,19 +10,23 @@ from scipy.optimize import least_squares
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.regressor import ArmRegressor
+from pch_adaptive.core.regressor import JointRegressor
 from pch_adaptive.errors import InputError
-from pch_adaptive.identification.batch_fit import STD_PER_MEDIAN
-from pch_adaptive.identification.calibration_rows import ROW_SECONDS, ArmRows, arm_rows
+from pch_adaptive.identification.calibration_rows import (
+    ROW_SECONDS,
+    CalibrationRows,
+    calibration_rows,
+)
+from pch_adaptive.identification.fit import STD_PER_MEDIAN, Fit, cauchy_weights
 from pch_adaptive.identification.log import Log
 
 HELD_OUT_SHARE = 0.25  # of the motion, at its end
 MIN_SECONDS = 2.0
-PRIOR_STDS_IN_BOUNDS = 4.0
+URDF_STDS_IN_BOUNDS = 4.0  # the prior is the description, which lies in the middle of its bounds
 INDEPENDENT_SECONDS = 0.5  # errors of a model are alike for about this long
 REWEIGHTINGS = 4
-CAUCHY_SCALE = 3.0  # in standard deviations
-LEAST_ERROR_SHARE = 0.02  # of a joint's scale; no equation is closer to the truth than that
+HEAVY_TAIL_SCALE = 3.0  # of the Cauchy loss in deviations; gears leave wider tails than noise does
+MIN_STD_SHARE = 0.02  # of a joint's scale, so that one quiet joint cannot outvote the prior
 STILL_WEIGHT = 0.1  # of the row of a joint that stands still
 LAG_STD = 0.02  # s, by which the efforts may be stamped early or late
 UNREVEALED = 0.97  # the log says nothing of an unknown whose deviation stays above this share
@@ -33,30 +37,18 @@ MIN_LOAD = 5.0  # times its scale, for a joint to tell that
 
 
 @dataclass(frozen=True)
-class Calibration:
-    """The outcome. An array has a row for each entry of `time`, and a column for each joint.
+class Calibration(Fit):
+    """A `Fit` whose `undetermined` unknowns stay as they were, and the test that it was put to.
 
     Attributes:
-        estimate: Of each unknown, from the whole log.
-        std: The standard error of each. The prior bounds it.
-        undetermined: The unknowns that the log does not reveal. They are as the config has them.
         lag: By how many seconds the efforts' stamps are late.
-        time: Of each row.
-        measured: The filtered torque.
-        before: What the config's model predicts.
-        after: What a fit predicts that has not seen the rows `held_out`.
-        held_out: Those rows.
+        before: The torque that the config's model predicts.
+        held_out: The rows that the fit behind `predicted` has not seen.
         outlier_share: Of the equations, which the fit all but ignored.
     """
 
-    estimate: dict[str, float]
-    std: dict[str, float]
-    undetermined: list[str]
     lag: float
-    time: Array
-    measured: Array
     before: Array
-    after: Array
     held_out: slice
     outlier_share: float
 
@@ -81,8 +73,8 @@ def calibrate(
     if log.time[-1] < MIN_SECONDS:
         raise InputError(f"it lasts {log.time[-1]:.2g} s; record {MIN_SECONDS:g} s or more")
     regressor = config.dynamics.regressor(names)
-    assert isinstance(regressor, ArmRegressor)
-    rows = arm_rows(log, regressor, config.values(), lambda share: progress(0.7 * share))
+    assert isinstance(regressor, JointRegressor)
+    rows = calibration_rows(log, regressor, config.values(), lambda share: progress(0.7 * share))
     problem = _Problem(rows, regressor, config)
     before = rows.drive - problem.residual(np.zeros(len(names) + 1))
     _require_newton_metres(rows.drive, before, regressor.scales)
@@ -103,7 +95,7 @@ def calibrate(
         time=rows.time,
         measured=rows.drive,
         before=before,
-        after=rows.drive - problem.residual(trial.x),
+        predicted=rows.drive - problem.residual(trial.x),
         held_out=slice(cut, None),
         outlier_share=fit.outlier_share,
     )
@@ -112,14 +104,16 @@ def calibrate(
 class _Problem:
     """The equations y + lag × d(drive)/dt = A φ(θ), and the prior."""
 
-    def __init__(self, rows: ArmRows, regressor: ArmRegressor, config: ControllerConfig) -> None:
+    def __init__(
+        self, rows: CalibrationRows, regressor: JointRegressor, config: ControllerConfig
+    ) -> None:
         self._regressor = regressor
         self._is_moving = rows.is_moving
         self._table = np.concatenate([rows.y_and_A, rows.drive_rate[..., None]], axis=2)
         self._values = config.values()
         self._guess = np.take(self._values, regressor.indices)
         widths = [np.ptp(config.estimator.bounds[name]) for name in regressor.names]
-        self.prior_std = np.append(np.divide(widths, PRIOR_STDS_IN_BOUNDS), LAG_STD)
+        self.prior_std = np.append(np.divide(widths, URDF_STDS_IN_BOUNDS), LAG_STD)
         signs = [config.system.layout.parameter(name).sign for name in regressor.names]
         lowest = [
             {"any": -np.inf, "nonnegative": 0.0, "positive": LEAST_MASS_SHARE * guess}[sign]
@@ -168,10 +162,12 @@ class _Problem:
                 for of_joint, moves in zip(size.T, is_moving.T, strict=True)
             ]
         )
-        variance = scatter**2 + (LEAST_ERROR_SHARE * scales) ** 2
+        variance = scatter**2 + (MIN_STD_SHARE * scales) ** 2
         share_of_independent = ROW_SECONDS / INDEPENDENT_SECONDS
-        weights = share_of_independent * trust / (variance + (size / CAUCHY_SCALE) ** 2)
-        return weights, float(np.mean(is_moving & (size**2 > CAUCHY_SCALE**2 * variance)))
+        weights = (
+            share_of_independent * trust * cauchy_weights(size, variance**0.5, HEAVY_TAIL_SCALE)
+        )
+        return weights, float(np.mean(is_moving & (size**2 > HEAVY_TAIL_SCALE**2 * variance)))
 
     @staticmethod
     def _root_of_gram(table: Array, weights: Array) -> Array:

@@ -25,15 +25,17 @@ MIN_PLANT_RATE = 500.0  # Hz
 DYNAMICS_ATTRIBUTES = {"viscous_friction": "damping", "coulomb_friction": "friction"}
 
 
-def fitted_urdf(arm: UrdfDynamics, config: ControllerConfig, fit: Calibration) -> str:
+def fitted_urdf(config: ControllerConfig, fit: Calibration) -> str:
     """Return the URDF with the links and the frictions that have been fitted."""
+    arm = config.dynamics
+    assert isinstance(arm, UrdfDynamics)
     layout = arm.layout
     model = {**config.model, **fit.estimate}
     values, names = layout.values(model, setpoint=None), layout.names
     stated = layout.values({}, setpoint=None)
     links = {
         link: link_of(values[place])
-        for link, place in arm.places.links.items()
+        for link, place in layout.links.items()
         if fit.estimate.keys() & names[place]
         and (values[place] != stated[place] or _cannot_exist(arm.chain.description.links[link]))
     }
@@ -50,7 +52,7 @@ def fitted_urdf(arm: UrdfDynamics, config: ControllerConfig, fit: Calibration) -
     return with_numbers(arm.chain.description.text, links, changed)
 
 
-def arm_file(
+def calibrated_config(
     config: ControllerConfig,
     given: Mapping[str, Any],
     fit: Calibration,
@@ -59,7 +61,6 @@ def arm_file(
     urdf: Path | None,
 ) -> str:
     """Return the user's settings with the fit, to be saved at `path` beside any fitted `urdf`."""
-    assert config.arm
     groups = config.system.layout.groups
     section = {key: config.entries.get(key, value) for key, value in given.items()}
     section["joints"] = config.joints
@@ -87,7 +88,7 @@ def _online_unknown(config: ControllerConfig, given: Mapping[str, Any]) -> list[
     """Keep the config's own choice, less what a calibration has settled for good."""
     key, groups = "estimator.unknown", config.system.layout.groups
     if key not in given:
-        is_ambiguous = config.arm and config.arm.chain.rival_ends
+        is_ambiguous = config.dynamics.tool and config.dynamics.tool.candidates
         return [name for name in ONLINE_UNKNOWN if not (is_ambiguous and name == "payload")]
     stated = config.settings[key].parse(given[key])
     return [name for name in stated if name not in ("links", *groups["links"])]

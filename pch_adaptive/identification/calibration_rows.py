@@ -5,21 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.regressor import DRIVE_COLUMN, ArmRegressor, MeanStep
+from pch_adaptive.core.regressor import DRIVE_COLUMN, JointRegressor, MeanStep
 from pch_adaptive.estimation.joint_sums import MIN_MOTION
-from pch_adaptive.identification.batch_rows import MAX_GAP_PERIODS
+from pch_adaptive.identification.fit import MAX_GAP_PERIODS, LogFilter
 from pch_adaptive.identification.log import Log
 
-BANDWIDTH = 12.0  # rad/s; above it, the joints' elasticity and the noise outweigh the model
+RIGID_BANDWIDTH = 12.0  # rad/s; above it, the joints' elasticity and the noise outweigh the model
 STEP_SECONDS = 0.03  # of samples are averaged into one step
 ROW_SECONDS = 0.09  # between the rows that are kept
 CHUNK_STEPS = 1500
 
 
-class ArmRows(NamedTuple):
+class CalibrationRows(NamedTuple):
     """Each array is indexed by row and joint. All are torques.
 
     Attributes:
@@ -37,39 +36,36 @@ class ArmRows(NamedTuple):
     is_moving: NDArray[np.bool_]
 
 
-def arm_rows(
-    log: Log, regressor: ArmRegressor, values: Vector, progress: Callable[[float], None]
-) -> ArmRows:
+def calibration_rows(
+    log: Log, regressor: JointRegressor, values: Vector, progress: Callable[[float], None]
+) -> CalibrationRows:
     """Return the rows. `values` hold the parameters that are known."""
     times, steps = _mean_steps(log, regressor)
     period = float(np.median([step.dt for step in steps]))
     stride = max(1, round(ROW_SECONDS / period))
-    pole = np.exp(-BANDWIDTH * period)
-    low_pass = [(1 - pole) ** 2], [1, -2 * pole, pole**2]
-    memory = np.zeros((2, regressor.equations, 4 + regressor.terms))
+    low_pass = LogFilter(RIGID_BANDWIDTH, period)
     parts, chunk = [], CHUNK_STEPS * stride
     for start in range(0, len(steps), chunk):
         progress(start / len(steps))
         tables = np.array([_table(regressor, step, values) for step in steps[start:][:chunk]])
         tables[:, :, 1] = np.gradient(tables[:, :, 2], period, axis=0) if len(tables) > 1 else 0.0
-        filtered, memory = lfilter(*low_pass, tables, axis=0, zi=memory)
-        parts.append(filtered[::stride].copy())
+        parts.append(low_pass.filtered(tables)[::stride].copy())
     table = np.concatenate(parts)
     is_moving = abs(table[..., 0]) > MIN_MOTION
     y, A = table[..., 3], table[..., 4:]
     noise = A * (~is_moving[..., None] & regressor.friction_terms)  # it must teach no friction
     y -= noise @ regressor.phi(values)
     A -= noise
-    return ArmRows(times[::stride], table[..., 2], table[..., 1], table[..., 3:], is_moving)
+    return CalibrationRows(times[::stride], table[..., 2], table[..., 1], table[..., 3:], is_moving)
 
 
-def _table(regressor: ArmRegressor, step: MeanStep, values: Vector) -> Array:
+def _table(regressor: JointRegressor, step: MeanStep, values: Vector) -> Array:
     """Return [direction, 0, drive, y, *A] as torques."""
     torques = regressor.table(step, values)[:, DRIVE_COLUMN:] / step.dt
     return np.column_stack([step.direction, np.zeros(len(torques)), torques])
 
 
-def _mean_steps(log: Log, regressor: ArmRegressor) -> tuple[Array, list[MeanStep]]:
+def _mean_steps(log: Log, regressor: JointRegressor) -> tuple[Array, list[MeanStep]]:
     """Do at once what `Averager` does sample by sample. No step spans a gap in the log."""
     size = max(1, min(round(STEP_SECONDS / log.period), len(log.time) // 20))
     joints, dt = regressor.equations, np.diff(log.time)[:, None]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.identification.batch_fit import Fit
+from pch_adaptive.identification.batch_fit import BatchFit
 from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.replay import Replay
 
@@ -21,7 +21,7 @@ class Findings:
 
     config: ControllerConfig
     log: Log
-    fit: Fit
+    fit: BatchFit
     replay: Replay
     reading_notes: list[str]
 

@@ -13,7 +13,7 @@ from pch_adaptive.errors import InputError
 from pch_adaptive.identification.log import Log
 
 POSES = 200  # of the log are looked at
-HOLDING_SHARE = 0.7  # of a motor's torque may go to the weight at the setpoint
+SETPOINT_GRAVITY_SHARE = 0.7  # of a motor's torque may go to the weight at the setpoint
 DIGITS = 5
 
 
@@ -52,7 +52,7 @@ def _furthest_pose(config: ControllerConfig, poses: list[list[float]]) -> list[f
 
     def can_hold(pose: Vector) -> bool:
         weight = np.take(dynamics.gravity(pose, values), dynamics.driven)
-        return bool((abs(weight) < HOLDING_SHARE * np.array(config.effort_limit)).all())
+        return bool((abs(weight) < SETPOINT_GRAVITY_SHARE * np.array(config.effort_limit)).all())
 
     candidates = [poses[0], *filter(can_hold, poses)]
     furthest = max(candidates, key=lambda pose: float(np.linalg.norm(np.subtract(pose, poses[0]))))

@@ -13,6 +13,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.limits import RATED_SPEED_IF_UNKNOWN
 from pch_adaptive.core.regressor import A_COLUMNS
 from pch_adaptive.errors import InputError
 from pch_adaptive.reference.trajectory import Points
@@ -23,7 +24,6 @@ SLOWEST, FASTEST = 0.4, 5.0  # rad/s, of those sines
 FADE_SECONDS = 2.0
 TRIALS = 300
 JUDGED_POINTS = 120
-SPEED_IF_UNLIMITED = 2.0  # rad/s or m/s
 EFFORT_SHARE = 0.7  # of each motor's; the model is rough, or it would need no calibration
 CLEARANCE_SHARE = 0.03  # of a joint's travel is kept free at each limit
 ERROR_SHARE = 0.003  # of a motor's torque is taken as the error of one judged point
@@ -53,10 +53,10 @@ def design_motion(
     best_score = designer.score(best)
     for trial in range(TRIALS):
         progress(trial / TRIALS)
-        rival = best.copy()
-        rival[..., trial % joints] = designer.any_swing(trial % joints)
-        if (score := designer.score(rival)) > best_score:
-            best, best_score = rival, score
+        candidate = best.copy()
+        candidate[..., trial % joints] = designer.any_swing(trial % joints)
+        if (score := designer.score(candidate)) > best_score:
+            best, best_score = candidate, score
     for _ in range(MAX_SHRINKS):
         if designer.effort_share(best).max() <= 1.0:
             return Points(designer.times, designer.from_start(best))
@@ -97,7 +97,7 @@ class _Designer:
         )
         self._highest = np.maximum(np.minimum(room.distance, high - clearance - self._start), 0.0)
         speed = np.array(limits.speed)
-        self._speed = room.speed_share * np.where(speed < inf, speed, SPEED_IF_UNLIMITED)
+        self._speed = room.speed_share * np.where(speed < inf, speed, RATED_SPEED_IF_UNKNOWN)
         self._strength = np.array(limits.strength_by_joint(self._dynamics.driven))
 
         self._values = config.values()

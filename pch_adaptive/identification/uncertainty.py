@@ -9,10 +9,10 @@ from scipy.ndimage import uniform_filter1d
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.parameters import Parameter
+from pch_adaptive.core.regressor import MIN_SINGULAR_VALUE
 from pch_adaptive.identification.batch_rows import Equations
 
 CORRELATION_TIME_CONSTANTS = 10.0  # of the filter, over which residuals may be alike
-MIN_SINGULAR_VALUE = 1e-6  # with columns of length 1; below it the log says nothing
 MAX_RELATIVE_ERROR = 0.3  # a larger standard error determines nothing,
 MAX_SHARE_OF_TORQUE = 0.05  # unless it would show less than this in the torque
 

@@ -9,9 +9,9 @@ from pch_adaptive.core.arrays import Array
 from pch_adaptive.errors import InputError
 from pch_adaptive.logs.conversion import to_log
 from pch_adaptive.logs.recording import Recording
+from pch_adaptive.monitor.reported_effort import MAX_DISAGREEMENT
 
 AVERAGING_SECONDS = 0.1  # so that their timing hardly counts
-MAX_DISAGREEMENT = 0.3  # in RMS, as a share of the commands
 MIN_CORRELATION = 0.9  # of a reported effort that is the commands in another unit
 
 

@@ -1,1 +1,1 @@
-"""The `Controller`, and one file for each stage of its step."""
+"""The `Controller`, and the small stages of its step that nothing else needs."""

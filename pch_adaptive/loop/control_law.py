@@ -6,8 +6,9 @@ from typing import Literal, TypeAlias
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.control.swing_up.switching import Evidence
+from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.measurement.sample import Fault, Sample
+from pch_adaptive.measurement.sample import Sample
 
 Phase: TypeAlias = Literal["regulating", "swinging up", "balancing"]
 

@@ -12,23 +12,26 @@ from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.control.drive import Drive
 from pch_adaptive.control.law import Reference
-from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.alarms import Alarms, Fault
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.control_law import Phase, Steering
 from pch_adaptive.loop.learning import Learner
-from pch_adaptive.loop.limits import EffortLimits, StateLimits
+from pch_adaptive.loop.limits import EffortLimits
 from pch_adaptive.loop.prediction import Predictor
 from pch_adaptive.loop.tuning import Tuner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
-from pch_adaptive.measurement.sample import Fault, Sample
+from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.validation import Screen
 from pch_adaptive.monitor.config_warnings import Advice
-from pch_adaptive.monitor.supervisor import Supervisor
-from pch_adaptive.reference.generator import Guide
-from pch_adaptive.reference.validation import checks, points_from
+from pch_adaptive.monitor.following_error import following_errors
+from pch_adaptive.monitor.supervisor import Assessment, Supervisor
+from pch_adaptive.monitor.trips import StateLimits
+from pch_adaptive.reference.goal_manager import GoalManager
+from pch_adaptive.reference.request import Request
+from pch_adaptive.reference.validation import validated_at_once
 
 
 class Status(NamedTuple):
@@ -44,7 +47,7 @@ class Status(NamedTuple):
         phase: "swinging up" or "balancing" under `swing_up.enabled`, and otherwise "regulating".
         bandwidth: The one from which `tuning.auto` derives the gains in rad/s, or else zero.
         reference: Where each joint is meant to be now, which differs from `target` on the way.
-        deviation: The standard deviation of each estimate. Only a URDF arm's estimator has them.
+        deviation: The standard deviation of each estimate. Only the estimator of a URDF has them.
     """
 
     position: Vector
@@ -66,7 +69,7 @@ class Controller:
         fault: Why `step` returns zero until `start` is called, or "" while it is in control.
     """
 
-    def __init__(self, config: ControllerConfig, guide: Guide | None = None) -> None:
+    def __init__(self, config: ControllerConfig, goals: GoalManager | None = None) -> None:
         self._config = config
         self._dynamics = config.dynamics
         self._dynamics.prepare_for_control()
@@ -75,17 +78,20 @@ class Controller:
         self._law = config.design.new_law(config.values(), period=0.0)
         self._command = [0.0] * self._dynamics.inputs  # N·m, before the driver's units
         self._history = EffortHistory(self._command, config.command_delay)
-        self._alarms = Alarms(config)
+        self._alarms = Alarms(may_stop=config.supervision.action == "stop")
         self._advice = Advice()
 
         self._clock = Clock(config, self._alarms)
         self._screen = Screen(config, self._alarms, self._clock, self._expected_acceleration)
         self._state_limits = StateLimits(config)
-        self._learner = Learner(config)
+        self._learner = Learner(config, self._alarms)
         self._predictor = Predictor(config, self._history)
-        self._guide = guide or Guide(config)
+        self._goals = goals or GoalManager(config)
+        self._guide = self._goals.generator
         self._steering = Steering(config, self._law)
-        self._drive = Drive(config)
+        self._drive = Drive(
+            self._dynamics, config.design.limits, config.driver_values(), config.driver.adds_gravity
+        )
         self._effort_limits = EffortLimits(config)
         self._calibration = Calibration(config)
         self.start()
@@ -133,11 +139,12 @@ class Controller:
                 if not sample.continues:
                     self._restart_history(sample)
                 self._state_limits.check(sample)
-                torque_that_acted = self._supervisor.supervise(sample, effort)
-                estimate = self._learner.learn(sample, torque_that_acted, self._steering.evidence)
+                assessment = self._supervise(sample, effort)
+                estimate = self._learner.learn(sample, assessment, self._steering.evidence)
                 values = self._tuner.tune(sample, estimate)
                 state = self._predictor.predict(sample, estimate)
-                reference = self._guide.guide(sample, time, values)
+                reference = self._guide.generate(sample, time, values)
+                self._goals.update(sample)
                 torque = self._steering.torque(sample, state, reference, values)
                 wanted = self._drive.command_for(torque, sample.position, state)
                 self._command = self._effort_limits.apply(wanted, self._command, sample.elapsed)
@@ -161,14 +168,11 @@ class Controller:
         Raises:
             InputError: If it is malformed or leaves the limits. The old reference then goes on.
         """
-        config = self._config
-        config.require_motor_at_each_joint()
         if self.fault:
             raise InputError(f"the controller has stopped ({self.fault}); start it first")
-        points = points_from(times, (positions, velocities, accelerations), len(config.joints))
-        for _ in checks(points, config.design.limits, config.joints):
-            pass
-        self._guide.follow(points)
+        tables = (positions, velocities, accelerations)
+        request = Request.from_arrays(self._config.joints, times, tables)
+        self._guide.follow(validated_at_once(request, self._config))
 
     def start(self) -> None:
         """Take control from wherever the mechanism is at the next step.
@@ -191,7 +195,6 @@ class Controller:
             self._alarms,
             self._clock,
             self._screen,
-            self._learner,
             self._drive,
             self._history,
         )
@@ -201,6 +204,7 @@ class Controller:
         self.fault = self.fault or cause or "stopped"
         self._command = [0.0] * self._dynamics.inputs
         self._torque = self._command
+        self._goals.drop_all(f"stopped ({self.fault})")
 
     def reset_estimate(self) -> None:
         """Go back to the first guess, and forget all that was learned."""
@@ -232,8 +236,7 @@ class Controller:
         advice = self._advice.warnings(
             self._config, self._learner.values, self._screen.latest.period
         )
-        of_guide = () if self.fault else self._guide.warnings(self._screen.latest.position)
-        return (*self._alarms.warnings, *of_guide, *advice)
+        return (*self._alarms.warnings, *self._reference_warnings(), *advice)
 
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
@@ -257,6 +260,19 @@ class Controller:
             reference=reference.position,
             deviation=self._learner.deviation,
         )
+
+    def _supervise(self, sample: Sample, effort: Vector) -> Assessment:
+        learner = self._learner
+        return self._supervisor.supervise(sample, effort, learner.values, learner.enabled)
+
+    def _reference_warnings(self) -> list[str]:
+        if self.fault:
+            return []
+        warnings = [self._guide.refusal] if self._guide.refusal else []
+        if self._guide.is_continuous:
+            position = self._screen.latest.position
+            warnings += following_errors(self._config.joints, position, self._guide.position)
+        return warnings
 
     def _record(self, sample: Sample) -> None:
         self._torque = self._drive.torque_from(self._command, sample.position)

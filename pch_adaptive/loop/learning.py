@@ -2,9 +2,11 @@
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.swing_up.switching import Evidence
+from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.estimation.estimator import Estimator
 from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.monitor.supervisor import Assessment
 
 
 class Learner:
@@ -14,7 +16,8 @@ class Learner:
         values: The config's parameters, gains and setpoint, with the estimate for each unknown.
     """
 
-    def __init__(self, config: ControllerConfig) -> None:
+    def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
+        self._alarms = alarms
         self._config = config
         layout = config.dynamics.layout
         self._indices = {name: layout.index(name) for name in config.estimator.unknown}
@@ -29,7 +32,7 @@ class Learner:
     @property
     def deviation(self) -> dict[str, float]:
         """The standard deviation of each, if the estimator's rule keeps them."""
-        deviations = self._estimator.deviations if self._estimator else ()
+        deviations = self._estimator.rule.deviations if self._estimator else ()
         return dict(zip(self._indices, deviations, strict=False))
 
     @property
@@ -42,21 +45,25 @@ class Learner:
         """Whether the last sample moved the estimate."""
         return self._estimator is not None and self._estimator.learning
 
-    def learn(self, sample: Sample, effort: Vector | None, evidence: Evidence) -> Vector:
-        """Update the estimate from the step that ended in this sample, and return `values`.
-
-        `effort` acted over that step. None leaves the step out.
-        """
+    def learn(self, sample: Sample, assessment: Assessment, evidence: Evidence) -> Vector:
+        """Update the estimate from the step that ended in this sample, and return `values`."""
+        effort, relearn_from = assessment
+        if relearn_from is not None:
+            self._start_over(relearn_from)
         if effort is None or evidence == "nothing":
             self.restart()
         elif self._estimator and self._config.estimator.enabled:
             dt = sample.time - sample.previous_time
             self._estimator.ignore_steady_torque(evidence == "changes")
-            # An arm's rule takes means, in which the fused velocity leaves far less noise.
-            state = sample.fused if self._estimator.averages else sample.state
+            # In a mean of samples, the fused velocity leaves far less noise.
+            state = sample.fused if self._estimator.rule.averages else sample.state
             try:
                 self._estimator.update(sample.previous_state, state, effort, dt, self.values)
-            except (ArithmeticError, ValueError):  # its sums are spoilt, but the estimate is not
+            except (
+                ArithmeticError,
+                ValueError,
+            ) as error:  # its sums are lost, but not the estimate
+                self._alarms.note_numerical_error("the estimator", error)
                 self._estimator = self._new_estimator()
         return self.values
 
@@ -64,13 +71,6 @@ class Learner:
         """Note that the next sample does not follow on from the last. The estimate is kept."""
         if self._estimator:
             self._estimator.restart()
-
-    def start_over(self, values: Vector = ()) -> None:
-        """Forget the samples, which have proved false. Take the estimate in `values`, if given."""
-        if values and self.enabled:
-            for index in self._indices.values():
-                self.values[index] = values[index]
-        self._estimator = self._new_estimator()
 
     def reset(self) -> None:
         """Go back to the first guess, and forget all that was learned."""
@@ -86,6 +86,13 @@ class Learner:
             values[index] = self.values[index]
         self.values = values
         self._config = config
+
+    def _start_over(self, values: Vector) -> None:
+        """Forget the samples, which have proved false. Take the estimate in `values`, if given."""
+        if values and self.enabled:
+            for index in self._indices.values():
+                self.values[index] = values[index]
+        self._estimator = self._new_estimator()
 
     def _new_estimator(self) -> Estimator | None:
         settings = self._config.estimator

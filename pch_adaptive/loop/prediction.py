@@ -1,10 +1,11 @@
 """The stage that looks ahead: where the mechanism will be while the next command acts."""
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.core.gradients import extrapolate
-from pch_adaptive.measurement.sample import Fault, Sample
+from pch_adaptive.measurement.sample import Sample
 
 _PERIOD_IF_UNKNOWN = 1e-3  # s
 

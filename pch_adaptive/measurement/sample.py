@@ -34,7 +34,3 @@ class Sample:
     continues: bool
     previous_time: float
     previous_state: Vector
-
-
-class Fault(Exception):
-    """A stage has found that control must stop. The message says why."""

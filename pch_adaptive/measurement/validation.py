@@ -4,12 +4,12 @@ from collections.abc import Callable
 from math import isfinite, nan
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.alarms import Alarms, Fault
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import MIN_STAMP_GAP, Clock
 from pch_adaptive.measurement.error_budget import Budget
-from pch_adaptive.measurement.sample import Fault, Sample
+from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.unwrapping import Jump, Unwrapper
 from pch_adaptive.measurement.velocity_filter import StateBuilder
 

@@ -1,1 +1,1 @@
-"""Whether the torque, the position, the velocity and the clock agree with the model."""
+"""Fault detection: whether torque, position, velocity and clock agree with the model."""

@@ -2,7 +2,7 @@
 
 from math import isclose
 
-from pch_adaptive.check.quick import doubts
+from pch_adaptive.check.quick import quick_warnings
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
 
@@ -25,7 +25,7 @@ class Advice:
             self._config = config
             self._knew_period = bool(period)
             self._values = list(values)
-            self._doubts = doubts(config, values, period)
+            self._doubts = quick_warnings(config, values, period)
         return self._doubts
 
     def _has_moved(self, values: Vector) -> bool:

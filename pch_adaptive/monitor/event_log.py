@@ -9,12 +9,12 @@ from pch_adaptive.core.arrays import Vector
 REACHED_DISTANCE = 0.05  # rad or m, for every joint
 LOST_DISTANCE = 0.2
 DWELL_SECONDS = 0.5  # a mechanism that only swings through its target has not reached it
-PATIENCE_SECONDS = 8.0
+TARGET_TIMEOUT = 8.0
 
 SETTLED_SHARE = 0.01  # an estimate has settled if it stays this close for
 SETTLED_SECONDS = 1.0
 CHANGED_SHARE = 0.05  # and has changed if it settles this far from where it did before
-NEGLIGIBLE_SHARE_OF_BOUNDS = 0.1  # near zero, those shares are of this much of the bounds
+SCALE_SHARE_OF_BOUNDS = 0.1  # near zero, those shares are of this much of the bounds
 
 
 class TargetLog:
@@ -30,7 +30,7 @@ class TargetLog:
         self._began: float | None = None
         self._near_since = inf
         self._is_reached = False
-        self._has_complained = False
+        self._has_timed_out = False
 
     def update(self, time: float, error: Vector) -> str:
         """Take each joint's distance from the target, and return a line or ""."""
@@ -47,9 +47,9 @@ class TargetLog:
         if time >= self._near_since + DWELL_SECONDS:
             self._is_reached = True
             return f"target reached after {self._near_since - self._began:.1f} s"
-        if time >= self._began + PATIENCE_SECONDS and not self._has_complained:
-            self._has_complained = True
-            return f"target not reached after {PATIENCE_SECONDS:g} s: {where}"
+        if time >= self._began + TARGET_TIMEOUT and not self._has_timed_out:
+            self._has_timed_out = True
+            return f"target not reached after {TARGET_TIMEOUT:g} s: {where}"
         return ""
 
 
@@ -60,7 +60,7 @@ class EstimateLog:
         settings = config.estimator
         self._layout = config.system.layout
         self._floor = {
-            name: NEGLIGIBLE_SHARE_OF_BOUNDS * (settings.bounds[name][1] - settings.bounds[name][0])
+            name: SCALE_SHARE_OF_BOUNDS * (settings.bounds[name][1] - settings.bounds[name][0])
             for name in settings.unknown
         }
         self._first_guess = {name: config.model[name] for name in settings.unknown}

@@ -14,7 +14,7 @@ SAMPLES_PER_COMPARISON = 8
 MIN_COMPARISONS = 4
 MIN_ENCODER_STEPS = 30
 MIN_FACTOR = 2.0
-PROPORTIONAL_FIT = 0.95  # the share of the travel's power that one factor must explain
+SHORT_PROPORTIONAL_FIT = 0.95  # of the travel's power; a few samples fit less well than many
 
 
 class SlowClockWatch:
@@ -38,7 +38,9 @@ class SlowClockWatch:
         self._compare(self._samples)
         self._samples = [sample]
         has_moved = self._seen_power > (MIN_ENCODER_STEPS * min(resolution)) ** 2
-        fits = self._cross_power**2 > PROPORTIONAL_FIT * self._seen_power * self._reported_power
+        fits = (
+            self._cross_power**2 > SHORT_PROPORTIONAL_FIT * self._seen_power * self._reported_power
+        )
         if not (self._comparisons >= MIN_COMPARISONS and has_moved and fits):
             return None
         factor = self._cross_power / self._reported_power

@@ -1,11 +1,12 @@
 """The stage that supervises: it feeds the watches, and acts on what they find."""
 
+from typing import NamedTuple
+
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
 from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.effort_history import EffortHistory
-from pch_adaptive.loop.learning import Learner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
 from pch_adaptive.measurement.sample import Sample
@@ -27,8 +28,25 @@ LOSS_OF_CONTROL = (Kind.NO_EFFECT, Kind.REVERSED, Kind.CLIPPED)
 STRAINED_SHARE = 0.4  # of a motor's torque
 
 
+class Assessment(NamedTuple):
+    """What supervision tells the estimator.
+
+    Attributes:
+        torque: That which acted up to this sample, or None if it must not be learned from.
+        relearn_from: Not None if the earlier samples have proved false. It then holds `values`
+            with a better estimate, or nothing.
+    """
+
+    torque: Vector | None
+    relearn_from: Vector | None = None
+
+
 class Supervisor:
-    """Supervises one activation. The other stages are those that a finding may have to correct."""
+    """Supervises one activation.
+
+    Once it has isolated a fault, it corrects the stage that can allow for it: the clock's rate, the
+    source of the velocity, or the model of the drive. That is the step's only path backwards.
+    """
 
     def __init__(
         self,
@@ -36,16 +54,18 @@ class Supervisor:
         alarms: Alarms,
         clock: Clock,
         screen: Screen,
-        learner: Learner,
         drive: Drive,
         history: EffortHistory,
     ) -> None:
         self._config = config
+        self._alarms = alarms
         self._clock = clock
         self._screen = screen
-        self._learner = learner
         self._history = history
         self._drive = drive
+        self._values: Vector = ()
+        self._is_adapting = False
+        self._relearn_from: Vector | None = None
         self._calibration = Calibration(config)
         self._strider = Strider(config)
         self._frozen = FrozenWatch(config, alarms)
@@ -56,25 +76,36 @@ class Supervisor:
         self._stall = StallWatch(config, alarms)
         self._window = Window(config, drive)
         self._torque = TorqueWatch(config, self._window)
-        self._responses = Responses(config, alarms, drive, learner, self._window)
+        self._responses = Responses(config, alarms, drive, self._relearn, self._window)
         self._begins_anew = True
 
-    def supervise(self, sample: Sample, reported_effort: Vector) -> Vector | None:
-        """Return the torque that acted up to this sample, or None if it must not be learned from.
+    def supervise(
+        self, sample: Sample, reported_effort: Vector, values: Vector, is_adapting: bool
+    ) -> Assessment:
+        """Judge a sample by the estimate in `values`. Drives are corrected only if `is_adapting`.
 
         Raises:
             Fault: If it is dangerous to go on.
         """
         if self._begins_anew or not sample.continues:
             self._begin(sample)
-            return None
+            return Assessment(None)
+        self._values, self._is_adapting, self._relearn_from = values, is_adapting, None
+        return Assessment(self._torque_that_acted(sample, reported_effort), self._relearn_from)
+
+    def record(self, sample: Sample, command: Vector) -> None:
+        """Note the answer to this sample."""
+        self._window.record(sample.stamp, command)
+        self._chatter.watch(sample.stamp, command)
+
+    def _torque_that_acted(self, sample: Sample, reported_effort: Vector) -> Vector | None:
         torque = self._history.mean(sample.previous_time, sample.time)
         reported = self._reported_torque(reported_effort)
         stride = self._strider.add(sample, torque, reported)
         self._frozen.watch(sample, self._strider.resolution, self._screen.trusts_velocity)
         if factor := self._slow_clock.watch(sample, self._strider.resolution):
             self._correct_clock(factor)
-            self._learner.start_over()
+            self._relearn()
         elif stride or self._torque.has_work:
             self._watch(stride)
         if self._frozen.suspicious or self._responses.torque_is_unknown:
@@ -83,10 +114,10 @@ class Supervisor:
             return reported
         return None if self._drive.is_clipped(torque) else torque
 
-    def record(self, sample: Sample, command: Vector) -> None:
-        """Note the answer to this sample."""
-        self._window.record(sample.stamp, command)
-        self._chatter.watch(sample.stamp, command)
+    def _relearn(self, values: Vector = ()) -> None:
+        self._relearn_from = values or self._relearn_from or ()
+        if values and self._is_adapting:
+            self._values = values
 
     def _begin(self, sample: Sample) -> None:
         self._begins_anew = False
@@ -111,7 +142,8 @@ class Supervisor:
             if stride and not self._begins_anew:
                 self._watch_reported_effort(stride)
                 self._watch_torque(stride)
-        except (ArithmeticError, ValueError):  # the model is undefined somewhere in the window
+        except (ArithmeticError, ValueError) as error:  # the model is undefined within the window
+            self._alarms.note_numerical_error("supervision", error)
             self._begins_anew = True
 
     def _watch_velocity(self, stride: Stride) -> None:
@@ -121,22 +153,22 @@ class Supervisor:
             if disagreement:
                 self._screen.distrust_velocity(*disagreement)
                 self._velocity.forget_factors()
-                self._learner.start_over()
+                self._relearn()
         elif factor := self._suspected_time_scale():
             by_arrivals = self._clock.rate_by_arrivals
             if by_arrivals and abs(factor / by_arrivals - 1.0) < MIN_CLOCK_ERROR:
                 self._correct_clock(factor)
-                self._learner.start_over()
+                self._relearn()
 
     def _watch_reported_effort(self, stride: Stride) -> None:
         if self._config.estimator.measured_effort:
             was_trusted = self._effort.trusted
             self._effort.watch(stride)
             if was_trusted and not self._effort.trusted:
-                self._learner.start_over()
+                self._relearn()
 
     def _watch_torque(self, stride: Stride) -> None:
-        values = self._learner.values
+        values = self._values
         self._stall.watch(stride, self._strider.resolution, values)
         for motor in self._torque.watch(stride, values, self._suspected_time_scale()):
             self._responses.note_working(motor, self._torque.has_worked(motor))
@@ -144,7 +176,7 @@ class Supervisor:
     def _act_on(self, motor: int, finding: Finding) -> None:
         if finding.kind is Kind.WRONG_CLOCK:
             self._correct_clock(finding.amount)
-            self._learner.start_over(finding.values)
+            self._relearn(finding.values)
             return
         if finding.kind in LOSS_OF_CONTROL and self._has_torque_to_spare(motor):
             return
@@ -153,15 +185,14 @@ class Supervisor:
         may_be_replay = not self._torque.has_worked(motor) and (
             finding.kind is Kind.AS_REPORTED or self._window.latest_stride.is_replay(motor)
         )
-        if self._responses.respond(motor, finding, may_be_replay):
+        if self._responses.respond(motor, finding, may_be_replay, self._is_adapting):
             self._torque.reopen(motor)
 
     def _has_torque_to_spare(self, motor: int) -> bool:
-        """An arm's loop is stiff, so it soon strains a motor that has failed. A push need not."""
-        if not (arm := self._config.arm):
+        """Ignore actuator faults well below the rated torque, where a push looks the same."""
+        if not (ratings := self._config.dynamics.ratings):
             return False
-        typical = arm.chain.typical_effort(arm.chain.controlled[motor])
-        strength = min(typical, self._config.design.limits.strength(motor))
+        strength = min(ratings.typical_effort[motor], self._config.design.limits.strength(motor))
         return abs(self._window.latest_command[motor]) < STRAINED_SHARE * strength
 
     def _suspected_time_scale(self) -> float | None:

@@ -8,14 +8,14 @@ from pch_adaptive.monitor.decimation import Stride
 
 TRAVEL_MEMORY = 5  # strides over which the two travels are compared
 PEAK_MEMORY = 50  # strides for which a long travel sets the scale
-NOISE_MEMORY = 15  # strides
-STRIDES_TO_CONVICT = 3
+TRAVEL_NOISE_MEMORY = 15  # strides
+PERSISTENCE = 3
 # The travels disagree if their difference is beyond all of these.
 MAX_SHARE_OF_RECENT_TRAVEL = 0.2
 MAX_SHARE_OF_LONGEST_TRAVEL = 0.01
 MAX_NOISE_DEVIATIONS = 6.0
 MAX_ENCODER_STEPS = 2.0
-ROUNDING_SHARE = 1e-6  # of the position
+TRAVEL_ROUNDING_SHARE = 1e-6  # of the position
 
 PROPORTIONAL_FIT = 0.98  # the share of the travel's power that one factor must explain
 MOVING_SHARE = 0.01  # of the strongest joint's power
@@ -101,12 +101,12 @@ class VelocityWatch:
             seen = stride.end_position[j] - stride.start_position[j]
             reported = stride.reported_travel[j]
             joint.add(seen, reported)
-            joint.add_noise(seen - reported, 1.0 / min(self._strides, NOISE_MEMORY))
+            joint.add_noise(seen - reported, 1.0 / min(self._strides, TRAVEL_NOISE_MEMORY))
             if not _disagrees(joint, stride, j, resolution[j]):
                 joint.strides_in_doubt = 0
             elif seen:  # if the position stands, it may be the one that is wrong
                 joint.strides_in_doubt += 1
-            if joint.strides_in_doubt >= STRIDES_TO_CONVICT:
+            if joint.strides_in_doubt >= PERSISTENCE:
                 found = Disagreement(j, _evidence(joint))
         return found
 
@@ -120,7 +120,7 @@ def _disagrees(joint: _Joint, stride: Stride, j: int, resolution: float) -> bool
         MAX_SHARE_OF_LONGEST_TRAVEL * joint.longest,
         MAX_NOISE_DEVIATIONS * noise,
         MAX_ENCODER_STEPS * resolution,
-        ROUNDING_SHARE * abs(stride.end_position[j]),
+        TRAVEL_ROUNDING_SHARE * abs(stride.end_position[j]),
     )
 
 

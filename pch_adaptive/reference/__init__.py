@@ -1,1 +1,1 @@
-"""Where the joints should be: setpoints, trajectories and stops, and the goals that ask for them."""
+"""Where the joints should be: setpoints, trajectories and stops, and the goals behind them."""

@@ -10,7 +10,7 @@ from pch_adaptive.core.limits import Limits
 
 CLOSING_RATE = 8.0  # 1/s, near the target
 SPEED_RATE = 4 * CLOSING_RATE  # 1/s, at which the speed is corrected; this damps it critically
-BRAKING_SHARE = 0.7  # of the acceleration is planned on, so that the rest can correct
+PLANNED_DECELERATION_SHARE = 0.7  # the rest is kept for corrections
 ARRIVED = 1e-6  # rad or m
 
 
@@ -49,7 +49,7 @@ class Approach:
         rate = min(
             CLOSING_RATE / (1.0 + SPEED_RATE * dt),
             1.0 / ((distance / self._speed).max() + 1e-300),
-            sqrt(BRAKING_SHARE / ((distance / self._acceleration).max() + 1e-300)),
+            sqrt(PLANNED_DECELERATION_SHARE / ((distance / self._acceleration).max() + 1e-300)),
         )
         acceleration = SPEED_RATE / (1.0 + SPEED_RATE * dt) * (rate * way - self._velocity)
         acceleration /= max((abs(acceleration) / self._acceleration).max(), 1.0)
@@ -63,6 +63,7 @@ class Halt:
 
     Attributes:
         end: The reference once it stands.
+        end_time: When that is.
     """
 
     def __init__(self, start: Reference, time: float, acceleration: Array, limits: Limits) -> None:
@@ -71,13 +72,13 @@ class Halt:
         room = np.where(velocity > 0.0, limits.high - position, position - limits.low)
         speed = np.maximum(abs(velocity), ARRIVED)
         duration = max(min((speed / acceleration).max(), (2.0 * room / speed).min()), ARRIVED)
-        self._end_time = time + duration
+        self.end_time = time + duration
         self._acceleration = -velocity / duration
         self.end = Reference((position + velocity * duration / 2).tolist())
 
     def at(self, time: float) -> Reference:
         """Return the reference at this time."""
-        if (left := self._end_time - time) <= 0.0:
+        if (left := self.end_time - time) <= 0.0:
             return self.end
         position = self.end.position + self._acceleration * (left * left / 2)
         velocity = -left * self._acceleration

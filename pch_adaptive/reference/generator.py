@@ -1,5 +1,6 @@
 """The stage that says where the joints should be: at the setpoint, or along a trajectory."""
 
+from collections.abc import Callable
 from math import inf, isnan, nan, tau
 
 import numpy as np
@@ -7,44 +8,45 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.limits import RATED_SPEED_IF_UNKNOWN
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.reference.approach import Approach, Halt
 from pch_adaptive.reference.trajectory import MIN_LEAD_IN, Points, Trajectory
 from pch_adaptive.reference.validation import require_limits
 
-SPEED_SHARE = 0.5  # of the velocity limit, on the way to a setpoint
-SPEED_IF_UNLIMITED = 1.0  # rad/s or m/s
+APPROACH_SPEED_SHARE = 0.5  # of the velocity limit, on the way to a setpoint
 RAMP_TIME = 0.25  # s, at least, to reach that speed
 TORQUE_SHARE = 0.25  # of a motor's may go to accelerate
-FAR_BEHIND = 0.2  # rad or m
 SAME_POSE = 0.5  # rad; a first point this near to whole turns away is where the joint is
 
 
-class Guide:
+class ReferenceGenerator:
     """Keeps the reference. It counts its own time from the samples, so no stamp can make it leap.
 
-    A URDF arm is led to its setpoint by an `Approach`. Any other mechanism is simply given it.
+    With `profiles_setpoints`, an `Approach` leads to each setpoint. Otherwise that is a step.
 
     Attributes:
         trajectory: The one that is followed, or at whose end the joints are held.
+        refusal: That of a trajectory which came before the first sample, or "".
         time: Of the last sample, on that clock.
         stamp: The same as the driver has it, or NaN before the first sample.
     """
 
     def __init__(self, config: ControllerConfig) -> None:
         self._config = config
+        self._is_profiled = config.profiles_setpoints
         self._goes_to_setpoint = config.has_setpoint
         self.time = 0.0
         self.restart()
 
     def restart(self) -> None:
-        """Begin at the next sample. An arm with no setpoint, or after a trajectory, stays there."""
+        """Begin at the next sample. With no setpoint to go to, it stays there."""
         self.trajectory: Trajectory | None = None
         self._approach: Approach | Halt | None = None
         self._waiting: Points | None = None
         self._reference = Reference(self._config.setpoint if self._goes_to_setpoint else ())
-        self._refusal = ""  # of a trajectory that came before the first sample
+        self.refusal = ""
         self.stamp = nan
         self._lookahead = 0.0
         self._values: Vector = ()
@@ -61,6 +63,11 @@ class Guide:
         return self._config.has_setpoint and tuple(self.target) == self._config.setpoint
 
     @property
+    def is_continuous(self) -> bool:
+        """Whether the reference started where the joints were, so that they should be near it."""
+        return (self._is_profiled or bool(self.trajectory)) and not isnan(self.stamp)
+
+    @property
     def position(self) -> Vector:
         """Where they should be about now, or nothing."""
         return self._reference.position
@@ -69,25 +76,13 @@ class Guide:
         """Return the reference at the time of the last sample."""
         if not self._reference.velocity:
             return self._reference
-        position, velocity, acceleration = np.array(self._reference)
-        earlier_velocity = velocity - self._lookahead * acceleration
-        position -= self._lookahead * (velocity + earlier_velocity) / 2
-        return Reference(position.tolist(), earlier_velocity.tolist(), acceleration.tolist())
+        position, velocity, acceleration = self._reference
+        dt, joints = self._lookahead, range(len(position))
+        earlier = [velocity[j] - dt * acceleration[j] for j in joints]
+        back = [position[j] - dt * (velocity[j] + earlier[j]) / 2 for j in joints]
+        return Reference(back, earlier, acceleration)
 
-    def warnings(self, position: Vector) -> list[str]:
-        """Return a late refusal, and one for each joint that has fallen far behind."""
-        warnings = [self._refusal] if self._refusal else []
-        if (self._config.arm or self.trajectory) and not isnan(self.stamp):
-            gaps = zip(self._config.joints, position, self.position, strict=True)
-            warnings += [
-                f"{joint} is over {FAR_BEHIND:g} from its reference: check that nothing blocks it, "
-                "that its drive is on, and effort_limit"
-                for joint, actual, desired in gaps
-                if abs(actual - desired) > FAR_BEHIND
-            ]
-        return warnings
-
-    def guide(self, sample: Sample, stamp: float, values: Vector) -> Reference:
+    def generate(self, sample: Sample, stamp: float, values: Vector) -> Reference:
         """Return the reference for when the answer to this sample acts. `stamp` is the driver's."""
         is_first = isnan(self.stamp)
         self.time += sample.elapsed
@@ -116,7 +111,7 @@ class Guide:
             self.halt()
 
     def follow(self, points: Points) -> None:
-        """Take up points that have passed their `checks`. Their times are those of the stamps."""
+        """Take up points that have been `validated`. Their times are those of the stamps."""
         if isnan(self.stamp):
             self._waiting = points
             return
@@ -129,11 +124,13 @@ class Guide:
                 "its times are on the clock of the states' stamps"
             )
         trajectory = Trajectory(points, now, self._reference)
+        if self._is_profiled and any(trajectory.last_point.velocity):
+            trajectory.run_out = self._run_out(trajectory)
         require_limits(trajectory.lead_in, self._config.design.limits, self._config.joints)
         self.trajectory = trajectory
         self._approach = None
-        self._goes_to_setpoint &= not self._config.arm
-        self._refusal = ""
+        self._goes_to_setpoint &= not self._is_profiled
+        self.refusal = ""
 
     def halt(self) -> None:
         """Come to rest as soon as the motors can, and hold there."""
@@ -143,20 +140,20 @@ class Guide:
             self._approach = Halt(self._reference, now, self._top_acceleration(), limits)
 
     def _begin(self, sample: Sample) -> None:
-        if self._config.arm or self._waiting:
+        if self._is_profiled or self._waiting:
             self._reference = Reference(sample.position)
-        if self._config.arm and self._goes_to_setpoint:
+        if self._is_profiled and self._goes_to_setpoint:
             self._go_to(self._config.setpoint)
         if points := self._waiting:
             self._waiting = None
             try:
                 self.follow(points)
             except InputError as refusal:
-                self._refusal = f"refused at the first state: {refusal}"
+                self.refusal = f"refused at the first state: {refusal}"
 
     def _go_to(self, target: Vector) -> None:
         self.trajectory = None
-        if self._config.arm:
+        if self._is_profiled:
             now = self.time + self._lookahead
             limits = self._top_speed(), self._top_acceleration()
             self._approach = Approach(self._reference, now, target, *limits)
@@ -164,9 +161,17 @@ class Guide:
             self._approach = None
             self._reference = Reference(target)
 
+    def _run_out(self, trajectory: Trajectory) -> Callable[[float], Reference]:
+        """After a last point that is not at rest, brake, and then go back to that point."""
+        acceleration, limits = self._top_acceleration(), self._config.design.limits
+        halt = Halt(trajectory.last_point, trajectory.end_time, acceleration, limits)
+        target = trajectory.end.position
+        back = Approach(halt.end, halt.end_time, target, self._top_speed(), acceleration)
+        return lambda time: halt.at(time) if time < halt.end_time else back.at(time)
+
     def _top_speed(self) -> Array:
         limit = np.array(self._config.velocity_limit)
-        return np.where(limit < inf, SPEED_SHARE * limit, SPEED_IF_UNLIMITED)
+        return APPROACH_SPEED_SHARE * np.where(limit < inf, limit, RATED_SPEED_IF_UNKNOWN)
 
     def _top_acceleration(self) -> Array:
         dynamics, limits = self._config.dynamics, self._config.design.limits

@@ -92,7 +92,7 @@ class Goal:
         if self.wants_cancel:
             return Outcome(Ending.CANCELLED, "cancelled")
         if overtime < 0.0:
-            breach = _breach(joints, progress.error, self.path)
+            breach = _breach(joints, progress.error, self.path) if self.path else ""
             return Outcome(Ending.LEFT_PATH, f"it left the path: {breach}") if breach else None
         if not (breach := _breach(joints, progress.error, self.end)):
             return Outcome(Ending.SUCCEEDED, "done")

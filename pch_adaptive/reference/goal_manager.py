@@ -1,121 +1,121 @@
-"""Taking up goals between the steps of the loop, and seeing each one to its end."""
+"""Taking up goals, and seeing each one to its end."""
 
 from collections import deque
 from collections.abc import Callable, Generator
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
-from pch_adaptive.reference.generator import Guide
+from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.reference.generator import ReferenceGenerator
 from pch_adaptive.reference.goal import Ending, Goal, Outcome, Progress
-from pch_adaptive.reference.request import prepared
 from pch_adaptive.reference.trajectory import Points, Trajectory
+from pch_adaptive.reference.validation import next_piece, validated
 
 
-class Dispatcher:
-    """A goal is checked in pieces, one after each step, and the old one goes on meanwhile.
+class GoalManager:
+    """`Controller.step` calls `update`, which alone changes the reference.
+
+    Validation changes nothing and can take long. So the owner calls `validate` between steps, for
+    one piece of it each time, and the old goal goes on meanwhile.
 
     Args:
         config: The controller's.
-        guide: Its stage that keeps the reference.
-        start_time: Returns when a trajectory with this stamp starts, on the states' clock.
-        on_end: Is told how each goal ends.
+        time_of: Returns a ROS stamp on the clock of the states, if any goal can have one.
 
     Attributes:
+        generator: Keeps the reference.
+        outcomes: How goals have ended, for the owner to take out and to log.
         answered: How many goals have been taken up or refused.
         news: What has last become of one.
     """
 
     def __init__(
-        self,
-        config: ControllerConfig,
-        guide: Guide,
-        start_time: Callable[[tuple[int, int]], float],
-        on_end: Callable[[Outcome], None],
+        self, config: ControllerConfig, time_of: Callable[[tuple[int, int]], float] | None = None
     ) -> None:
         self._config = config
-        self._guide = guide
-        self._start_time = start_time
-        self._on_end = on_end
+        self._time_of = time_of
+        self.generator = ReferenceGenerator(config)
+        self.outcomes: deque[Outcome] = deque()
         self.answered = 0
         self.news = "none"
         self._waiting: deque[Goal] = deque()
-        self._checking: Generator[None, None, Points] | None = None  # the first of those
+        self._validation: Generator[None, None, Points] | None = None  # of the first of those
+        self._valid: Points | None = None  # its result
         self._running: tuple[Goal, Trajectory] | None = None
 
     def submit(self, goal: Goal) -> None:
         """Queue a goal. Any thread may call this."""
         self._waiting.append(goal)
 
-    def work(self) -> None:
-        """Do one piece of the checking, and take the goal up if that was the last."""
-        if not self._waiting:
+    def validate(self) -> None:
+        """Do one piece of the validation of the next goal."""
+        if self._valid or not self._waiting:
             return
-        goal = self._waiting[0]
-        self._checking = self._checking or prepared(
-            goal.request, self._config, self._guide.position
-        )
+        request, held = self._waiting[0].request, self.generator.position
+        self._validation = self._validation or validated(request, self._config, held)
         try:
-            if (points := _advance(self._checking)) is None:
-                return
-            if goal.wants_cancel:
-                self._end(goal, Outcome(Ending.CANCELLED, "cancelled"))
-            else:
-                self._take_up(goal, points)
+            self._valid = next_piece(self._validation)
         except InputError as refusal:
-            self._end(goal, Outcome(Ending.REFUSED, str(refusal)))
-        self._waiting.popleft()
-        self._checking = None
+            self._end(self._next_goal(), Outcome(Ending.REFUSED, str(refusal)))
 
-    def watch(self, state: Vector) -> None:
-        """Judge the running goal by the latest state. One that fails holds where it can stop."""
-        if not self._running:
-            return
-        goal, trajectory = self._running
-        outcome: Outcome | None = Outcome(Ending.INTERRUPTED, "a setpoint has taken its place")
-        if self._guide.trajectory is trajectory:
-            position, velocity, _ = self._guide.present()
-            progress = Progress([*position, *(velocity or [0.0] * len(position))], state)
-            overtime = self._guide.time - trajectory.end_time
-            outcome = goal.judge(self._config.joints, progress, overtime)
-            if outcome and outcome.ending is not Ending.SUCCEEDED:
-                self._guide.halt()
-        if outcome:
-            self._running = None
-            self._end(goal, outcome)
-
-    def drop_all(self, cause: str) -> None:
-        """End every goal, because the controller is not active."""
+    def update(self, sample: Sample) -> None:
+        """Take up a goal that has proved valid, and judge the running one by this sample."""
+        if points := self._valid:
+            self._take_up(self._next_goal(), points)
         if self._running:
-            self._end(self._running[0], Outcome(Ending.INTERRUPTED, f"the controller is {cause}"))
-        self._running = self._checking = None
+            self._judge(*self._running, sample)
+
+    def drop_all(self, state: str) -> None:
+        """End every goal, because the controller is in this state and not active."""
+        if self._running:
+            self._finish(Outcome(Ending.INTERRUPTED, f"the controller is {state}"))
         while self._waiting:
-            refusal = f"the controller is {cause}; activate it first"
-            self._end(self._waiting.popleft(), Outcome(Ending.REFUSED, refusal))
+            refusal = f"the controller is {state}; activate it first"
+            self._end(self._next_goal(), Outcome(Ending.REFUSED, refusal))
+
+    def _next_goal(self) -> Goal:
+        self._validation = self._valid = None
+        return self._waiting.popleft()
 
     def _take_up(self, goal: Goal, points: Points) -> None:
-        start = self._start_time(goal.request.stamp)
-        self._guide.follow(Points(start + points.times, points.table))
+        if goal.wants_cancel:
+            self._end(goal, Outcome(Ending.CANCELLED, "cancelled"))
+            return
+        stamp = goal.request.stamp
+        start = self._time_of(stamp) if self._time_of and any(stamp) else self.generator.stamp
+        try:
+            self.generator.follow(Points(start + points.times, points.table))
+        except InputError as refusal:
+            self._end(goal, Outcome(Ending.REFUSED, str(refusal)))
+            return
         if self._running:
-            replaced = Outcome(Ending.INTERRUPTED, "another trajectory has taken its place")
-            self._end(self._running[0], replaced)
-        assert self._guide.trajectory
-        self._running = (goal, self._guide.trajectory)
+            self._finish(Outcome(Ending.INTERRUPTED, "another trajectory has taken its place"))
+        assert self.generator.trajectory
+        self._running = (goal, self.generator.trajectory)
         self.answered += 1
         self.news = "following"
+
+    def _judge(self, goal: Goal, trajectory: Trajectory, sample: Sample) -> None:
+        """A goal that fails holds where it can stop."""
+        if self.generator.trajectory is not trajectory:
+            self._finish(Outcome(Ending.INTERRUPTED, "a setpoint has taken its place"))
+            return
+        position, velocity, _ = self.generator.present()
+        progress = Progress([*position, *(velocity or [0.0] * len(position))], sample.state)
+        overtime = self.generator.time - trajectory.end_time
+        if outcome := goal.judge(self._config.joints, progress, overtime):
+            if outcome.ending is not Ending.SUCCEEDED:
+                self.generator.halt()
+            self._finish(outcome)
+
+    def _finish(self, outcome: Outcome) -> None:
+        assert self._running
+        goal, self._running = self._running[0], None
+        self._end(goal, outcome)
 
     def _end(self, goal: Goal, outcome: Outcome) -> None:
         goal.outcome = outcome
         is_refusal = outcome.ending is Ending.REFUSED
         self.answered += is_refusal
         self.news = f"refused: {outcome.text}" if is_refusal else outcome.text
-        self._on_end(outcome)
-
-
-def _advance(checking: Generator[None, None, Points]) -> Points | None:
-    try:
-        next(checking)
-    except StopIteration as done:
-        points: Points = done.value
-        return points
-    return None
+        self.outcomes.append(outcome)

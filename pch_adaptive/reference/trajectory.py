@@ -5,6 +5,7 @@ quintics.
 """
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from math import perm
@@ -44,7 +45,10 @@ class Trajectory:
     Attributes:
         lead_in: From that reference to the first of those points.
         rest: Those points.
-        end_time: That of the last. After it, the reference stands there.
+        last_point: The last of them.
+        end_time: Its time.
+        end: The reference at rest there.
+        run_out: Gives the reference after `end_time`. By default that is `end` at once.
     """
 
     def __init__(self, points: Points, time: float, start: Reference) -> None:
@@ -55,14 +59,16 @@ class Trajectory:
         times = np.array([time, self.rest.times[0]])
         self.lead_in = Points(times, np.array([now, self.rest.table[0]]))
         self.end_time = float(points.times[-1])
-        self.end = Reference(points.table[-1, 0].tolist())
+        self.last_point = Reference(*points.table[-1].tolist())
+        self.end = end = Reference(self.last_point.position)
+        self.run_out: Callable[[float], Reference] = lambda _: end
         self._prepared_times = [0.0]  # at which the prepared segments begin and end
         self._coefficients: Array = np.zeros(0)  # by segment, power, and kind and joint
 
     def at(self, time: float) -> Reference:
         """Return the reference at this time."""
         if time >= self.end_time:
-            return self.end
+            return self.run_out(time)
         if not self._prepared_times[0] <= time < self._prepared_times[-1]:
             self._prepare_from(time)
         segment = max(bisect_right(self._prepared_times, time) - 1, 0)

@@ -31,7 +31,7 @@ class Scenario(NamedTuple):
     @property
     def is_tracking(self) -> bool:
         """Whether the run is judged by a reference, and not by the time to reach a setpoint."""
-        return bool(self.controller.arm or self.plant.task.trajectory_file)
+        return self.controller.profiles_setpoints or bool(self.plant.task.trajectory_file)
 
 
 def load_scenario(
@@ -53,13 +53,13 @@ def load_scenario(
         if key.startswith(REAL_DRIVER_KEYS):
             controller_changes[key] = as_written.settings[key].default
 
-    same_arm = _same_arm(as_written)
-    plant_given = read_section(path, PLANT, plant_overrides, namespace, [*same_arm, *inherited])
+    same_urdf = _same_urdf(as_written)
+    plant_given = read_section(path, PLANT, plant_overrides, namespace, [*same_urdf, *inherited])
     if plant_given.get("system") != given["system"]:
         raise InputError(f"{path}: set system to '{given['system']}' in the plant's section too")
     refuse_siblings_keys(plant_given, PLANT)
     plant_changes = {**(plant_overrides or {}), "joints": as_written.joints}
-    plant_changes |= {entry.key: plant_given[entry.key] for entry in same_arm}
+    plant_changes |= {entry.key: plant_given[entry.key] for entry in same_urdf}
     same_driver = _same_driver(as_written, _parse_plant(plant_given | plant_changes))
     plant_changes |= {key: value for key, value in same_driver.items() if key not in plant_given}
     plant = _parse_plant(plant_given | plant_changes)
@@ -84,9 +84,10 @@ def _parse_plant(given: Mapping[str, Any]) -> PlantConfig:
         raise InputError(f"{error} (in the parameters of {PLANT})") from error
 
 
-def _same_arm(controller: ControllerConfig) -> list[Entry]:
+def _same_urdf(controller: ControllerConfig) -> list[Entry]:
     """Return what gives the plant the controller's URDF, unless its own section says otherwise."""
-    keys = controller.system_keys if controller.arm else {}
+    keys = controller.description_keys
+    keys = keys and {"system": controller.system_name, **keys}
     return [Entry(f"/**/{PLANT}", key, value, "") for key, value in keys.items()]
 
 
@@ -95,7 +96,7 @@ def _same_driver(controller: ControllerConfig, plant: PlantConfig) -> dict[str, 
     driver = {
         f"driver.model.{name}": value
         for name, value in {**controller.model, **controller.driver.model}.items()
-        if value != plant.driver.model.get(name, value) or not controller.arm
+        if value != plant.driver.model.get(name, value)
     }
     line = ("motor.no_load_speed", "motor.stall_effort") if not controller.motor.is_ideal else ()
     return driver | {key: controller.entries[key] for key in ("driver.adds_gravity", *line)}

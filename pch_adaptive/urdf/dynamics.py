@@ -1,16 +1,16 @@
 """`Dynamics` for a URDF. Every controlled joint has a motor."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from operator import add, sub
 
 import numpy as np
 
+from pch_adaptive.control.computed_torque import computed_torque, error_energy
+from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.dynamics import Dynamics, Outline, OutlineInSpace
+from pch_adaptive.core.dynamics import Dynamics, Outline, OutlineInSpace, Tool
 from pch_adaptive.core.limits import Ratings
 from pch_adaptive.errors import InputError
-from pch_adaptive.urdf.bodies import POINT_SIZE
 from pch_adaptive.urdf.chain import Chain
 from pch_adaptive.urdf.friction import friction, friction_and_slope
 from pch_adaptive.urdf.masses import Masses
@@ -21,13 +21,12 @@ from pch_adaptive.urdf.regressor import UrdfRegressor
 MIN_INERTIA_SHARE = 1e-9  # of the heaviest joint's; less is rounding
 STABLE_STEP = 2.0  # time constants
 SHORTEST_STEP = 2e-5  # s
-UNMODELLED_SHARE = 0.01  # of a joint's typical effort
 
 
 class UrdfDynamics(Dynamics):
     """M is the links' and the load's, with each rotor's inertia added to its diagonal.
 
-    Its own target is that of `FullyActuatedLaw`, with `gains.kp` for ω² and `gains.kv` for 2 ζ ω.
+    Its own law, for `gains.kp` and `gains.kv`, is computed torque.
     """
 
     ratings: Ratings
@@ -40,10 +39,11 @@ class UrdfDynamics(Dynamics):
         self.driven = tuple(range(len(joints)))
         self.revolute = tuple(joint.type != "prismatic" for joint in joints)
         self.encoders = np.eye(len(joints))
+        self.tool = Tool(chain.payload_link, chain.rival_ends)
         self.frame = chain.description.root
         self.ratings = Ratings(
             effort=tuple(joint.effort for joint in joints),
-            friction=tuple(UNMODELLED_SHARE * chain.typical_effort(joint) for joint in joints),
+            typical_effort=tuple(map(chain.typical_effort, joints)),
             speed=tuple(joint.speed for joint in joints),
             low=tuple(joint.low for joint in joints),
             high=tuple(joint.high for joint in joints),
@@ -53,12 +53,6 @@ class UrdfDynamics(Dynamics):
         bare = self.inertia(self.ratings.rest_pose, self.layout.values({}, setpoint=None))
         self._bare_inertias = (bare.diagonal() + MIN_INERTIA_SHARE).tolist()
         self._regressors: dict[tuple[str, ...], UrdfRegressor] = {}
-
-    @cached_property
-    def weighty_parameters(self) -> set[str]:
-        """The names of the masses and the centres."""
-        bodies = (self.places.payload, *self.places.links.values())
-        return {each.name for place in bodies for each in self.layout.model[place][:POINT_SIZE]}
 
     def state_rate(self, state: Vector, torque: Vector, values: Vector) -> Vector:
         surplus = map(sub, torque, self.friction(state, values))
@@ -100,14 +94,13 @@ class UrdfDynamics(Dynamics):
         return list(map(friction, state[self._n :], values[places.viscous], values[places.coulomb]))
 
     def control_law(self, state: Vector, values: Vector) -> Vector:
-        kp, kv, error, velocity = self._gains_and_errors(state, values)
-        torque = self.inverse_dynamics(state, (-kp * error - kv * velocity).tolist(), values)
+        kp, kv, *target = values[self.places.coulomb.stop :]
+        torque = computed_torque(self, state, Reference(target), kp, kv, values)
         return list(map(add, torque, self.friction(state, values)))
 
     def desired_energy(self, state: Vector, values: Vector) -> float:
-        kp, _, error, velocity = self._gains_and_errors(state, values)
-        mean_inertia = np.trace(self.inertia(values[-self._n :], values)) / self._n
-        return float(mean_inertia * (velocity @ velocity + kp * error @ error) / 2)
+        kp, _, *target = values[self.places.coulomb.stop :]
+        return error_energy(self, state, Reference(target), kp, values)
 
     def regressor(self, unknown: tuple[str, ...]) -> UrdfRegressor:
         if unknown not in self._regressors:
@@ -149,7 +142,3 @@ class UrdfDynamics(Dynamics):
             given[:n], given[n : 2 * n], given[2 * n :]
         ).tolist()
         return acceleration
-
-    def _gains_and_errors(self, state: Vector, values: Vector) -> tuple[float, float, Array, Array]:
-        kp, kv, *target = values[self.places.coulomb.stop :]
-        return kp, kv, np.subtract(state[: self._n], target), np.array(state[self._n :])

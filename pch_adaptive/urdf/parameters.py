@@ -43,12 +43,6 @@ def layout_of(chain: Chain) -> tuple[ParameterLayout, Places]:
         "rotors": rotors,
         "friction": viscous + coulomb,
     }
-    layout = ParameterLayout(
-        model=tuple(each for group in groups.values() for each in group),
-        gains=GAINS,
-        setpoint=tuple(f"{joint.name}_target" for joint in chain.controlled),
-        groups={name: tuple(each.name for each in group) for name, group in groups.items()},
-    )
     end, n = POINT_SIZE + SIZE * len(links), len(joints)
     starts = range(POINT_SIZE, end, SIZE)
     places = Places(
@@ -57,6 +51,17 @@ def layout_of(chain: Chain) -> tuple[ParameterLayout, Places]:
         rotors=slice(end, end + n),
         viscous=slice(end + n, end + 2 * n),
         coulomb=slice(end + 2 * n, end + 3 * n),
+    )
+    model = tuple(each for group in groups.values() for each in group)
+    bodies = (places.payload, *places.links.values())
+    masses_and_centres = {each for body in bodies for each in model[body][:POINT_SIZE]}
+    layout = ParameterLayout(
+        model=model,
+        gains=GAINS,
+        setpoint=tuple(f"{joint.name}_target" for joint in chain.controlled),
+        groups={name: tuple(each.name for each in group) for name, group in groups.items()},
+        links=places.links,
+        weightless=frozenset(each.name for each in model if each not in masses_and_centres),
     )
     return layout, places
 

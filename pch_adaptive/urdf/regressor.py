@@ -19,7 +19,7 @@ from pch_adaptive.core.regressor import (
     DRIVE_COLUMN,
     MOMENTUM_COLUMN,
     Y_COLUMN,
-    ArmRegressor,
+    JointRegressor,
     MeanStep,
 )
 from pch_adaptive.urdf.bodies import SIZE
@@ -28,7 +28,7 @@ from pch_adaptive.urdf.masses import Masses
 from pch_adaptive.urdf.parameters import Places
 
 
-class UrdfRegressor(ArmRegressor):
+class UrdfRegressor(JointRegressor):
     """The equations of one arm, for one choice of unknowns."""
 
     def __init__(

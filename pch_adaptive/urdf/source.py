@@ -13,7 +13,7 @@ from pch_adaptive.errors import InputError
 
 PACKAGE_SCHEME = "package://"
 FILE_SCHEME = "file://"
-MAX_FILE_BYTES = 20_000_000
+MAX_URDF_BYTES = 20_000_000
 INSTALL = "run pip install '.[urdf]' in the clone, or install ros-$ROS_DISTRO-{}"
 
 
@@ -22,8 +22,8 @@ def read_description(location: str) -> str:
     path = locate(location)
     try:
         status = path.stat()
-        if status.st_size > MAX_FILE_BYTES:
-            raise InputError(f"urdf.file: {path} has over {MAX_FILE_BYTES} bytes; give a URDF")
+        if status.st_size > MAX_URDF_BYTES:
+            raise InputError(f"urdf.file: {path} has over {MAX_URDF_BYTES} bytes; give a URDF")
         return _read(path, (status.st_mtime_ns, status.st_size))
     except OSError as error:
         raise InputError(f"urdf.file: {path}: {error.strerror}; give a URDF") from error

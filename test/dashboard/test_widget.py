@@ -18,7 +18,7 @@ from shipped import TRUTH
 from std_msgs.msg import Float64MultiArray
 
 from pch_adaptive.dashboard.banner import ALARM
-from pch_adaptive.dashboard.plots import MAX_ROWS
+from pch_adaptive.dashboard.plots import MAX_PLOT_ROWS
 from pch_adaptive.dashboard.widget import Dashboard
 from pch_adaptive.ros.remote.connection import Remote, Snapshot
 from pch_adaptive.simulation.scenario import load_scenario
@@ -163,10 +163,10 @@ def test_follows_a_restart_as_another_system(rig, window):
     plots, estimate = window.panels.plots, dict.fromkeys(TRUTH["two_link_arm"], 1.0)
     at_rest = [
         Snapshot(k, [0, 0], [0, 0], [0, 0], estimate, k % 2 * 1e-323, [0, 0])
-        for k in range(2 * MAX_ROWS)
+        for k in range(2 * MAX_PLOT_ROWS)
     ]
     plots.extend(at_rest, {}, "payload_mass")
-    assert len(plots.rows) == MAX_ROWS
+    assert len(plots.rows) == MAX_PLOT_ROWS
     for _ in range(3):  # the fixture fails if painting so tiny an energy raises
         plots.grab()
 
@@ -174,11 +174,11 @@ def test_follows_a_restart_as_another_system(rig, window):
 def test_the_history_of_a_long_run_is_bounded(rig, window):
     rig.start("pch_controller", overrides=PATIENT)
     rig.start("pch_plant", overrides={"lockstep": True, "rate": 50, "dashboard_timeout": 60})
-    window.until(lambda: window.panels and len(window.panels.plots.rows) >= MAX_ROWS)
+    window.until(lambda: window.panels and len(window.panels.plots.rows) >= MAX_PLOT_ROWS)
     rows = window.panels.plots.rows
     full_at = rows[-1][0]
     window.until(lambda: rows[0][0] > full_at)  # every row has been replaced
-    assert len(rows) == MAX_ROWS
+    assert len(rows) == MAX_PLOT_ROWS
     assert rows[-1][1] == pytest.approx(2.0, abs=0.01)  # the angle, at its setpoint
 
 

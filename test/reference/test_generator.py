@@ -112,6 +112,17 @@ def test_a_far_setpoint_is_approached_within_the_speed_limits(arm, at_activation
     assert run.position[-1] == pytest.approx(far, abs=1e-3)
 
 
+def test_after_a_moving_last_point_the_reference_brakes_and_goes_back(arm):
+    ours, theirs = arm
+    simulate(ours, theirs, 0.004)
+    ours.follow([1.0], [[0.5, *POSE[1:]]], [[1.0, *REST[1:]]])
+    path = []
+    simulate(ours, theirs, 3, after_step=lambda: path.append(ours.status().reference[0]))
+    assert abs(np.diff(path, 2)).max() / 0.004**2 < 20  # a stop within one sample would be 250
+    assert 0.5 < max(path) < 0.65
+    assert theirs.state[0] == pytest.approx(0.5, abs=0.002)
+
+
 def test_a_stream_of_setpoints_is_followed(arm):
     ours, theirs = arm
     for target in np.linspace(0, 1, 100):

@@ -8,9 +8,8 @@ import pytest
 from shipped import controller_config, plant
 
 from pch_adaptive import Controller, InputError
-from pch_adaptive.reference.generator import Guide
 from pch_adaptive.reference.goal import Ending, Goal, tolerances
-from pch_adaptive.reference.goal_manager import Dispatcher
+from pch_adaptive.reference.goal_manager import GoalManager
 from pch_adaptive.reference.request import Request
 from pch_adaptive.simulation.closed_loop import simulate
 
@@ -27,20 +26,16 @@ def request(rows=([1.0, 0.2],), times=(1.0,), names=JOINTS, velocities=None):
 class Loop:
     def __init__(self, overrides=()):
         config = controller_config("two_link_arm", {"tuning.auto": True} | dict(overrides))
-        guide, self.ended = Guide(config), []
-        self.controller, self.plant = Controller(config, guide), plant("two_link_arm")
-        self.dispatcher = Dispatcher(config, guide, lambda _: guide.stamp, self.ended.append)
+        self.goals = GoalManager(config)
+        self.ended = self.goals.outcomes
+        self.controller, self.plant = Controller(config, self.goals), plant("two_link_arm")
         self.run(2.0)
 
     def run(self, seconds, *goals):
-        def after_step():
-            self.dispatcher.work()
-            status = self.controller.status()
-            self.dispatcher.watch([*status.position, *status.velocity])
-
         for goal in goals:
-            self.dispatcher.submit(goal)
-        return simulate(self.controller, self.plant, seconds, after_step=after_step).position[-1]
+            self.goals.submit(goal)
+        simulate(self.controller, self.plant, seconds, after_step=self.goals.validate)
+        return np.array(self.controller.status().position)
 
 
 def test_a_goal_in_any_order_of_joints_gives_feedback_and_succeeds():
@@ -70,7 +65,6 @@ def test_some_of_the_joints(allowed):
         (request(names=JOINTS[:1] * 2), "twice"),
         (request([[1.0]]), "1 positions for 2 joints"),
         (request(velocities=[[0.0]]), "1 velocities for 2 joints"),
-        (request(velocities=[[0.0, 0.1]]), "ends with elbow_joint at a velocity of 0.1"),
         (request([[1, 0], [1, 0]], (2.0, 1.0)), "must increase"),
         (request(times=(-1.0,)), "ended already"),
     ],
@@ -93,6 +87,26 @@ def test_a_cancelled_goal_comes_to_rest_and_holds():
     assert loop.run(1.0) == pytest.approx(held, abs=0.002)
 
 
+def test_a_goal_is_cancelled_while_the_stamps_stand_still():
+    loop, goal = Loop(), Goal(request([[0.0, 0.0]], (3.0,)))
+    loop.plant.set_parameters({"fault.clock_rate": 0.0})
+    loop.run(0.5)
+    where = loop.run(0.7, goal)
+    assert where[0] < 1.1
+    goal.wants_cancel = True
+    assert loop.run(3.0) == pytest.approx(where, abs=0.2)
+    assert goal.outcome.ending is Ending.CANCELLED
+
+
+def test_a_goal_with_a_moving_last_point_ends_there_as_it_does_for_follow():
+    moving = request(velocities=[[0.0, 0.1]])
+    loop, other, goal = Loop(), Loop(), Goal(moving)
+    other.controller.follow(other.plant.time + moving.times, *moving.tables[:2])
+    assert loop.run(1.5, goal) == pytest.approx([1.0, 0.2], abs=0.002)
+    assert other.run(1.5) == pytest.approx([1.0, 0.2], abs=0.002)
+    assert goal.outcome.ending is Ending.SUCCEEDED
+
+
 @pytest.mark.parametrize("by", ["goal", "setpoint", "stop"])
 def test_a_goal_is_interrupted(by):
     loop, goal = Loop(), Goal(request([[0.0, 0.0]], (3.0,)))
@@ -100,7 +114,7 @@ def test_a_goal_is_interrupted(by):
     if by == "setpoint":
         loop.controller.set_parameters({"setpoint": [1.0, 0.2]})
     if by == "stop":
-        loop.dispatcher.drop_all("inactive")
+        loop.controller.stop()
     else:
         newer = [Goal(request())] * (by == "goal")
         assert loop.run(1.5, *newer) == pytest.approx([1.0, 0.2], abs=0.002)

@@ -24,7 +24,7 @@ SLOW_SPEED = 0.3  # below this, the pump's gain grows no more
 ENERGY_TIME = 0.2  # in which an error of the energy is made good, if the motor can
 ENERGY_LAGS = 3.0  # or in this many lags of the loop, if that is longer
 
-SPEED_SHARE = 0.9  # of the velocity limit
+SPEED_SHARE = 0.9  # of the velocity limit, so that the loop's lag does not trip it
 POSITION_MARGIN = 0.15  # rad, by which a swing stays short of a position limit
 TOP_MARGIN = 0.4  # rad, by which it stays short of a top that it must not go over
 

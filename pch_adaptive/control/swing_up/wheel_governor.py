@@ -7,6 +7,7 @@ hold only a small lean, so the governor moves the wheel's target to where the la
 from math import inf, sin, sqrt, tau
 
 from pch_adaptive.control.law import Law, Reference
+from pch_adaptive.control.swing_up.energy_pump import SPEED_SHARE
 from pch_adaptive.control.swing_up.pendulum import Pendulum, PendulumForm
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.limits import Limits
@@ -18,7 +19,6 @@ SMALL_LEAN = 0.04  # rad, which is always allowed if the motor can hold it
 MAX_LEAN = 0.3  # rad
 HOMING_SPEED_SHARE = 0.5  # of the wheel's top speed
 COASTING_SHARE = 0.35  # of the law's k_d / k_p is how long a caught wheel is left to run out
-SPEED_SHARE = 0.9  # of the velocity limit
 SPEED_LAGS = 3.0  # of the loop, in which the wheel may close in on that speed
 _NUDGE = 1e-3
 

@@ -12,7 +12,7 @@ from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.monitor.torque.hypotheses import DECISIVE, Finding, Kind
 from pch_adaptive.monitor.torque.window import Window
 
-WEIGHING_STEPS = (15, 40, 100)  # into the window
+GRAVITY_TEST_STEPS = (15, 40, 100)  # into the window
 MIN_MISFIT = 0.1  # in those scales
 
 

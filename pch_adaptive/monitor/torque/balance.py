@@ -12,14 +12,15 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import MOMENTUM_COLUMN, Y_COLUMN
-from pch_adaptive.estimation.array_solver import ArmFit
-from pch_adaptive.estimation.gram import ColdFit
+from pch_adaptive.estimation.solver import BoundedSolver
 from pch_adaptive.measurement.velocity_filter import halfway_state
 from pch_adaptive.monitor.decimation import Stride
 
 FILTER_SHARE_PER_STRIDE = 0.5  # of two first-order lags in series
 MAX_WINDOW_TIME_CONSTANTS = 8  # a longer window gets a slower filter, which leaves less noise
-MODEL_ERROR_SHARE = 0.005  # no explanation counts as closer than this share of the largest term
+MIN_MISFIT_SHARE = (
+    0.005  # of the largest term: the error of taking velocities from decimated positions
+)
 PRIOR_SHARE = 0.1  # of the noise: what it costs to move an unknown across its bounds
 GRAVITY_SAMPLES = 6  # steps of a window give the size of the weight
 
@@ -80,7 +81,7 @@ class Balance:
 
     Args:
         config: The controller's.
-        fit: For its unknowns.
+        solver: For its unknowns.
         steps: The window.
         motor: Its index. The other motors are taken to do what the `Drive` says.
         values: The present estimate, from which each fit starts.
@@ -90,7 +91,7 @@ class Balance:
     def __init__(
         self,
         config: ControllerConfig,
-        fit: ColdFit | ArmFit,
+        solver: BoundedSolver,
         steps: Sequence[Step],
         motor: int,
         values: Vector,
@@ -98,7 +99,7 @@ class Balance:
     ) -> None:
         self._dynamics = dynamics = config.dynamics
         self._regressor = dynamics.regressor(config.estimator.unknown)
-        self._fit = fit
+        self._solver = solver
         self._bounds = config.estimator.bounds_of_unknowns
         self._steps = steps
         self._values = list(values)
@@ -124,7 +125,7 @@ class Balance:
         self._y_and_A = (self._filter @ y_and_A).reshape(-1, 1 + self._regressor.terms)
         factors = self._factors(values)
         largest = _rms(abs(self._y_and_A * factors).max(axis=1))
-        least_error = max(self._noise(factors, own_impulse / self._dt), MODEL_ERROR_SHARE * largest)
+        least_error = max(self._noise(factors, own_impulse / self._dt), MIN_MISFIT_SHARE * largest)
         self._prior_stiffness = len(self._y_and_A) * (PRIOR_SHARE * least_error) ** 2 + 1e-300
 
     def from_samples(self, time: Array, torque: Array) -> Array:
@@ -181,7 +182,7 @@ class Balance:
             size = max(_rms(terms), self._gravity_size(values)) + 1e-150
             whole_torque = torque if free_part is None else torque + amount * free_part
             least_error = max(self._noise(factors, whole_torque), self._unmodelled)
-            floor = max(least_error / size, MODEL_ERROR_SHARE)
+            floor = max(least_error / size, MIN_MISFIT_SHARE)
             return Explanation(
                 max(_rms(table @ factors) / size, floor), floor, size, values, amount
             )
@@ -190,8 +191,9 @@ class Balance:
             return with_theta(values)
         # Least squares prefers a light model, so the estimate as it stands may be the better.
         candidates = [self._values, self.best_values(table)]
-        if free_part is not None and self._regressor.terms:  # a light start is then a trap
-            candidates.append(self._fit.solve_table(table, self._middle(), self._prior_stiffness))
+        if free_part is not None and self._regressor.terms:
+            # Also start from the middle of the bounds, to avoid the local minimum at low mass.
+            candidates.append(self._solver.solve_rows(table, self._middle(), self._prior_stiffness))
         return min(map(with_theta, candidates), key=lambda explanation: explanation.misfit)
 
     def table(self, torque: Array) -> Array:
@@ -204,7 +206,7 @@ class Balance:
         """Return the estimate's `values`, with the θ of least squares on these rows."""
         if not self._regressor.terms:
             return self._values
-        return self._fit.solve_table(table, self._values, self._prior_stiffness)
+        return self._solver.solve_rows(table, self._values, self._prior_stiffness)
 
     def _middle(self) -> Vector:
         """Return `values` with each unknown in the middle of its bounds."""

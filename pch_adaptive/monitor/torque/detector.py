@@ -16,7 +16,7 @@ from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.regressor import A_COLUMNS
 from pch_adaptive.estimation.excitation import FilteredEquation
 from pch_adaptive.monitor.decimation import STRIDE_TIME_CONSTANTS, Stride
-from pch_adaptive.monitor.torque.added_gravity import WEIGHING_STEPS, added_gravity
+from pch_adaptive.monitor.torque.added_gravity import GRAVITY_TEST_STEPS, added_gravity
 from pch_adaptive.monitor.torque.balance import FILTER_SHARE_PER_STRIDE, Step
 from pch_adaptive.monitor.torque.common_gain import common_gain
 from pch_adaptive.monitor.torque.episode import Trouble
@@ -25,10 +25,11 @@ from pch_adaptive.monitor.torque.hypothesis_test import MAX_PIECES, Weighing
 from pch_adaptive.monitor.torque.window import Window
 
 # The balance fails if a residual is beyond all of these.
-MAX_NOISE_DEVIATIONS = 4.0
+MAX_RESIDUAL_STDS = 4.0
 MAX_SHARE_OF_SIGNAL = 0.08
 MAX_SHARE_OF_PEAK_SIGNAL = 0.01  # a slow joint's encoder steps are noise that comes in bursts
-OPENING_STEPS = 60  # count as trouble, since the estimator can hide a fault; an arm's cannot
+OPENING_STEPS = 60  # are tested anyway, since an estimator with no prior can hide a fault
+MAX_SEPARATE_TERMS = 9  # more are summed before the filter, which would take too long for each
 
 
 class TorqueWatch:
@@ -37,8 +38,9 @@ class TorqueWatch:
     def __init__(self, config: ControllerConfig, window: Window) -> None:
         dynamics = config.dynamics
         self._window = window
-        self._is_arm = bool(config.arm)
         self._regressor = dynamics.regressor(config.estimator.unknown)
+        self._is_lumped = self._regressor.terms > MAX_SEPARATE_TERMS
+        self._tests_gravity_jointly = dynamics.ratings is not None  # they give the joints a scale
         stride = STRIDE_TIME_CONSTANTS / config.estimator.bandwidth
         self._bandwidth = FILTER_SHARE_PER_STRIDE / stride
         self._troubles = [Trouble() for _ in dynamics.driven]
@@ -56,7 +58,7 @@ class TorqueWatch:
         self._work: deque[Iterator[list[tuple[int, Finding]]]] = deque()
         self._pieces_per_sample = 0
         self._filters = [
-            FilteredEquation(1 if self._is_arm else self._regressor.terms, self._bandwidth)
+            FilteredEquation(1 if self._is_lumped else self._regressor.terms, self._bandwidth)
             for _ in range(self._regressor.equations)
         ]
         for trouble in self._troubles:
@@ -79,7 +81,8 @@ class TorqueWatch:
         if step is None:
             return []
         failing = self._failing_equations(step, values)
-        is_opening = len(self._window) < OPENING_STEPS and not self._is_arm
+        has_prior = self._regressor.has_prior
+        is_opening = len(self._window) < OPENING_STEPS and not has_prior
         calm = []
         for motor, trouble in enumerate(self._troubles):
             in_doubt = bool(time_scale) or (is_opening and trouble.reference is None)
@@ -88,9 +91,9 @@ class TorqueWatch:
             if not trouble.steps:
                 trouble.note_calm(values, trouble.has_worked or self._stands_out(motor, torque))
                 calm.append(motor)
-            elif trouble.is_time_to_weigh and not (self._is_arm and trouble.calm_steps):
+            elif trouble.is_time_to_weigh and not (has_prior and trouble.calm_steps):
                 self._work.append(self._weigh(motor, list(values), time_scale))
-        if self._is_arm and len(self._window) in WEIGHING_STEPS:
+        if self._tests_gravity_jointly and len(self._window) in GRAVITY_TEST_STEPS:
             self._work.append(self._weigh_gravity(list(values)))
         self._pieces_per_sample = ceil(len(self._work) * MAX_PIECES / stride.samples)
         return calm
@@ -124,7 +127,7 @@ class TorqueWatch:
         if not trouble.steps:  # a finding about another motor has ended it
             return
         for finding in Weighing(self._window, motor, trouble, values).pieces(time_scale):
-            if finding and self._is_arm and finding.kind is Kind.GRAVITY:  # see `added_gravity`
+            if finding and self._tests_gravity_jointly and finding.kind is Kind.GRAVITY:
                 finding = Finding(Kind.UNEXPLAINED)
             if finding is None or not trouble.has_held(finding):
                 yield []
@@ -156,7 +159,7 @@ class TorqueWatch:
 
     def _failing_equations(self, step: Step, values: Vector) -> set[int]:
         rows, phi = step.rows, self._regressor.phi(values)
-        if self._is_arm:  # to filter its many terms one by one would take too long
+        if self._is_lumped:
             rows = [[*row[: A_COLUMNS.start], sum(map(mul, row[A_COLUMNS], phi))] for row in rows]
             phi = [1.0]
         dt = (step.after.end - step.before.start) / 2
@@ -173,7 +176,7 @@ class TorqueWatch:
         """Return an equation's largest squared residual that is no failure."""
         equation = self._filters[place]
         return (
-            MAX_NOISE_DEVIATIONS**2 * equation.variance
+            MAX_RESIDUAL_STDS**2 * equation.variance
             + (MAX_SHARE_OF_SIGNAL * equation.signal) ** 2
             + (MAX_SHARE_OF_PEAK_SIGNAL * self._peak_signals[place]) ** 2
             + (DECISIVE * self._unmodelled[place]) ** 2

@@ -1,11 +1,12 @@
 """What each finding about a motor leads to: a stop, a warning or a correction, and its message."""
 
+from collections.abc import Callable
 from math import inf
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive, Motor
 from pch_adaptive.core.alarms import Alarms
-from pch_adaptive.loop.learning import Learner
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.monitor.stall import DRIVE_MEND
 from pch_adaptive.monitor.torque.hypotheses import MIN_GAIN_ERROR, MIN_GRAVITY_SHARE, Finding, Kind
 from pch_adaptive.monitor.torque.window import Window
@@ -14,21 +15,21 @@ MAX_GAIN = 8.0  # a stronger motor is stopped, since it can pass effort_limit th
 
 
 class Responses:
-    """Responds to the findings of one activation."""
+    """Responds to the findings of one activation. `relearn` restarts the estimator from a θ."""
 
     def __init__(
         self,
         config: ControllerConfig,
         alarms: Alarms,
         drive: Drive,
-        learner: Learner,
+        relearn: Callable[[Vector], None],
         window: Window,
     ) -> None:
         self._config = config
         self._names = config.driven_joints
         self._alarms = alarms
         self._drive = drive
-        self._learner = learner
+        self._relearn = relearn
         self._window = window
         self._powerless: set[int] = set()  # the motors whose torque is absent or reversed
         self._open_loop = False
@@ -46,7 +47,7 @@ class Responses:
         self._powerless.discard(motor)
         self._alarms.withdraw(("torque", motor))
 
-    def respond(self, motor: int, finding: Finding, may_be_replay: bool) -> bool:
+    def respond(self, motor: int, finding: Finding, may_be_replay: bool, is_adapting: bool) -> bool:
         """Act on a finding. Return whether what the controller believes was corrected."""
         kind = finding.kind
         if kind is Kind.AS_REPORTED:
@@ -61,7 +62,7 @@ class Responses:
             self._delayed(motor, finding.amount)
             return True
         elif kind in (Kind.SCALED, Kind.GRAVITY, Kind.CLIPPED):
-            return self._correct(motor, finding)
+            return self._correct(motor, finding, is_adapting)
         return False
 
     def forget_corrections(self) -> None:
@@ -106,7 +107,7 @@ class Responses:
             self._open_loop = True
             self._powerless.clear()
             self.forget_corrections()
-            self._learner.start_over(self._config.values())
+            self._relearn(self._config.values())
         self._alarms.withdraw(("torque", motor))
         self._alarms.warn(
             (Kind.AS_REPORTED, motor),
@@ -114,7 +115,7 @@ class Responses:
             "commands: look for another controller, or for terms that the driver adds",
         )
 
-    def _correct(self, motor: int, finding: Finding) -> bool:
+    def _correct(self, motor: int, finding: Finding, is_adapting: bool) -> bool:
         """Let the `Drive` allow for the fault, so that the estimator sees the true torque."""
         believed = self._drive.motors[motor]
         if finding.kind is Kind.SCALED:
@@ -123,16 +124,16 @@ class Responses:
             found, text = self._gravity(motor, believed, finding.amount)
         else:
             found, text = self._clipped(motor, believed, finding.amount)
-        if self._learner.enabled:
+        if is_adapting:
             self._alarms.withdraw((finding.kind, motor))
         if found.gain > MAX_GAIN:
             self._alarms.stop((finding.kind, motor), text)
         if text:
             self._alarms.warn((finding.kind, motor), text)
-        if not self._learner.enabled:  # then the user wants the controller to stay as it is
+        if not is_adapting:  # then the user wants the controller to stay as it is
             return False
         self._drive.correct(motor, found)
-        self._learner.start_over(finding.values)
+        self._relearn(finding.values)
         return True
 
     def _scaled(self, motor: int, believed: Motor, gain: float) -> tuple[Motor, str]:
@@ -145,7 +146,7 @@ class Responses:
         )
 
     def _gravity(self, motor: int, believed: Motor, share: float) -> tuple[Motor, str]:
-        name = "the arm" if self._config.arm else self._names[motor]
+        name = "the arm" if self._config.urdf else self._names[motor]
         configured = self._drive.configured.gravity_share
         if abs(share - configured) < MIN_GRAVITY_SHARE:
             return believed._replace(gravity_share=configured), ""

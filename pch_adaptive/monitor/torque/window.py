@@ -11,9 +11,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.regressor import ArmRegressor
-from pch_adaptive.estimation.array_solver import ArmFit
-from pch_adaptive.estimation.gram import ColdFit
+from pch_adaptive.estimation.solver import solver_for
 from pch_adaptive.monitor.decimation import Stride
 from pch_adaptive.monitor.torque.balance import Balance, Step, step_between
 from pch_adaptive.monitor.torque.hypotheses import Accounts, Commands
@@ -34,12 +32,7 @@ class Window:
         self._config = config
         self._drive = drive
         regressor = config.dynamics.regressor(config.estimator.unknown)
-        bounds = config.estimator.bounds_of_unknowns
-        self._fit = (
-            ArmFit(regressor, bounds)
-            if isinstance(regressor, ArmRegressor)
-            else ColdFit(regressor, bounds)
-        )
+        self._solver = solver_for(regressor, config.estimator.bounds_of_unknowns)
         self.delay = config.command_delay
         self._steps: deque[Step] = deque(maxlen=LONGEST_WINDOW)
         self._last_stride: Stride | None = None
@@ -94,7 +87,7 @@ class Window:
             steps = [
                 step_between(self._config, s.before, s.after, values, time_scale) for s in steps
             ]
-        balance = Balance(self._config, self._fit, steps, motor, values, time_scale)
+        balance = Balance(self._config, self._solver, steps, motor, values, time_scale)
         commands = self._commands_of(motor, steps, self.delay / time_scale)
         return Accounts(balance, commands, self._drive.motors[motor], reference)
 

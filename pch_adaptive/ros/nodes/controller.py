@@ -25,12 +25,11 @@ from pch_adaptive.loop.controller import Controller, Status
 from pch_adaptive.measurement.joint_collector import JointCollector, Reading
 from pch_adaptive.measurement.validation import TIMEOUT_MEND
 from pch_adaptive.monitor.event_log import EstimateLog, TargetLog
-from pch_adaptive.reference.generator import Guide
 from pch_adaptive.ros.transport.commands import CommandSender
 from pch_adaptive.ros.transport.description import given_to
 from pch_adaptive.ros.transport.other_publishers import CommandRivals, StateRivals
 from pch_adaptive.ros.transport.parameters import declare, entries_of
-from pch_adaptive.ros.transport.polling import Callbacks, Inbox
+from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD, Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import QosOverrides, best_effort
 from pch_adaptive.ros.transport.telemetry import ERROR, OK, WARN, Diagnostics, PlotTopics, RateMeter
 from pch_adaptive.ros.transport.trajectories import Trajectories
@@ -38,7 +37,6 @@ from pch_adaptive.topic_names import STATE_TOPIC
 
 Lifecycle: TypeAlias = Literal["unconfigured", "inactive", "active", "finalized"]
 
-HOUSEKEEPING_PERIOD = 0.02  # s between rounds of the other callbacks
 PLOT_PERIOD = 0.02  # s of stamps between plotted samples
 STATE_QUEUE_DEPTH = 100  # states wait out a stall: at 1 kHz, those of the default state_timeout
 SUCCESS = TransitionCallbackReturn.SUCCESS
@@ -54,16 +52,15 @@ class ControllerNode(LifecycleNode):
         qos_overrides = QosOverrides(self, entries)
         config = self._config = ControllerConfig.parse(given)
         self._uses_sim_time = self.get_parameter("use_sim_time").value  # then arrivals tell nothing
-        self._guide = Guide(config)
-        self._controller = Controller(config, self._guide)
+        self._collector = JointCollector(config.joints)
+        self._trajectories = Trajectories(self, config, self._collector)
+        self._goals = self._trajectories.goals
+        self._controller = Controller(config, self._goals)
         self._controller.stop()
         declare(self, config, self._set_parameters)
 
-        self._sender = CommandSender(self, config)  # first, so that it is known when states come
+        self._sender = CommandSender(self, config)  # early, so that it is known when states come
         self._inbox = Inbox(self, JointState, STATE_TOPIC, best_effort(STATE_QUEUE_DEPTH))
-        self._collector = JointCollector(config.joints)
-        self._trajectories = Trajectories(self, config, self._guide, self._collector)
-        self._dispatcher = self._trajectories.dispatcher
         qos_overrides.check()
         self._command_rivals = CommandRivals(self, self._sender)
         self._state_rivals = StateRivals(self, self._inbox, config.joints)
@@ -133,7 +130,7 @@ class ControllerNode(LifecycleNode):
                 self._sender.send(command)
                 self._sender.cancel_zeros()
                 self._state_deadline = now + self._config.state_timeout
-                self._dispatcher.work()
+                self._goals.validate()
             self._loop_rate.tick(now)
             self._plot(reading.time, stamp)
 
@@ -160,7 +157,7 @@ class ControllerNode(LifecycleNode):
         self._other_callbacks.run_ready()
         self._trajectories.poll()
         if self._lifecycle != "active":
-            self._dispatcher.drop_all(self._lifecycle)
+            self._goals.drop_all(self._lifecycle)
         if self._diagnostics.is_due(now):
             self._report()
 
@@ -207,8 +204,7 @@ class ControllerNode(LifecycleNode):
             has_commanded = self._state_deadline < inf
             if has_commanded or not self._command_rivals.listening:  # else the motor is a rival's
                 self._sender.begin_zeros()
-            self._controller.stop()
-            self._dispatcher.drop_all(f"{lifecycle} ({cause})")
+            self._controller.stop(cause)
         self._lifecycle = lifecycle
         self._why_not_active = (level, cause)
         self._state_deadline = inf
@@ -242,12 +238,11 @@ class ControllerNode(LifecycleNode):
             self._plots.publish_numbers(status, estimate)
             self._plots.publish_state(status, stamp)
             if self._lifecycle == "active":
-                self._dispatcher.watch([*status.position, *status.velocity])
-                self._log_milestones(time, status, estimate)
+                self._log_events(time, status, estimate)
 
-    def _log_milestones(self, time: float, status: Status, estimate: dict[str, float]) -> None:
+    def _log_events(self, time: float, status: Status, estimate: dict[str, float]) -> None:
         lines = [self._estimate_log.update(time, estimate)]
-        if not self._guide.trajectory:  # that has lines of its own
+        if not self._goals.generator.trajectory:  # that has lines of its own
             error = self._config.design.error(status.position, status.target).tolist()
             lines.append(self._target_log.update(time, error))
         for line in filter(None, lines):
@@ -267,9 +262,11 @@ class ControllerNode(LifecycleNode):
             "bandwidth": f"{status.bandwidth:.3g} rad/s" if status.bandwidth else "from gains.*",
             "last fault": self._last_fault or "none",
             "warnings": " | ".join(self._warnings) or "none",
-            "reference": "setpoint" if self._guide.is_led_by_setpoint else "trajectory or hold",
-            "trajectories": self._dispatcher.answered,
-            "trajectory": self._dispatcher.news,
+            "reference": "setpoint"
+            if self._goals.generator.is_led_by_setpoint
+            else "trajectory or hold",
+            "trajectories": self._goals.answered,
+            "trajectory": self._goals.news,
             "dropped states": self._dropped_states,
             **{f"estimate {name}": f"{value:.6g}" for name, value in estimate.items()},
             **{f"deviation {name}": f"{value:.2g}" for name, value in status.deviation.items()},

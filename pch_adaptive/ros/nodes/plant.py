@@ -21,14 +21,13 @@ from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.ros.transport.description import given_to
 from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.planner import message_of
-from pch_adaptive.ros.transport.polling import Callbacks, Inbox
+from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD, Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import OVERRIDABLE, QosOverrides
 from pch_adaptive.ros.transport.telemetry import OK, Diagnostics
 from pch_adaptive.simulation.plant import Plant
 from pch_adaptive.topic_names import COMMAND_TOPIC, STATE_TOPIC, TRAJECTORY_TOPIC
 
 RESEND_PERIOD = 0.02  # s until a state that has not been answered is sent again
-HOUSEKEEPING_PERIOD = 0.02  # s between rounds of the other callbacks
 LOCKSTEP_EPOCH = 10**9  # ns; in ROS, a time of zero means that there is none yet
 
 

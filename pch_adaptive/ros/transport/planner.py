@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from builtin_interfaces.msg import Duration
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from pch_adaptive.reference.request import KINDS
 from pch_adaptive.reference.trajectory import Points
-from pch_adaptive.reference.validation import KINDS
 
 
 def message_of(points: Points, joints: Sequence[str]) -> JointTrajectory:

@@ -18,6 +18,8 @@ from pch_adaptive.ros.transport.qos import OVERRIDABLE
 
 MAX_EXECUTOR_PAUSE = 0.2  # s; only the executor sees QoS events
 
+HOUSEKEEPING_PERIOD = 0.02  # s between rounds of a node's other callbacks
+
 
 class Inbox:
     """A subscription with a wait set of its own."""

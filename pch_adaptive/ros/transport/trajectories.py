@@ -10,9 +10,8 @@ from trajectory_msgs.msg import JointTrajectory
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.joint_collector import JointCollector
-from pch_adaptive.reference.generator import Guide
 from pch_adaptive.reference.goal import Ending, Goal, Outcome
-from pch_adaptive.reference.goal_manager import Dispatcher
+from pch_adaptive.reference.goal_manager import GoalManager
 from pch_adaptive.ros.transport.polling import Inbox
 from pch_adaptive.ros.transport.trajectory_bytes import read_request
 from pch_adaptive.startup import reserve_memory
@@ -23,16 +22,13 @@ class Trajectories:
     """The topic, and the action where `control_msgs` is installed.
 
     Attributes:
-        dispatcher: Takes up what they bring.
+        goals: Takes up what they bring.
     """
 
-    def __init__(
-        self, node: Node, config: ControllerConfig, guide: Guide, collector: JointCollector
-    ) -> None:
+    def __init__(self, node: Node, config: ControllerConfig, collector: JointCollector) -> None:
         self._node = node
-        self._guide = guide
         self._collector = collector
-        self.dispatcher = Dispatcher(config, guide, self._start_time, self._log)
+        self.goals = GoalManager(config, self._time_of)
         # Reliable, because a long trajectory is many packets, and one lost would lose it all.
         self._inbox = Inbox(node, JointTrajectory, f"~/{TRAJECTORY_TOPIC}", QoSProfile(depth=1))
         if config.dynamics.is_fully_actuated:
@@ -41,28 +37,32 @@ class Trajectories:
         if config.dynamics.is_fully_actuated and find_spec("control_msgs"):
             from pch_adaptive.ros.transport.trajectory_action import TrajectoryAction
 
-            self._action = TrajectoryAction(node, config, self.dispatcher.submit)
+            self._action = TrajectoryAction(node, config, self.goals.submit)
 
     def poll(self) -> None:
-        """Queue a trajectory, if one has come on the topic."""
+        """Log how goals have ended, and queue a trajectory if one has come on the topic."""
+        self._log_outcomes()
         if data := self._inbox.receive(0.0, as_bytes=True):
             try:
-                self.dispatcher.submit(Goal(read_request(data)))
+                self.goals.submit(Goal(read_request(data)))
             except InputError as refusal:
                 self._log(Outcome(Ending.REFUSED, str(refusal)))
 
     def close(self) -> None:
         """End the action's threads."""
+        self._log_outcomes()
         if self._action:
             self._action.close()
 
-    def _start_time(self, stamp: tuple[int, int]) -> float:
-        if not any(stamp):
-            return self._guide.stamp
+    def _time_of(self, stamp: tuple[int, int]) -> float:
         if (time := self._collector.time_of(*stamp)) is not None:
             return time
         from_now = stamp[0] * 10**9 + stamp[1] - self._node.get_clock().now().nanoseconds
-        return self._guide.stamp + 1e-9 * float(from_now)  # the states have no stamps
+        return self.goals.generator.stamp + 1e-9 * float(from_now)  # the states have no stamps
+
+    def _log_outcomes(self) -> None:
+        while self.goals.outcomes:
+            self._log(self.goals.outcomes.popleft())
 
     def _log(self, outcome: Outcome) -> None:
         logger = self._node.get_logger()

@@ -26,7 +26,8 @@ from pch_adaptive.reference.goal import (
     Goal,
     tolerances,
 )
-from pch_adaptive.reference.request import Request, prepared, seconds
+from pch_adaptive.reference.request import Request, seconds
+from pch_adaptive.reference.validation import validated_at_once
 
 FEEDBACK_PERIOD = 0.05  # s
 SWITCH_INTERVAL = 1e-4  # s for which one of these threads can keep the loop waiting
@@ -98,8 +99,7 @@ class TrajectoryAction:
     def _vet(self, message: Any) -> GoalResponse:
         """Reject what is wrong in itself. A rejection carries no reason, so that is logged."""
         try:
-            for _ in prepared(self._goal_of(message).request, self._config, self._config.setpoint):
-                pass
+            validated_at_once(self._goal_of(message).request, self._config)
         except InputError as refusal:
             self._owner.get_logger().warning(f"refused: {refusal}")
             return GoalResponse.REJECT

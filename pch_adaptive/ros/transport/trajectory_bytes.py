@@ -11,8 +11,7 @@ import numpy as np
 
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.errors import InputError
-from pch_adaptive.reference.request import UNEQUAL_POINTS, Request
-from pch_adaptive.reference.validation import KINDS
+from pch_adaptive.reference.request import KINDS, UNEQUAL_POINTS, Request
 
 _HEADER_BYTES = 4  # they give the byte order, and do not count for alignment
 _ARRAYS = (*KINDS, "efforts")

@@ -1,0 +1,79 @@
+"""The rules that tie one of `pch_controller`'s parameters to another."""
+
+from typing import TYPE_CHECKING
+
+from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.errors import InputError
+from pch_adaptive.symbolic.conditions import design_conditions
+from pch_adaptive.symbolic.dynamics import formulas_of
+
+if TYPE_CHECKING:
+    from pch_adaptive.config.controller import ControllerConfig
+
+
+def require_consistent(config: "ControllerConfig") -> None:
+    """Raise `InputError` for the first rule that is broken."""
+    _check_bounds(config)
+    _check_position_limits(config)
+    _check_design_conditions(config)
+    _check_setpoint(config)
+    if isinstance(config.system, Dynamics):
+        config.system.require_inertia(config.setpoint, config.values())
+        require_payload_link(config, config.estimator.unknown)
+    if config.tuning.auto:
+        config.design.require_tuning_rule(config.system_name)
+    if config.swing_up.enabled:
+        config.design.require_swing_up(config.system_name, config.values_at_corners())
+
+
+def require_payload_link(config: "ControllerConfig", unknown: tuple[str, ...]) -> None:
+    """Refuse a load, known or among these unknowns, if it could be on either of two arms."""
+    ends = tool.candidates if (tool := config.dynamics.tool) else ()
+    is_unknown = any(name.startswith("payload_") for name in unknown)
+    if ends and (is_unknown or config.model["payload_mass"]):
+        raise InputError(
+            f"urdf.payload_link: not set, and the joints end in {' and '.join(ends)}; "
+            "name the link that carries the load"
+        )
+
+
+def _check_bounds(config: "ControllerConfig") -> None:
+    for name in config.estimator.unknown:
+        key = f"estimator.bounds.{name}"
+        low, high = config.estimator.bounds[name]
+        if low >= high:
+            raise InputError(f"{key}: [{low:g}, {high:g}] is empty; give [low, high]")
+        if not low <= config.model[name] <= high:
+            raise InputError(
+                f"model.{name}: the guess {config.model[name]:g} is outside {key} "
+                f"[{low:g}, {high:g}]; move the guess or widen the bounds"
+            )
+
+
+def _check_position_limits(config: "ControllerConfig") -> None:
+    for low, high in zip(config.position_limit.low, config.position_limit.high, strict=True):
+        if low >= high:
+            raise InputError(f"position_limit.low: {low:g} must be below the high limit {high:g}")
+
+
+def _check_design_conditions(config: "ControllerConfig") -> None:
+    formulas = formulas_of(config.system)
+    values = config.values()
+    names = config.system.layout.names
+    for condition in design_conditions(formulas) if formulas else ():
+        if not condition.holds(values):
+            key = "gains" if names[condition.indices[0]] in config.gains else "setpoint"
+            now = ", ".join(f"{names[i]} = {values[i]:g}" for i in condition.indices)
+            raise InputError(
+                f"{key}: {condition.name} needs {condition.text}, but {now}; "
+                "choose values that meet it"
+            )
+
+
+def _check_setpoint(config: "ControllerConfig") -> None:
+    limits = zip(config.position_limit.low, config.position_limit.high, strict=True)
+    for target, (low, high) in zip(config.setpoint, limits, strict=False):
+        if not low <= target <= high:
+            raise InputError(
+                f"setpoint: {target:g} is outside position_limit [{low:g}, {high:g}]; move it"
+            )

@@ -1,0 +1,109 @@
+"""The small groups of `pch_controller`'s parameters, each under the prefix of its keys."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+
+from pch_adaptive.config.fields import (
+    declared_by,
+    per_joint,
+    per_motor,
+    single,
+)
+from pch_adaptive.config.setting import (
+    NONNEGATIVE,
+    NONZERO,
+    NUMBER,
+    SIGN,
+    Setting,
+)
+from pch_adaptive.systems import AnySystem
+
+COMMAND_TYPES = ("float64_multi_array", "float64", "joint_state")
+
+
+def _driver_model(key: str, system: AnySystem) -> dict[str, Setting]:
+    """A driver has a model of its own, which stays as it is when a fit changes model.*."""
+    text = "As the driver has it; by default as in model.*"
+    return {
+        each.name: Setting(f"{key}.{each.name}", each.default, text, each.unit)
+        for each in system.layout.model
+        if each.name not in system.layout.weightless
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuningSettings:
+    """`tuning.*`"""
+
+    auto: bool = single(False, "Derive the gains from the estimate, and leave gains.* unused")
+    bandwidth: float = single(
+        0.0,
+        "Of the closed loop under tuning.auto; 0 lets it choose",
+        "rad/s",
+        NONNEGATIVE,
+        live=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwingUpSettings:
+    """`swing_up.*`"""
+
+    enabled: bool = single(False, "Pump energy while the target is out of the motor's direct reach")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrajectorySettings:
+    """`trajectory.*`"""
+
+    allow_partial: bool = single(False, "Take a trajectory for some joints, and hold the others")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PositionLimit:
+    """`position_limit.*`"""
+
+    low: tuple[float, ...] = per_joint(-inf, "Trip below this", "rad", NUMBER)
+    high: tuple[float, ...] = per_joint(inf, "Trip above this", "rad", NUMBER)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandSettings:
+    """`command.*`"""
+
+    type: str = single(COMMAND_TYPES[0], "Message type of effort_command", choices=COMMAND_TYPES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationSettings:
+    """`calibration.*`"""
+
+    offset: tuple[float, ...] = per_joint(0.0, "What each encoder reads at the model's zero", "rad")
+    direction: tuple[float, ...] = per_joint(
+        1.0, "-1 where encoder and motor turn against the model", rule=SIGN
+    )
+    effort_scale: tuple[float, ...] = per_motor(
+        1.0,
+        "Driver units for one N·m, applied after effort_limit; negative for a reversed motor",
+        rule=NONZERO,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DriverSettings:
+    """`driver.*`"""
+
+    adds_gravity: bool = single(
+        False, "The driver adds the weight of model.* to each command, so send only the difference"
+    )
+    model: Mapping[str, float] = declared_by(_driver_model)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SupervisionSettings:
+    """`supervision.*`"""
+
+    action: str = single(
+        "stop", "What a dangerous finding does; warn is for open-loop use", choices=("stop", "warn")
+    )

@@ -1,0 +1,82 @@
+"""The interface of a rule for β, the gain in θ ← θ + β (y - A φ(θ))."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.regressor import Regressor
+from pch_adaptive.estimation.detrending import Detrender
+
+
+class Problem(NamedTuple):
+    """What a rule is built from.
+
+    Attributes:
+        regressor: The equations.
+        bounds: (low, high) for each unknown.
+        bandwidth: Of the filter on y and A, in rad/s.
+        memory: The time constant of forgetting, in seconds of learning.
+    """
+
+    regressor: Regressor
+    bounds: Sequence[tuple[float, float]]
+    bandwidth: float
+    memory: float
+
+
+class Rule(ABC):
+    """Turns each step of the state into a correction of θ.
+
+    Attributes:
+        averages: Whether it corrects by the means of several samples, and ignores each `before`.
+        sums: Whether a correction rests on many samples, and not on the latest alone.
+    """
+
+    averages = False
+    sums = False
+
+    @property
+    def deviations(self) -> Vector:
+        """The standard deviation of each unknown, or nothing if the rule does not keep any."""
+        return ()
+
+    @abstractmethod
+    def restart(self) -> None:
+        """Note that the next sample does not follow on from the last."""
+
+    @abstractmethod
+    def correction(
+        self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
+    ) -> Vector | None:
+        """Return β (y - A φ). It is None if the step teaches nothing, and empty if it is stored."""
+
+    @abstractmethod
+    def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector | None:
+        """Return the correction if exactly these rows, free of noise, had been learned from."""
+
+    def ignore_steady_torque(self, ignore: bool) -> None:  # noqa: B027
+        """Learn only from what changes, or from everything again, if the rule is able to."""
+
+
+class SampleRule(Rule):
+    """A rule that takes the regressor's rows at every sample."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._regressor = problem.regressor
+        self._detrender: Detrender | None = None
+
+    def correction(
+        self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
+    ) -> Vector | None:
+        rows = self._regressor.rows(before, after, effort, dt, values)
+        if self._detrender:
+            rows = self._detrender.detrended(rows, dt)
+        return self._correction(rows, dt, values)
+
+    def ignore_steady_torque(self, ignore: bool) -> None:
+        self._detrender = Detrender() if ignore else None
+
+    @abstractmethod
+    def _correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector | None:
+        """Return `correction`, given the rows."""
