@@ -13,7 +13,7 @@ from pch_adaptive.config.controller import ControllerConfig
 
 EXAMPLE = Path(__file__).parents[1] / "config" / "arm.urdf"
 ENCODER_STEP, VELOCITY_NOISE, TIME_STEP = tau / 2**17, 0.005, 0.001
-# As shares of each joint's effort limit:
+# As fractions of each joint's effort limit:
 VISCOUS, COULOMB, ROTOR = 0.012, 0.008, 0.005
 ROLL = """<joint name="arm_roll" type="revolute">
     <parent link="upper_arm"/><child link="elbow_housing"/>
@@ -34,7 +34,7 @@ class Arm:
     home: tuple = (0.0, 0.3, 1.0, 0.0, 0.8, 0.0)
     load: float = 1.5
     centre: tuple = (0.02, -0.01, 0.06)
-    mass_error: float = 0.0  # each link is this share heavier or lighter than the URDF says
+    mass_error: float = 0.0  # each link is this fraction heavier or lighter than the URDF says
     sticks: bool = False  # Coulomb friction that holds a joint still
     adds_gravity: bool = False
     rate: float = 500.0
@@ -48,15 +48,15 @@ class Arm:
 
     def parameters(self, told=False):
         """Return the controller's, by dotted key."""
-        shares = {"rotor_inertia": ROTOR}
+        fractions = {"rotor_inertia": ROTOR}
         given = {"estimator.unknown": ["payload", "friction"]}
         if told:
-            shares |= {"viscous_friction": VISCOUS, "coulomb_friction": COULOMB}
+            fractions |= {"viscous_friction": VISCOUS, "coulomb_friction": COULOMB}
             given = {f"model.payload_{axis}": x for axis, x in zip("xyz", self.centre, strict=True)}
             given["model.payload_mass"] = self.load
-        for kind, share in shares.items():
+        for kind, fraction in fractions.items():
             for joint, limit in zip(self.joints, self.limits, strict=True):
-                given[f"model.{joint}_{kind}"] = share * limit
+                given[f"model.{joint}_{kind}"] = fraction * limit
         return given | {
             "system": "urdf",
             "urdf.file": str(self.urdf),

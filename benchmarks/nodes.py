@@ -91,8 +91,8 @@ def state_message(joints, time, position, velocity):
     return message
 
 
-def drive(arguments, states, rate, patience, trajectory=None):
-    """Start a node, and send it these states. A late answer holds up the next by `patience`.
+def drive(arguments, states, rate, timeout, trajectory=None):
+    """Start a node, and send it these states. A late answer holds up the next by `timeout`.
 
     A `trajectory`, as bytes, is sent after half a second, and again halfway.
     """
@@ -120,7 +120,7 @@ def drive(arguments, states, rate, patience, trajectory=None):
             due = max(due + 1 / rate, perf_counter())
             if count == len(states) // 10:
                 early = process.memory_info().rss / 1e6
-            deadline = due + (0.1 if count == len(states) - 1 else patience)
+            deadline = due + (0.1 if count == len(states) - 1 else timeout)
             while unanswered and inbox.receive(deadline - perf_counter()):
                 trips.append(1e6 * (perf_counter() - unanswered.popleft()))
             sleep(max(0.0, due - perf_counter()))

@@ -26,6 +26,7 @@ CONTROLLERS = {
     "**default**": (Controller, {}),
     "not adaptive": (Controller, {"estimator.enabled": False}),
     "paper's β": (Controller, {"estimator.gain": "normalized"}),
+    "paper's β, filtered": (Controller, {"estimator.gain": "normalized_filtered"}),
     "EKF": (Ekf, {}),
     "**tuning.auto**": (Controller, {"tuning.auto": True}),
     "**with swing_up**": (Controller, {"tuning.auto": True, "swing_up.enabled": True}),
@@ -36,7 +37,9 @@ CONTROLLERS = {
     "PID for the arm": (ArmPid, {}),
     "Slotine-Li for the arm": (ArmSlotineLi, {}),
 }
-EVERYWHERE = tuple(CONTROLLERS)[:6]
+EVERYWHERE = tuple(CONTROLLERS)[:7]
+
+COLOURS = (*(f"C{n}" for n in range(10)), "gold")
 
 
 class Task(NamedTuple):
@@ -182,14 +185,14 @@ def draw(times, path):
     for panel, task in zip(figure.subplots(2, 2, sharey=True).flat, times, strict=True):
         for name, settling in times[task].items():
             style = {
-                "c": f"C{list(CONTROLLERS).index(name.removesuffix(' for the arm')) - 1}",
+                "c": COLOURS[list(CONTROLLERS).index(name.removesuffix(" for the arm")) - 1],
                 "lw": 3.5 if "*" in name else 1.3,
             }
             style |= {"c": "k", "ls": "--", "zorder": 3} if name == KNOWN else {}
             time = np.linspace(0, task.duration - HOLD, 1000)
-            share = 100 * (settling <= time[:, None]).mean(axis=1)
+            fraction = 100 * (settling <= time[:, None]).mean(axis=1)
             (lines[name.strip("*").removesuffix(" for the arm")],) = panel.plot(
-                time, share, **style
+                time, fraction, **style
             )
         panel.set(title=task.title, xlabel="time [s]", ylabel="plants settled [%]")
         panel.grid(alpha=0.3)

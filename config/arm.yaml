@@ -6,7 +6,7 @@
       file: arm.urdf
     autostart: true
     command_delay: 0.004
-    state_timeout: 0.5  # patient with a busy desktop; a motor needs far less
+    state_timeout: 0.5  # long, for a busy desktop; a motor needs far less
     estimator:
       unknown: [payload, friction]
     model: &rotors  # a URDF has no place for these

@@ -8,7 +8,7 @@
     setpoint: [0.0, 0.0]
     effort_limit: [0.12]
     command_delay: 0.005
-    state_timeout: 0.5  # patient with a busy desktop; a motor needs far less
+    state_timeout: 0.5  # long, for a busy desktop; a motor needs far less
     motor:
       no_load_speed: [500.0]
       stall_effort: [0.25]

@@ -7,7 +7,7 @@
     setpoint: [0.0, 0.0]
     effort_limit: [40.0]
     command_delay: 0.0
-    state_timeout: 0.5  # patient with a busy desktop; a motor needs far less
+    state_timeout: 0.5  # long, for a busy desktop; a motor needs far less
     model:
       mass: 1.0
       length: 1.0

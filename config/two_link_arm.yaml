@@ -7,7 +7,7 @@
     setpoint: [1.2, 0.8]
     effort_limit: [40.0, 20.0]
     command_delay: 0.0
-    state_timeout: 0.5  # patient with a busy desktop; a motor needs far less
+    state_timeout: 0.5  # long, for a busy desktop; a motor needs far less
     model:
       payload_mass: 0.5
       payload_position: 0.25

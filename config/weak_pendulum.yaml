@@ -8,7 +8,7 @@
     setpoint: [3.14159]
     effort_limit: [1.5]
     command_delay: 0.005
-    state_timeout: 0.5  # patient with a busy desktop; a motor needs far less
+    state_timeout: 0.5  # long, for a busy desktop; a motor needs far less
     velocity_limit: [20.0]
     tuning:
       auto: true

@@ -8,11 +8,11 @@ MAX_CHOICES_SHOWN = 6
 
 
 class InputError(Exception):
-    """A file, setting or system cannot be used. The message names the cause and the mend."""
+    """A file, setting or system cannot be used. The message names the cause and the fix."""
 
 
 def suggest(name: str, choices: Iterable[str], listed_in: str = "") -> str:
-    """Return the mend for a wrong name: the nearest real one, or else all of them.
+    """Return the fix for a wrong name: the nearest real one, or else all of them.
 
     If they are many and are `listed_in` some page, it gives the nearest few and that page.
     """

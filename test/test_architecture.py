@@ -3,6 +3,7 @@
 import ast
 import gc
 import re
+from collections import Counter
 
 import pytest
 from shipped import ROOT
@@ -46,6 +47,27 @@ def test_imports_point_down_the_table_in_the_manual():
 def test_a_large_library_stays_in_its_folders(library, allowed):
     users = {f for f in FOLDERS if any(name.split(".")[0] == library for name in imports(f))}
     assert users == allowed
+
+
+def test_only_the_loader_and_the_writer_of_a_urdf_know_its_class():
+    users = {
+        path.relative_to(PACKAGE).as_posix()
+        for path in PACKAGE.rglob("*.py")
+        if path.parent.name != "urdf" and "UrdfDynamics" in path.read_text()
+    }
+    assert users == {"config/system.py", "identification/calibration_files.py"}
+
+
+def test_each_tuned_constant_has_one_home():
+    names = Counter(
+        node.targets[0].id
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.Assign)
+        and isinstance(node.targets[0], ast.Name)
+        and type(getattr(node.value, "value", None)) in (int, float)
+    )
+    assert not [name for name, count in names.items() if count > 1]
 
 
 def test_no_object_reads_the_private_fields_of_another():

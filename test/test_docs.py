@@ -138,13 +138,13 @@ def test_the_guides_system(tmp_path, request, command):
         request.getfixturevalue("domain")
     (tmp_path / "boom.py").write_text(block("own-system", "python"))
     (tmp_path / "boom.yaml").write_text(block("own-system", "yaml"))
-    patient = (
+    long_timeout = (
         ["--plant=lockstep:=true", "-pstate_timeout:=5", "--duration=4"]
         if command == "demo"
         else []
     )
     done = subprocess.run(
-        [sys.executable, "-m", "pch_adaptive", command, "boom.yaml", *patient],
+        [sys.executable, "-m", "pch_adaptive", command, "boom.yaml", *long_timeout],
         cwd=tmp_path,
         env=os.environ | {"PYTHONPATH": f"{tmp_path}:{ROOT}:{os.environ.get('PYTHONPATH', '')}"},
         capture_output=True,
@@ -207,7 +207,7 @@ def test_the_makers_configs_hold_an_arm_whose_driver_adds_gravity(name):
     assert (command, ours.warnings) == (pytest.approx([0.0] * len(joints), abs=1e-3), ())
 
 
-def test_the_rehearsals_say_what_the_manual_lists(cli, tmp_path):
+def test_the_simulated_faults_say_what_the_manual_lists(cli, tmp_path):
     said = []
     for line in block("supervision", "sh").splitlines():
         status, _, err = cli(*line.split()[1:], "--duration=2", "--out", tmp_path)

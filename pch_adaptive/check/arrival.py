@@ -49,10 +49,10 @@ def _along_straight_line(design: Design, start: Vector, values: Vector) -> Verdi
         abs(way) * most for way, most in zip(driven_travel, strength, strict=True) if way
     )
     creep = (TRAVEL_SPEED * np.sign(travel)).tolist()
-    shares = (np.arange(LINE_POINTS) + 0.5) / LINE_POINTS
+    fractions = (np.arange(LINE_POINTS) + 0.5) / LINE_POINTS
     load = [
         travel @ np.add(dynamics.gravity(pose, values), dynamics.friction(pose + creep, values))
-        for pose in (start + np.outer(shares, travel)).tolist()
+        for pose in (start + np.outer(fractions, travel)).tolist()
     ]
     needed = float(np.max(np.cumsum(load) / np.arange(1, LINE_POINTS + 1)) / available)
     finding = f"it takes {max(needed, 0.0):.0%} of their torque"
@@ -64,13 +64,13 @@ def _along_straight_line(design: Design, start: Vector, values: Vector) -> Verdi
 
 
 def _wheel(design: Design, form: PendulumForm, start: Vector, values: Vector) -> Verdict:
-    """The balancing law does not gather speed, so the motor has to hold the weight all the way."""
+    """The balancing law does not gather speed, so the motor has to overcome gravity all the way."""
     pendulum = form.pendulum(values)
-    share = design.limits.strength(0) / pendulum.weight
-    if share >= 1.0:
+    fraction = design.limits.strength(0) / pendulum.gravity_torque
+    if fraction >= 1.0:
         return Verdict(CONDITION, True, "the motor holds the pendulum at any angle")
-    finding = f"the motor holds the pendulum within {degrees(asin(share)):.1f}° of upright"
-    if abs(remainder(start[form.pivot] - pendulum.top, tau)) < asin(share):
+    finding = f"the motor holds the pendulum within {degrees(asin(fraction)):.1f}° of upright"
+    if abs(remainder(start[form.pivot] - pendulum.top, tau)) < asin(fraction):
         return Verdict(CONDITION, True, finding)
-    mend = "set swing_up.enabled to true, or start there and say so in the plant's initial.position"
-    return Verdict(CONDITION, False, f"{finding}; {mend}")
+    fix = "set swing_up.enabled to true, or start there and say so in the plant's initial.position"
+    return Verdict(CONDITION, False, f"{finding}; {fix}")

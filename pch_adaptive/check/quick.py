@@ -44,8 +44,8 @@ def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
     if loop.spectral_radius(0.0) < 1.0 + POLE_ROUNDING:
         return ""
     rate = f" at {1 / period:.0f} Hz" if period else ""
-    mend = "change tuning.bandwidth" if config.tuning.auto else "change them"
-    return f"the gains are unstable at the setpoint{rate}: {mend}, and run pch-adaptive check"
+    fix = "change tuning.bandwidth" if config.tuning.auto else "change them"
+    return f"the gains are unstable at the setpoint{rate}: {fix}, and run pch-adaptive check"
 
 
 def _too_weak(config: ControllerConfig, values: Vector) -> str:

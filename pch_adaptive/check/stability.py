@@ -51,7 +51,7 @@ def _holds_setpoint(sampler: Sampler) -> Verdict:
 
 
 def _loop(sampler: Sampler, truth: Vector, period: float, error: float) -> SampledLoop:
-    """Return the loop with the estimate frozen this share off."""
+    """Return the loop with the estimate frozen this fraction off."""
     estimate = sampler.with_unknowns([truth[index] * (1 + error) for index in sampler.indices])
     linear = linearise(sampler.config, truth, estimate, period)
     return SampledLoop(linear, period, sampler.config.command_delay)

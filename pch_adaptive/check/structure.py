@@ -16,7 +16,7 @@ from pch_adaptive.core.algebra import Matrix, gradient, inverse, is_short, jacob
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.core.kernels import compile_kernel
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.progress_log import Narrator
+from pch_adaptive.core.progress_log import ProgressLog
 from pch_adaptive.core.system import System
 
 ROUNDING = 1e-9  # relative to the terms that should cancel
@@ -25,14 +25,14 @@ MAX_NODES_TO_SIMPLIFY = 800  # beyond that, SymPy can take minutes
 
 def verdicts(system: System, sampler: Sampler) -> Iterator[Verdict]:
     """Judge J, R, (2.8), the minimum of H_d and the system's own conditions."""
-    narrator = Narrator()
+    progress = ProgressLog()
     for subject, judge in (
         ("J and J_d", _skew),
         ("R and R_d", _semidefinite),
         ("the matching condition", _matching),
         ("the minimum of H_d", _minimum),
     ):
-        with narrator.step(f"deriving the verdict on {subject}"):
+        with progress.step(f"deriving the verdict on {subject}"):
             verdict = judge(system, sampler)
         yield verdict
     for name in system.conditions:
@@ -73,11 +73,11 @@ def _vanishes(
     system: System, sampler: Sampler, condition: str, residual: Matrix, terms: Matrix
 ) -> Verdict:
     """Judge that `residual` is zero, to the rounding of `terms`."""
-    share, size, where = max(
+    fraction, size, where = max(
         (abs(found).max() / (abs(scale).max() or 1.0), abs(found).max(), where)
         for where, (found, scale) in _evaluate(system, sampler, residual, terms)
     )
-    passed = bool(share <= ROUNDING)
+    passed = bool(fraction <= ROUNDING)
     proved = passed and is_short(residual, MAX_NODES_TO_SIMPLIFY) and not any(sp.simplify(residual))
     finding = f"largest residual {0 if proved else size:.3g}"
     return Verdict(condition, passed, finding, where, proved)

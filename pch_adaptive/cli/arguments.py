@@ -91,7 +91,7 @@ def _excite(command: ArgumentParser) -> None:
         "--speed",
         type=_positive,
         default=0.5,
-        metavar="SHARE",
+        metavar="FRACTION",
         help="of the speed limits (default: 0.5)",
     )
     add("--duration", type=_positive, default=20.0, metavar="SECONDS", help="(default: 20)")

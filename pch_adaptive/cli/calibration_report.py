@@ -9,14 +9,14 @@ from pch_adaptive.cli.identify_report import JSON_FORMAT
 from pch_adaptive.cli.output import print_table, time_axes
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.identification.calibration import Calibration
-from pch_adaptive.identification.findings import MAX_UNEXPLAINED_SHARE
+from pch_adaptive.identification.findings import MAX_UNEXPLAINED_FRACTION
 from pch_adaptive.logs.recording import Recording
 
 NOT_REVEALED = "not revealed"
 
 
 def warnings_of(fit: Calibration, config: ControllerConfig) -> list[str]:
-    """Return the reasons to doubt the fit."""
+    """Return the warnings about the fit."""
     warnings = []
     if missed := [name for name in fit.undetermined if name not in _of_links(config)]:
         warnings.append(
@@ -26,11 +26,11 @@ def warnings_of(fit: Calibration, config: ControllerConfig) -> list[str]:
     if soft := _joints_of_unsure_inertia(fit, config):
         warnings.append(
             f"the rotor inertia of {', '.join(soft)} is too unsure to tune by, so the gains may be "
-            "soft there; record brisker motion, or state it from the data sheet"
+            "soft there; record faster motion, or state it from the data sheet"
         )
-    if (share := _unexplained_share(fit)) > MAX_UNEXPLAINED_SHARE:
+    if (fraction := _unexplained_share(fit)) > MAX_UNEXPLAINED_FRACTION:
         warnings.append(
-            f"the model leaves {share:.0%} of the torque unexplained; check the units, the zero "
+            f"the model leaves {fraction:.0%} of the torque unexplained; check the units, the zero "
             "and sign of each joint, and the parameters that were not fitted"
         )
     return warnings

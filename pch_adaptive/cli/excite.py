@@ -67,7 +67,7 @@ def _room(options: Namespace, config: ControllerConfig) -> Room:
         listed = listed * len(distance) if len(listed) == 1 else listed
         distance = Setting("--range", tuple(distance), rule=POSITIVE).parse(listed)
     if options.speed > 1.0:
-        raise InputError(f"--speed: {options.speed:g} is a share of the limit, so at most 1")
+        raise InputError(f"--speed: {options.speed:g} is a fraction of the limit, so at most 1")
     if not DURATIONS[0] <= options.duration <= DURATIONS[1]:
         raise InputError("--duration: give {:g} to {:g} seconds".format(*DURATIONS))
     return Room(_start(options, config), distance, options.speed, options.duration)
@@ -102,12 +102,12 @@ def _draw(points: Points, config: ControllerConfig, title: str) -> Any:
 
 
 def _publish(points: Points, config: ControllerConfig, namespace: str | None) -> int:
-    from pch_adaptive.ros.remote.client import Errand, NotDone
+    from pch_adaptive.ros.remote.client import Client, ClientError
 
     try:
-        with closing(Errand(namespace)) as errand:
-            name = errand.send_trajectory(points, config.joints)
-    except NotDone as reason:
+        with closing(Client(namespace)) as client:
+            name = client.send_trajectory(points, config.joints)
+    except ClientError as reason:
         print(f"pch-adaptive: nothing moves: {reason}", file=sys.stderr)
         return 1
     print(f"{name} is following it, for {points.times[-1]:g} s")

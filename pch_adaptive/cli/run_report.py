@@ -87,7 +87,7 @@ def _draw(run: Run, scenario: Scenario, title: str) -> Any:
     labels = ["angle [rad]", "torque [N·m]"]
     labels += [config.system.layout.label(name, "\n") for name in unknown]
     figure, (angles, torques, *estimates) = time_axes(title, labels)
-    form = config.design.piloted_form
+    form = config.design.switched_form
     for j, joint in enumerate(config.joints):
         if form and j == form.wheel:  # its hundreds of turns would flatten the pendulum's line
             continue

@@ -13,14 +13,14 @@ def run(options: Namespace) -> int:
     if options.file.exists() and not options.force:
         raise InputError(f"{options.file} exists; choose another name, or pass --force")
     require_ros()
-    from pch_adaptive.ros.remote.client import Errand, NotDone
+    from pch_adaptive.ros.remote.client import Client, ClientError
     from pch_adaptive.ros.remote.saving import save
 
     try:
-        with closing(Errand(options.namespace)) as errand:
-            controller = errand.controller()
-            save(controller, errand.plant(), options.file)
-    except NotDone as reason:
+        with closing(Client(options.namespace)) as client:
+            controller = client.controller()
+            save(controller, client.plant(), options.file)
+    except ClientError as reason:
         print(f"pch-adaptive: {reason}", file=sys.stderr)
         return 1
     print(f"wrote {options.file} from {controller.name}")

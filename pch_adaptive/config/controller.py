@@ -106,7 +106,7 @@ class ControllerConfig(NodeConfig):
         return {f"driver.model.{name}": self.driver.model[name] for name in kept}
 
     def driver_values(self) -> list[float]:
-        """Return `values` for the model whose weight the driver adds."""
+        """Return `values` for the model whose gravity torque the driver adds."""
         return self.system.layout.values({**self.model, **self.driver.model}, setpoint=None)
 
     @cached_property

@@ -95,7 +95,8 @@ class DriverSettings:
     """`driver.*`"""
 
     adds_gravity: bool = single(
-        False, "The driver adds the weight of model.* to each command, so send only the difference"
+        False,
+        "The driver compensates the gravity of model.*, so send only the difference",
     )
     model: Mapping[str, float] = declared_by(_driver_model)
 

@@ -27,8 +27,8 @@ from pch_adaptive.systems import AnySystem
 DEFAULT_BOUNDS_FACTOR = 4  # to either side of the guess
 LOAD_MEMORY = 10.0  # s; it can be long where a change detector finds each grasp by itself
 # An estimate counts as known once its standard deviation is below either of these.
-KNOWN_SHARE = 0.1  # of its value
-KNOWN_SHARE_OF_BOUNDS = 0.005
+KNOWN_FRACTION = 0.1  # of its value
+KNOWN_FRACTION_OF_BOUNDS = 0.005
 
 
 def _unknown(key: str, system: AnySystem) -> Setting:
@@ -80,8 +80,8 @@ class EstimatorSettings:
         return [
             name
             for name, (low, high) in zip(self.unknown, self.bounds_of_unknowns, strict=True)
-            if deviation[name] < KNOWN_SHARE * abs(estimate[name])
-            or deviation[name] < KNOWN_SHARE_OF_BOUNDS * (high - low)
+            if deviation[name] < KNOWN_FRACTION * abs(estimate[name])
+            or deviation[name] < KNOWN_FRACTION_OF_BOUNDS * (high - low)
         ]
 
     def new_estimator(self, regressor: Regressor) -> Estimator:

@@ -166,8 +166,8 @@ class NodeConfig:
 def _parse_each(settings: Mapping[str, Setting], given: Mapping[str, Any]) -> dict[str, Any]:
     for key in given:
         if key not in settings:
-            mend = suggest(key, _related(key, settings), listed_in="docs/reference.md")
-            raise InputError(f"{key}: no such parameter; {mend}")
+            fix = suggest(key, _related(key, settings), listed_in="docs/reference.md")
+            raise InputError(f"{key}: no such parameter; {fix}")
     return {key: settings[key].parse(value) for key, value in given.items()}
 
 

@@ -55,7 +55,7 @@ class PlantDriverSettings:
     """`driver.*`"""
 
     adds_gravity: bool = single(
-        False, "Add the weight of driver.model.* to each command", live=True
+        False, "Add the gravity torque of driver.model.* to each command", live=True
     )
     model: Mapping[str, float] = per_parameter(lambda system: system.layout.model, live=False)
     reports_effort: bool = single(False, "Fill in the effort of the joint states", live=True)
@@ -63,7 +63,7 @@ class PlantDriverSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class FaultSettings:
-    """`fault.*`: what real drivers get wrong, to rehearse it. The defaults are a healthy rig."""
+    """`fault.*`: what real drivers get wrong, to simulate it. The defaults are a healthy rig."""
 
     time: float = single(0.0, "When the faults below begin", "s", NONNEGATIVE, live=True)
     effort_scale: tuple[float, ...] = per_motor(
@@ -93,7 +93,7 @@ class FaultSettings:
         False, "Send zeros on the command topic, as a second controller would", live=True
     )
     command_drop_probability: float = single(
-        0.0, "Share of commands lost", rule=FRACTION, live=True
+        0.0, "Fraction of commands lost", rule=FRACTION, live=True
     )
 
 
@@ -120,7 +120,7 @@ class PlantConfig(NodeConfig):
     )
     velocity_noise: float = single(0.0, "Standard deviation", "rad/s", NONNEGATIVE, live=True)
     stamp_jitter: float = single(0.0, "Largest error of a stamp", "s", NONNEGATIVE, live=True)
-    drop_probability: float = single(0.0, "Share of states lost", rule=FRACTION, live=True)
+    drop_probability: float = single(0.0, "Fraction of states lost", rule=FRACTION, live=True)
     push: PushSettings
     task: TaskSettings
     driver: PlantDriverSettings

@@ -94,8 +94,8 @@ def own_parameters(
             meant = None if is_a_siblings else _near_miss(entry.key, keys[node])
             if not (meant and entry.is_typed):
                 if meant or entry.is_typed:
-                    mend = f"; did you mean '{meant}'?" if meant else ""
-                    warn(f"{entry.source}: {node} has no {entry.key}, and ignores it{mend}")
+                    fix = f"; did you mean '{meant}'?" if meant else ""
+                    warn(f"{entry.source}: {node} has no {entry.key}, and ignores it{fix}")
                 continue
         if entry.problem:
             raise InputError(entry.problem)

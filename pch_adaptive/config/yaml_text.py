@@ -48,7 +48,7 @@ def read_leaves(text: str, source: str) -> list[Leaf]:
         leaves = list(islice((leaf for root in roots for leaf in walk.leaves(root)), MAX_KEYS))
     except yaml.MarkedYAMLError as error:
         where = f" line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{source}{where}: {error.problem}; {_mend(text)}") from error
+        raise InputError(f"{source}{where}: {error.problem}; {_fix(text)}") from error
     except (yaml.YAMLError, RecursionError) as error:
         raise InputError(f"{source}: not YAML text, or nested without end") from error
     if len(leaves) == MAX_KEYS:
@@ -56,7 +56,7 @@ def read_leaves(text: str, source: str) -> list[Leaf]:
     return leaves
 
 
-def _mend(text: str) -> str:
+def _fix(text: str) -> str:
     """Name a character that cannot be seen and that YAML forbids, if there is one."""
     for number, line in enumerate(text.splitlines(), 1):
         if line.lstrip(" ").startswith("\t"):
@@ -65,7 +65,7 @@ def _mend(text: str) -> str:
             return f"line {number} has a no-break space, so type it again"
         if line.startswith("```"):
             return "delete the lines of ```, which are Markdown"
-    return "mend the YAML there"
+    return "fix the YAML there"
 
 
 class _Walk:
@@ -121,4 +121,4 @@ class _Walk:
         return self._at(node, f"the tag {node.tag} is not allowed")
 
     def _at(self, node: yaml.Node, problem: str) -> str:
-        return f"{self._source} line {node.start_mark.line + 1}: {problem}; mend the YAML there"
+        return f"{self._source} line {node.start_mark.line + 1}: {problem}; fix the YAML there"

@@ -11,12 +11,12 @@ from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
 
 MAX_PHASE_LAG = 0.35  # rad, that the delay and the sampling may cost at the bandwidth
-MAX_NOISE_SHARE = 0.1  # of a motor's torque may be noise, as a standard deviation
+MAX_NOISE_FRACTION = 0.1  # of a motor's torque may be noise, as a standard deviation
 MIN_LINEAR_RANGE = 0.02  # rad or m of error, within which no motor saturates
 # In units of the rate at which the mechanism falls or swings by itself:
-MIN_TIMES_OWN_RATE = 1.5  # a softer spring would not outweigh an error in the weight
+MIN_TIMES_OWN_RATE = 1.5  # a softer spring would not outweigh an error in the gravity torque
 # With an undriven joint, a faster loop only saturates sooner. So the factor goes by the motor's
-# torque over the weight's:
+# torque over the gravity torque:
 BALANCING_STRENGTHS = (0.5, 2.0)
 BALANCING_TIMES_OWN_RATE = (1.2, 2.0)
 _DIFFERENCE_STEP = 1e-4
@@ -46,27 +46,28 @@ def choose_bandwidth(
 ) -> float:
     """Return the bandwidth in rad/s, for the mechanism as `values` have it."""
     inertia = dynamics.inertia(setpoint, values)
-    stiffness = _stiffness_of_weight(dynamics, setpoint, values)
+    stiffness = _gravity_stiffness(dynamics, setpoint, values)
     own_rate = sqrt(abs(np.linalg.eigvals(np.linalg.solve(inertia, stiffness))).max())
     if own_rate and not dynamics.is_fully_actuated:
         weakest = min(map(limits.strength, range(dynamics.inputs))) / abs(stiffness).max()
         factor = float(np.interp(weakest, BALANCING_STRENGTHS, BALANCING_TIMES_OWN_RATE))
         return max(min(factor * own_rate, loop.fastest), own_rate / 2)
-    bearable = loop.ceiling
+    feasible = loop.ceiling
     for motor, joint in enumerate(dynamics.driven):
         strength = limits.strength(motor)
-        bearable = min(bearable, sqrt(strength / (inertia[joint, joint] * MIN_LINEAR_RANGE)))
+        feasible = min(feasible, sqrt(strength / (inertia[joint, joint] * MIN_LINEAR_RANGE)))
         noise = float(np.linalg.norm(inertia[joint] * loop.noise)) if len(loop.noise) else 0.0
-        bearable = min(
-            bearable, MAX_NOISE_SHARE * strength / (2.0 * DAMPING_RATIO * noise) if noise else inf
+        feasible = min(
+            feasible,
+            MAX_NOISE_FRACTION * strength / (2.0 * DAMPING_RATIO * noise) if noise else inf,
         )
-    return min(max(bearable, MIN_TIMES_OWN_RATE * own_rate), loop.fastest)
+    return min(max(feasible, MIN_TIMES_OWN_RATE * own_rate), loop.fastest)
 
 
-def _stiffness_of_weight(dynamics: Dynamics, position: Vector, values: Vector) -> Array:
+def _gravity_stiffness(dynamics: Dynamics, position: Vector, values: Vector) -> Array:
     """Return the Hessian of V. Over the inertia, it gives the rate of a fall or a swing."""
-    weight = dynamics.gravity(position, values)
+    gravity = dynamics.gravity(position, values)
     nudged = position + _DIFFERENCE_STEP * np.eye(len(position))
-    weights = [dynamics.gravity(each, values) for each in nudged.tolist()]
-    stiffness: Array = np.subtract(weights, weight) / _DIFFERENCE_STEP
+    gravities = [dynamics.gravity(each, values) for each in nudged.tolist()]
+    stiffness: Array = np.subtract(gravities, gravity) / _DIFFERENCE_STEP
     return stiffness

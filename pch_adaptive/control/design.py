@@ -12,7 +12,7 @@ from pch_adaptive.control.fully_actuated import FullyActuatedLaw
 from pch_adaptive.control.law import Law, StatedLaw
 from pch_adaptive.control.swing_up.feasibility import swing_up_obstacle
 from pch_adaptive.control.swing_up.pendulum import PendulumForm
-from pch_adaptive.control.swing_up.switching import PendulumPilot
+from pch_adaptive.control.swing_up.switching import SwitchingController
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
@@ -55,8 +55,8 @@ class Design:
         return not self.is_tuned or self.dynamics.tuning_rule is not None
 
     @property
-    def piloted_form(self) -> PendulumForm | None:
-        """That `form`, if a `PendulumPilot` stands between the loop and the law."""
+    def switched_form(self) -> PendulumForm | None:
+        """That `form`, if a `SwitchingController` stands between the loop and the law."""
         may_need_one = self.may_swing or (self.is_tuned and not self.dynamics.is_fully_actuated)
         return self.form if may_need_one else None
 
@@ -80,18 +80,18 @@ class Design:
             law.bandwidth = self.bandwidth(values, period)
         return law
 
-    def new_pilot(self, law: Law) -> PendulumPilot | None:
-        """Return a pilot for this law, if the design has one."""
-        form = self.piloted_form
-        return PendulumPilot(form, self.limits, law, self.may_swing) if form else None
+    def new_switching_controller(self, law: Law) -> SwitchingController | None:
+        """Return a switching controller for this law, if the design has one."""
+        form = self.switched_form
+        return SwitchingController(form, self.limits, law, self.may_swing) if form else None
 
     def error(self, position: Vector | Array, target: Vector | Array) -> Array:
         """Return how far each joint is from its target. The last axis counts the joints.
 
-        A swing-up may end whole turns away, and a pilot's wheel may stop anywhere.
+        A swing-up may end whole turns away, and a reaction wheel may stop anywhere.
         """
         error: Array = np.subtract(position, target)
-        form = self.piloted_form
+        form = self.switched_form
         if form and self.may_swing and self.limits.is_endless(form.pivot):
             error[..., form.pivot] -= tau * np.round(error[..., form.pivot] / tau)
         if form and form.wheel is not None:

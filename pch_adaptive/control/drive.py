@@ -10,13 +10,13 @@ from pch_adaptive.core.limits import Limits, MotorLine
 
 
 class Motor(NamedTuple):
-    """One motor: torque = gain × command + gravity_share × weight, up to the ceiling.
+    """One motor: torque = gain × command + gravity_share × gravity, up to the ceiling.
 
-    The weight is the torque that holds the driver's model against gravity.
+    The gravity torque is the torque that holds the driver's model against gravity.
     """
 
     gain: float = 1.0
-    gravity_share: float = 0.0
+    gravity_fraction: float = 0.0
     ceiling: float = inf
 
 
@@ -35,7 +35,7 @@ class Drive:
         self._driver_model = driver_model
         self._effort_limit = limits.effort
         self._lines = limits.lines if set(limits.lines) != {MotorLine()} else ()
-        self.configured = Motor(gravity_share=float(adds_gravity))
+        self.configured = Motor(gravity_fraction=float(adds_gravity))
         self.restart()
 
     def restart(self) -> None:
@@ -48,12 +48,12 @@ class Drive:
         self.motors[index] = motor
         self._is_ideal = all(each == Motor() for each in self.motors)
 
-    def weight(self, position: Vector) -> list[float]:
+    def gravity(self, position: Vector) -> list[float]:
         """Return, for each motor, the torque that holds the driver's model here."""
         try:
             torque = self._dynamics.gravity(position, self._driver_model)
         except (ArithmeticError, ValueError) as error:
-            raise Fault(f"the model's weight is undefined here: {error}") from error
+            raise Fault(f"the model's gravity torque is undefined here: {error}") from error
         return [torque[joint] for joint in self._dynamics.driven]
 
     def command_for(self, torque: Vector, position: Vector, predicted: Vector) -> Vector:
@@ -68,11 +68,11 @@ class Drive:
         if self._is_ideal:
             return torque
         commands = []
-        for index, weight in enumerate(self.weight(position)):
+        for index, gravity in enumerate(self.gravity(position)):
             motor = self.motors[index]
             limit = self._effort_limit[index] * motor.gain
             commands.append(
-                (clip(torque[index], -limit, limit) - motor.gravity_share * weight) / motor.gain
+                (clip(torque[index], -limit, limit) - motor.gravity_fraction * gravity) / motor.gain
             )
         return commands
 
@@ -81,8 +81,12 @@ class Drive:
         if self._is_ideal:
             return command
         return [
-            clip(motor.gain * sent + motor.gravity_share * weight, -motor.ceiling, motor.ceiling)
-            for motor, sent, weight in zip(self.motors, command, self.weight(position), strict=True)
+            clip(
+                motor.gain * sent + motor.gravity_fraction * gravity, -motor.ceiling, motor.ceiling
+            )
+            for motor, sent, gravity in zip(
+                self.motors, command, self.gravity(position), strict=True
+            )
         ]
 
     def is_clipped(self, torque: Vector) -> bool:

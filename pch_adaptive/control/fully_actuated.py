@@ -16,10 +16,11 @@ from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
 
 DAMPING_RATIO = 0.8  # ζ; it overshoots by 1.5 %, and arrives sooner than critical damping would
-BRAKING_SHARE = 0.8  # of the spare torque is counted on, which leaves room for a model's error
-MIN_SPARE_SHARE = 0.05  # of a motor's torque is counted on even if the weight takes all of it
-CRUISING_SPEED_SHARE = 0.8  # of the velocity limit
-NEAR_SHARE = 0.1  # of its torque; a spring that asks less of every motor needs no softening
+BRAKING_FRACTION = 0.8  # of the spare torque is counted on, which leaves room for a model's error
+# Of a motor's torque is counted on even if the gravity torque takes all of it.
+MIN_SPARE_FRACTION = 0.05
+CRUISING_SPEED_FRACTION = 0.8  # of the velocity limit
+NEAR_FRACTION = 0.1  # of its torque; a spring that asks less of every motor needs no softening
 ON_TRACK = 0.005  # rad or m
 
 
@@ -34,7 +35,7 @@ class FullyActuatedLaw(Law):
         self._strength = np.array(self._strength_list)
         self._zeros = [0.0] * self._joints
         self._effort_rate = np.array(limits.effort_rate)[np.argsort(self._driven)]
-        self._cruising_speed = CRUISING_SPEED_SHARE * np.array(limits.speed)
+        self._cruising_speed = CRUISING_SPEED_FRACTION * np.array(limits.speed)
 
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
         if self._dynamics.ratings and (torque := self._on_track(state, reference, values)):
@@ -70,7 +71,7 @@ class FullyActuatedLaw(Law):
         feedback = 2.0 * DAMPING_RATIO * self.bandwidth * (inertia @ speed_error)
         torque = base + feedback
         if (abs(torque) > self._strength).any():
-            torque = base + self._share_that_fits(base, feedback) * feedback
+            torque = base + self._fraction_that_fits(base, feedback) * feedback
         effort: Vector = torque[self._driven].tolist()
         return effort
 
@@ -100,17 +101,17 @@ class FullyActuatedLaw(Law):
         size = abs(moment)
         if (jerk_time := (size / self._effort_rate).max() ** (1 / 3)) * rate > 1.0:
             rate = 1.0 / jerk_time
-        if (size / self._strength).max() * self.bandwidth**2 < NEAR_SHARE:
+        if (size / self._strength).max() * self.bandwidth**2 < NEAR_FRACTION:
             return rate
         sense = np.sign(moment)
         weight_there = self._dynamics.gravity(reference.position, values)
         help_of_weight = np.minimum(sense * bias, sense * weight_there)
-        spare = np.maximum(self._strength + help_of_weight, MIN_SPARE_SHARE * self._strength)
-        braking = BRAKING_SHARE / (size / spare).max()
+        spare = np.maximum(self._strength + help_of_weight, MIN_SPARE_FRACTION * self._strength)
+        braking = BRAKING_FRACTION / (size / spare).max()
         return min(rate, _braking_curve(braking, linear_rate))
 
-    def _share_that_fits(self, base: Array, feedback: Array) -> float:
-        """Return the share of the feedback that every motor can give, so that it keeps its aim."""
+    def _fraction_that_fits(self, base: Array, feedback: Array) -> float:
+        """Return the fraction of the feedback that every motor can give."""
         if (abs(base) >= self._strength).any():  # then each motor just does what it can
             return 1.0
         room = self._strength - np.sign(feedback) * base

@@ -86,7 +86,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def bias(self, state: Vector, values: Vector) -> Vector:
-        """Return the bias in that equation: the torque of the weight and the Coriolis forces."""
+        """Return the bias in that equation: the gravity torque and the Coriolis torque."""
 
     @abstractmethod
     def friction(self, state: Vector, values: Vector) -> Vector:

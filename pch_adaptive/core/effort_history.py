@@ -6,7 +6,7 @@ from math import inf
 from pch_adaptive.core.arrays import Vector
 
 MAX_COMMANDS = 1000
-_NEGLIGIBLE_SHARE = 1e-6  # of an interval; rounding of the stamps makes such pieces
+_NEGLIGIBLE_FRACTION = 1e-6  # of an interval; rounding of the stamps makes such pieces
 
 
 class EffortHistory:
@@ -35,7 +35,7 @@ class EffortHistory:
 
     def segments(self, start: float, end: float) -> list[tuple[float, Vector]]:
         """Return (duration, effort) for each stretch of constant effort between two times."""
-        negligible = (end - start) * _NEGLIGIBLE_SHARE
+        negligible = (end - start) * _NEGLIGIBLE_FRACTION
         segments = []
         acting = self._commands[0][1]
         for acts_at, effort in self._commands:

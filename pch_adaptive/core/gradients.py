@@ -21,7 +21,7 @@ def exact_gradient(energy: Expr, state: Sequence[Expr], following: Sequence[Expr
     """Return Gonzalez's midpoint gradient between x_k and x_{k+1}, which meets Definition 1.
 
     It is ∇H at the midpoint, plus the multiple of the step that makes (2.2a) hold. That multiple
-    fades out for steps so short that its share of ΔH is below rounding, where it would be 0 / 0.
+    fades out for steps so short that its fraction of ΔH is below rounding, where it would be 0 / 0.
     """
     x = sp.Matrix(state)
     step = sp.Matrix(following) - x

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pch_adaptive.core.arrays import Vector, clip
 
 RATED_SPEED_IF_UNKNOWN = 2.0  # rad/s or m/s, at the slow end of what arms are rated for
-UNMODELLED_SHARE = 0.01  # of a joint's typical effort
+UNMODELLED_FRACTION = 0.01  # of a joint's typical effort
 
 
 class MotorLine(NamedTuple):
@@ -42,7 +42,7 @@ class Ratings(NamedTuple):
     @property
     def friction(self) -> tuple[float, ...]:
         """A torque that each joint's gears may well take, beyond any model of them."""
-        return tuple(UNMODELLED_SHARE * effort for effort in self.typical_effort)
+        return tuple(UNMODELLED_FRACTION * effort for effort in self.typical_effort)
 
     @property
     def rest_pose(self) -> tuple[float, ...]:

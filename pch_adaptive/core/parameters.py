@@ -47,8 +47,8 @@ class ParameterLayout:
     def index(self, name: str) -> int:
         """Return the place in `values` of the physical parameter or gain with this name."""
         if name not in self._places:
-            mend = suggest(name, self._places)
-            raise InputError(f"'{name}' is not a parameter of this system; {mend}")
+            fix = suggest(name, self._places)
+            raise InputError(f"'{name}' is not a parameter of this system; {fix}")
         return self._places[name]
 
     def expanded(self, names: Sequence[str]) -> tuple[str, ...]:

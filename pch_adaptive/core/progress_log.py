@@ -11,7 +11,7 @@ SILENT_SECONDS = 2.0
 _POLL_SECONDS = 0.1
 
 
-class Narrator:
+class ProgressLog:
     """Times the steps of one mechanism's derivation, and names each step after the first 2 s."""
 
     def __init__(self) -> None:

@@ -18,7 +18,7 @@ CAUTION = f"background: #ffe08a; color: {TEXT_COLOUR}; {_BOX}"
 
 
 class Banner(QtWidgets.QLabel):
-    """Every fault and warning of the controller's ends in its mend, so they are shown whole."""
+    """Every fault and warning of the controller's ends in its fix, so they are shown whole."""
 
     def __init__(self, remote: Remote) -> None:
         super().__init__()

@@ -88,9 +88,9 @@ class Plots(pg.GraphicsLayoutWidget):
                 item.setVisible(name == chosen)
         text, is_known = in_words(self._controller, chosen, value)
         text += f" {self._controller.unit(f'model.{chosen}')}"
-        doubt = "" if is_known else ", not yet known"
+        caveat = "" if is_known else ", not yet known"
         truth = "; dashed is true" if self._truth else ""
-        _set_title(self._estimates, f"{escape(chosen)}: <b>{text}</b>{doubt}{truth}")
+        _set_title(self._estimates, f"{escape(chosen)}: <b>{text}</b>{caveat}{truth}")
 
     def _draw(self) -> None:
         time, *columns = np.array(self.rows).T

@@ -1,1 +1,1 @@
-"""The online estimator: the immersion-and-invariance update, and its two rules for β."""
+"""The online estimator: the immersion-and-invariance update, and its rules for β."""

@@ -1,9 +1,9 @@
 """Telling a change of the mechanism from a push, when either makes the residual jump.
 
-Both detectors fit a candidate θ to the latest samples, and accept it if it leaves a small share
-of the estimate's misfit. They differ in what may change. With a few unknowns any of them may, so
-the candidate has to predict samples that it has not seen. Tens of unknowns can fit any push, so
-there only the load may change. That takes less evidence, and so a grasp is found sooner.
+Both detectors fit a candidate θ to the latest samples, and accept it if it leaves a small fraction
+of the estimate's squared residual. They differ in what may change. With a few unknowns any of them
+may, so the candidate has to predict samples that it has not seen. Tens of unknowns can fit any
+push, so there only the load may change. That takes less evidence, and so a grasp is found sooner.
 """
 
 import numpy as np
@@ -16,14 +16,15 @@ from pch_adaptive.estimation.joint_sums import JointFilter, JointSums
 from pch_adaptive.estimation.rule import Problem
 from pch_adaptive.estimation.solver import FloatSolver
 
-WINDOW_SHARE_OF_MEMORY = 0.3  # a candidate is fitted to each such window,
-PREDICTION_MISFIT_SHARE = 0.1  # and passes if it leaves less than this of the next one's misfit
+WINDOW_FRACTION_OF_MEMORY = 0.3  # a candidate is fitted to each such window
 PASSES_NEEDED = 2  # in a row, because one push can span two windows
-
 TRIAL_TIME_CONSTANTS = 1.0  # of the filter, after each of which a new load is tried
 MAX_TRIALS = 3  # then the samples are dropped, since the load may have been changing in them
-REFIT_MISFIT_SHARE = 0.15  # a new load passes if it leaves less than this of the old one's misfit,
-LOAD_MISFIT_SHARE = 0.3  # and less than this with no change of the friction
+
+# The most that a candidate may leave of the estimate's mean squared residual:
+MAX_LEFT_BY_PREDICTION = 0.1  # over the next window
+MAX_LEFT_BY_REFIT = 0.15  # with a new load, and the friction fitted again
+MAX_LEFT_BY_LOAD = 0.3  # with the new load alone
 _NO_FORGETTING = 1e9  # s
 
 
@@ -34,7 +35,7 @@ class ParameterChangeDetector:
         self._regressor = problem.regressor
         self._solver = solver
         self._prior_stiffness = prior_stiffness
-        self._window_length = WINDOW_SHARE_OF_MEMORY * problem.memory
+        self._window_length = WINDOW_FRACTION_OF_MEMORY * problem.memory
         self._window = Gram(problem.regressor.terms)
         self._last_window = Gram(problem.regressor.terms)
         self._window_time = 0.0
@@ -53,8 +54,8 @@ class ParameterChangeDetector:
         self._last_window, self._window = later, Gram(self._regressor.terms)
         self._window_time = 0.0
         candidate = self._solver.solve(earlier.triangle, values, values, self._prior_stiffness)
-        misfit = max(later.misfit(phi(candidate)), 1.0)
-        passes = misfit < PREDICTION_MISFIT_SHARE * later.misfit(phi(values))
+        mean_square = max(later.mean_square(phi(candidate)), 1.0)
+        passes = mean_square < MAX_LEFT_BY_PREDICTION * later.mean_square(phi(values))
         self._passes = self._passes + 1 if passes else 0
         if self._passes < PASSES_NEEDED:
             return None
@@ -108,10 +109,10 @@ class LoadChangeDetector:
         """Return whether these factors explain the samples, and do so mostly by their load."""
         old, sums, plain_sums = self._factors, self._sums, self._plain_sums
         weights = sums.durations / variance
-        if weights @ sums.misfits(new) > REFIT_MISFIT_SHARE * weights @ sums.misfits(old):
+        if weights @ sums.mean_squares(new) > MAX_LEFT_BY_REFIT * weights @ sums.mean_squares(old):
             return False
         load, weights = self._regressor.load_terms, self._regressor.scales**-2.0
         new_load_alone = old.copy()
         new_load_alone[1:][load] = new[1:][load]
-        left = weights @ plain_sums.misfits(new_load_alone)
-        return bool(left < LOAD_MISFIT_SHARE * weights @ plain_sums.misfits(old))
+        left = weights @ plain_sums.mean_squares(new_load_alone)
+        return bool(left < MAX_LEFT_BY_LOAD * weights @ plain_sums.mean_squares(old))

@@ -21,7 +21,7 @@ from pch_adaptive.estimation.noise import DISCRETIZATION_ERROR, NoiseMeter
 
 # An equation is learned from while its signal passes both of these,
 MIN_SIGNAL_TO_NOISE = 20.0
-MIN_SHARE_OF_STRONGEST_SIGNAL = 0.01
+MIN_FRACTION_OF_STRONGEST_SIGNAL = 0.01
 # and for a while after its momentum, times the bandwidth, has stood clear of the noise.
 MIN_MOTION_TO_NOISE = 10.0
 MOTION_HOLD_TIME_CONSTANTS = 10.0
@@ -81,7 +81,7 @@ class FilteredEquation:
         self.signal = max(map(abs, terms))
         noise = self._noise
         noise.add(residual_jump, pole, dt)
-        floor = self._strongest_signal * (MIN_SHARE_OF_STRONGEST_SIGNAL / MIN_SIGNAL_TO_NOISE)
+        floor = self._strongest_signal * (MIN_FRACTION_OF_STRONGEST_SIGNAL / MIN_SIGNAL_TO_NOISE)
         floor += self.signal * DISCRETIZATION_ERROR
         self.variance = noise.variance + floor * floor
 
@@ -102,14 +102,14 @@ class ExcitationTest:
     """Filters each of a regressor's equations, and lets through those that are excited."""
 
     def __init__(self, regressor: Regressor, bandwidth: float) -> None:
-        self._equations = [
+        self.equations = [
             FilteredEquation(regressor.terms, bandwidth) for _ in range(regressor.equations)
         ]
 
     def excited(self, rows: Sequence[Vector], phi: Vector, dt: float) -> list[FilteredEquation]:
         """Take one sample, and return the equations that are worth learning from."""
         excited = []
-        for place, equation in enumerate(self._equations):
+        for place, equation in enumerate(self.equations):
             if equation.absorb(rows[place], phi, dt):
                 excited.append(equation)
         return excited

@@ -39,7 +39,7 @@ class Gram:
         self.triangle = np.add(self.triangle, other.triangle).tolist()
         self.duration += other.duration
 
-    def misfit(self, phi: Vector) -> float:
+    def mean_square(self, phi: Vector) -> float:
         """Return the mean of (y - A φ)², in variances of the noise."""
         return float(self._sum_of_squares(self.triangle, phi)) / self.duration
 

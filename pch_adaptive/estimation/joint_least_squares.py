@@ -23,8 +23,8 @@ from pch_adaptive.estimation.solver import ArraySolver, Solution
 PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be at one end of them
 MIN_NOISE_SAMPLES = 3
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
-IDLE_ERROR_SHARE = 1e-3  # of its scale is the least error of a joint that has no torque at all
-SHARED_MISFIT = 0.3  # of the mean over the joints
+IDLE_ERROR_FRACTION = 1e-3  # of its scale is the least error of a joint that has no torque at all
+SHARED_MEAN_SQUARE = 0.3  # of the mean over the joints
 STICTION_STDS = 0.1  # of an unsure Coulomb friction, by which stiction may exceed its estimate
 GROSS_EXCESS = 4.0  # times an outlier's squared residual; such a sample is left out as a push
 
@@ -144,13 +144,16 @@ class JointLeastSquares(Rule):
     def _variance(self, effort: Array, factors: Array) -> Array:
         """Return that of each residual: from the noise, and from what the model gets wrong.
 
-        The unknowns can always be bent to fit a few joints, so each shares in the others' misfit.
+        The unknowns can always be bent to fit a few joints, so each shares in the others' squared
+        residual.
         """
-        misfits, squared_scales = self._sums.misfits(factors), self._regressor.scales**2
-        beyond_noise = np.maximum(misfits - self._noise.variance, 0.0) / squared_scales
-        shared = SHARED_MISFIT / len(effort) * beyond_noise.sum() + IDLE_ERROR_SHARE**2
+        mean_squares, squared_scales = self._sums.mean_squares(factors), self._regressor.scales**2
+        beyond_noise = np.maximum(mean_squares - self._noise.variance, 0.0) / squared_scales
+        shared = SHARED_MEAN_SQUARE / len(effort) * beyond_noise.sum() + IDLE_ERROR_FRACTION**2
         least_error = DISCRETIZATION_ERROR * effort
-        variance: Array = self._noise.variance + misfits + shared * squared_scales + least_error**2
+        variance: Array = (
+            self._noise.variance + mean_squares + shared * squared_scales + least_error**2
+        )
         return variance
 
     def _excess(

@@ -69,10 +69,10 @@ class JointSums:
         self.grams += (durations[:, None] * rows)[:, :, None] * rows[:, None, :]
         self.durations = keep * self.durations + durations
 
-    def misfits(self, factors: Array) -> Array:
+    def mean_squares(self, factors: Array) -> Array:
         """Return each joint's mean squared residual. `factors` is [1, -φ]."""
-        misfits: Array = abs(self.grams @ factors @ factors) / self.durations
-        return misfits
+        mean_squares: Array = abs(self.grams @ factors @ factors) / self.durations
+        return mean_squares
 
     def total(self, weights: Array) -> Array:
         """Return the weighted sum over the joints."""

@@ -11,7 +11,8 @@ from pch_adaptive.estimation.noise import OUTLIER_STDS
 from pch_adaptive.estimation.rule import Problem, SampleRule
 from pch_adaptive.estimation.solver import FloatSolver
 
-OUTLIER_SHARE_OF_SIGNAL = 0.03  # a smaller residual is never an outlier, however clean the signal
+# A smaller residual is never an outlier, however clean the signal.
+OUTLIER_FRACTION_OF_SIGNAL = 0.03
 LAG_TIME_CONSTANTS = 0.03  # of the filter, by which the estimate trails the fit
 
 
@@ -34,7 +35,7 @@ class LeastSquares(SampleRule):
         self._prior_stiffness = 1.0 / problem.bandwidth
         self._anchor: list[float] = []  # the prior's mean, which trails the estimate
         self._trusted = Gram(problem.regressor.terms)
-        self._usual_misfit = inf
+        self._usual_mean_square = inf
         self._change = ParameterChangeDetector(problem, self._solver, self._prior_stiffness)
         self.restart()
 
@@ -61,7 +62,9 @@ class LeastSquares(SampleRule):
         if self._change.add(excited, dt):
             since_change = self._change.test(values)
             self._trusted = since_change or self._trusted
-            self._usual_misfit = inf if since_change else max(self._trusted.misfit(phi), 1.0)
+            self._usual_mean_square = (
+                inf if since_change else max(self._trusted.mean_square(phi), 1.0)
+            )
         if is_outlier:
             return None
 
@@ -72,8 +75,8 @@ class LeastSquares(SampleRule):
         return self._step_towards(fit, values, dt)
 
     def _is_outlier(self, equation: FilteredEquation) -> bool:
-        usual = OUTLIER_STDS**2 * self._usual_misfit * equation.variance
-        return equation.residual**2 > usual + (OUTLIER_SHARE_OF_SIGNAL * equation.signal) ** 2
+        usual = OUTLIER_STDS**2 * self._usual_mean_square * equation.variance
+        return equation.residual**2 > usual + (OUTLIER_FRACTION_OF_SIGNAL * equation.signal) ** 2
 
     def _trust(self, equations: list[FilteredEquation], dt: float, keep: float) -> None:
         for equation in equations:
@@ -88,5 +91,5 @@ class LeastSquares(SampleRule):
             anchor[index] = values[index] + keep * (anchor[index] - values[index])
 
     def _step_towards(self, fit: Vector, values: Vector, dt: float) -> Vector:
-        share = dt / (dt + LAG_TIME_CONSTANTS / self._bandwidth)
-        return [share * (fit[index] - values[index]) for index in self._regressor.indices]
+        fraction = dt / (dt + LAG_TIME_CONSTANTS / self._bandwidth)
+        return [fraction * (fit[index] - values[index]) for index in self._regressor.indices]

@@ -9,6 +9,11 @@ from pch_adaptive.core.regressor import A_COLUMNS, Y_COLUMN
 from pch_adaptive.estimation.excitation import ExcitationTest
 from pch_adaptive.estimation.rule import Problem, SampleRule
 
+STEP_SIZE = 0.8  # c: the fraction of the residual that one sample removes
+NORM_FLOOR = 1e-4  # stands for the 1 of (3.23), as a fraction of the largest norm so far
+FILTERED_STEP_SIZE = 0.4  # smaller, since filtered samples repeat what the last ones said
+FILTERED_NORM_FLOOR = 0.01  # larger, so that the end of a motion does not undo what it taught
+
 
 class Normalized(SampleRule):
     """β = K Aᵀ / (α (σ̄(AᵀA) + 1)), which is (3.23).
@@ -17,9 +22,6 @@ class Normalized(SampleRule):
     it is folded into the norm with θ measured in widths of its bounds, so that one c suits every
     system in any unit.
     """
-
-    STEP_SIZE = 0.8  # c: the share of the residual that one sample removes
-    NORM_FLOOR = 1e-4  # stands for the 1 of (3.23), as a share of the largest norm so far
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -52,30 +54,27 @@ class Normalized(SampleRule):
         if norm == 0.0:
             return None
         self._largest_norm = max(self._largest_norm, norm)
-        floor = self.NORM_FLOOR * self._largest_norm
-        beta: Array = self.STEP_SIZE * (slope * self._widths).T / (norm + floor)
+        floor = NORM_FLOOR * self._largest_norm
+        beta: Array = STEP_SIZE * (slope * self._widths).T / (norm + floor)
         return beta
 
 
 class NormalizedFiltered(Normalized):
     """The same β, on the equations that have passed the filter and the excitation test.
 
-    The filter takes out the noise in A, which biases the unfiltered rule. A system's own K / α is
-    sized for unfiltered samples, so this rule always takes K from ∂φ/∂θ.
+    The filter takes out the noise in A, which biases the unfiltered rule. Each equation is first
+    scaled to a norm of about 1, or the strongest would keep the others from teaching anything.
+    That does what the paper's hand-picked c₁ and c₂ do, so a system's own K / α is not used.
     """
-
-    STEP_SIZE = 0.3  # smaller, since filtered samples repeat what the last ones said
-    NORM_FLOOR = 0.01  # larger, so that the end of a motion does not undo what its middle taught
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._stated_gain = None
         self._bandwidth = problem.bandwidth
         self.restart()
 
     def restart(self) -> None:
-        super().restart()
         self._excitation = ExcitationTest(self._regressor, self._bandwidth)
+        self._largest_norms = np.full(self._regressor.equations, 1e-300)
 
     def _correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector | None:
         excited = self._excitation.excited(rows, self._regressor.phi(values), dt)
@@ -83,4 +82,17 @@ class NormalizedFiltered(Normalized):
             return None
         for equation in excited:
             equation.note_learned()
-        return self.ideal_correction([equation.row for equation in excited], dt, values)
+        nothing = [0.0] * len(rows[0])
+        equations = self._excitation.equations
+        filtered = [each.row if each in excited else nothing for each in equations]
+        return self.ideal_correction(filtered, dt, values)
+
+    def _beta(self, A: Array, values: Vector) -> Array:
+        slope = A @ self._regressor.slopes(values) * self._widths
+        norms = (slope * slope).sum(axis=1)
+        self._largest_norms = np.maximum(self._largest_norms, norms)
+        scales = (norms + FILTERED_NORM_FLOOR * self._largest_norms) ** -0.5
+        scaled = scales[:, None] * slope
+        norm = max(float(np.linalg.norm(scaled, 2)) ** 2, 1.0)
+        beta: Array = FILTERED_STEP_SIZE / norm * (scaled * self._widths).T * scales
+        return beta

@@ -20,7 +20,7 @@ from pch_adaptive.core.unrolling import unrolled
 from pch_adaptive.estimation.gram import normal_equations, triangle_size, upper_triangle
 
 MAX_ITERATIONS = 12  # a warm start needs one or two
-CONVERGED_SHARE_OF_BOUNDS = 0.01  # a smaller step needs no second one
+CONVERGED_FRACTION_OF_BOUNDS = 0.01  # a smaller step needs no second one
 _CONDITIONING = 1e-12  # of the diagonal is added to it, so that rounding cannot make it singular
 _PINNED = 1e12  # times its diagonal entry keeps an unknown where it is
 
@@ -71,7 +71,7 @@ class FloatSolver(BoundedSolver):
             converged = True
             for place, (index, low, high) in enumerate(self._unknowns):
                 step = equations[place][-1] / equations[place][place]
-                if abs(step) >= CONVERGED_SHARE_OF_BOUNDS * (high - low):
+                if abs(step) >= CONVERGED_FRACTION_OF_BOUNDS * (high - low):
                     converged = False
                 values[index] = clip(values[index] + step, low, high)
             if converged:
@@ -107,7 +107,7 @@ class FloatSolver(BoundedSolver):
                     (abs(target - bound) / (high - low), place, bound - values[index])
                 )
             overshoot, place, step = max(overshoots)
-            if overshoot < CONVERGED_SHARE_OF_BOUNDS:
+            if overshoot < CONVERGED_FRACTION_OF_BOUNDS:
                 break
             equations[place] = [0.0] * len(equations[place])
             equations[place][place] = 1.0
@@ -167,7 +167,7 @@ class ArraySolver(BoundedSolver):
             target = theta + covariance @ pull
             if ((target < self._low) | (target > self._high)).any():
                 target = self._inside_bounds(normal, pull, theta)
-            is_close = (abs(target - theta) < CONVERGED_SHARE_OF_BOUNDS * self.widths).all()
+            is_close = (abs(target - theta) < CONVERGED_FRACTION_OF_BOUNDS * self.widths).all()
             theta = target
             for index, value in zip(self._regressor.indices, theta.tolist(), strict=True):
                 values[index] = value

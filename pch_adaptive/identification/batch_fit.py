@@ -16,13 +16,15 @@ from pch_adaptive.identification.fit import STD_PER_MEDIAN, Fit, cauchy_weights
 from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.uncertainty import uncertainty
 
-BANDWIDTH_SHARE = 0.5  # of the online filter's: the fit has the whole log, and can afford to wait
-PIECES = 8  # of the log, each fitted alone in search of a start that no outlier has spoilt
+# Of the online filter's: the fit has the whole log, and can afford to wait.
+BANDWIDTH_FRACTION = 0.5
+PIECES = 8  # of the log, each fitted alone in search of a start that no outlier has corrupted
 HIGH_START_FACTOR = 30  # coming from far above the guess avoids the trap at zero size
 MAX_REWEIGHTINGS = 30
 CAUCHY_SCALE = 2.385  # in standard deviations: 95 % efficient on Gaussian noise
-DRIVEN_SHARE_OF_PEAK = 0.1  # a row with more torque than this counts as driven
-MIN_SCATTER_SHARE = 0.002  # of the signal; with less, a clean log would make outliers of good rows
+DRIVEN_FRACTION_OF_PEAK = 0.1  # a row with more torque than this counts as driven
+# Of the signal; with less, a clean log would make outliers of good rows.
+MIN_SCATTER_FRACTION = 0.002
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class BatchFit(Fit):
     Attributes:
         outlier: The rows that the fit all but ignored.
         scatter: The typical residual of the worst equation.
-        unexplained: The same, as a share of the typical largest term.
+        unexplained: The same, as a fraction of the typical largest term.
     """
 
     outlier: NDArray[np.bool_]
@@ -49,7 +51,7 @@ def batch_fit(
     """Fit these unknowns: minimise a Cauchy loss by reweighting, from the best of many starts."""
     regressor = config.dynamics.regressor(names)
     unknowns = [config.dynamics.layout.parameter(name) for name in names]
-    rows = BatchRows(regressor, log, BANDWIDTH_SHARE * config.estimator.bandwidth)
+    rows = BatchRows(regressor, log, BANDWIDTH_FRACTION * config.estimator.bandwidth)
     enough_motion = rows.moving.sum() > PIECES + len(names)
     used = rows.moving if enough_motion else np.ones_like(rows.moving)
 
@@ -105,9 +107,11 @@ def _scatter(equations: Equations, values: Vector) -> Array:
     """
     size = abs(equations.residual(values))
     torque = abs(equations.drive).max(axis=1)
-    driven = torque >= DRIVEN_SHARE_OF_PEAK * torque.max()
+    driven = torque >= DRIVEN_FRACTION_OF_PEAK * torque.max()
     median = np.maximum(np.median(size, axis=0), np.median(size[driven], axis=0))
-    scatter: Array = np.hypot(STD_PER_MEDIAN * median, MIN_SCATTER_SHARE * equations.signal(values))
+    scatter: Array = np.hypot(
+        STD_PER_MEDIAN * median, MIN_SCATTER_FRACTION * equations.signal(values)
+    )
     return scatter
 
 

@@ -14,7 +14,7 @@ from pch_adaptive.identification.log import Log
 CHUNK_SAMPLES = 50_000  # are filtered at a time, which bounds the memory
 ROWS_PER_TIME_CONSTANT = 4.0  # of the filter; the other rows are dropped
 # A joint counts as moving while its speed passes both of these.
-MIN_SHARE_OF_TOP_SPEED = 0.1
+MIN_FRACTION_OF_TOP_SPEED = 0.1
 MIN_SPEED_TO_NOISE = 8.0
 TURNING_TIME_CONSTANTS = 4  # a pause this short is a turning point, and counts as motion
 
@@ -79,19 +79,19 @@ class BatchRows:
         self._log = log
         self._period = log.period
         self._bandwidth = bandwidth
-        self._stride = max(1, int(1 / (ROWS_PER_TIME_CONSTANT * bandwidth * self._period)))
-        self.time = log.time[1 :: self._stride]
-        self.rows_per_time_constant = 1 / (bandwidth * self._period * self._stride)
+        self._decimation = max(1, int(1 / (ROWS_PER_TIME_CONSTANT * bandwidth * self._period)))
+        self.time = log.time[1 :: self._decimation]
+        self.rows_per_time_constant = 1 / (bandwidth * self._period * self._decimation)
         self.moving = self._find_motion()
 
     def equations(self, values: Vector) -> Equations:
         """Return every row. Those of a regressor that is not separable depend on `values`."""
-        chunk = CHUNK_SAMPLES // self._stride * self._stride or self._stride
+        chunk = CHUNK_SAMPLES // self._decimation * self._decimation or self._decimation
         low_pass = LogFilter(self._bandwidth, self._period)
         parts = []
         for start in range(0, len(self._log.time) - 1, chunk):
             table = self._unfiltered(self._log.rows(start, start + chunk + 1), values)
-            parts.append(low_pass.filtered(table.transpose(2, 0, 1))[:: self._stride].copy())
+            parts.append(low_pass.filtered(table.transpose(2, 0, 1))[:: self._decimation].copy())
         return Equations(self.regressor, np.concatenate(parts))
 
     def _unfiltered(self, log: Log, values: Vector) -> Array:
@@ -106,12 +106,12 @@ class BatchRows:
         joints = self._log.state.shape[1] // 2
         velocity = self._log.state[1:, joints:]
         low_pass = LogFilter(self._bandwidth, self._period)
-        speed = abs(low_pass.filtered(velocity)[:: self._stride])
+        speed = abs(low_pass.filtered(velocity)[:: self._decimation])
         # The second differences of white noise σ have a median size of 1.65 σ.
         noise = np.median(abs(np.diff(velocity, 2, axis=0)), axis=0) / 1.65
         filtered_noise = noise * np.sqrt((1 - low_pass.decay) / 4)
         threshold = np.maximum(
-            MIN_SHARE_OF_TOP_SPEED * speed.max(axis=0), MIN_SPEED_TO_NOISE * filtered_noise
+            MIN_FRACTION_OF_TOP_SPEED * speed.max(axis=0), MIN_SPEED_TO_NOISE * filtered_noise
         )
         bridge = int(TURNING_TIME_CONSTANTS * self.rows_per_time_constant) + 1
         moving: NDArray[np.bool_] = maximum_filter1d((speed > threshold).any(axis=1), bridge)

@@ -20,18 +20,18 @@ from pch_adaptive.identification.calibration_rows import (
 from pch_adaptive.identification.fit import STD_PER_MEDIAN, Fit, cauchy_weights
 from pch_adaptive.identification.log import Log
 
-HELD_OUT_SHARE = 0.25  # of the motion, at its end
+HELD_OUT_FRACTION = 0.25  # of the motion, at its end
 MIN_SECONDS = 2.0
 URDF_STDS_IN_BOUNDS = 4.0  # the prior is the description, which lies in the middle of its bounds
 INDEPENDENT_SECONDS = 0.5  # errors of a model are alike for about this long
 REWEIGHTINGS = 4
 HEAVY_TAIL_SCALE = 3.0  # of the Cauchy loss in deviations; gears leave wider tails than noise does
-MIN_STD_SHARE = 0.02  # of a joint's scale, so that one quiet joint cannot outvote the prior
+MIN_STD_FRACTION = 0.02  # of a joint's scale, so that one quiet joint cannot outvote the prior
 STILL_WEIGHT = 0.1  # of the row of a joint that stands still
 LAG_STD = 0.02  # s, by which the efforts may be stamped early or late
-UNREVEALED = 0.97  # the log says nothing of an unknown whose deviation stays above this share
+UNREVEALED = 0.97  # the log says nothing of an unknown whose deviation stays above this fraction
 AT_BOUND = 1e-6  # of the prior's deviation; the solver stays just inside
-LEAST_MASS_SHARE = 0.05  # of a link's in the URDF
+LEAST_MASS_FRACTION = 0.05  # of a link's in the URDF
 TORQUE_RATIOS = (0.4, 5.0)  # efforts outside this many times the model's are in another unit
 MIN_LOAD = 5.0  # times its scale, for a joint to tell that
 
@@ -74,13 +74,15 @@ def calibrate(
         raise InputError(f"it lasts {log.time[-1]:.2g} s; record {MIN_SECONDS:g} s or more")
     regressor = config.dynamics.regressor(names)
     assert isinstance(regressor, JointRegressor)
-    rows = calibration_rows(log, regressor, config.values(), lambda share: progress(0.7 * share))
+    rows = calibration_rows(
+        log, regressor, config.values(), lambda fraction: progress(0.7 * fraction)
+    )
     problem = _Problem(rows, regressor, config)
     before = rows.drive - problem.residual(np.zeros(len(names) + 1))
     _require_newton_metres(rows.drive, before, regressor.scales)
 
     motion = (rows.is_moving.any(axis=1) + 1e-6).cumsum()
-    cut = int(motion.searchsorted((1.0 - HELD_OUT_SHARE) * motion[-1]))
+    cut = int(motion.searchsorted((1.0 - HELD_OUT_FRACTION) * motion[-1]))
     trial = problem.fit(slice(cut))
     progress(0.85)
     fit = problem.fit(slice(None))
@@ -116,7 +118,7 @@ class _Problem:
         self.prior_std = np.append(np.divide(widths, URDF_STDS_IN_BOUNDS), LAG_STD)
         signs = [config.system.layout.parameter(name).sign for name in regressor.names]
         lowest = [
-            {"any": -np.inf, "nonnegative": 0.0, "positive": LEAST_MASS_SHARE * guess}[sign]
+            {"any": -np.inf, "nonnegative": 0.0, "positive": LEAST_MASS_FRACTION * guess}[sign]
             for sign, guess in zip(signs, self._guess, strict=True)
         ]
         self._lowest = np.append(lowest - self._guess, -np.inf) / self.prior_std
@@ -162,10 +164,10 @@ class _Problem:
                 for of_joint, moves in zip(size.T, is_moving.T, strict=True)
             ]
         )
-        variance = scatter**2 + (MIN_STD_SHARE * scales) ** 2
-        share_of_independent = ROW_SECONDS / INDEPENDENT_SECONDS
+        variance = scatter**2 + (MIN_STD_FRACTION * scales) ** 2
+        fraction_of_independent = ROW_SECONDS / INDEPENDENT_SECONDS
         weights = (
-            share_of_independent * trust * cauchy_weights(size, variance**0.5, HEAVY_TAIL_SCALE)
+            fraction_of_independent * trust * cauchy_weights(size, variance**0.5, HEAVY_TAIL_SCALE)
         )
         return weights, float(np.mean(is_moving & (size**2 > HEAVY_TAIL_SCALE**2 * variance)))
 

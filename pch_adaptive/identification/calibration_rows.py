@@ -42,21 +42,23 @@ def calibration_rows(
     """Return the rows. `values` hold the parameters that are known."""
     times, steps = _mean_steps(log, regressor)
     period = float(np.median([step.dt for step in steps]))
-    stride = max(1, round(ROW_SECONDS / period))
+    decimation = max(1, round(ROW_SECONDS / period))
     low_pass = LogFilter(RIGID_BANDWIDTH, period)
-    parts, chunk = [], CHUNK_STEPS * stride
+    parts, chunk = [], CHUNK_STEPS * decimation
     for start in range(0, len(steps), chunk):
         progress(start / len(steps))
         tables = np.array([_table(regressor, step, values) for step in steps[start:][:chunk]])
         tables[:, :, 1] = np.gradient(tables[:, :, 2], period, axis=0) if len(tables) > 1 else 0.0
-        parts.append(low_pass.filtered(tables)[::stride].copy())
+        parts.append(low_pass.filtered(tables)[::decimation].copy())
     table = np.concatenate(parts)
     is_moving = abs(table[..., 0]) > MIN_MOTION
     y, A = table[..., 3], table[..., 4:]
     noise = A * (~is_moving[..., None] & regressor.friction_terms)  # it must teach no friction
     y -= noise @ regressor.phi(values)
     A -= noise
-    return CalibrationRows(times[::stride], table[..., 2], table[..., 1], table[..., 3:], is_moving)
+    return CalibrationRows(
+        times[::decimation], table[..., 2], table[..., 1], table[..., 3:], is_moving
+    )
 
 
 def _table(regressor: JointRegressor, step: MeanStep, values: Vector) -> Array:

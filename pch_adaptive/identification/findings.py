@@ -1,4 +1,4 @@
-"""All that was learned from a log, and the reasons to doubt it."""
+"""All that was learned from a log, and the warnings about it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from pch_adaptive.identification.batch_fit import BatchFit
 from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.replay import Replay
 
-MAX_UNEXPLAINED_SHARE = 0.35
+MAX_UNEXPLAINED_FRACTION = 0.35
 
 
 @dataclass(frozen=True)
@@ -27,22 +27,22 @@ class Findings:
 
     @property
     def warnings(self) -> list[str]:
-        """The notes on the reading, and then the doubts about the result."""
-        return [*self.reading_notes, *self._doubts_of_fit(), *self._doubts_of_replay()]
+        """The notes on the reading, and then the warnings about the result."""
+        return [*self.reading_notes, *self._warnings_of_fit(), *self._warnings_of_replay()]
 
-    def _doubts_of_fit(self) -> Iterator[str]:
+    def _warnings_of_fit(self) -> Iterator[str]:
         if self.fit.undetermined:
             yield (
                 f"this log cannot determine {', '.join(self.fit.undetermined)}; "
-                "record livelier motion under torque, or fit fewer parameters"
+                "record faster motion under torque, or fit fewer parameters"
             )
-        if self.fit.unexplained > MAX_UNEXPLAINED_SHARE:
+        if self.fit.unexplained > MAX_UNEXPLAINED_FRACTION:
             yield (
                 f"the model leaves {self.fit.unexplained:.0%} of the torque unexplained; check the "
                 "units, the zero and sign of each joint, and the parameters that were not fitted"
             )
 
-    def _doubts_of_replay(self) -> Iterator[str]:
+    def _warnings_of_replay(self) -> Iterator[str]:
         for name, value in self.fit.estimate.items():
             low, high = self.config.estimator.bounds[name]
             if not low <= value <= high:

@@ -13,7 +13,7 @@ from pch_adaptive.errors import InputError
 from pch_adaptive.identification.log import Log
 
 POSES = 200  # of the log are looked at
-SETPOINT_GRAVITY_SHARE = 0.7  # of a motor's torque may go to the weight at the setpoint
+SETPOINT_GRAVITY_FRACTION = 0.7  # of a motor's torque may go to the gravity torque at the setpoint
 DIGITS = 5
 
 
@@ -51,8 +51,10 @@ def _furthest_pose(config: ControllerConfig, poses: list[list[float]]) -> list[f
     dynamics, values = config.dynamics, config.values()
 
     def can_hold(pose: Vector) -> bool:
-        weight = np.take(dynamics.gravity(pose, values), dynamics.driven)
-        return bool((abs(weight) < SETPOINT_GRAVITY_SHARE * np.array(config.effort_limit)).all())
+        gravity = np.take(dynamics.gravity(pose, values), dynamics.driven)
+        return bool(
+            (abs(gravity) < SETPOINT_GRAVITY_FRACTION * np.array(config.effort_limit)).all()
+        )
 
     candidates = [poses[0], *filter(can_hold, poses)]
     furthest = max(candidates, key=lambda pose: float(np.linalg.norm(np.subtract(pose, poses[0]))))

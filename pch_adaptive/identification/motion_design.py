@@ -24,19 +24,19 @@ SLOWEST, FASTEST = 0.4, 5.0  # rad/s, of those sines
 FADE_SECONDS = 2.0
 TRIALS = 300
 JUDGED_POINTS = 120
-EFFORT_SHARE = 0.7  # of each motor's; the model is rough, or it would need no calibration
-CLEARANCE_SHARE = 0.03  # of a joint's travel is kept free at each limit
-ERROR_SHARE = 0.003  # of a motor's torque is taken as the error of one judged point
+EFFORT_FRACTION = 0.7  # of each motor's; the model is rough, or it would need no calibration
+CLEARANCE_FRACTION = 0.03  # of a joint's travel is kept free at each limit
+ERROR_FRACTION = 0.003  # of a motor's torque is taken as the error of one judged point
 SHRINK = 0.85
 MAX_SHRINKS = 30
 
 
 class Room(NamedTuple):
-    """What the motion may use: each joint's distance from the start, and a share of its speed."""
+    """What the motion may use: each joint's distance from the start, and part of its speed."""
 
     start: Vector
     distance: Vector
-    speed_share: float
+    speed_fraction: float
     duration: float
 
 
@@ -58,12 +58,12 @@ def design_motion(
         if (score := designer.score(candidate)) > best_score:
             best, best_score = candidate, score
     for _ in range(MAX_SHRINKS):
-        if designer.effort_share(best).max() <= 1.0:
+        if designer.effort_fraction(best).max() <= 1.0:
             return Points(designer.times, designer.from_start(best))
         best = SHRINK * best
-    joint = config.joints[designer.effort_share(best).argmax()]
+    joint = config.joints[designer.effort_fraction(best).argmax()]
     raise InputError(
-        f"{joint} needs over {EFFORT_SHARE:.0%} of effort_limit just to hold the start; choose "
+        f"{joint} needs over {EFFORT_FRACTION:.0%} of effort_limit just to hold the start; choose "
         "another setpoint, or raise the limit"
     )
 
@@ -91,13 +91,13 @@ class _Designer:
 
         limits = config.design.limits
         low, high = np.array(limits.low), np.array(limits.high)
-        clearance = np.where(high - low < inf, CLEARANCE_SHARE * (high - low), 0.0)
+        clearance = np.where(high - low < inf, CLEARANCE_FRACTION * (high - low), 0.0)
         self._lowest = np.minimum(
             np.maximum(-np.array(room.distance), low + clearance - self._start), 0.0
         )
         self._highest = np.maximum(np.minimum(room.distance, high - clearance - self._start), 0.0)
         speed = np.array(limits.speed)
-        self._speed = room.speed_share * np.where(speed < inf, speed, RATED_SPEED_IF_UNKNOWN)
+        self._speed = room.speed_fraction * np.where(speed < inf, speed, RATED_SPEED_IF_UNKNOWN)
         self._strength = np.array(limits.strength_by_joint(self._dynamics.driven))
 
         self._values = config.values()
@@ -106,7 +106,7 @@ class _Designer:
         for index, width in zip(self._regressor.indices, widths, strict=True):
             somewhat[index] = somewhat[index] or 0.1 * width
         self._slopes = np.array(self._regressor.slopes(somewhat)) * widths
-        self._error = ERROR_SHARE * np.where(self._strength < inf, self._strength, 1.0)
+        self._error = ERROR_FRACTION * np.where(self._strength < inf, self._strength, 1.0)
 
     def any_swing(self, joint: int) -> Array:
         """Return one joint's random motion, as large as its room and its speed allow."""
@@ -142,14 +142,14 @@ class _Designer:
         slopes = np.array(rows)[..., A_COLUMNS] / (dt * self._error[:, None]) @ self._slopes
         stacked = slopes.reshape(-1, slopes.shape[-1])
         information = np.eye(stacked.shape[1]) + stacked.T @ stacked
-        overload = max(float(self.effort_share(judged).max()), 1.0)
+        overload = max(float(self.effort_fraction(judged).max()), 1.0)
         return float(np.linalg.slogdet(information)[1]) / overload**4
 
-    def effort_share(self, motion: Array) -> Array:
-        """Return the most that each joint needs, as a share of what it may use."""
+    def effort_fraction(self, motion: Array) -> Array:
+        """Return the most that each joint needs, as a fraction of what it may use."""
         torques = torques_along(self.from_start(motion), self._dynamics, self._values)
-        share: Array = np.abs(torques).max(axis=0) / (EFFORT_SHARE * self._strength)
-        return share
+        fraction: Array = np.abs(torques).max(axis=0) / (EFFORT_FRACTION * self._strength)
+        return fraction
 
 
 def _fade(times: Array) -> Array:

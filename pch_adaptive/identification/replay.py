@@ -24,16 +24,16 @@ class Replay(NamedTuple):
 
 def replay(config: ControllerConfig, log: Log, progress: Callable[[float], None]) -> Replay:
     """Return the estimates that a controller with this config would have had."""
-    largest_stride = int(1.001 * MAX_THINNED_PERIOD / log.period)
-    stride = max(1, min(ceil(len(log.time) / THIN_ABOVE_STEPS), largest_stride))
-    time, states, efforts = _thinned(log, stride)
+    largest_decimation = int(1.001 * MAX_THINNED_PERIOD / log.period)
+    decimation = max(1, min(ceil(len(log.time) / THIN_ABOVE_STEPS), largest_decimation))
+    time, states, efforts = _thinned(log, decimation)
 
     regressor = config.dynamics.regressor(config.estimator.unknown)
     estimator = config.estimator.new_estimator(regressor)
     values = config.values()
     estimates = [[values[index] for index in regressor.indices]]
     for step, dt in enumerate(np.diff(time).tolist()):
-        if dt > stride * config.state_timeout:
+        if dt > decimation * config.state_timeout:
             estimator.restart()
         else:
             estimator.update(states[step], states[step + 1], efforts[step], dt, values)
@@ -43,9 +43,9 @@ def replay(config: ControllerConfig, log: Log, progress: Callable[[float], None]
     return Replay(time, np.array(estimates))
 
 
-def _thinned(log: Log, stride: int) -> tuple[Array, list[list[float]], list[list[float]]]:
-    """Return every `stride`-th time and state, and the mean effort from each to the next."""
-    kept = slice(0, MAX_STEPS * stride, stride)
+def _thinned(log: Log, decimation: int) -> tuple[Array, list[list[float]], list[list[float]]]:
+    """Return the decimated times and states, and the mean effort from each to the next."""
+    kept = slice(0, MAX_STEPS * decimation, decimation)
     time = log.time[kept]
     impulse = np.cumsum(log.effort[:-1] * np.diff(log.time)[:, None], axis=0)
     impulse = np.vstack([np.zeros_like(impulse[:1]), impulse])[kept]

@@ -14,7 +14,7 @@ from pch_adaptive.identification.batch_rows import Equations
 
 CORRELATION_TIME_CONSTANTS = 10.0  # of the filter, over which residuals may be alike
 MAX_RELATIVE_ERROR = 0.3  # a larger standard error determines nothing,
-MAX_SHARE_OF_TORQUE = 0.05  # unless it would show less than this in the torque
+MAX_FRACTION_OF_TORQUE = 0.05  # unless it would show less than this in the torque
 
 
 class Uncertainty(NamedTuple):
@@ -49,7 +49,9 @@ def uncertainty(
 
     # A friction of 0 ± 0.001 is well determined, if 0.001 would hardly show in the torque.
     torque_error = std * abs(slope).mean(axis=0)
-    matters = (torque_error > MAX_SHARE_OF_TORQUE * equations.signal(values)[:, None]).any(axis=0)
+    matters = (torque_error > MAX_FRACTION_OF_TORQUE * equations.signal(values)[:, None]).any(
+        axis=0
+    )
     never_zero = np.array([parameter.sign == "positive" for parameter in unknowns])
     vague = std > MAX_RELATIVE_ERROR * size
     return Uncertainty(std, invisible | (vague & (matters | never_zero)))
@@ -68,7 +70,7 @@ def _newey_west(score: Array, inverse_information: Array, lag: int) -> Array:
     rows, unknowns = score.shape
     lag = max(1, min(lag, rows // 5))
     moving_sums = lag * uniform_filter1d(np.pad(score, ((lag, lag), (0, 0))), lag, axis=0)
-    free_share = max(1 - unknowns * lag / rows, 0.2)  # the fit has absorbed the rest
+    free_fraction = max(1 - unknowns * lag / rows, 0.2)  # the fit has absorbed the rest
     spread = np.linalg.norm(moving_sums @ inverse_information, axis=0)
-    std: Array = spread / np.sqrt(lag * free_share)
+    std: Array = spread / np.sqrt(lag * free_fraction)
     return std

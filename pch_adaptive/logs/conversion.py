@@ -112,9 +112,9 @@ def _check_velocity(joint: str, time: Array, position: Array, velocity: Array) -
     is_consistent = high - low < 0.3 * abs(ratio)  # noise alone gives no one ratio
     if is_consistent and not _near_one(ratio):
         known = (why for factor, why in _MISREADINGS.items() if _near_one(ratio / factor))
-        mend = next(known, "check the units, signs and columns")
+        fix = next(known, "check the units, signs and columns")
         raise InputError(
-            f"{joint}: the position changes {ratio:.3g} times as fast as the velocity says: {mend}"
+            f"{joint}: the position changes {ratio:.3g} times as fast as the velocity says: {fix}"
         )
 
 

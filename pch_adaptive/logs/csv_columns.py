@@ -82,7 +82,7 @@ class _Finder:
         return []
 
     def among(self, role: str) -> str:
-        """Return the end of a message: the columns, or a few of them, and the mend."""
+        """Return the end of a message: the columns, or a few of them, and the fix."""
         theirs = {label.joint for label in self._labels if label.role == role} - {""}
         if theirs and tool_of(self._header.names):
             return (
@@ -94,7 +94,7 @@ class _Finder:
         more = f" and {len(names) - MAX_NAMES_SHOWN} more" if len(names) > MAX_NAMES_SHOWN else ""
         joints = [self._config.joints[joint] for joint in self._joints(role)]
         whose = f"for {', '.join(joints)} " if role != "time" else ""
-        return f"{whose}among {shown}{more}; {self._mend(role)}"
+        return f"{whose}among {shown}{more}; {self._fix(role)}"
 
     def _is_zero(self, label: Label) -> bool:
         return "stamp" in self._header.names[label.place] and not self._header.first_cell(
@@ -107,14 +107,14 @@ class _Finder:
         is_of_all = role in ("position", "velocity")
         return range(len(self._config.joints)) if is_of_all else self._config.dynamics.driven
 
-    def _mend(self, role: str) -> str:
+    def _fix(self, role: str) -> str:
         flag = role if role in ROLES else "effort"
         return f"pass --column {flag}={','.join(['NAME'] * len(self._joints(role)))}"
 
     def _as_named(self, role: str) -> list[Column]:
         names, given = self._header.names, self._named[role]
         if len(given) != len(self._joints(role)):
-            raise InputError(f"--column {role} has {len(given)} names; {self._mend(role)}")
+            raise InputError(f"--column {role} has {len(given)} names; {self._fix(role)}")
         columns = []
         for name in given:
             alike = [
@@ -125,8 +125,8 @@ class _Finder:
             places = [place for place in alike if names[place] == name] or alike
             if len(places) != 1:
                 how_many = "several columns" if places else "no column"
-                mend = suggest(name, names, listed_in="the header")
-                raise InputError(f"--column {role}: {how_many} '{name}'; {mend}")
+                fix = suggest(name, names, listed_in="the header")
+                raise InputError(f"--column {role}: {how_many} '{name}'; {fix}")
             known = (each.unit for each in self._labels if each.place == places[0] and each.unit)
             unit = next(known, name_and_unit(names[places[0]])[1])
             is_current = any(each[:2] == (places[0], "current") for each in self._labels)
@@ -147,8 +147,8 @@ class _Finder:
             tags |= {*NO_JOINT} if len(joints) == 1 else set()
             matches = list({label.place: label for label in labels if label.joint in tags}.values())
             if len(matches) > 1:
-                rivals = " and ".join(repr(self._header.names[each.place]) for each in matches)
-                raise InputError(f"{rivals} could each be the {role}; {self._mend(role)}")
+                others = " and ".join(repr(self._header.names[each.place]) for each in matches)
+                raise InputError(f"{others} could each be the {role}; {self._fix(role)}")
             chosen += matches
         return chosen if len(chosen) == len(joints) else []
 
@@ -173,7 +173,7 @@ class _Finder:
         first, last = (self._header.names[label.place] for label in (ordered[0], ordered[-1]))
         raise InputError(
             f"'{first}' to '{last}' are {len(ordered)} {role} columns, and the system needs "
-            f"{len(joints)}; {self._mend(role)}"
+            f"{len(joints)}; {self._fix(role)}"
         )
 
     def _in_our_order(self, labels: list[Label]) -> list[Label]:

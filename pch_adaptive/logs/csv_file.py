@@ -124,7 +124,7 @@ def _parse_line_by_line(
             cells = [""] * len(names)
         if any(cells[len(names) :]) or len(cells) < fewest_cells:
             raise InputError(
-                f"line {number} has {len(cells)} fields, not {len(names)}; mend or delete it"
+                f"line {number} has {len(cells)} fields, not {len(names)}; fix or delete it"
             )
         rows.append([_parse_cell(cells[place], number, names[place]) for place in places])
     return np.reshape(rows, (-1, len(places)))
@@ -139,5 +139,5 @@ def _parse_cell(cell: str, line: int, name: str) -> float:
         return -float(match[1] or match[2]) if match else float(text)
     except ValueError:
         raise InputError(
-            f"line {line}: '{cell[:40]}' under '{name}' is not a number; mend or delete it"
+            f"line {line}: '{cell[:40]}' under '{name}' is not a number; fix or delete it"
         ) from None

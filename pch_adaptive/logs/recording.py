@@ -112,6 +112,6 @@ class Recording:
 
 
 def how_to_name_joints(config: ControllerConfig) -> str:
-    """Return the mend for a file that has other names for the joints."""
-    mend = "name yours with -p joints:=[...]"
-    return f"{mend}, and the URDF's with -p urdf.joints:=[...]" if config.urdf else mend
+    """Return the fix for a file that has other names for the joints."""
+    fix = "name yours with -p joints:=[...]"
+    return f"{fix}, and the URDF's with -p urdf.joints:=[...]" if config.urdf else fix

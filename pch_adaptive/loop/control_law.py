@@ -13,8 +13,8 @@ from pch_adaptive.measurement.sample import Sample
 Phase: TypeAlias = Literal["regulating", "swinging up", "balancing"]
 
 
-class Steering:
-    """Gives the motors to the control law, through a `PendulumPilot` where one is needed."""
+class ControlLaw:
+    """Gives the motors to the control law, through a `SwitchingController` where one is needed."""
 
     def __init__(self, config: ControllerConfig, law: Law) -> None:
         self._design = config.design
@@ -23,19 +23,19 @@ class Steering:
 
     def restart(self) -> None:
         """Take the next state as the first."""
-        self._pilot = self._design.new_pilot(self._law)
+        self._switching = self._design.new_switching_controller(self._law)
 
     @property
     def phase(self) -> Phase:
         """Who has the motor. Without `swing_up.enabled` there is only one phase."""
-        if not (self._pilot and self._design.may_swing):
+        if not (self._switching and self._design.may_swing):
             return "regulating"
-        return "swinging up" if self._pilot.is_swinging else "balancing"
+        return "swinging up" if self._switching.is_swinging else "balancing"
 
     @property
     def evidence(self) -> Evidence:
         """What the present motion is worth to the estimator."""
-        return self._pilot.evidence if self._pilot else "all"
+        return self._switching.evidence if self._switching else "all"
 
     def torque(self, sample: Sample, state: Vector, reference: Reference, values: Vector) -> Vector:
         """Return each motor's torque for the predicted state.
@@ -44,9 +44,11 @@ class Steering:
             Fault: If the law is undefined there.
         """
         try:
-            if self._pilot:
+            if self._switching:
                 lag = self._design.lag(sample.period)
-                torque: Vector = [self._pilot.effort(state, reference, values, sample.elapsed, lag)]
+                torque: Vector = [
+                    self._switching.effort(state, reference, values, sample.elapsed, lag)
+                ]
             else:
                 torque = self._law.effort(state, reference, values)
         except (ArithmeticError, ValueError) as error:
@@ -58,6 +60,6 @@ class Steering:
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
         """Return H_d, or NaN where it is undefined."""
         try:
-            return (self._pilot or self._law).desired_energy(state, reference, values)
+            return (self._switching or self._law).desired_energy(state, reference, values)
         except (ArithmeticError, TypeError, ValueError):
             return nan

@@ -16,7 +16,7 @@ from pch_adaptive.core.alarms import Alarms, Fault
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.control_law import Phase, Steering
+from pch_adaptive.loop.control_law import ControlLaw, Phase
 from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.limits import EffortLimits
 from pch_adaptive.loop.prediction import Predictor
@@ -24,8 +24,8 @@ from pch_adaptive.loop.tuning import Tuner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.measurement.validation import Screen
-from pch_adaptive.monitor.config_warnings import Advice
+from pch_adaptive.measurement.validation import InputValidator
+from pch_adaptive.monitor.config_warnings import ConfigWarnings
 from pch_adaptive.monitor.following_error import following_errors
 from pch_adaptive.monitor.supervisor import Assessment, Supervisor
 from pch_adaptive.monitor.trips import StateLimits
@@ -79,16 +79,18 @@ class Controller:
         self._command = [0.0] * self._dynamics.inputs  # N·m, before the driver's units
         self._history = EffortHistory(self._command, config.command_delay)
         self._alarms = Alarms(may_stop=config.supervision.action == "stop")
-        self._advice = Advice()
+        self._config_warnings = ConfigWarnings()
 
         self._clock = Clock(config, self._alarms)
-        self._screen = Screen(config, self._alarms, self._clock, self._expected_acceleration)
+        self._validator = InputValidator(
+            config, self._alarms, self._clock, self._expected_acceleration
+        )
         self._state_limits = StateLimits(config)
         self._learner = Learner(config, self._alarms)
         self._predictor = Predictor(config, self._history)
         self._goals = goals or GoalManager(config)
-        self._guide = self._goals.generator
-        self._steering = Steering(config, self._law)
+        self._generator = self._goals.generator
+        self._control_law = ControlLaw(config, self._law)
         self._drive = Drive(
             self._dynamics, config.design.limits, config.driver_values(), config.driver.adds_gravity
         )
@@ -134,18 +136,18 @@ class Controller:
         """
         try:
             stamp = self._clock.time(float(time), arrival)
-            sample = self._screen.accept(stamp, position, velocity, self._guide.position)
+            sample = self._validator.accept(stamp, position, velocity, self._generator.position)
             if sample and not self.fault:
                 if not sample.continues:
                     self._restart_history(sample)
                 self._state_limits.check(sample)
                 assessment = self._supervise(sample, effort)
-                estimate = self._learner.learn(sample, assessment, self._steering.evidence)
+                estimate = self._learner.learn(sample, assessment, self._control_law.evidence)
                 values = self._tuner.tune(sample, estimate)
                 state = self._predictor.predict(sample, estimate)
-                reference = self._guide.generate(sample, time, values)
+                reference = self._generator.generate(sample, time, values)
                 self._goals.update(sample)
-                torque = self._steering.torque(sample, state, reference, values)
+                torque = self._control_law.torque(sample, state, reference, values)
                 wanted = self._drive.command_for(torque, sample.position, state)
                 self._command = self._effort_limits.apply(wanted, self._command, sample.elapsed)
                 self._record(sample)
@@ -172,29 +174,29 @@ class Controller:
             raise InputError(f"the controller has stopped ({self.fault}); start it first")
         tables = (positions, velocities, accelerations)
         request = Request.from_arrays(self._config.joints, times, tables)
-        self._guide.follow(validated_at_once(request, self._config))
+        self._generator.follow(validated_at_once(request, self._config))
 
     def start(self) -> None:
         """Take control from wherever the mechanism is at the next step.
 
-        The estimate is kept. Supervision begins anew, since the hardware may have been mended.
+        The estimate is kept. Supervision begins anew, since the hardware may have been fixed.
         """
         self.fault = ""
         self._command = [0.0] * self._dynamics.inputs
         self._torque: Vector = self._command
         self._alarms.clear()
         self._clock.restart()
-        self._screen.restart()
+        self._validator.restart()
         self._learner.restart()
         self._tuner = Tuner(self._config, self._law)
-        self._guide.restart()
-        self._steering.restart()
+        self._generator.restart()
+        self._control_law.restart()
         self._drive.restart()
         self._supervisor = Supervisor(
             self._config,
             self._alarms,
             self._clock,
-            self._screen,
+            self._validator,
             self._drive,
             self._history,
         )
@@ -216,7 +218,7 @@ class Controller:
         if config.tuning.auto and config.gains != self._config.gains:
             raise InputError("gains.* are unused under tuning.auto; change tuning.bandwidth")
         self._config = config
-        self._guide.reconfigure(config, has_new_setpoint="setpoint" in changes)
+        self._generator.reconfigure(config, has_new_setpoint="setpoint" in changes)
         self._learner.reconfigure(config)
         self._tuner.reconfigure(config)
 
@@ -228,34 +230,34 @@ class Controller:
     @property
     def rejection(self) -> str:
         """Why the last sample was dropped, or "" if it was accepted."""
-        return self._screen.rejection
+        return self._validator.rejection
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The warnings that stand now. Each names its cause and its mend."""
-        advice = self._advice.warnings(
-            self._config, self._learner.values, self._screen.latest.period
+        """The warnings that stand now. Each names its cause and its fix."""
+        of_config = self._config_warnings.warnings(
+            self._config, self._learner.values, self._validator.latest.period
         )
-        return (*self._alarms.warnings, *self._reference_warnings(), *advice)
+        return (*self._alarms.warnings, *self._reference_warnings(), *of_config)
 
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
-        state = self._screen.latest.state
+        state = self._validator.latest.state
         joints = len(state) // 2
         learning = self._learner.learning and not self.fault
         values = self._learner.values
-        reference = self._guide.present()
+        reference = self._generator.present()
         if not reference.position:
             reference = Reference(state[:joints])
-        energy = self._steering.desired_energy(state, reference, values) if state else nan
+        energy = self._control_law.desired_energy(state, reference, values) if state else nan
         return Status(
             position=state[:joints],
             velocity=state[joints:],
             effort=list(self._torque),
             desired_energy=energy,
             estimator=("learning" if learning else "holding") if self._learner.enabled else "off",
-            target=self._guide.target or reference.position,
-            phase=self._steering.phase,
+            target=self._generator.target or reference.position,
+            phase=self._control_law.phase,
             bandwidth=self._law.bandwidth,
             reference=reference.position,
             deviation=self._learner.deviation,
@@ -268,10 +270,10 @@ class Controller:
     def _reference_warnings(self) -> list[str]:
         if self.fault:
             return []
-        warnings = [self._guide.refusal] if self._guide.refusal else []
-        if self._guide.is_continuous:
-            position = self._screen.latest.position
-            warnings += following_errors(self._config.joints, position, self._guide.position)
+        warnings = [self._generator.refusal] if self._generator.refusal else []
+        if self._generator.is_continuous:
+            position = self._validator.latest.position
+            warnings += following_errors(self._config.joints, position, self._generator.position)
         return warnings
 
     def _record(self, sample: Sample) -> None:

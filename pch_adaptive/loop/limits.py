@@ -36,5 +36,5 @@ class EffortLimits:
         needed = max(
             abs(change) / rate for change, (_, rate) in zip(changes, self._limits, strict=True)
         )
-        share = dt / needed if needed > dt else 1.0
-        return [before + share * change for before, change in zip(last, changes, strict=True)]
+        fraction = dt / needed if needed > dt else 1.0
+        return [before + fraction * change for before, change in zip(last, changes, strict=True)]

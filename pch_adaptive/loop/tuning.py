@@ -13,7 +13,7 @@ ESTIMATE_LAG = 0.3  # by which the model in the law trails the estimate
 BANDWIDTH_LAG = 2.0  # by which the bandwidth trails a new choice
 CHOICE_PERIOD = 0.5
 SLOW_CHOICE_PERIOD = 3.0  # where the guess is a description, which learning hardly moves
-NEGLIGIBLE_SHARE_OF_BOUNDS = 2e-4  # so small a change of the estimate is not smoothed
+NEGLIGIBLE_FRACTION_OF_BOUNDS = 2e-4  # so small a change of the estimate is not smoothed
 
 
 class Tuner:
@@ -27,7 +27,7 @@ class Tuner:
             SLOW_CHOICE_PERIOD if config.dynamics.ratings else CHOICE_PERIOD
         )
         self._negligible = {
-            config.system.layout.index(name): NEGLIGIBLE_SHARE_OF_BOUNDS * (high - low)
+            config.system.layout.index(name): NEGLIGIBLE_FRACTION_OF_BOUNDS * (high - low)
             for name, (low, high) in zip(
                 config.estimator.unknown, config.estimator.bounds_of_unknowns, strict=True
             )
@@ -55,16 +55,16 @@ class Tuner:
             self._since_choice = 0.0
             noise = self._noise.deviation()
             self._choice = self._config.design.bandwidth(self._smoothed, sample.period, noise)
-        share = dt / (dt + BANDWIDTH_LAG * self._time_constant) if self._knew_period else 1.0
-        self._law.bandwidth *= (self._choice / self._law.bandwidth) ** share
+        fraction = dt / (dt + BANDWIDTH_LAG * self._time_constant) if self._knew_period else 1.0
+        self._law.bandwidth *= (self._choice / self._law.bandwidth) ** fraction
         self._knew_period = bool(sample.period)
         return self._smoothed
 
-    def _smooth(self, values: Vector, share: float) -> None:
+    def _smooth(self, values: Vector, fraction: float) -> None:
         if self._smoothed == values:
             return
         before = self._smoothed or values
         self._smoothed = list(values)
         for index, negligible in self._negligible.items():
             if abs(change := values[index] - before[index]) > negligible:
-                self._smoothed[index] = before[index] + share * change
+                self._smoothed[index] = before[index] + fraction * change

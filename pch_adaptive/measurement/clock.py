@@ -7,7 +7,7 @@ from pch_adaptive.core.alarms import Alarms
 
 MIN_STAMP_GAP = 1e-6  # s
 ODD_STAMP_MEMORY = 20  # samples
-MAX_ODD_STAMP_SHARE = 0.25  # of those; six in a row pass it
+MAX_ODD_STAMP_FRACTION = 0.25  # of those; six in a row pass it
 MAX_SLOW_GAP_TIMEOUTS = 5.0  # a longer gap at every sample is a wrong unit, and not a slow driver
 MAX_SAMPLES_PER_STAMP = 12  # to wait for a coarse clock's first tick
 ARRIVAL_MEMORY = 200  # samples over which stamps and arrivals are compared
@@ -32,7 +32,7 @@ class Clock:
         self._stamped_period = 0.0
         self._samples_at_stamp = 0
         self._time = nan
-        self._odd_share = 0.0
+        self._odd_fraction = 0.0
         self._stamped_seconds = 0.0  # these three fade over ARRIVAL_MEMORY
         self._arrived_seconds = 0.0
         self._samples = 0.0
@@ -71,13 +71,13 @@ class Clock:
         self._alarms.warn(
             "clock",
             f"the clock of the joint states runs at {1 / self._rate:.3g} times the speed of the "
-            "motion, so the time is corrected: mend the driver's stamps, and check use_sim_time",
+            "motion, so the time is corrected: fix the driver's stamps, and check use_sim_time",
         )
 
     def note(self, in_order: bool) -> None:
         """Note whether an accepted sample followed on in time. Give up stamps that often do not."""
-        self._odd_share += (float(not in_order) - self._odd_share) / ODD_STAMP_MEMORY
-        if self._odd_share > MAX_ODD_STAMP_SHARE and not self._stamps_given_up:
+        self._odd_fraction += (float(not in_order) - self._odd_fraction) / ODD_STAMP_MEMORY
+        if self._odd_fraction > MAX_ODD_STAMP_FRACTION and not self._stamps_given_up:
             self._give_up_stamps()
 
     def _give_up_stamps(self) -> None:
@@ -89,14 +89,14 @@ class Clock:
             )
             return
         evidence = f"the stamps of the joint states are no usable clock (a step of {self._gap:g} s)"
-        mend = "make the driver stamp each state in seconds, or leave its stamps at zero"
+        fix = "make the driver stamp each state in seconds, or leave its stamps at zero"
         period = self._best_period()
         if period <= MIN_STAMP_GAP:
             if self._gap or self._samples_at_stamp > MAX_SAMPLES_PER_STAMP:
-                self._alarms.stop("clock", f"{evidence}, and the time cannot be recovered: {mend}")
+                self._alarms.stop("clock", f"{evidence}, and the time cannot be recovered: {fix}")
             return
         self._stamps_given_up = True
-        text = f"{evidence}, so each is taken as {period:.3g} s after the last: {mend}"
+        text = f"{evidence}, so each is taken as {period:.3g} s after the last: {fix}"
         self._alarms.warn("clock", text)
 
     def _compare_with_arrival(self, waited: float) -> None:

@@ -1,4 +1,4 @@
-"""How many bad samples the screening rides through before it speaks, and before it stops."""
+"""How many bad samples the input validation rides through before it speaks, and before it stops."""
 
 from collections import deque
 
@@ -14,7 +14,7 @@ MAX_RECENT_JUMPS = 8
 RECENT_SAMPLES = 20
 
 
-class Budget:
+class ErrorBudget:
     """Counts each kind of bad sample. Time is counted in periods, since stamps may be bad too."""
 
     def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:

@@ -7,7 +7,7 @@ from pch_adaptive.core.arrays import Vector
 
 @dataclass(slots=True)
 class Sample:
-    """A joint state that has passed the screening, in the model's coordinates.
+    """A joint state that has passed the input validation, in the model's coordinates.
 
     Attributes:
         stamp: The driver's stamp in seconds, corrected if its clock is wrong.

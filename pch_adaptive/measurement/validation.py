@@ -8,20 +8,20 @@ from pch_adaptive.core.alarms import Alarms, Fault
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import MIN_STAMP_GAP, Clock
-from pch_adaptive.measurement.error_budget import Budget
+from pch_adaptive.measurement.error_budget import ErrorBudget
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.unwrapping import Jump, Unwrapper
-from pch_adaptive.measurement.velocity_filter import StateBuilder
+from pch_adaptive.measurement.velocity_filter import VelocityFilter
 
 MAX_MAGNITUDE = 1e9  # no joint gets this far or this fast, and its square cannot overflow
-TIMEOUT_MEND = "check the driver and its link, or raise state_timeout"
+TIMEOUT_FIX = "check the driver and its link, or raise state_timeout"
 
 
 class _Rejected(Exception):
     """The sample cannot be used. The message says why."""
 
 
-class Screen:
+class InputValidator:
     """Validates, calibrates and unwraps joint states, and drops those that make no sense.
 
     Args:
@@ -49,8 +49,8 @@ class Screen:
         self._clock = clock
         self._calibration = Calibration(config)
         self._unwrapper = Unwrapper(config, lambda: expected_acceleration(self.latest))
-        self._budget = Budget(config, alarms)
-        self._builder = StateBuilder(config)
+        self._budget = ErrorBudget(config, alarms)
+        self._filter = VelocityFilter(config)
         self.latest = Sample(nan, 0.0, [], None, [], [], 0.0, 0.0, False, 0.0, [])
         self.rejection = ""
         self.restart()
@@ -68,17 +68,17 @@ class Screen:
     def distrust_velocity(self, joint: int, evidence: str) -> None:
         """Derive the velocities from the positions from now on, and say why."""
         self.trusts_velocity = False
-        self._builder.forget_velocity()
+        self._filter.forget_velocity()
         self._alarms.warn(
             "velocity",
             f"the velocity of {self._names[joint]} {evidence}, so velocities are derived from the "
-            "positions: mend the driver's velocity or its stamps, or leave the velocity empty",
+            "positions: fix the driver's velocity or its stamps, or leave the velocity empty",
         )
 
     def trust_velocity(self) -> None:
         """Use the driver's velocities again, because the fault lay elsewhere."""
         self.trusts_velocity = True
-        self._builder.forget_velocity()
+        self._filter.forget_velocity()
         self._alarms.withdraw("velocity")
 
     def accept(
@@ -90,13 +90,13 @@ class Screen:
             Fault: If every sample has been dropped for `state_timeout`, or the budget is spent.
         """
         try:
-            self.latest = self._screen(stamp, position, velocity, setpoint)
+            self.latest = self._validator(stamp, position, velocity, setpoint)
         except _Rejected as reason:
             self.rejection = str(reason)
             self._rejected += 1
             if self._reading and self._rejected * self.latest.period > self._timeout:
                 raise Fault(
-                    f"no usable state within state_timeout: {reason}; {TIMEOUT_MEND}"
+                    f"no usable state within state_timeout: {reason}; {TIMEOUT_FIX}"
                 ) from None
             return None
         self.rejection = ""
@@ -104,7 +104,7 @@ class Screen:
         self._budget.note_good_sample(self.latest.period)
         return self.latest
 
-    def _screen(
+    def _validator(
         self, stamp: float, raw_position: Vector, raw_velocity: Vector, setpoint: Vector
     ) -> Sample:
         reading, reported = self._read(stamp, raw_position, raw_velocity)
@@ -129,8 +129,8 @@ class Screen:
 
         velocity = reported if self.trusts_velocity else None
         if in_order:
-            return self._builder.following(last, stamp, position, reported, velocity)
-        return self._builder.first(last, stamp, position, reported, velocity, elapsed)
+            return self._filter.following(last, stamp, position, reported, velocity)
+        return self._filter.first(last, stamp, position, reported, velocity, elapsed)
 
     def _read(
         self, stamp: float, position: Vector, velocity: Vector
@@ -166,7 +166,7 @@ class Screen:
         last = self.latest
         velocity = reported if self.trusts_velocity else None
         found = self._unwrapper.follow(
-            reading, last.position, self._builder.velocity, velocity, elapsed, last.period
+            reading, last.position, self._filter.velocity, velocity, elapsed, last.period
         )
         if not isinstance(found, Jump):
             if reading == self._stray_reading and self._interrupts_motion(reading):
@@ -176,7 +176,7 @@ class Screen:
             return None
         if velocity and in_order and (by_positions := self._follow_positions(reading, elapsed)):
             if not self._budget.recurs("wild velocity"):
-                raise _Rejected("a velocity that the positions do not bear out")
+                raise _Rejected("a velocity that the positions do not confirm")
             self.distrust_velocity(found.joint, "keeps contradicting its position")
             return by_positions
         if not self._budget.may_drop(found, in_order):

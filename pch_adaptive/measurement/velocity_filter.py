@@ -7,10 +7,10 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.measurement.sample import Sample
 
-PERIOD_SMOOTHING = 0.1  # the share of each new gap in the usual period
+PERIOD_SMOOTHING = 0.1  # the fraction of each new gap in the usual period
 
 
-class StateBuilder:
+class VelocityFilter:
     """In each method, `reported` is the driver's velocity, and `velocity` the same if it is used.
 
     Attributes:

@@ -1,4 +1,4 @@
-"""Cutting the samples into strides, so that supervision sees the same at any sample rate."""
+"""Decimation: each block of samples becomes one, so that detectors see the same at any rate."""
 
 from math import inf
 from typing import NamedTuple
@@ -7,10 +7,10 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.measurement.sample import Sample
 
-STRIDE_TIME_CONSTANTS = 0.2  # of the estimator's filter, which is 20 ms by default
+BLOCK_TIME_CONSTANTS = 0.2  # of the estimator's filter, which is 20 ms by default
 
 
-class Stride(NamedTuple):
+class DecimatedSample(NamedTuple):
     """A few samples in a row. Each list has an entry for each joint, or each motor.
 
     Attributes:
@@ -39,29 +39,31 @@ class Stride(NamedTuple):
         return bool(reported) and abs(reported - self.torque[motor]) > abs(self.torque[motor]) / 2
 
 
-class Strider:
-    """Collects samples, and returns a `Stride` each time one is complete.
+class Decimator:
+    """Collects samples, and returns a `DecimatedSample` each time one is complete.
 
     Attributes:
         resolution: The smallest step that each joint's position has made, or inf.
     """
 
     def __init__(self, config: ControllerConfig) -> None:
-        self._duration = STRIDE_TIME_CONSTANTS / config.estimator.bandwidth
+        self._duration = BLOCK_TIME_CONSTANTS / config.estimator.bandwidth
         self._joints = range(len(config.joints))
         self._motors = range(config.dynamics.inputs)
         self.resolution = [inf] * len(config.joints)
         self._last: Sample | None = None
 
     def restart(self, sample: Sample) -> None:
-        """Begin a stride at this sample."""
+        """Begin a block at this sample."""
         self._first = self._last = sample
         self._samples = 0
         self._travel: list[float] | None = [0.0] * len(self._joints)
         self._reported_impulse: list[float] | None = [0.0] * len(self._motors)
         self._impulse = [0.0] * len(self._motors)
 
-    def add(self, sample: Sample, torque: Vector, reported_torque: Vector | None) -> Stride | None:
+    def add(
+        self, sample: Sample, torque: Vector, reported_torque: Vector | None
+    ) -> DecimatedSample | None:
         """Take the next sample, with the mean torques since the last one."""
         last = self._last
         assert last
@@ -78,9 +80,9 @@ class Strider:
                 self._reported_impulse[motor] += dt * reported_torque[motor]
         if sample.stamp - self._first.stamp + sample.period / 2 < self._duration:
             return None
-        stride = self._finish(sample)
+        block = self._finish(sample)
         self.restart(sample)
-        return stride
+        return block
 
     def _add_motion(self, last: Sample, sample: Sample, dt: float) -> None:
         before, after = last.reported_velocity, sample.reported_velocity
@@ -92,10 +94,10 @@ class Strider:
             else:
                 self._travel = None
 
-    def _finish(self, sample: Sample) -> Stride:
+    def _finish(self, sample: Sample) -> DecimatedSample:
         first, reported = self._first, self._reported_impulse
         duration = sample.stamp - first.stamp
-        return Stride(
+        return DecimatedSample(
             self._samples,
             first.stamp,
             sample.stamp,

@@ -11,10 +11,10 @@ LOST_DISTANCE = 0.2
 DWELL_SECONDS = 0.5  # a mechanism that only swings through its target has not reached it
 TARGET_TIMEOUT = 8.0
 
-SETTLED_SHARE = 0.01  # an estimate has settled if it stays this close for
+SETTLED_FRACTION = 0.01  # an estimate has settled if it stays this close for
 SETTLED_SECONDS = 1.0
-CHANGED_SHARE = 0.05  # and has changed if it settles this far from where it did before
-SCALE_SHARE_OF_BOUNDS = 0.1  # near zero, those shares are of this much of the bounds
+CHANGED_FRACTION = 0.05  # and has changed if it settles this far from where it did before
+SCALE_FRACTION_OF_BOUNDS = 0.1  # near zero, those fractions are of this much of the bounds
 
 
 class TargetLog:
@@ -60,7 +60,7 @@ class EstimateLog:
         settings = config.estimator
         self._layout = config.system.layout
         self._floor = {
-            name: SCALE_SHARE_OF_BOUNDS * (settings.bounds[name][1] - settings.bounds[name][0])
+            name: SCALE_FRACTION_OF_BOUNDS * (settings.bounds[name][1] - settings.bounds[name][0])
             for name in settings.unknown
         }
         self._first_guess = {name: config.model[name] for name in settings.unknown}
@@ -71,7 +71,7 @@ class EstimateLog:
     def update(self, time: float, estimate: Mapping[str, float]) -> str:
         """Take the present estimate, and return a line or ""."""
         if (
-            self._differing(estimate, self._candidate, SETTLED_SHARE)
+            self._differing(estimate, self._candidate, SETTLED_FRACTION)
             or time < self._candidate_since
         ):
             self._candidate = estimate
@@ -83,18 +83,18 @@ class EstimateLog:
                 return ""
             self._said = estimate
             return f"estimate settled: {self._in_words(estimate, list(estimate))}"
-        if changed := self._differing(estimate, self._said, CHANGED_SHARE):
+        if changed := self._differing(estimate, self._said, CHANGED_FRACTION):
             self._said = estimate
             return f"estimate changed: {self._in_words(estimate, changed)}"
         return ""
 
     def _differing(
-        self, one: Mapping[str, float], other: Mapping[str, float], share: float
+        self, one: Mapping[str, float], other: Mapping[str, float], fraction: float
     ) -> list[str]:
         return [
             name
             for name, floor in self._floor.items()
-            if not isclose(one[name], other[name], rel_tol=share, abs_tol=share * floor)
+            if not isclose(one[name], other[name], rel_tol=fraction, abs_tol=fraction * floor)
         ]
 
     def _in_words(self, estimate: Mapping[str, float], names: list[str]) -> str:

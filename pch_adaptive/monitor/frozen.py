@@ -11,16 +11,16 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.measurement.sample import Sample
 
-PATIENCE_TIME_CONSTANTS = 1.0  # of the estimator's filter, and at most `state_timeout`
+TIMEOUT_TIME_CONSTANTS = 1.0  # of the estimator's filter, and at most `state_timeout`
 MIN_REPEATS = 4
 MIN_STEPS = 3.0  # of a signal's resolution; less may be a sensor's offset at rest
-ROUNDING_SHARE = 1e-5  # of the top speed or of the position: what a simulator leaves at rest
-FAST_SHARE_OF_TOP_SPEED = 0.2
+ROUNDING_FRACTION = 1e-5  # of the top speed or of the position: what a simulator leaves at rest
+FAST_FRACTION_OF_TOP_SPEED = 0.2
 NOISE_MEMORY = 100  # samples
 MIN_NOISINESS = 0.3  # white noise gives 2/3, and a smooth signal almost none
-WHOLE_STEP_SHARE = 0.01
+WHOLE_STEP_FRACTION = 0.01
 MAX_CHANCE_OF_WHOLE_STEP = 0.1  # that an impact comes so near the end of a period
-MEND = "check the link between the driver and the motor, and the encoder's cable"
+FIX = "check the link between the driver and the motor, and the encoder's cable"
 
 
 class _Joint:
@@ -36,12 +36,12 @@ class _Joint:
         self.top_speed = 0.0
         self.velocity_resolution = inf
         self.last_change = 0.0  # of the velocity
-        self.noisiness = 0.0  # the recent share of samples at which that change turned round
+        self.noisiness = 0.0  # the recent fraction of samples at which that change turned round
         self.has_repeated = False  # whether the velocity ever has, before the present standstill
 
 
-class FrozenWatch:
-    """Watches each joint at each sample.
+class FrozenDetector:
+    """Checks each joint at each sample.
 
     Attributes:
         suspicious: Whether a reading may be frozen, so that it should not be learned from.
@@ -53,7 +53,7 @@ class FrozenWatch:
         self._has_free_joint = config.dynamics.inputs < len(config.joints)
         self._alarms = alarms
         time_constant = 1.0 / config.estimator.bandwidth
-        self._patience = min(PATIENCE_TIME_CONSTANTS * time_constant, config.state_timeout)
+        self._timeout = min(TIMEOUT_TIME_CONSTANTS * time_constant, config.state_timeout)
         self._joints = [_Joint() for _ in config.joints]
         self._last: Sample | None = None
         self.suspicious = False
@@ -62,7 +62,7 @@ class FrozenWatch:
         """Note that this sample does not follow on from the last."""
         self._last = sample
 
-    def watch(self, sample: Sample, resolution: Sequence[float], trusts_velocity: bool) -> None:
+    def update(self, sample: Sample, resolution: Sequence[float], trusts_velocity: bool) -> None:
         """Take the next sample. `resolution` is the smallest step of each joint's position."""
         last = self._last or sample
         self._last = sample
@@ -79,7 +79,7 @@ class FrozenWatch:
             if not evidence and trusts_velocity and self._has_lasted(joint, joint.still_seconds):
                 evidence = self._velocity_goes_on(joint, j, sample, resolution[j])
             if evidence:
-                text = f"the reading of {self._names[j]} is frozen: {evidence}; {MEND}"
+                text = f"the reading of {self._names[j]} is frozen: {evidence}; {FIX}"
                 self._alarms.stop(("frozen", j), text)
             elif self._has_lasted(joint, joint.still_seconds) and not joint.judged:
                 joint.judged = True
@@ -111,7 +111,7 @@ class FrozenWatch:
         joint.repeated_seconds = joint.repeated_seconds + sample.elapsed if repeats else 0.0
 
     def _has_lasted(self, joint: _Joint, seconds: float) -> bool:
-        return joint.still_samples >= MIN_REPEATS and seconds >= 0.999 * self._patience
+        return joint.still_samples >= MIN_REPEATS and seconds >= 0.999 * self._timeout
 
     def _repeats_a_speed(self, joint: _Joint, j: int, sample: Sample) -> str:
         """The driver repeats its last reading, in which the joint was moving."""
@@ -119,10 +119,10 @@ class FrozenWatch:
             return ""
         speed = sample.reported_velocity[j]
         if joint.velocity_resolution == inf:  # it has never changed, so it may be an offset
-            is_motion = abs(speed) * self._patience > self._jump_limit[j]
+            is_motion = abs(speed) * self._timeout > self._jump_limit[j]
         else:
             is_motion = abs(speed) > MIN_STEPS * joint.velocity_resolution
-        rounding = ROUNDING_SHARE * max(joint.top_speed, abs(sample.position[j]) / self._patience)
+        rounding = ROUNDING_FRACTION * max(joint.top_speed, abs(sample.position[j]) / self._timeout)
         if not is_motion or abs(speed) <= rounding:
             return ""
         return f"it repeats one position with a velocity of {speed:.3g} rad/s, under new stamps"
@@ -131,8 +131,8 @@ class FrozenWatch:
         """The position alone is stuck."""
         speed = abs(sample.reported_velocity[j]) if sample.reported_velocity else 0.0
         mean_speed = abs(joint.reported_travel) / joint.still_seconds
-        is_fast = min(speed, 4 * mean_speed) > FAST_SHARE_OF_TOP_SPEED * joint.top_speed
-        outruns_jump_limit = speed * self._patience > self._jump_limit[j]
+        is_fast = min(speed, 4 * mean_speed) > FAST_FRACTION_OF_TOP_SPEED * joint.top_speed
+        outruns_jump_limit = speed * self._timeout > self._jump_limit[j]
         far_enough = self._jump_limit[j] + (MIN_STEPS * resolution if resolution < inf else 0.0)
         if not (is_fast and outruns_jump_limit and abs(joint.reported_travel) > far_enough):
             return ""
@@ -155,11 +155,11 @@ class FrozenWatch:
             is_frozen = _lost_its_noise(joint) and joint.repeated_seconds > joint.still_seconds / 2
         if is_frozen:
             evidence = "it stopped dead between two samples, with no impact"
-            text = f"the reading of {self._names[j]} is frozen: {evidence}; {MEND}"
+            text = f"the reading of {self._names[j]} is frozen: {evidence}; {FIX}"
             self._alarms.stop(("frozen", j), text)
         elif was_fast:
             text = f"{self._names[j]} stopped dead, so it is blocked or its reading is frozen"
-            self._alarms.warn(("frozen", j), f"{text}: if it is free, {MEND}")
+            self._alarms.warn(("frozen", j), f"{text}: if it is free, {FIX}")
 
     def _halted_together(self, joint: _Joint) -> bool:
         """An impact would have jolted the other joints, if they were moving or have no motor."""
@@ -186,5 +186,5 @@ def _halted_after_whole_step(joint: _Joint, resolution: float) -> bool:
     """An impact cuts the last step short. Only a step of many counts can show that it did not."""
     earlier, previous, last = joint.steps
     expected = 2 * previous - earlier
-    tolerance = MIN_STEPS * resolution + WHOLE_STEP_SHARE * abs(expected)
+    tolerance = MIN_STEPS * resolution + WHOLE_STEP_FRACTION * abs(expected)
     return abs(last - expected) < tolerance < MAX_CHANCE_OF_WHOLE_STEP * abs(expected)

@@ -2,12 +2,12 @@
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.alarms import Alarms
-from pch_adaptive.monitor.decimation import Stride
+from pch_adaptive.monitor.decimation import DecimatedSample
 
-SMOOTHING = 0.5  # the share of each stride in the two torques, so that their timing hardly counts
-POWER_MEMORY = 25  # strides
-MAX_DISAGREEMENT = 0.3  # in RMS, as a share of the larger of the two
-MIN_SHARE_OF_PEAK = 0.1  # a smaller command is lost in the sensor's noise and offset
+SMOOTHING = 0.5  # the fraction of each block in the two torques, so that their timing hardly counts
+POWER_MEMORY = 25  # blocks
+MAX_DISAGREEMENT = 0.3  # in RMS, as a fraction of the larger of the two
+MIN_FRACTION_OF_PEAK = 0.1  # a smaller command is lost in the sensor's noise and offset
 
 
 class _Motor:
@@ -29,14 +29,14 @@ class _Motor:
         self.peak_power = max(self.peak_power, self.our_power)
 
     def disagreement(self) -> float | None:
-        """Return the RMS difference as a share, or None while the command is too small to tell."""
-        if self.our_power <= MIN_SHARE_OF_PEAK**2 * self.peak_power:
+        """Return the relative RMS difference, or None while the command is too small to tell."""
+        if self.our_power <= MIN_FRACTION_OF_PEAK**2 * self.peak_power:
             return None
         difference = self.our_power - 2 * self.cross_power + self.reported_power
         return float(abs(difference / max(self.our_power, self.reported_power)) ** 0.5)
 
 
-class ReportedEffortWatch:
+class ReportedEffortDetector:
     """Compares the two torques of each motor, over the last second or so.
 
     Attributes:
@@ -47,27 +47,27 @@ class ReportedEffortWatch:
         self._names = config.driven_joints
         self._alarms = alarms
         self._motors = [_Motor() for _ in self._names]
-        self._strides = 0
-        self._borne_out = False
+        self._blocks = 0
+        self._is_confirmed = False
         self.trusted = True
 
-    def bear_out(self) -> None:
+    def confirm(self) -> None:
         """Trust the reported effort from now on, because the motion follows it."""
-        self._borne_out = self.trusted = True
+        self._is_confirmed = self.trusted = True
         self._alarms.withdraw("effort")
 
-    def watch(self, stride: Stride) -> None:
-        """Take the next stride."""
-        if stride.reported_torque is None or self._borne_out:
+    def update(self, block: DecimatedSample) -> None:
+        """Take the next block."""
+        if block.reported_torque is None or self._is_confirmed:
             return
-        self._strides += 1
+        self._blocks += 1
         for index, motor in enumerate(self._motors):
-            motor.add(stride.torque[index], stride.reported_torque[index])
-        shares = [motor.disagreement() or 0.0 for motor in self._motors]
-        worst = max(shares)
-        if worst > MAX_DISAGREEMENT and self._strides > 2:
+            motor.add(block.torque[index], block.reported_torque[index])
+        fractions = [motor.disagreement() or 0.0 for motor in self._motors]
+        worst = max(fractions)
+        if worst > MAX_DISAGREEMENT and self._blocks > 2:
             self.trusted = False
-            self._warn(shares.index(worst))
+            self._warn(fractions.index(worst))
         elif 0.0 < worst < MAX_DISAGREEMENT / 2:
             self.trusted = True
             self._alarms.withdraw("effort")

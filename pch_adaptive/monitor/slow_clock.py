@@ -1,4 +1,4 @@
-"""Do the stamps run so slowly that a stride would take too long to tell?
+"""Do the stamps run so slowly that a block would take too long to tell?
 
 They then claim a rate that no driver of ours has, and the positions outrun the velocities.
 """
@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.monitor.decimation import STRIDE_TIME_CONSTANTS
+from pch_adaptive.monitor.decimation import BLOCK_TIME_CONSTANTS
 
-MAX_SAMPLES_PER_STRIDE = 32  # with fewer, the strides see to the clock
+MAX_SAMPLES_PER_BLOCK = 32  # with fewer, the blocks see to the clock
 SAMPLES_PER_COMPARISON = 8
 MIN_COMPARISONS = 4
 MIN_ENCODER_STEPS = 30
@@ -17,17 +17,17 @@ MIN_FACTOR = 2.0
 SHORT_PROPORTIONAL_FIT = 0.95  # of the travel's power; a few samples fit less well than many
 
 
-class SlowClockWatch:
+class SlowClockDetector:
     """Compares the travel by the positions with that by the velocities, every few samples."""
 
     def __init__(self, config: ControllerConfig) -> None:
-        stride = STRIDE_TIME_CONSTANTS / config.estimator.bandwidth
-        self._shortest_period = stride / MAX_SAMPLES_PER_STRIDE
+        block = BLOCK_TIME_CONSTANTS / config.estimator.bandwidth
+        self._shortest_period = block / MAX_SAMPLES_PER_BLOCK
         self._samples: list[Sample] = []
         self._comparisons = 0
         self._seen_power = self._reported_power = self._cross_power = 0.0
 
-    def watch(self, sample: Sample, resolution: Sequence[float]) -> float | None:
+    def update(self, sample: Sample, resolution: Sequence[float]) -> float | None:
         """Return the true seconds in a second of stamps, once that has proved to be many."""
         if sample.period >= self._shortest_period or not sample.reported_velocity:
             self._samples.clear()

@@ -1,4 +1,4 @@
-"""Does a joint stand still under a torque that no weight explains?
+"""Does a joint stand still under a torque that no gravity torque explains?
 
 A hand, a hard stop, a brake and a drive that is off all look like this, so it earns a warning. It
 stops the controller only where that drops nothing: if nothing has moved since the activation, and
@@ -11,77 +11,77 @@ from math import inf
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.monitor.decimation import Stride
+from pch_adaptive.monitor.decimation import DecimatedSample
 
-PATIENCE_STRIDES = 12
+TIMEOUT_BLOCKS = 12
 MAX_STILL_STEPS = 2.5  # of the encoder, within which a joint has not moved
 # A standing joint's torque is unexplained if it is at the limit, or beyond both of these.
-MIN_TIMES_WEIGHT = 3.0
-MIN_SHARE_OF_LIMIT = 0.1
-BREAKAWAY_SHARE_OF_LIMIT = 0.3  # stiction is taken to be weaker than this
-NO_WEIGHT_SHARE_OF_LIMIT = 0.05
-DRIVE_MEND = "check the emergency stop, the drive's power, and that its controller is active"
+MIN_TIMES_GRAVITY = 3.0
+MIN_FRACTION_OF_LIMIT = 0.1
+BREAKAWAY_FRACTION_OF_LIMIT = 0.3  # stiction is taken to be weaker than this
+NO_GRAVITY_FRACTION_OF_LIMIT = 0.05
+DRIVE_FIX = "check the emergency stop, the drive's power, and that its controller is active"
 
 
-class StallWatch:
-    """Watches each driven joint, over one activation."""
+class StallDetector:
+    """Checks each driven joint, over one activation."""
 
     def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
         self._config = config
         self._dynamics = config.dynamics
         self._alarms = alarms
         self._rest_position: list[float] = []  # where each joint last came to rest
-        self._still_strides = [0] * len(config.joints)
-        self._stalled_strides = [0] * config.dynamics.inputs
+        self._still_blocks = [0] * len(config.joints)
+        self._stalled_blocks = [0] * config.dynamics.inputs
         self._has_moved = False
 
-    def watch(self, stride: Stride, resolution: Sequence[float], values: Vector) -> None:
-        """Take the next stride."""
-        self._follow_positions(stride, resolution)
-        weights: Vector = ()
+    def update(self, block: DecimatedSample, resolution: Sequence[float], values: Vector) -> None:
+        """Take the next block."""
+        self._follow_positions(block, resolution)
+        gravities: Vector = ()
         for motor, joint in enumerate(self._dynamics.driven):
             stalled = False
-            if self._still_strides[joint]:
-                weights = weights or self._dynamics.gravity(stride.end_position, values)
-                stalled = self._is_unexplained(motor, stride.torque[motor], weights[joint])
+            if self._still_blocks[joint]:
+                gravities = gravities or self._dynamics.gravity(block.end_position, values)
+                stalled = self._is_unexplained(motor, block.torque[motor], gravities[joint])
             if stalled:
-                self._stalled_strides[motor] += 1
-                if self._stalled_strides[motor] >= PATIENCE_STRIDES:
-                    self._report(motor, stride, weights)
-            elif self._stalled_strides[motor]:
-                self._stalled_strides[motor] = 0
+                self._stalled_blocks[motor] += 1
+                if self._stalled_blocks[motor] >= TIMEOUT_BLOCKS:
+                    self._report(motor, block, gravities)
+            elif self._stalled_blocks[motor]:
+                self._stalled_blocks[motor] = 0
                 self._alarms.withdraw(("stall", motor))
 
-    def _follow_positions(self, stride: Stride, resolution: Sequence[float]) -> None:
-        rest = self._rest_position = self._rest_position or list(stride.start_position)
-        for joint, position in enumerate(stride.end_position):
+    def _follow_positions(self, block: DecimatedSample, resolution: Sequence[float]) -> None:
+        rest = self._rest_position = self._rest_position or list(block.start_position)
+        for joint, position in enumerate(block.end_position):
             if abs(position - rest[joint]) > MAX_STILL_STEPS * resolution[joint]:
                 rest[joint] = position
-                self._still_strides[joint] = 0
+                self._still_blocks[joint] = 0
                 self._has_moved = True
             else:
-                self._still_strides[joint] += 1
+                self._still_blocks[joint] += 1
 
-    def _is_unexplained(self, motor: int, torque: float, weight: float) -> bool:
+    def _is_unexplained(self, motor: int, torque: float, gravity: float) -> bool:
         limit = self._config.effort_limit[motor]
         if limit == inf:  # nothing tells a large torque from stiction
             return False
-        beyond_weight = abs(torque) > max(
-            MIN_TIMES_WEIGHT * abs(weight), MIN_SHARE_OF_LIMIT * limit
+        beyond_gravity = abs(torque) > max(
+            MIN_TIMES_GRAVITY * abs(gravity), MIN_FRACTION_OF_LIMIT * limit
         )
-        return beyond_weight or abs(torque) > 0.999 * limit
+        return beyond_gravity or abs(torque) > 0.999 * limit
 
-    def _report(self, motor: int, stride: Stride, weights: Vector) -> None:
-        limits, torque = self._config.effort_limit, stride.torque[motor]
+    def _report(self, motor: int, block: DecimatedSample, gravities: Vector) -> None:
+        limits, torque = self._config.effort_limit, block.torque[motor]
         text = (
             f"a torque of {abs(torque):.3g} N·m has no effect on "
-            f"{self._config.driven_joints[motor]}: if nothing blocks it, {DRIVE_MEND}"
+            f"{self._config.driven_joints[motor]}: if nothing blocks it, {DRIVE_FIX}"
         )
-        holds_no_weight = all(
-            abs(weights[joint]) < NO_WEIGHT_SHARE_OF_LIMIT * limit
+        is_unloaded = all(
+            abs(gravities[joint]) < NO_GRAVITY_FRACTION_OF_LIMIT * limit
             for joint, limit in zip(self._dynamics.driven, limits, strict=True)
         )
-        is_strong = abs(torque) > BREAKAWAY_SHARE_OF_LIMIT * limits[motor]
-        if is_strong and holds_no_weight and not (self._has_moved or stride.is_replay(motor)):
+        is_strong = abs(torque) > BREAKAWAY_FRACTION_OF_LIMIT * limits[motor]
+        if is_strong and is_unloaded and not (self._has_moved or block.is_replay(motor)):
             self._alarms.stop(("stall", motor), text)
         self._alarms.warn(("stall", motor), text)

@@ -1,4 +1,4 @@
-"""The stage that supervises: it feeds the watches, and acts on what they find."""
+"""The stage that supervises: it feeds the detectors, and acts on what they find."""
 
 from typing import NamedTuple
 
@@ -10,22 +10,23 @@ from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.measurement.validation import MAX_MAGNITUDE, Screen
-from pch_adaptive.monitor.chatter import ChatterWatch
-from pch_adaptive.monitor.decimation import Stride, Strider
-from pch_adaptive.monitor.frozen import FrozenWatch
-from pch_adaptive.monitor.reported_effort import ReportedEffortWatch
-from pch_adaptive.monitor.slow_clock import SlowClockWatch
-from pch_adaptive.monitor.stall import StallWatch
-from pch_adaptive.monitor.torque.detector import TorqueWatch
+from pch_adaptive.measurement.validation import MAX_MAGNITUDE, InputValidator
+from pch_adaptive.monitor.chatter import ChatterDetector
+from pch_adaptive.monitor.decimation import DecimatedSample, Decimator
+from pch_adaptive.monitor.frozen import FrozenDetector
+from pch_adaptive.monitor.reported_effort import ReportedEffortDetector
+from pch_adaptive.monitor.slow_clock import SlowClockDetector
+from pch_adaptive.monitor.stall import StallDetector
+from pch_adaptive.monitor.torque.detector import TorqueDetector
 from pch_adaptive.monitor.torque.hypotheses import Finding, Kind
 from pch_adaptive.monitor.torque.responses import Responses
 from pch_adaptive.monitor.torque.window import Window
-from pch_adaptive.monitor.velocity import VelocityWatch
+from pch_adaptive.monitor.velocity import VelocityDetector
 
-MIN_CLOCK_ERROR = 0.1  # a smaller share does little harm, and cannot be told from a model's error
+# A smaller fraction does little harm, and cannot be told from a model's error.
+MIN_CLOCK_ERROR = 0.1
 LOSS_OF_CONTROL = (Kind.NO_EFFECT, Kind.REVERSED, Kind.CLIPPED)
-STRAINED_SHARE = 0.4  # of a motor's torque
+STRAINED_FRACTION = 0.4  # of a motor's torque
 
 
 class Assessment(NamedTuple):
@@ -53,29 +54,29 @@ class Supervisor:
         config: ControllerConfig,
         alarms: Alarms,
         clock: Clock,
-        screen: Screen,
+        validator: InputValidator,
         drive: Drive,
         history: EffortHistory,
     ) -> None:
         self._config = config
         self._alarms = alarms
         self._clock = clock
-        self._screen = screen
+        self._validator = validator
         self._history = history
         self._drive = drive
         self._values: Vector = ()
         self._is_adapting = False
         self._relearn_from: Vector | None = None
         self._calibration = Calibration(config)
-        self._strider = Strider(config)
-        self._frozen = FrozenWatch(config, alarms)
-        self._velocity = VelocityWatch(len(config.joints))
-        self._slow_clock = SlowClockWatch(config)
-        self._effort = ReportedEffortWatch(config, alarms)
-        self._chatter = ChatterWatch(config, alarms)
-        self._stall = StallWatch(config, alarms)
+        self._decimator = Decimator(config)
+        self._frozen = FrozenDetector(config, alarms)
+        self._velocity = VelocityDetector(len(config.joints))
+        self._slow_clock = SlowClockDetector(config)
+        self._effort = ReportedEffortDetector(config, alarms)
+        self._chatter = ChatterDetector(config, alarms)
+        self._stall = StallDetector(config, alarms)
         self._window = Window(config, drive)
-        self._torque = TorqueWatch(config, self._window)
+        self._torque = TorqueDetector(config, self._window)
         self._responses = Responses(config, alarms, drive, self._relearn, self._window)
         self._begins_anew = True
 
@@ -96,18 +97,18 @@ class Supervisor:
     def record(self, sample: Sample, command: Vector) -> None:
         """Note the answer to this sample."""
         self._window.record(sample.stamp, command)
-        self._chatter.watch(sample.stamp, command)
+        self._chatter.update(sample.stamp, command)
 
     def _torque_that_acted(self, sample: Sample, reported_effort: Vector) -> Vector | None:
         torque = self._history.mean(sample.previous_time, sample.time)
         reported = self._reported_torque(reported_effort)
-        stride = self._strider.add(sample, torque, reported)
-        self._frozen.watch(sample, self._strider.resolution, self._screen.trusts_velocity)
-        if factor := self._slow_clock.watch(sample, self._strider.resolution):
+        block = self._decimator.add(sample, torque, reported)
+        self._frozen.update(sample, self._decimator.resolution, self._validator.trusts_velocity)
+        if factor := self._slow_clock.update(sample, self._decimator.resolution):
             self._correct_clock(factor)
             self._relearn()
-        elif stride or self._torque.has_work:
-            self._watch(stride)
+        elif block or self._torque.has_work:
+            self._detect(block)
         if self._frozen.suspicious or self._responses.torque_is_unknown:
             return None
         if reported and self._config.estimator.measured_effort and self._effort.trusted:
@@ -121,7 +122,7 @@ class Supervisor:
 
     def _begin(self, sample: Sample) -> None:
         self._begins_anew = False
-        self._strider.restart(sample)
+        self._decimator.restart(sample)
         self._frozen.restart(sample)
         self._torque.restart()
 
@@ -131,27 +132,27 @@ class Supervisor:
         torque = self._calibration.effort(effort)
         return torque if sum(map(abs, torque)) < MAX_MAGNITUDE else None
 
-    def _watch(self, stride: Stride | None) -> None:
-        """Go on with the weighing of the last stride, and then take the new one if there is one."""
+    def _detect(self, block: DecimatedSample | None) -> None:
+        """Go on with the test of the last block, and then take the new one if there is one."""
         try:
-            for motor, finding in self._torque.work(finish=stride is not None):
+            for motor, finding in self._torque.work(finish=block is not None):
                 if not self._begins_anew:
                     self._act_on(motor, finding)
-            if stride and not self._begins_anew:
-                self._watch_velocity(stride)
-            if stride and not self._begins_anew:
-                self._watch_reported_effort(stride)
-                self._watch_torque(stride)
+            if block and not self._begins_anew:
+                self._check_velocity(block)
+            if block and not self._begins_anew:
+                self._check_reported_effort(block)
+                self._check_torque(block)
         except (ArithmeticError, ValueError) as error:  # the model is undefined within the window
             self._alarms.note_numerical_error("supervision", error)
             self._begins_anew = True
 
-    def _watch_velocity(self, stride: Stride) -> None:
+    def _check_velocity(self, block: DecimatedSample) -> None:
         """A velocity that is off by a factor may be right, and the clock wrong."""
-        disagreement = self._velocity.watch(stride, self._strider.resolution)
-        if self._screen.trusts_velocity:
+        disagreement = self._velocity.update(block, self._decimator.resolution)
+        if self._validator.trusts_velocity:
             if disagreement:
-                self._screen.distrust_velocity(*disagreement)
+                self._validator.distrust_velocity(*disagreement)
                 self._velocity.forget_factors()
                 self._relearn()
         elif factor := self._suspected_time_scale():
@@ -160,17 +161,17 @@ class Supervisor:
                 self._correct_clock(factor)
                 self._relearn()
 
-    def _watch_reported_effort(self, stride: Stride) -> None:
+    def _check_reported_effort(self, block: DecimatedSample) -> None:
         if self._config.estimator.measured_effort:
             was_trusted = self._effort.trusted
-            self._effort.watch(stride)
+            self._effort.update(block)
             if was_trusted and not self._effort.trusted:
                 self._relearn()
 
-    def _watch_torque(self, stride: Stride) -> None:
+    def _check_torque(self, block: DecimatedSample) -> None:
         values = self._values
-        self._stall.watch(stride, self._strider.resolution, values)
-        for motor in self._torque.watch(stride, values, self._suspected_time_scale()):
+        self._stall.update(block, self._decimator.resolution, values)
+        for motor in self._torque.update(block, values, self._suspected_time_scale()):
             self._responses.note_working(motor, self._torque.has_worked(motor))
 
     def _act_on(self, motor: int, finding: Finding) -> None:
@@ -181,9 +182,9 @@ class Supervisor:
         if finding.kind in LOSS_OF_CONTROL and self._has_torque_to_spare(motor):
             return
         if finding.kind is Kind.AS_REPORTED:
-            self._effort.bear_out()
+            self._effort.confirm()
         may_be_replay = not self._torque.has_worked(motor) and (
-            finding.kind is Kind.AS_REPORTED or self._window.latest_stride.is_replay(motor)
+            finding.kind is Kind.AS_REPORTED or self._window.latest_block.is_replay(motor)
         )
         if self._responses.respond(motor, finding, may_be_replay, self._is_adapting):
             self._torque.reopen(motor)
@@ -193,13 +194,13 @@ class Supervisor:
         if not (ratings := self._config.dynamics.ratings):
             return False
         strength = min(ratings.typical_effort[motor], self._config.design.limits.strength(motor))
-        return abs(self._window.latest_command[motor]) < STRAINED_SHARE * strength
+        return abs(self._window.latest_command[motor]) < STRAINED_FRACTION * strength
 
     def _suspected_time_scale(self) -> float | None:
         """Return the factor by which the velocities, or else the arrivals, say the clock is off."""
-        if not self._screen.latest.reported_velocity:
+        if not self._validator.latest.reported_velocity:
             factor = self._clock.rate_by_arrivals
-        elif self._screen.trusts_velocity:
+        elif self._validator.trusts_velocity:
             return None
         else:
             factor = self._velocity.common_factor()
@@ -207,9 +208,9 @@ class Supervisor:
 
     def _correct_clock(self, factor: float) -> None:
         self._clock.rescale(factor)
-        self._screen.trust_velocity()
-        self._velocity = VelocityWatch(len(self._config.joints))
-        self._slow_clock = SlowClockWatch(self._config)
+        self._validator.trust_velocity()
+        self._velocity = VelocityDetector(len(self._config.joints))
+        self._slow_clock = SlowClockDetector(self._config)
         self._responses.forget_corrections()
-        self._torque = TorqueWatch(self._config, self._window)
+        self._torque = TorqueDetector(self._config, self._window)
         self._begins_anew = True

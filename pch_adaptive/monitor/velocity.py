@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from math import sqrt
 from typing import NamedTuple
 
-from pch_adaptive.monitor.decimation import Stride
+from pch_adaptive.monitor.decimation import DecimatedSample
 
-TRAVEL_MEMORY = 5  # strides over which the two travels are compared
-PEAK_MEMORY = 50  # strides for which a long travel sets the scale
-TRAVEL_NOISE_MEMORY = 15  # strides
+TRAVEL_MEMORY = 5  # blocks over which the two travels are compared
+PEAK_MEMORY = 50  # blocks for which a long travel sets the scale
+TRAVEL_NOISE_MEMORY = 15  # blocks
 PERSISTENCE = 3
 # The travels disagree if their difference is beyond all of these.
-MAX_SHARE_OF_RECENT_TRAVEL = 0.2
-MAX_SHARE_OF_LONGEST_TRAVEL = 0.01
+MAX_FRACTION_OF_RECENT_TRAVEL = 0.2
+MAX_FRACTION_OF_LONGEST_TRAVEL = 0.01
 MAX_NOISE_DEVIATIONS = 6.0
 MAX_ENCODER_STEPS = 2.0
-TRAVEL_ROUNDING_SHARE = 1e-6  # of the position
+TRAVEL_ROUNDING_FRACTION = 1e-6  # of the position
 
-PROPORTIONAL_FIT = 0.98  # the share of the travel's power that one factor must explain
-MOVING_SHARE = 0.01  # of the strongest joint's power
+PROPORTIONAL_FIT = 0.98  # the fraction of the travel's power that one factor must explain
+MOVING_FRACTION = 0.01  # of the strongest joint's power
 
 
 class Disagreement(NamedTuple):
@@ -36,8 +36,8 @@ class _Joint:
         self.reported = 0.0
         self.recent_peak = 0.0
         self.longest = 0.0
-        self.strides_in_doubt = 0
-        self.differences = (0.0, 0.0)  # of the last two strides
+        self.blocks_in_disagreement = 0
+        self.differences = (0.0, 0.0)  # of the last two blocks
         self.noise_power = 0.0
         self.seen_power = 0.0
         self.reported_power = 0.0
@@ -55,11 +55,11 @@ class _Joint:
         self.reported_power = keep * self.reported_power + self.reported * self.reported
         self.cross_power = keep * self.cross_power + self.seen * self.reported
 
-    def add_noise(self, difference: float, share: float) -> None:
+    def add_noise(self, difference: float, fraction: float) -> None:
         """A wrong velocity changes the difference smoothly, so its curvature measures noise."""
         before_last, last = self.differences
         curvature = difference - 2 * last + before_last
-        self.noise_power += share * (curvature * curvature / 6 - self.noise_power)
+        self.noise_power += fraction * (curvature * curvature / 6 - self.noise_power)
         self.differences = (last, difference)
 
     def factor(self) -> float | None:
@@ -69,12 +69,12 @@ class _Joint:
         return self.cross_power / self.reported_power
 
 
-class VelocityWatch:
+class VelocityDetector:
     """Compares, for each joint, the change of its position with the integral of its velocity."""
 
     def __init__(self, joints: int) -> None:
         self._joints = [_Joint() for _ in range(joints)]
-        self._strides = 0
+        self._blocks = 0
 
     def forget_factors(self) -> None:
         """Measure `common_factor` from now on, without the time before the disagreement."""
@@ -85,42 +85,42 @@ class VelocityWatch:
     def common_factor(self) -> float | None:
         """Return seen over reported travel, if every joint that moves has the same."""
         strongest = max(joint.seen_power for joint in self._joints)
-        moving = [joint for joint in self._joints if joint.seen_power > MOVING_SHARE * strongest]
+        moving = [joint for joint in self._joints if joint.seen_power > MOVING_FRACTION * strongest]
         factors = [joint.factor() or 0.0 for joint in moving]
         if not factors or min(factors) <= 0.9 * max(factors):
             return None
         return sum(factors) / len(factors)
 
-    def watch(self, stride: Stride, resolution: Sequence[float]) -> Disagreement | None:
-        """Take the next stride, and return a joint whose velocity has proved wrong."""
-        if stride.reported_travel is None:
+    def update(self, block: DecimatedSample, resolution: Sequence[float]) -> Disagreement | None:
+        """Take the next block, and return a joint whose velocity has proved wrong."""
+        if block.reported_travel is None:
             return None
-        self._strides += 1
+        self._blocks += 1
         found = None
         for j, joint in enumerate(self._joints):
-            seen = stride.end_position[j] - stride.start_position[j]
-            reported = stride.reported_travel[j]
+            seen = block.end_position[j] - block.start_position[j]
+            reported = block.reported_travel[j]
             joint.add(seen, reported)
-            joint.add_noise(seen - reported, 1.0 / min(self._strides, TRAVEL_NOISE_MEMORY))
-            if not _disagrees(joint, stride, j, resolution[j]):
-                joint.strides_in_doubt = 0
+            joint.add_noise(seen - reported, 1.0 / min(self._blocks, TRAVEL_NOISE_MEMORY))
+            if not _disagrees(joint, block, j, resolution[j]):
+                joint.blocks_in_disagreement = 0
             elif seen:  # if the position stands, it may be the one that is wrong
-                joint.strides_in_doubt += 1
-            if joint.strides_in_doubt >= PERSISTENCE:
+                joint.blocks_in_disagreement += 1
+            if joint.blocks_in_disagreement >= PERSISTENCE:
                 found = Disagreement(j, _evidence(joint))
         return found
 
 
-def _disagrees(joint: _Joint, stride: Stride, j: int, resolution: float) -> bool:
+def _disagrees(joint: _Joint, block: DecimatedSample, j: int, resolution: float) -> bool:
     difference = abs(joint.seen - joint.reported)
-    if difference <= MAX_SHARE_OF_RECENT_TRAVEL * joint.recent_peak:
+    if difference <= MAX_FRACTION_OF_RECENT_TRAVEL * joint.recent_peak:
         return False
     noise = sqrt(joint.noise_power * TRAVEL_MEMORY / 2)
     return difference > max(
-        MAX_SHARE_OF_LONGEST_TRAVEL * joint.longest,
+        MAX_FRACTION_OF_LONGEST_TRAVEL * joint.longest,
         MAX_NOISE_DEVIATIONS * noise,
         MAX_ENCODER_STEPS * resolution,
-        TRAVEL_ROUNDING_SHARE * abs(stride.end_position[j]),
+        TRAVEL_ROUNDING_FRACTION * abs(block.end_position[j]),
     )
 
 

@@ -10,7 +10,7 @@ from pch_adaptive.core.limits import Limits
 
 CLOSING_RATE = 8.0  # 1/s, near the target
 SPEED_RATE = 4 * CLOSING_RATE  # 1/s, at which the speed is corrected; this damps it critically
-PLANNED_DECELERATION_SHARE = 0.7  # the rest is kept for corrections
+PLANNED_DECELERATION_FRACTION = 0.7  # the rest is kept for corrections
 ARRIVED = 1e-6  # rad or m
 
 
@@ -49,7 +49,7 @@ class Approach:
         rate = min(
             CLOSING_RATE / (1.0 + SPEED_RATE * dt),
             1.0 / ((distance / self._speed).max() + 1e-300),
-            sqrt(PLANNED_DECELERATION_SHARE / ((distance / self._acceleration).max() + 1e-300)),
+            sqrt(PLANNED_DECELERATION_FRACTION / ((distance / self._acceleration).max() + 1e-300)),
         )
         acceleration = SPEED_RATE / (1.0 + SPEED_RATE * dt) * (rate * way - self._velocity)
         acceleration /= max((abs(acceleration) / self._acceleration).max(), 1.0)

@@ -15,9 +15,9 @@ from pch_adaptive.reference.approach import Approach, Halt
 from pch_adaptive.reference.trajectory import MIN_LEAD_IN, Points, Trajectory
 from pch_adaptive.reference.validation import require_limits
 
-APPROACH_SPEED_SHARE = 0.5  # of the velocity limit, on the way to a setpoint
+APPROACH_SPEED_FRACTION = 0.5  # of the velocity limit, on the way to a setpoint
 RAMP_TIME = 0.25  # s, at least, to reach that speed
-TORQUE_SHARE = 0.25  # of a motor's may go to accelerate
+TORQUE_FRACTION = 0.25  # of a motor's may go to accelerate
 SAME_POSE = 0.5  # rad; a first point this near to whole turns away is where the joint is
 
 
@@ -171,14 +171,14 @@ class ReferenceGenerator:
 
     def _top_speed(self) -> Array:
         limit = np.array(self._config.velocity_limit)
-        return APPROACH_SPEED_SHARE * np.where(limit < inf, limit, RATED_SPEED_IF_UNKNOWN)
+        return APPROACH_SPEED_FRACTION * np.where(limit < inf, limit, RATED_SPEED_IF_UNKNOWN)
 
     def _top_acceleration(self) -> Array:
         dynamics, limits = self._config.dynamics, self._config.design.limits
         strength = limits.strength_by_joint(dynamics.driven)
         inertia = abs(dynamics.inertia(self._reference.position, self._values)).sum(axis=1)
         speed = np.maximum(self._top_speed(), np.abs(self._reference.velocity or 0.0))
-        top: Array = np.minimum(speed / RAMP_TIME, TORQUE_SHARE * np.divide(strength, inertia))
+        top: Array = np.minimum(speed / RAMP_TIME, TORQUE_FRACTION * np.divide(strength, inertia))
         return top
 
     def _nearest_turn(self, points: Points) -> Array:

@@ -52,8 +52,8 @@ def tolerances(joints: Sequence[str], given: Iterable[Any], distance: float) -> 
     largest = [distance] * len(joints) + [inf] * len(joints)
     for tolerance in given:
         if tolerance.name not in joints:
-            mend = suggest(tolerance.name, joints)
-            raise InputError(f"the tolerance of '{tolerance.name}' is for no joint; {mend}")
+            fix = suggest(tolerance.name, joints)
+            raise InputError(f"the tolerance of '{tolerance.name}' is for no joint; {fix}")
         joint = joints.index(tolerance.name)
         for place, value in (
             (joint, tolerance.position),
@@ -75,13 +75,13 @@ class Goal:
     Attributes:
         path: The `tolerances` on the way. With none, it is a trajectory from the topic.
         end: Those at the last point.
-        patience: The seconds after the last point in which they have to be met.
+        timeout: The seconds after the last point in which they have to be met.
     """
 
     request: Request
     path: Vector = ()
     end: Vector = ()
-    patience: float = inf
+    timeout: float = inf
     wants_cancel: bool = False
     progress: Progress | None = field(default=None, init=False)
     outcome: Outcome | None = field(default=None, init=False)
@@ -96,7 +96,7 @@ class Goal:
             return Outcome(Ending.LEFT_PATH, f"it left the path: {breach}") if breach else None
         if not (breach := _breach(joints, progress.error, self.end)):
             return Outcome(Ending.SUCCEEDED, "done")
-        if overtime > self.patience:
+        if overtime > self.timeout:
             return Outcome(Ending.MISSED_GOAL, f"it missed the goal by {overtime:.2g} s: {breach}")
         return None
 

@@ -15,7 +15,7 @@ from pch_adaptive.reference.request import KINDS, Request
 from pch_adaptive.reference.trajectory import Points, derivative
 
 NUMBERS_PER_PIECE = 1500  # are checked at a time, so that a node can answer states in between
-SHARES_OF_SEGMENT = np.linspace(0.0, 1.0, 9)  # at which the limits are checked
+FRACTIONS_OF_SEGMENT = np.linspace(0.0, 1.0, 9)  # at which the limits are checked
 # A planner keeps to the limits at its points, and the curve between them may pass them a little.
 POSITION_TOLERANCE = 1e-4  # rad or m
 SPEED_TOLERANCE = 1.05
@@ -82,7 +82,7 @@ def require_limits(
         return
     polynomials = points.polynomials()
     size = polynomials.shape[1]
-    powers = SHARES_OF_SEGMENT[:, None] ** np.arange(size)
+    powers = FRACTIONS_OF_SEGMENT[:, None] ** np.arange(size)
     position = powers @ polynomials
     speed = abs(powers @ derivative(size) @ polynomials) / np.diff(points.times)[:, None, None]
     low, high = np.array(limits.low), np.array(limits.high)

@@ -36,7 +36,7 @@ def simulate(
     controller: Controller,
     plant: Plant,
     duration: float,
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Callable[[float], None] = lambda fraction: None,
     after_step: Callable[[], None] | None = None,
 ) -> Run:
     """Run the loop for this many more simulated seconds."""

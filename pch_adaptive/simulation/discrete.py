@@ -45,7 +45,7 @@ def run_discrete(
         truth: The plant's parameters, where they differ from the defaults.
         guess: The controller's parameters and gains, where they differ from the defaults.
         bounds: (low, high) for each parameter to learn.
-        rule: For β: "least_squares" or "normalized".
+        rule: For β: "least_squares", "normalized" or "normalized_filtered".
         gradient: "extrapolated" is (2.6). "exact" meets Definition 1, and is solved implicitly.
     """
     model = discrete_model(system, gradient)

@@ -30,14 +30,14 @@ class Motors:
         """Return what each motor gives for this command."""
         fault = config.fault
         faulty = time >= fault.time
-        weight: Vector = ()
+        gravity: Vector = ()
         if config.driver.adds_gravity:
-            weight = self._dynamics.gravity(state[: len(state) // 2], self._driver_model)
+            gravity = self._dynamics.gravity(state[: len(state) // 2], self._driver_model)
         torques = []
         for motor, limit in enumerate(config.effort_limit):
             torque = command[motor]
-            if weight:
-                torque += weight[self._dynamics.driven[motor]]
+            if gravity:
+                torque += gravity[self._dynamics.driven[motor]]
             torque = clip(torque, -limit, limit)
             if not config.motor.is_ideal:
                 speed = state[len(state) // 2 + self._dynamics.driven[motor]]

@@ -63,7 +63,7 @@ def load_scenario(
     same_driver = _same_driver(as_written, _parse_plant(plant_given | plant_changes))
     plant_changes |= {key: value for key, value in same_driver.items() if key not in plant_given}
     plant = _parse_plant(plant_given | plant_changes)
-    if "fault.effort_scale" in plant_given:  # then calibration.effort_scale is the mend to rehearse
+    if "fault.effort_scale" in plant_given:  # then calibration.effort_scale is the fix to simulate
         controller_changes["calibration.effort_scale"] = as_written.calibration.effort_scale
     controller = ControllerConfig.parse(given | controller_changes)
 

@@ -75,8 +75,8 @@ class Sensors:
 
     def _lagged(self, velocity: Vector, dt: float, time_constant: float) -> Vector:
         if time_constant and self._filtered_velocity:
-            share = dt / (dt + time_constant)
+            fraction = dt / (dt + time_constant)
             pairs = zip(self._filtered_velocity, velocity, strict=True)
-            velocity = [old + share * (new - old) for old, new in pairs]
+            velocity = [old + fraction * (new - old) for old, new in pairs]
         self._filtered_velocity = velocity
         return velocity

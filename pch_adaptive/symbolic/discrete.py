@@ -11,7 +11,7 @@ from pch_adaptive.core.algebra import vector
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.gradients import exact_gradient, extrapolated_gradient
 from pch_adaptive.core.kernels import Kernel, compile_kernel
-from pch_adaptive.core.progress_log import Narrator
+from pch_adaptive.core.progress_log import ProgressLog
 from pch_adaptive.core.system import System
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.symbolic.regressor import Equation, Signals, SymbolicRegressor
@@ -27,12 +27,12 @@ class DiscreteModel:
             raise InputError(f"'{gradient}' is not a gradient; {suggest(gradient, GRADIENTS)}")
         self._system = system
         self._implicit = gradient == "exact"
-        self._narrator = Narrator()
+        self._progress = ProgressLog()
         self._x = list(system.state)
         self._neighbour = vector("other", len(system.state))
         self._u = vector("u", system.inputs)
         self._T = sp.Symbol("_T", real=True)
-        with self._narrator.step("deriving the discrete gradients"):
+        with self._progress.step("deriving the discrete gradients"):
             self._grad_H = GRADIENTS[gradient](system.energy, self._x, self._neighbour)
             self._grad_H_d = GRADIENTS[gradient](system.desired_energy, self._x, self._neighbour)
             self._drive = self._T * system.input_map * sp.Matrix(self._u)
@@ -41,24 +41,24 @@ class DiscreteModel:
     @cached_property
     def change(self) -> Kernel:
         """(x, neighbour, u, T, values) -> x_{k+1} - x_k of the plant (2.4)."""
-        with self._narrator.step("deriving the discrete plant"):
+        with self._progress.step("deriving the discrete plant"):
             return self._compile(self._change, self._u, self._T)
 
     @cached_property
     def desired_change(self) -> Kernel:
         """(x, neighbour, T, values) -> x_{k+1} - x_k of the target (2.7)."""
-        with self._narrator.step("deriving the discrete target"):
+        with self._progress.step("deriving the discrete target"):
             return self._compile(self._T * self._system.target_structure * self._grad_H_d, self._T)
 
     @cached_property
     def effort(self) -> Kernel:
         """(x, neighbour, values) -> u of (3.28)."""
-        with self._narrator.step("deriving the discrete control law"):
+        with self._progress.step("deriving the discrete control law"):
             return self._compile(control_law(self._system, self._grad_H, self._grad_H_d))
 
     def regressor(self, unknown: Sequence[str]) -> SymbolicRegressor:
         """Return (3.3) as y = A φ. Its `before` is x followed by its neighbour."""
-        with self._narrator.step(f"deriving the equations for {', '.join(unknown)}"):
+        with self._progress.step(f"deriving the equations for {', '.join(unknown)}"):
             next_x = sp.Matrix(vector("next", len(self._x)))
             balance = self._change - next_x + sp.Matrix(self._x)
             equations = list(map(Equation, self._T * next_x, self._drive, balance))

@@ -21,7 +21,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics, Outline
 from pch_adaptive.core.kernels import Kernel, compile_kernel
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.progress_log import Narrator
+from pch_adaptive.core.progress_log import ProgressLog
 from pch_adaptive.core.system import System
 from pch_adaptive.symbolic.regressor import Equation, Signals, SymbolicRegressor
 
@@ -41,7 +41,7 @@ class SymbolicDynamics(Dynamics):
         self.revolute = mechanism.revolute
         self.encoders = np.array(mechanism.encoders, dtype=float)
         self.tuning_rule = mechanism.tuning
-        self._narrator = Narrator()
+        self._progress = ProgressLog()
         self._regressors: dict[tuple[str, ...], SymbolicRegressor] = {}
 
         n = len(mechanism.joints)
@@ -89,7 +89,7 @@ class SymbolicDynamics(Dynamics):
 
     def regressor(self, unknown: tuple[str, ...]) -> SymbolicRegressor:
         if unknown not in self._regressors:
-            with self._narrator.step("deriving the momentum balance"):
+            with self._progress.step("deriving the momentum balance"):
                 self._regressors[unknown] = self._derive_regressor(unknown)
         return self._regressors[unknown]
 
@@ -110,7 +110,7 @@ class SymbolicDynamics(Dynamics):
 
     @cached_property
     def _state_rate(self) -> Kernel:
-        with self._narrator.step("deriving the equations of motion"):
+        with self._progress.step("deriving the equations of motion"):
             n = len(self.joints)
             torque = vector("torque", n)
             acceleration = self._joint_acceleration(self.mechanism.encoders.T * sp.Matrix(torque))
@@ -119,7 +119,7 @@ class SymbolicDynamics(Dynamics):
     @cached_property
     def _predict(self) -> Kernel:
         """One leapfrog step: half a step of position, a whole step of velocity, the other half."""
-        with self._narrator.step("deriving the prediction over the delay"):
+        with self._progress.step("deriving the prediction over the delay"):
             n, dt = len(self.joints), self._dt
             position = sp.Matrix(self._z[:n])
             velocity = sp.Matrix(self._z[n:])
@@ -131,21 +131,21 @@ class SymbolicDynamics(Dynamics):
 
     @cached_property
     def _gravity(self) -> Kernel:
-        with self._narrator.step("deriving the torque of gravity"):
+        with self._progress.step("deriving the torque of gravity"):
             torque = self._from_joints.T * gradient(self.mechanism.potential, self._q)
             arguments = [self._z[: len(self.joints)], self.mechanism.parameters]
             return compile_kernel(arguments, list(self._at(torque, self._z)))
 
     @cached_property
     def _inertia(self) -> Kernel:
-        with self._narrator.step("deriving the inertia at the joints"):
+        with self._progress.step("deriving the inertia at the joints"):
             inertia = self._from_joints.T * self.mechanism.inertia * self._from_joints
             arguments = [self._z[: len(self.joints)], self.mechanism.parameters]
             return compile_kernel(arguments, self._at(inertia, self._z).tolist())
 
     @cached_property
     def _bias(self) -> Kernel:
-        with self._narrator.step("deriving the Coriolis forces"):
+        with self._progress.step("deriving the Coriolis forces"):
             force = self._inertia_change - self._conservative_force
             return self._compile(list(self._at(self._from_joints.T * force, self._z)))
 
@@ -156,7 +156,7 @@ class SymbolicDynamics(Dynamics):
 
     @cached_property
     def _control_law(self) -> Kernel:
-        with self._narrator.step("deriving the control law"):
+        with self._progress.step("deriving the control law"):
             mechanism = self.mechanism
             grad_H = gradient(mechanism.energy, mechanism.state)
             grad_H_d = gradient(mechanism.desired_energy, mechanism.state)
@@ -164,7 +164,7 @@ class SymbolicDynamics(Dynamics):
 
     @cached_property
     def _desired_energy(self) -> Kernel:
-        with self._narrator.step("deriving the desired energy"):
+        with self._progress.step("deriving the desired energy"):
             mechanism = self.mechanism
             H_d = mechanism.desired_energy
             lowest = substitute(H_d, dict(zip(mechanism.state, mechanism.equilibrium, strict=True)))

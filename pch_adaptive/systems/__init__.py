@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.mechanism import Mechanism
-from pch_adaptive.core.progress_log import Narrator
+from pch_adaptive.core.progress_log import ProgressLog
 from pch_adaptive.core.system import System
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.symbolic.dynamics import symbolic_dynamics
@@ -23,7 +23,7 @@ def load_system(name: str) -> AnySystem:
     """Return a built-in system, or the one that `module:attribute` names."""
     module, attribute = _locate(name)
     try:
-        with Narrator().step(f"importing the system {name}"):
+        with ProgressLog().step(f"importing the system {name}"):
             system = getattr(import_module(module), attribute)
     except ModuleNotFoundError as error:
         raise InputError(f"system: '{name}': {error}; install it or add to PYTHONPATH") from error
@@ -50,5 +50,5 @@ def _locate(name: str) -> tuple[str, str]:
         return f"{__name__}.{name}", name
     if match := re.fullmatch(r"(\w[\w.]*):(\w+)", name):
         return match[1], match[2]
-    mend = suggest(name, [*BUILT_IN, URDF, "module:attribute"])
-    raise InputError(f"system: '{name}' is unknown; {mend}")
+    fix = suggest(name, [*BUILT_IN, URDF, "module:attribute"])
+    raise InputError(f"system: '{name}' is unknown; {fix}")

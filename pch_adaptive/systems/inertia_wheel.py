@@ -37,7 +37,7 @@ def place_poles(model: Mapping[str, float], bandwidth: float) -> dict[str, float
     """
     W = model["mass"] * model["gravity"] * model["length"]
     I1, I2 = model["pendulum_inertia"], model["wheel_inertia"]
-    slow, slowest = (share * min(bandwidth, 2 * sqrt(W / I1)) for share in WHEEL_POLES)
+    slow, slowest = (fraction * min(bandwidth, 2 * sqrt(W / I1)) for fraction in WHEEL_POLES)
     c3 = 2 * bandwidth + slow + slowest
     c2 = bandwidth**2 + 2 * bandwidth * (slow + slowest) + slow * slowest
     c1 = bandwidth**2 * (slow + slowest) + 2 * bandwidth * slow * slowest

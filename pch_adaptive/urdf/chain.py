@@ -11,7 +11,7 @@ from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.urdf.description import FREE_TYPES, MOVING_TYPES, Description, Joint, Mimic
 
 GRAVITY = 9.81  # m/s²
-MAX_TIMES_WEIGHT = 3.0  # no motor has more than this many times the torque of the arm's weight
+MAX_TIMES_GRAVITY = 3.0  # no motor has more than this many times the torque of the arm's weight
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class Chain:
         controlled: In the user's order.
         moving: Those and their mimics, from the root down.
         coupling: C in "moving positions = C × controlled positions + offset".
-        payload_link: It is a guess if `rival_ends` has any.
-        rival_ends: The ends of several arms, if the user has not said which one holds the load.
+        payload_link: It is a guess if `candidate_ends` has any.
+        candidate_ends: The ends of several arms, if the user has not said which one holds the load.
     """
 
     description: Description
@@ -32,7 +32,7 @@ class Chain:
     coupling: Array
     offset: Array
     payload_link: str
-    rival_ends: tuple[str, ...]
+    candidate_ends: tuple[str, ...]
 
     @cached_property
     def moving_links(self) -> list[str]:
@@ -60,7 +60,7 @@ class Chain:
     def typical_effort(self, joint: Joint) -> float:
         """Return a joint's effort limit, unless that is missing or only stands for "plenty"."""
         lever = 1.0 if joint.type == "prismatic" else self.reach
-        return min(joint.effort, MAX_TIMES_WEIGHT * self.mass * GRAVITY * lever)
+        return min(joint.effort, MAX_TIMES_GRAVITY * self.mass * GRAVITY * lever)
 
 
 def choose_chain(description: Description, names: Sequence[str], payload_link: str) -> Chain:
@@ -75,25 +75,25 @@ def choose_chain(description: Description, names: Sequence[str], payload_link: s
     mimics = [follows[joint.name] for joint in moving]
     coupling = [[each.multiplier * (each.leader == name) for name in names] for each in mimics]
 
-    rival_ends: tuple[str, ...] = ()
+    candidate_ends: tuple[str, ...] = ()
     if not payload_link:
-        payload_link, rival_ends = _end_of_chain(description, moving, controlled)
+        payload_link, candidate_ends = _end_of_chain(description, moving, controlled)
     elif payload_link not in description.links:
-        mend = suggest(payload_link, description.links)
-        raise InputError(f"urdf.payload_link '{payload_link}' is none of its links; {mend}")
+        fix = suggest(payload_link, description.links)
+        raise InputError(f"urdf.payload_link '{payload_link}' is none of its links; {fix}")
     elif not set(description.path_to(payload_link)) & set(moving):
         raise InputError(f"no controlled joint moves urdf.payload_link '{payload_link}'")
     offset = np.array([each.offset for each in mimics])
     return Chain(
-        description, controlled, moving, np.array(coupling), offset, payload_link, rival_ends
+        description, controlled, moving, np.array(coupling), offset, payload_link, candidate_ends
     )
 
 
 def _controlled_joint(description: Description, name: str, movable: list[Joint]) -> Joint:
     if name not in description.joints:
-        mend = suggest(name, [joint.name for joint in movable])
+        fix = suggest(name, [joint.name for joint in movable])
         raise InputError(
-            f"it has no joint '{name}' (if the driver has other names, set urdf.joints); {mend}"
+            f"it has no joint '{name}' (if the driver has other names, set urdf.joints); {fix}"
         )
     joint = description.joints[name]
     for carrier in description.path_to(joint.child):
@@ -122,7 +122,7 @@ def _as_mimic(description: Description, joint: Joint, names: Sequence[str]) -> M
 def _end_of_chain(
     description: Description, moving: Sequence[Joint], controlled: Sequence[Joint]
 ) -> tuple[str, tuple[str, ...]]:
-    """Return the last link before any fork, such as the palm of a gripper, and any rival ends."""
+    """Return the last link before any fork, such as the palm of a gripper, and other candidates."""
     paths = [description.path_to(joint.child) for joint in moving]
     tips = [path for path in paths if sum(path[-1] in other for other in paths) == 1]
     trunk = [joint for joint in tips[0] if all(joint in path for path in tips)]

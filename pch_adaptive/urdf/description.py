@@ -97,8 +97,8 @@ def parse_description(text: str) -> Description:
     joints = {name: _joint(element, name, links) for name, element in _named(robot, "joint")}
     for joint in joints.values():
         if joint.mimic and joint.mimic.leader not in joints:
-            mend = suggest(joint.mimic.leader, joints)
-            raise InputError(f"joint '{joint.name}' mimics '{joint.mimic.leader}'; {mend}")
+            fix = suggest(joint.mimic.leader, joints)
+            raise InputError(f"joint '{joint.name}' mimics '{joint.mimic.leader}'; {fix}")
     root = _root(links, joints)
     return Description(text, root, links, _from_root_down(root, joints))
 

@@ -18,7 +18,7 @@ from pch_adaptive.urdf.outline import outline_of, side_view
 from pch_adaptive.urdf.parameters import layout_of
 from pch_adaptive.urdf.regressor import UrdfRegressor
 
-MIN_INERTIA_SHARE = 1e-9  # of the heaviest joint's; less is rounding
+MIN_INERTIA_FRACTION = 1e-9  # of the heaviest joint's; less is rounding
 STABLE_STEP = 2.0  # time constants
 SHORTEST_STEP = 2e-5  # s
 
@@ -39,7 +39,7 @@ class UrdfDynamics(Dynamics):
         self.driven = tuple(range(len(joints)))
         self.revolute = tuple(joint.type != "prismatic" for joint in joints)
         self.encoders = np.eye(len(joints))
-        self.tool = Tool(chain.payload_link, chain.rival_ends)
+        self.tool = Tool(chain.payload_link, chain.candidate_ends)
         self.frame = chain.description.root
         self.ratings = Ratings(
             effort=tuple(joint.effort for joint in joints),
@@ -51,7 +51,7 @@ class UrdfDynamics(Dynamics):
         self._n = len(joints)
         self._masses = Masses(chain, self.places)
         bare = self.inertia(self.ratings.rest_pose, self.layout.values({}, setpoint=None))
-        self._bare_inertias = (bare.diagonal() + MIN_INERTIA_SHARE).tolist()
+        self._bare_inertias = (bare.diagonal() + MIN_INERTIA_FRACTION).tolist()
         self._regressors: dict[tuple[str, ...], UrdfRegressor] = {}
 
     def state_rate(self, state: Vector, torque: Vector, values: Vector) -> Vector:
@@ -128,7 +128,7 @@ class UrdfDynamics(Dynamics):
         """Refuse a joint that moves nothing, since its acceleration would be infinite."""
         inertias = np.diagonal(self.inertia(position, values))
         for joint, inertia in zip(self.chain.controlled, inertias, strict=True):
-            if inertia <= MIN_INERTIA_SHARE * inertias.max():
+            if inertia <= MIN_INERTIA_FRACTION * inertias.max():
                 raise InputError(
                     f"joint '{joint.name}' moves no inertia; give link '{joint.child}' an "
                     f"<inertial> in the URDF, or set model.{joint.name}_rotor_inertia"

@@ -9,11 +9,11 @@ from pch_adaptive.urdf.chain import Chain
 from pch_adaptive.urdf.description import Joint
 
 # The high bounds, as multiples of a joint's typical effort:
-MAX_COULOMB_SHARE = 0.2
-MAX_VISCOUS_SHARE = 0.25  # at 1 rad/s
-MAX_ROTOR_SHARE = 0.05  # at 1 rad/s²
-MAX_SHARE_OF_REACH = 0.25  # for the load's centre
-LINK_SHARE_OF_REACH = 0.1  # by which a link's centre and spread may differ from the URDF's
+MAX_COULOMB_FRACTION = 0.2
+MAX_VISCOUS_FRACTION = 0.25  # at 1 rad/s
+MAX_ROTOR_FRACTION = 0.05  # at 1 rad/s²
+MAX_FRACTION_OF_REACH = 0.25  # for the load's centre
+LINK_FRACTION_OF_REACH = 0.1  # by which a link's centre and spread may differ from the URDF's
 LINK_MASS_FACTOR = 2.0
 GAINS = (
     Parameter("kp", 225.0, "1/s²", "Stiffness, for each unit of inertia", "positive"),
@@ -69,7 +69,7 @@ def layout_of(chain: Chain) -> tuple[ParameterLayout, Places]:
 def _of_payload(link: str, arm_mass: float, reach: float) -> Iterator[Parameter]:
     text = f"Mass of the load on {link}"
     yield Parameter("payload_mass", 0.0, "kg", text, "nonnegative", (0.0, arm_mass))
-    furthest = MAX_SHARE_OF_REACH * reach
+    furthest = MAX_FRACTION_OF_REACH * reach
     for axis in "xyz":
         text = f"Centre of the load, along {axis} of {link}"
         yield Parameter(f"payload_{axis}", 0.0, "m", text, "any", (-furthest, furthest))
@@ -80,7 +80,7 @@ def _of_link(chain: Chain, link: str, reach: float) -> Iterator[Parameter]:
     mass, *lengths = shape_of(chain.description.links[link])
     bounds = (mass / LINK_MASS_FACTOR, mass * LINK_MASS_FACTOR)
     yield Parameter(f"{prefix}_mass", mass, "kg", f"Mass of {link}", "positive", bounds)
-    play = LINK_SHARE_OF_REACH * reach
+    play = LINK_FRACTION_OF_REACH * reach
     for name, length in zip(SHAPE_NAMES[1:], lengths, strict=True):
         text = f"Centre of {link}" if len(name) == 1 else f"Spread of {link} round its centre"
         yield Parameter(
@@ -93,12 +93,14 @@ def _of_joint(joint: Joint, effort: float) -> list[Parameter]:
     units = ("N·s/m", "N", "kg") if slides else ("N·m·s/rad", "N·m", "kg·m²")
     kinds = ("viscous_friction", "coulomb_friction", "rotor_inertia")
     defaults = (joint.damping, joint.friction, 0.0)
-    shares = (MAX_VISCOUS_SHARE, MAX_COULOMB_SHARE, MAX_ROTOR_SHARE)
+    fractions = (MAX_VISCOUS_FRACTION, MAX_COULOMB_FRACTION, MAX_ROTOR_FRACTION)
     parameters = []
-    for kind, default, unit, share in zip(kinds, defaults, units, shares, strict=True):
+    for kind, default, unit, fraction in zip(kinds, defaults, units, fractions, strict=True):
         name, text = (
             f"{joint.name}_{kind}",
             f"{kind.replace('_', ' ').capitalize()} of {joint.name}",
         )
-        parameters.append(Parameter(name, default, unit, text, "nonnegative", (0, share * effort)))
+        parameters.append(
+            Parameter(name, default, unit, text, "nonnegative", (0, fraction * effort))
+        )
     return parameters

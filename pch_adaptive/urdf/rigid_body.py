@@ -82,12 +82,12 @@ class RigidBodyTree:
         return np.asarray(np.linalg.solve(self.inertia(position), surplus), dtype=float)
 
     def gravity(self, position: Vector | Array) -> Array:
-        """Return the torque that holds the weight."""
+        """Return the gravity torque."""
         q = self._positions(position)
         return self._at_motors(self._pin.computeGeneralizedGravity(self._model, self._data, q))
 
     def bias(self, position: Vector | Array, velocity: Vector | Array) -> Array:
-        """Return the torque of the weight and of the Coriolis forces."""
+        """Return the gravity torque and the Coriolis torque."""
         q, v = self._positions(position), self._rates(velocity)
         return self._at_motors(self._pin.nonLinearEffects(self._model, self._data, q, v))
 

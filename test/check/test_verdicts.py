@@ -94,9 +94,9 @@ def test_largest_delay_against_the_simulator(cli, declared):
     out = cli("check", "inertia_wheel", "-p", f"command_delay:={declared}")[1]
     largest = float(re.search(r"up to ([\d.]+) ms", out)[1]) / 1000
     nominal = model({"pendulum_inertia": 0.1, "wheel_inertia": 0.1})
-    for share, stable in ((0.95, True), (1.05, False)):
+    for fraction, stable in ((0.95, True), (1.05, False)):
         ours = controller("inertia_wheel", {"command_delay": declared, "estimator.enabled": False})
-        near = {"command_delay": share * largest, "initial.position": [1e-4, 0]}
+        near = {"command_delay": fraction * largest, "initial.position": [1e-4, 0]}
         swing = abs(simulate(ours, plant("inertia_wheel", nominal | near), 30).position)
         assert (swing[-300:].max() < swing[300:600].max()) == stable
 

@@ -61,12 +61,12 @@ def test_humble_is_refused_in_one_line(command, monkeypatch):
     assert "Humble is not supported: its rclpy lacks" in result.stderr
 
 
-def test_simulate_rehearses_a_fault_and_its_mend(cli, tmp_path):
+def test_simulate_shows_a_fault_and_its_fix(cli, tmp_path):
     command = "simulate", "small_pendulum", "-psetpoint:=1.2", "--duration", 3, "--out", tmp_path
     status, _, err = cli(*command, "--plant", "fault.effort_scale:=-1")
     assert (status, "stopped: pendulum_joint turns against its torque" in err) == (1, True)
-    mend = "-pcalibration.effort_scale:=-1"
-    assert cli(*command, "--plant", "fault.effort_scale:=-1", mend)[::2] == (0, "")
+    fix = "-pcalibration.effort_scale:=-1"
+    assert cli(*command, "--plant", "fault.effort_scale:=-1", fix)[::2] == (0, "")
 
     status, _, err = cli(*command, "--plant", "driver.adds_gravity:=true")
     assert (status, "set driver.adds_gravity to true" in err) == (0, True)

@@ -1,4 +1,4 @@
-"""What a newcomer types by mistake, and the mend that each refusal names."""
+"""What a newcomer types by mistake, and the fix that each refusal names."""
 
 import pytest
 

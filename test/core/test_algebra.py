@@ -58,10 +58,10 @@ def test_an_old_sympy_is_named(monkeypatch):
 
 def test_only_a_long_derivation_says_what_it_is_doing(caplog, monkeypatch):
     monkeypatch.setattr(progress_log, "SILENT_SECONDS", 0.3)
-    narrator = progress_log.Narrator()
-    with narrator.step("the quick step"):
+    progress = progress_log.ProgressLog()
+    with progress.step("the quick step"):
         pass
-    with narrator.step("the slow step"):
+    with progress.step("the slow step"):
         give_up_at = process_time() + 20
         while not caplog.records and process_time() < give_up_at:
             pass

@@ -23,7 +23,7 @@ from pch_adaptive.dashboard.widget import Dashboard
 from pch_adaptive.ros.remote.connection import Remote, Snapshot
 from pch_adaptive.simulation.scenario import load_scenario
 
-PATIENT = {"state_timeout": 5.0}
+LONG_TIMEOUT = {"state_timeout": 5.0}
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def enter(box, text):
 def test_every_control(rig, window):
     status, states = window.status, rig.listen(JointState, "joint_states")
     window.until(lambda: "Looking for" in status.message.text())
-    rig.start("pch_controller", overrides=PATIENT | {"position_limit.high": [4.0]})
+    rig.start("pch_controller", overrides=LONG_TIMEOUT | {"position_limit.high": [4.0]})
     rig.start("pch_plant", overrides={"dashboard_timeout": 60})
     window.until(lambda: window.panels and window.panels.plant.value.text() == "2")
     window.until(lambda: states)  # the dashboard may discover the plant seconds before we do
@@ -102,7 +102,7 @@ def test_every_control(rig, window):
 
 def test_a_controller_that_is_killed_under_torque_raises_an_alarm(rig, window):
     driver, banner = Driver(rig), window.status.message
-    controller = rig.start("pch_controller", overrides=PATIENT | {"estimator.enabled": False})
+    controller = rig.start("pch_controller", overrides=LONG_TIMEOUT | {"estimator.enabled": False})
     window.until(lambda: driver.send() or (window.panels and len(window.panels.plots.rows) > 5))
     controller.send_signal(signal.SIGSTOP)  # as silent as a killed one, and it leaves no files
     window.until(lambda: "CONTROLLER LOST" in banner.text())
@@ -115,7 +115,7 @@ def test_a_controller_that_is_killed_under_torque_raises_an_alarm(rig, window):
 
 def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, tmp_path):
     pytest.importorskip("pinocchio", reason="needs the extra urdf")
-    rig.start("pch_controller", "arm", PATIENT | {"driver.adds_gravity": True})
+    rig.start("pch_controller", "arm", LONG_TIMEOUT | {"driver.adds_gravity": True})
     rig.start(
         "pch_plant",
         "arm",
@@ -145,7 +145,7 @@ def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, t
 def test_follows_a_restart_as_another_system(rig, window):
     for name in ("inertia_wheel", "two_link_arm"):
         nodes = (
-            rig.start("pch_controller", name, PATIENT),
+            rig.start("pch_controller", name, LONG_TIMEOUT),
             rig.start("pch_plant", name),
         )
         window.until(
@@ -172,7 +172,7 @@ def test_follows_a_restart_as_another_system(rig, window):
 
 
 def test_the_history_of_a_long_run_is_bounded(rig, window):
-    rig.start("pch_controller", overrides=PATIENT)
+    rig.start("pch_controller", overrides=LONG_TIMEOUT)
     rig.start("pch_plant", overrides={"lockstep": True, "rate": 50, "dashboard_timeout": 60})
     window.until(lambda: window.panels and len(window.panels.plots.rows) >= MAX_PLOT_ROWS)
     rows = window.panels.plots.rows
@@ -186,7 +186,7 @@ def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):
     driver = Driver(rig)
     rig.start(
         "pch_controller",
-        overrides={"system": "flawed_systems:undrawn", "velocity_limit": [1], **PATIENT},
+        overrides={"system": "flawed_systems:undrawn", "velocity_limit": [1], **LONG_TIMEOUT},
     )
     window.until(lambda: driver.send() or window.panels)
     assert not window.panels.controls.isTabVisible(3)
@@ -199,7 +199,7 @@ def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):
 
 def test_a_frozen_window_holds_up_no_command(rig):
     driver, view = Driver(rig), rig.spawn(sys.executable, "-m", "pch_adaptive", "view")
-    rig.start("pch_controller", overrides=PATIENT)
+    rig.start("pch_controller", overrides=LONG_TIMEOUT)
     rig.until(lambda: rig.node.count_subscribers("pch_controller/state"), driver.send)
     driver.answer()
     view.send_signal(signal.SIGSTOP)
@@ -225,5 +225,5 @@ def test_no_qt_is_one_line(refusal, monkeypatch):
 def test_shows_the_phase(rig, window):
     driver, phase = Driver(rig, {"pendulum_joint": 0.0}), window.status.phase
     rig.each_round = driver.send
-    rig.start("pch_controller", "weak_pendulum", PATIENT | {"supervision.action": "warn"})
+    rig.start("pch_controller", "weak_pendulum", LONG_TIMEOUT | {"supervision.action": "warn"})
     window.until(lambda: phase.isVisible() and phase.text() == "swinging up")

@@ -127,3 +127,13 @@ def test_estimate_comes_back_after_a_push(name, duration):
     assert abs(run.position[run.time > 8] - SETPOINT[name]).max() > 0.05
     assert estimate_error(run, TRUTH[name], 8 if duration < 1 else 20) < 0.02
     assert run.position[-1] == pytest.approx(SETPOINT[name], abs=0.03)
+
+
+@pytest.mark.parametrize("name", TRUTH)
+def test_the_papers_gain_learns_under_noise_only_behind_the_filter(name):
+    errors = {}
+    for gain in ("normalized", "normalized_filtered"):
+        run = simulate(*noisy_rig(name, {"estimator.gain": gain}), 15)
+        errors[gain] = estimate_error(run, TRUTH[name], since=12)
+    assert errors["normalized_filtered"] < 0.02 < 0.1 < errors["normalized"]
+    assert settling(run, SETPOINT[name]) < 10

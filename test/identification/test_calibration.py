@@ -75,9 +75,9 @@ def test_after_the_whole_loop_a_load_is_weighed_within_three_percent(cli, folder
     assert (status, "warning" in err, Path("fit.png").exists()) == (0, False, True), err
     errors = np.array([list(each.values()) for each in fit["torque_error"].values()])
     assert (errors[:, 1] < 0.2 * errors[:, 0]).all()
-    for kind, share in (("coulomb_friction", COULOMB), ("rotor_inertia", ROTOR)):
+    for kind, fraction in (("coulomb_friction", COULOMB), ("rotor_inertia", ROTOR)):
         found = [fit["estimate"][f"{joint}_{kind}"] for joint in arm.joints[2:]]
-        assert found == pytest.approx(share * arm.limits[2:], rel=0.15)
+        assert found == pytest.approx(fraction * arm.limits[2:], rel=0.15)
 
     weights = []
     for config in ("arm.yaml", "fit.yaml"):

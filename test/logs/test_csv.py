@@ -42,17 +42,17 @@ def test_uneven_stamps_and_no_velocity(identify, log):
 
 
 @pytest.mark.parametrize(
-    ("factors", "header", "named", "mend"),
+    ("factors", "header", "named", "fix"),
     [
         ([1e3, 1, 1, 1], "t,q,v,u", "milliseconds", ["--units", "ms"]),
         ([1, 180 / np.pi, 180 / np.pi, 1], "t,q,v,u", "degrees", ["--units", "deg"]),
         ([1, 1, 1, 1], "t,q,v,motor", "--column effort=NAME", ["--column", "effort=motor"]),
     ],
 )
-def test_asks_where_it_is_ambiguous(identify, refusal, log, factors, header, named, mend):
+def test_asks_where_it_is_ambiguous(identify, refusal, log, factors, header, named, fix):
     path = log(as_text(swing() * factors, header))
     assert named in refusal("identify", path, *PENDULUM)
-    assert identify(path, *PENDULUM, *mend)["estimate"] == pytest.approx(ROD, rel=0.01)
+    assert identify(path, *PENDULUM, *fix)["estimate"] == pytest.approx(ROD, rel=0.01)
 
 
 @pytest.mark.parametrize(

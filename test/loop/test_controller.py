@@ -6,9 +6,11 @@ from math import inf, isfinite, nan, pi
 import numpy as np
 import pytest
 from corrupted_loop import assert_converged
+from numeric_pendulum import LengthRegressor
 from shipped import TRUTH, controller, controller_config, noisy_rig, plant
 
 from pch_adaptive import Controller, InputError
+from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.simulation.closed_loop import simulate
 
 
@@ -96,3 +98,22 @@ def test_status_before_and_after_a_step():
     position, velocity, torque, _, estimator, *_ = ours.status()
     assert (position, velocity) == (pytest.approx([0.1, 0.2]), [0.3, 0.4])
     assert (torque, estimator) == (effort, "holding")
+
+
+@pytest.mark.parametrize(
+    ("method", "stage"), [("slopes", "the estimator"), ("rows", "supervision")]
+)
+def test_a_numerical_error_is_counted_and_reported(monkeypatch, method, stage):
+    def undefined(*_):
+        raise ValueError("math domain error")
+
+    rig = plant("pendulum")
+    monkeypatch.setattr(LengthRegressor, method, undefined)
+    given = {"system": "numeric_pendulum:pendulum", "estimator.unknown": ["length"]}
+    ours = Controller(ControllerConfig.parse(given | {"model.length": 2.0, "setpoint": [2.0]}))
+    said = {}
+    simulate(ours, rig, 3, after_step=lambda: said.update(dict.fromkeys(ours.warnings)))
+    counts = [text.split(" after ")[0] for text in said if text.startswith(stage)]
+    assert counts[:2] == [f"{stage} has restarted {n}" for n in ("once", "at least 10 times")]
+    assert all("math domain error" in text for text in said if text.startswith(stage))
+    assert not ours.fault

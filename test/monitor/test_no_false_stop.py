@@ -10,7 +10,7 @@ from fault_injection import (
     change,
     hand,
     hard_stop,
-    rehearse,
+    inject,
     stiction,
 )
 from shipped import TRUTH, controller, model, noisy_rig
@@ -35,7 +35,7 @@ def each_joint(name):
 @EVERY_RIG
 @pytest.mark.parametrize("sensors", [{}, CLEAN], ids=["noisy", "noise-free"])
 def test_a_healthy_run_says_nothing(name, rate, sensors):
-    assert rehearse(name, rate, theirs=sensors).is_healthy()
+    assert inject(name, rate, theirs=sensors).is_healthy()
 
 
 @pytest.mark.parametrize("name", TRUTH)
@@ -48,10 +48,10 @@ def test_a_noise_free_simulator_long_at_rest(name):
 @LONG_RUNS
 def test_pushes(name, rate):
     for joint, torque in each_joint(name):
-        for time, share, duration in ((0.05, -1.5, 1.0), (2.5, 0.5, 0.15), (3.1, -0.5, 1.0)):
-            effort = np.eye(len(SETPOINTS[name][0]))[joint] * share * torque
+        for time, fraction, duration in ((0.05, -1.5, 1.0), (2.5, 0.5, 0.15), (3.1, -0.5, 1.0)):
+            effort = np.eye(len(SETPOINTS[name][0]))[joint] * fraction * torque
             push = {"push.time": time, "push.duration": duration, "push.effort": effort.tolist()}
-            outcome = rehearse(name, rate, FREE.get(name), push, seconds=time + 2)
+            outcome = inject(name, rate, FREE.get(name), push, seconds=time + 2)
             assert not outcome.fault, push
 
 
@@ -60,7 +60,7 @@ def test_a_hand_that_holds_or_drags(name, rate):
     for joint, _ in each_joint(name):
         for start, drag in ((0.0, 0.0), (3.2, 0.0), (2.5, -0.5)):
             disturb = hand(joint, start, start + 1.5, 10 if drag else 25, drag)
-            outcome = rehearse(name, rate, disturb=disturb, seconds=start + 2.5)
+            outcome = inject(name, rate, disturb=disturb, seconds=start + 2.5)
             assert not outcome.fault, (joint, start)
 
 
@@ -70,7 +70,7 @@ def test_stiction_and_a_hard_stop(name, rate):
         target = SETPOINTS[name][1][joint]
         wall = {"low": 0.3} if (name, joint) == ("inertia_wheel", 0) else {"high": target - 0.3}
         for disturb in (stiction(joint, 0.2 * torque), hard_stop(joint, bounce=0.5, **wall)):
-            assert rehearse(name, rate, disturb=disturb, seconds=4.5).fault == ""
+            assert inject(name, rate, disturb=disturb, seconds=4.5).fault == ""
 
 
 def test_an_impact_at_speed_with_no_velocity_is_no_jump():
@@ -81,7 +81,7 @@ def test_an_impact_at_speed_with_no_velocity_is_no_jump():
 
 
 def test_a_joint_that_is_held_earns_a_warning_until_it_is_let_go():
-    outcome = rehearse("small_pendulum", disturb=hand(0, 2.5, 5.0))
+    outcome = inject("small_pendulum", disturb=hand(0, 2.5, 5.0))
     assert 3 < outcome.first("has no effect on pendulum_joint: if nothing blocks it") < 4
     assert (outcome.fault, outcome.standing) == ("", ())
 
@@ -90,7 +90,7 @@ def test_a_joint_that_is_held_earns_a_warning_until_it_is_let_go():
 @pytest.mark.parametrize("time", [2.5, 3.3])
 def test_a_dropped_load(name, rate, time):
     key, value = next(iter(TRUE_VALUES[name].items()))
-    outcome = rehearse(name, rate, disturb=change(time, model({key: 0.6 * value})))
+    outcome = inject(name, rate, disturb=change(time, model({key: 0.6 * value})))
     assert (outcome.fault, outcome.miss < 0.03) == ("", True)
 
 
@@ -101,7 +101,7 @@ def test_a_first_guess_that_is_off_by_two(name, rate, factor, learns):
     guess = {key: factor * value for key, value in TRUE_VALUES[name].items()}
     bounds = {f"estimator.bounds.{key}": [value / 4, value * 4] for key, value in guess.items()}
     ours = model(guess) | bounds | FREE.get(name, {}) | {"estimator.enabled": learns}
-    assert not rehearse(name, rate, ours, seconds=4).fault
+    assert not inject(name, rate, ours, seconds=4).fault
 
 
 @pytest.mark.parametrize("setpoint", [0.0, np.pi])
@@ -136,7 +136,8 @@ def test_an_hour_with_pushes(name):
         effort = strongest * random.uniform(-1, 1, len(strongest))
         plant.set_parameters({"push.effort": effort, "push.duration": random.uniform(0.05, 1.0)})
         plant.push()
-    for setpoint in SETPOINTS[name]:  # a long push can pass for a change, until the next motion
+    # a long push can be mistaken for a change, until the next motion
+    for setpoint in SETPOINTS[name]:
         simulate(ours, plant, 7)
         ours.set_parameters({"setpoint": setpoint})
     assert (ours.fault, ours.warnings) == ("", ())

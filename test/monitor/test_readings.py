@@ -4,7 +4,7 @@ from math import nan
 
 import numpy as np
 import pytest
-from fault_injection import EVERY_RIG, SETPOINTS, rehearse
+from fault_injection import EVERY_RIG, SETPOINTS, inject
 from shipped import controller
 
 NEAR_UPRIGHT = {"inertia_wheel": {"initial.position": [0.3, 0.0]}}
@@ -12,7 +12,7 @@ NEAR_UPRIGHT = {"inertia_wheel": {"initial.position": [0.3, 0.0]}}
 
 def run(name, rate, fault, **options):
     """From 2 rad, the wheel would be lost before any fault could be told."""
-    return rehearse(name, rate, theirs=NEAR_UPRIGHT.get(name, {}) | fault, **options)
+    return inject(name, rate, theirs=NEAR_UPRIGHT.get(name, {}) | fault, **options)
 
 
 def assert_rides(outcome, words):
@@ -81,7 +81,7 @@ def test_stamps_that_stand_still_are_replaced(name, rate, onset, arrivals):
 @EVERY_RIG
 @pytest.mark.parametrize("clock_rate", [0, 1000])
 def test_a_time_that_cannot_be_recovered_stops(name, rate, clock_rate):
-    outcome = rehearse(name, rate, {"state_timeout": 0.1}, {"fault.clock_rate": clock_rate})
+    outcome = inject(name, rate, {"state_timeout": 0.1}, {"fault.clock_rate": clock_rate})
     assert ("cannot be recovered" in outcome.fault, outcome.stopped_at < 15 / rate) == (True, True)
 
 

@@ -1,9 +1,9 @@
-"""A torque that does not do what was asked: it is named in time, and the named mend works."""
+"""A torque that does not do what was asked: it is named in time, and the named fix works."""
 
 import re
 
 import pytest
-from fault_injection import EVERY_RIG, MOTORS, rehearse
+from fault_injection import EVERY_RIG, MOTORS, inject
 
 
 def motors(name, scale, time=0.0):
@@ -17,31 +17,31 @@ def number_after(words, outcome):
 @EVERY_RIG
 @pytest.mark.parametrize("onset", [0.0, 3.1])
 def test_an_absent_torque_stops(name, rate, onset):
-    outcome = rehearse(name, rate, theirs=motors(name, 0, onset))
+    outcome = inject(name, rate, theirs=motors(name, 0, onset))
     assert "no effect" in outcome.fault
     assert onset < outcome.stopped_at < onset + 0.6
 
 
 @EVERY_RIG
 def test_a_reversed_motor_stops_and_a_negative_scale_mends_it(name, rate):
-    outcome = rehearse(name, rate, theirs=motors(name, -1))
+    outcome = inject(name, rate, theirs=motors(name, -1))
     assert re.search(r"_joint turns against.*calibration\.effort_scale negative", outcome.fault)
     assert outcome.stopped_at < 0.3
-    mend = {"calibration.effort_scale": [-1] * len(MOTORS[name])}
-    assert rehearse(name, rate, mend, motors(name, -1)).is_healthy()
+    fix = {"calibration.effort_scale": [-1] * len(MOTORS[name])}
+    assert inject(name, rate, fix, motors(name, -1)).is_healthy()
 
 
 @pytest.mark.parametrize("rate", [100, 1000])
 @pytest.mark.parametrize(("scales", "words"), [([1, -1], "turns against"), ([1, 0], "no effect")])
 def test_the_one_faulty_motor_of_two_is_named(rate, scales, words):
     theirs = {"fault.effort_scale": scales, "fault.time": 3.1}
-    fault = rehearse("two_link_arm", rate, theirs=theirs).fault
+    fault = inject("two_link_arm", rate, theirs=theirs).fault
     assert (words in fault, "elbow_joint" in fault) == (True, True)
 
 
 @EVERY_RIG
 def test_a_motor_that_weakens_is_named_and_kept_out_of_the_estimate(name, rate):
-    outcome = rehearse(name, rate, theirs=motors(name, 0.6, 2.9))
+    outcome = inject(name, rate, theirs=motors(name, 0.6, 2.9))
     assert not outcome.fault
     assert number_after("calibration.effort_scale to", outcome) == pytest.approx(1 / 0.6, rel=0.15)
     assert outcome.estimate_error < 0.1
@@ -49,31 +49,31 @@ def test_a_motor_that_weakens_is_named_and_kept_out_of_the_estimate(name, rate):
 
 @EVERY_RIG
 def test_a_wrong_scale_from_the_start_is_named_and_the_right_one_mends_it(name, rate):
-    outcome = rehearse(name, rate, theirs=motors(name, 2))
+    outcome = inject(name, rate, theirs=motors(name, 2))
     assert not outcome.fault
     assert number_after("calibration.effort_scale to", outcome) == pytest.approx(0.5, rel=0.3)
-    mend = {"calibration.effort_scale": [0.5] * len(MOTORS[name])}
-    assert rehearse(name, rate, mend, motors(name, 2)).is_healthy()
+    fix = {"calibration.effort_scale": [0.5] * len(MOTORS[name])}
+    assert inject(name, rate, fix, motors(name, 2)).is_healthy()
 
 
 def test_a_motor_that_is_ten_times_too_strong_stops():
-    outcome = rehearse("small_pendulum", theirs=motors("small_pendulum", 10))
+    outcome = inject("small_pendulum", theirs=motors("small_pendulum", 10))
     assert "calibration.effort_scale" in outcome.fault
 
 
 def test_a_loop_that_chatters_between_its_limits_is_named():
-    outcome = rehearse("two_link_arm", theirs=motors("two_link_arm", 10), seconds=1)
+    outcome = inject("two_link_arm", theirs=motors("two_link_arm", 10), seconds=1)
     assert outcome.first("swings between its limits") < 0.5
 
 
 @EVERY_RIG
 def test_clipping_is_named_and_kept_out_of_the_estimate(name, rate):
     ceilings = {"small_pendulum": [4], "inertia_wheel": [26], "two_link_arm": [18, 20]}[name]
-    outcome = rehearse(name, rate, theirs={"fault.effort_ceiling": ceilings})
+    outcome = inject(name, rate, theirs={"fault.effort_ceiling": ceilings})
     assert not outcome.fault
     assert number_after("clipped at", outcome) == pytest.approx(ceilings[0], rel=0.1)
     assert outcome.estimate_error < 0.1
-    mended = rehearse(name, rate, {"effort_limit": ceilings}, {"fault.effort_ceiling": ceilings})
+    mended = inject(name, rate, {"effort_limit": ceilings}, {"fault.effort_ceiling": ceilings})
     assert not [text for text in mended.said if "clipped" in text]
 
 
@@ -81,7 +81,7 @@ def test_clipping_is_named_and_kept_out_of_the_estimate(name, rate):
 @pytest.mark.parametrize("name", ["small_pendulum", "two_link_arm"])  # a wheel has no weight
 def test_added_gravity_is_named_and_declaring_it_mends_it(name, rate):
     adds = {"driver.adds_gravity": True}
-    outcome = rehearse(name, rate, theirs=adds)
+    outcome = inject(name, rate, theirs=adds)
     assert (outcome.first("set driver.adds_gravity to true") < 2, outcome.fault) == (True, "")
     assert outcome.miss < 0.03
 
@@ -89,17 +89,17 @@ def test_added_gravity_is_named_and_declaring_it_mends_it(name, rate):
         "small_pendulum": {"driver.model.length": 0.75},
         "two_link_arm": {"driver.model.payload_mass": 0.5, "driver.model.payload_position": 0.25},
     }[name]
-    assert rehearse(name, rate, adds, adds | first_guess).is_healthy()
-    assert rehearse(name, rate, adds).first("set driver.adds_gravity to false") < 2
+    assert inject(name, rate, adds, adds | first_guess).is_healthy()
+    assert inject(name, rate, adds).first("set driver.adds_gravity to false") < 2
 
 
 @EVERY_RIG
 def test_a_wrong_delay_is_measured_and_that_value_mends_it(name, rate):
     late = {"command_delay": 0.02 + (name != "two_link_arm") * 0.005}
-    outcome = rehearse(name, rate, theirs=late, seconds=4)
+    outcome = inject(name, rate, theirs=late, seconds=4)
     measured = number_after("set command_delay to", outcome)
     assert measured == pytest.approx(late["command_delay"], abs=0.003)
-    assert not rehearse(name, rate, {"command_delay": measured}, late, seconds=4).said
+    assert not inject(name, rate, {"command_delay": measured}, late, seconds=4).said
 
 
 @EVERY_RIG
@@ -108,25 +108,25 @@ def test_a_wrong_delay_is_measured_and_that_value_mends_it(name, rate):
 )
 def test_a_false_reported_effort_is_not_learned_from(name, rate, scale, words):
     theirs = {"driver.reports_effort": True, "fault.reported_effort_scale": scale}
-    outcome = rehearse(name, rate, {"estimator.measured_effort": True}, theirs, seconds=4)
+    outcome = inject(name, rate, {"estimator.measured_effort": True}, theirs, seconds=4)
     assert (outcome.estimate_error < 0.03, outcome.fault) == (True, "")
     assert outcome.first(words) < 0.2 if words else not outcome.said
 
 
 def test_an_effort_that_truly_reports_a_dead_drive_does_not_excuse_it():
     theirs = motors("two_link_arm", 0, 3.1) | {"driver.reports_effort": True}
-    outcome = rehearse("two_link_arm", ours={"estimator.measured_effort": True}, theirs=theirs)
+    outcome = inject("two_link_arm", ours={"estimator.measured_effort": True}, theirs=theirs)
     assert "no effect" in outcome.fault
 
 
 def test_action_warn_goes_on_and_says_the_same():
     ours = {"supervision.action": "warn", "velocity_limit": [1e6]}
-    outcome = rehearse("small_pendulum", 100, ours, motors("small_pendulum", -1), seconds=1)
+    outcome = inject("small_pendulum", 100, ours, motors("small_pendulum", -1), seconds=1)
     assert (outcome.fault, outcome.first("turns against its torque") < 0.3) == ("", True)
 
 
 @pytest.mark.parametrize("name", MOTORS)
 @pytest.mark.parametrize("scale", [-0.5, -2])
 def test_a_motor_that_is_reversed_and_wrongly_scaled_stops(name, scale):
-    outcome = rehearse(name, theirs=motors(name, scale), seconds=1)
+    outcome = inject(name, theirs=motors(name, scale), seconds=1)
     assert ("turns against" in outcome.fault, outcome.stopped_at < 0.5) == (True, True)

@@ -44,9 +44,9 @@ def test_an_approach_is_straight_and_keeps_its_limits(target, dt):
     position, velocity, acceleration = path(approach, 8, dt).transpose(1, 0, 2)
     assert (abs(velocity) <= SPEED + 1e-9).all()
     assert (abs(acceleration) <= ACCELERATION + 1e-9).all()
-    share = position[:, 0] / target[0]
-    assert position[:, 1] == pytest.approx(share * target[1], abs=1e-6)
-    assert share.max() < 1.001
+    fraction = position[:, 0] / target[0]
+    assert position[:, 1] == pytest.approx(fraction * target[1], abs=1e-6)
+    assert fraction.max() < 1.001
     assert position[-1].tolist() == target
 
 

@@ -28,22 +28,22 @@ from pch_adaptive.ros.transport.trajectory_bytes import read_request
 JOINTS = ["waist", "shoulder", "elbow", "forearm_roll", "wrist_pitch", "wrist_roll"]
 POSE = np.array([0.0, 0.2, 1.2, 0.0, 1.2, 0.0])
 PLANT = {"task.trajectory_file": "", "task.grasp_time": 0.0, "lockstep": True}
-PATIENT = {"state_timeout": 5.0, "use_sim_time": True}
+LONG_TIMEOUT = {"state_timeout": 5.0, "use_sim_time": True}
 
 
 def to_waist(angle, seconds, points=1):
-    share = np.arange(1, points + 1) / points
+    fraction = np.arange(1, points + 1) / points
     table = np.zeros((points, 3, 6))
     table[:, 0] = POSE
-    phase = 2 * np.pi * share
+    phase = 2 * np.pi * fraction
     table[:, :, 0] = angle * np.transpose(
         [
-            share - np.sin(phase) / (2 * np.pi),
+            fraction - np.sin(phase) / (2 * np.pi),
             (1 - np.cos(phase)) / seconds,
             2 * np.pi * np.sin(phase) / seconds**2,
         ]
     )
-    return message_of(Points(seconds * share, table), JOINTS)
+    return message_of(Points(seconds * fraction, table), JOINTS)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -84,7 +84,7 @@ def test_the_demo_weighs_the_load_along_its_trajectory(cli, domain, tmp_path):
 
 
 def test_the_urdf_and_a_long_trajectory_come_by_topic(rig):
-    ours = rig.start("pch_controller", "arm", PATIENT | {"urdf.file": ""})
+    ours = rig.start("pch_controller", "arm", LONG_TIMEOUT | {"urdf.file": ""})
     rig.until(lambda: "waiting for" in ours.output())
     description = rig.node.create_publisher(String, "robot_description", LATCHED)
     description.publish(String(data=(ROOT / "config" / "arm.urdf").read_text()))

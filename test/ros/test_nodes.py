@@ -16,7 +16,7 @@ from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-LOCKSTEP, PATIENT = {"lockstep": True}, {"state_timeout": 5.0}
+LOCKSTEP, LONG_TIMEOUT = {"lockstep": True}, {"state_timeout": 5.0}
 
 # By hand, in joules, at each config's initial state and first guess.
 _OFFSET = 9.81 * 4 * np.sin(2) / 40  # of the pendulum's spring, (4.4)
@@ -42,7 +42,7 @@ def run_in_lockstep(rig, name, ours=None, theirs=None):
     rig.start("pch_plant", name, LOCKSTEP | keep_all | (theirs or {}))
     rig.until(lambda: len(states) > 10)
     assert len({seconds(state.header.stamp) for state in states}) == 1  # it waits
-    rig.start("pch_controller", name, PATIENT | {"autostart": False} | (ours or {}))
+    rig.start("pch_controller", name, LONG_TIMEOUT | {"autostart": False} | (ours or {}))
     assert rig.transition("configure")  # its reply shows that our subscriptions are known too
     assert rig.transition("activate")
     rig.until(lambda: seconds(states[-1].header.stamp) > 12 and all(estimates.values()), timeout=80)
@@ -106,7 +106,7 @@ def test_live_parameters_services_and_markers(rig):
     states, markers = rig.listen(JointState, "joint_states"), rig.listen(MarkerArray, "markers")
     estimate = rig.listen(Float64, "pch_controller/estimate/length")
     setpoint = rig.node.create_publisher(Float64MultiArray, "pch_controller/setpoint", 1)
-    rig.start("pch_controller", overrides=PATIENT)
+    rig.start("pch_controller", overrides=LONG_TIMEOUT)
     rig.start("pch_plant", overrides={"rate": 50, **LOCKSTEP})
     rig.start("pch_markers")
     rig.until(

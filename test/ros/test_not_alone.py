@@ -15,19 +15,19 @@ FROZEN = {"estimator.enabled": False, "state_timeout": 5.0}
 WARN, ERROR = 1, 2
 
 
-def test_an_idle_rival_is_a_warning_and_a_sending_one_a_stop(rig):
+def test_an_idle_alternative_is_a_warning_and_a_sending_one_a_stop(rig):
     driver, name = Driver(rig), f"{rig.namespace}/rig"
     process = rig.start("pch_controller", overrides=FROZEN)
     driver.answer()
-    rival = rig.node.create_publisher(Float64MultiArray, "effort_command", 10)
+    alternative = rig.node.create_publisher(Float64MultiArray, "effort_command", 10)
     rig.until(lambda: f"{name} can also publish" in rig.report().get("text", ""), driver.send)
-    rig.idle(1.0, driver.send)  # our own commands must not pass for the rival's
+    rig.idle(1.0, driver.send)  # our own commands must not be mistaken for the other node's
     assert (rig.report()["level"], rig.report()["lifecycle"]) == (WARN, "active")
     assert "can also publish" in process.output()
 
     def both_send():
         driver.send()
-        rival.publish(Float64MultiArray(data=[0.25]))
+        alternative.publish(Float64MultiArray(data=[0.25]))
 
     rig.until(lambda: rig.report()["level"] == ERROR, both_send)
     assert f"{name} is also sending on {rig.namespace}/effort_command" in rig.report()["text"]
@@ -36,19 +36,19 @@ def test_an_idle_rival_is_a_warning_and_a_sending_one_a_stop(rig):
     rig.until(lambda: "refused to activate" in rig.report()["text"])
 
     rig.each_round = lambda: None
-    rig.node.destroy_publisher(rival)
+    rig.node.destroy_publisher(alternative)
     rig.until(lambda: rig.report()["warnings"] == "none", driver.send)
     assert rig.transition("activate")
     assert driver.answer().data[0] > 1
 
 
-def test_autostart_beside_a_sending_rival_sends_nothing(rig):
+def test_autostart_beside_a_sending_alternative_sends_nothing(rig):
     driver = Driver(rig)
-    rival = rig.node.create_publisher(Float64MultiArray, "effort_command", 10)
+    alternative = rig.node.create_publisher(Float64MultiArray, "effort_command", 10)
     rig.start("pch_controller", overrides=FROZEN)
 
     def both_send():
-        rival.publish(Float64MultiArray(data=[0.25]))
+        alternative.publish(Float64MultiArray(data=[0.25]))
         driver.send()
 
     rig.until(lambda: rig.report().get("level") == ERROR, both_send)

@@ -5,11 +5,11 @@ import pytest
 from shipped import SETPOINT, TRUTH, controller, plant
 
 
-def drive(spoil, name="pendulum", overrides=None, steps=1200):
-    """Return the controller, plant, efforts and estimates. Each reading goes through `spoil`."""
+def drive(corrupt, name="pendulum", overrides=None, steps=1200):
+    """Return the controller, plant, efforts and estimates. Each reading goes through `corrupt`."""
     ours, rig, efforts, estimates = controller(name, overrides), plant(name), [], []
     for k in range(steps):
-        rig.command(effort := ours.step(*spoil(k, *rig.read()[:3])))
+        rig.command(effort := ours.step(*corrupt(k, *rig.read()[:3])))
         rig.advance()
         efforts.append(effort)
         estimates.append(list(ours.estimate.values()))

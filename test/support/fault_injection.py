@@ -40,7 +40,7 @@ class Outcome:
         return min((time for text, time in self.said.items() if words in text), default=inf)
 
 
-def rehearse(
+def inject(
     name, rate=100, ours=None, theirs=None, *, seconds=10, disturb=None, report=None, arrivals=False
 ):
     """Run the noisy rig through three setpoints.

@@ -29,8 +29,8 @@ class BalancePoint:
     ) -> None:
         """Take θ and θ', and the τ that has acted since the last ones."""
         if self._last_speed is not None:
-            expected = dt * (pendulum.weight * sin(angle - self.offset) + torque)
+            expected = dt * (pendulum.gravity_torque * sin(angle - self.offset) + torque)
             surplus = pendulum.inertia * (speed - self._last_speed) - expected
-            change = -surplus / pendulum.weight * pendulum.rate / TIME_CONSTANT
+            change = -surplus / pendulum.gravity_torque * pendulum.rate / TIME_CONSTANT
             self.offset = clip(self.offset + change, -MAX_OFFSET, MAX_OFFSET)
         self._last_speed = speed

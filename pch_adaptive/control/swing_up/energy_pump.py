@@ -9,11 +9,11 @@ from pch_adaptive.control.swing_up.pendulum import Pendulum, PendulumForm
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.limits import Limits
 
-# A motor at the pivot takes over where it can hold the weight with this share of its torque.
-HOLDING_SHARE = 0.9
-# A wheel can stop a fall of up to asin(torque / W). It takes over and gives up at shares of that.
-CATCH_SHARE = 0.5
-FALL_SHARE = 1.3
+# A motor at the pivot takes over where it can overcome gravity with this much of its torque.
+HOLDING_FRACTION = 0.9
+# A wheel can stop a fall of up to asin(torque / W). It takes over and gives up at these times that.
+CATCH_FRACTION = 0.5
+FALL_FRACTION = 1.3
 MAX_REACH = 0.6  # rad, however strong the motor
 
 # In units of the pendulum's own rate ω, or of 1 / ω:
@@ -24,12 +24,12 @@ SLOW_SPEED = 0.3  # below this, the pump's gain grows no more
 ENERGY_TIME = 0.2  # in which an error of the energy is made good, if the motor can
 ENERGY_LAGS = 3.0  # or in this many lags of the loop, if that is longer
 
-SPEED_SHARE = 0.9  # of the velocity limit, so that the loop's lag does not trip it
+SPEED_FRACTION = 0.9  # of the velocity limit, so that the loop's lag does not trip it
 POSITION_MARGIN = 0.15  # rad, by which a swing stays short of a position limit
 TOP_MARGIN = 0.4  # rad, by which it stays short of a top that it must not go over
 
 
-class SwingUp:
+class EnergyPump:
     """Decides who has the motor, and gives the torque while that is not the balancing law.
 
     Attributes:
@@ -70,12 +70,12 @@ class SwingUp:
         angle, speed = self._angle_and_speed(state, pendulum)
         target = setpoint[form.pivot] - pendulum.top
         self._follow_direction(speed / pendulum.rate, target - angle, dt * pendulum.rate)
-        energy = pendulum.inertia * speed**2 / 2 + pendulum.weight * cos(angle)
+        energy = pendulum.inertia * speed**2 / 2 + pendulum.gravity_torque * cos(angle)
         shortfall = self._energy_goal(angle, target, pendulum) - energy
         time = max(ENERGY_TIME / pendulum.rate, ENERGY_LAGS * lag)
         torque = self._direction * shortfall / (time * max(abs(speed), SLOW_SPEED * pendulum.rate))
         torque += form.friction(form.pivot, speed, values)
-        effort = form.sense * clip(torque, -pendulum.weight, pendulum.weight)
+        effort = form.sense * clip(torque, -pendulum.gravity_torque, pendulum.gravity_torque)
         if form.wheel is not None:
             effort += form.friction(form.wheel, state[2 + form.wheel], values)
         return effort
@@ -85,23 +85,23 @@ class SwingUp:
         return state[pivot] - pendulum.top, state[len(state) // 2 + pivot]
 
     def _pivot_can_hold(self, angle: float, target: float, pendulum: Pendulum) -> bool:
-        """Return whether the motor can hold the weight all the way from here to the target."""
+        """Return whether the motor can overcome gravity all the way from here to the target."""
         strength = self._limits.strength(0)
-        at_target = pendulum.weight * abs(sin(target))
+        at_target = pendulum.gravity_torque * abs(sin(target))
         if self.is_swinging:
-            strength = max(HOLDING_SHARE * strength, (strength + at_target) / 2)
+            strength = max(HOLDING_FRACTION * strength, (strength + at_target) / 2)
         low, high = sorted((angle, target))
         passes_level = _passes(pi / 2, low, high) or _passes(-pi / 2, low, high)
-        heaviest = pendulum.weight * (1.0 if passes_level else abs(sin(angle)))
+        heaviest = pendulum.gravity_torque * (1.0 if passes_level else abs(sin(angle)))
         return max(heaviest, at_target) < strength
 
     def _wheel_can_hold(self, angle: float, speed: float, pendulum: Pendulum) -> bool:
         """θ + θ' / ω is the part of the motion that grows, and so the part to be stopped."""
-        reach = min(asin(min(self._limits.strength(0) / pendulum.weight, 1.0)), MAX_REACH)
+        reach = min(asin(min(self._limits.strength(0) / pendulum.gravity_torque, 1.0)), MAX_REACH)
         fall = abs(angle + speed / pendulum.rate)
         if self.is_swinging:
-            return fall < CATCH_SHARE * reach and abs(angle) < CATCH_SHARE * reach
-        return fall < FALL_SHARE * reach and abs(angle) < 2.0 * reach
+            return fall < CATCH_FRACTION * reach and abs(angle) < CATCH_FRACTION * reach
+        return fall < FALL_FRACTION * reach and abs(angle) < 2.0 * reach
 
     def _follow_direction(self, speed: float, to_target: float, dt: float) -> None:
         """The speed and the time are in units of the pendulum's own rate."""
@@ -124,9 +124,9 @@ class SwingUp:
             height = 1.0 + (abs(remainder(target, tau)) > 1e-3) * TURNING_SPEED
         is_descending = self._direction * sin(angle) > 0.0
         lowest = -1.0 if is_descending else cos(angle)
-        top_speed = SPEED_SHARE * self._limits.speed[self._form.pivot]
-        by_speed = pendulum.weight * lowest + pendulum.inertia * top_speed**2 / 2
-        return min(pendulum.weight * height, by_speed)
+        top_speed = SPEED_FRACTION * self._limits.speed[self._form.pivot]
+        by_speed = pendulum.gravity_torque * lowest + pendulum.inertia * top_speed**2 / 2
+        return min(pendulum.gravity_torque * height, by_speed)
 
     def _height_of_far_end(self, angle: float, pendulum: Pendulum) -> float:
         """Return cos θ where a swing away from the target has to turn."""

@@ -1,13 +1,14 @@
 """Can the motor swing a pendulum up to its setpoint?
 
-This weighs the motor's work against the weight and the friction. It is rough near the boundary.
+This weighs the motor's work against the gravity torque and the friction. It is rough near the
+boundary.
 """
 
 from math import cos, inf, pi, remainder, sin, tau
 
 import numpy as np
 
-from pch_adaptive.control.swing_up.energy_pump import POSITION_MARGIN, SPEED_SHARE
+from pch_adaptive.control.swing_up.energy_pump import POSITION_MARGIN, SPEED_FRACTION
 from pch_adaptive.control.swing_up.pendulum import Pendulum, PendulumForm
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.limits import Limits
@@ -23,7 +24,7 @@ def swing_up_obstacle(form: PendulumForm, limits: Limits, setpoint: Vector, valu
     strength = limits.strength(0)
     if form.wheel is not None and not limits.is_endless(form.wheel):
         return "a wheel has to turn freely to swing up; remove its position_limit"
-    if (holding := pendulum.weight * abs(sin(target))) >= strength:
+    if (holding := pendulum.gravity_torque * abs(sin(target))) >= strength:
         return (
             f"holding the setpoint takes {holding:.3g} N·m, and the motor has {strength:g}; "
             "move the setpoint nearer to upright, or raise effort_limit"
@@ -60,10 +61,10 @@ def _cramped(
         return ""  # it never hangs, so it starts against a stop
     room = (bottom - low if setpoint > bottom else high - bottom) - POSITION_MARGIN
     back = min(max(room, 0.0), pi)
-    by_position = pendulum.weight * (1.0 - cos(back)) + torque * back
-    by_speed = pendulum.inertia * (SPEED_SHARE * limits.speed[form.pivot]) ** 2 / 2
+    by_position = pendulum.gravity_torque * (1.0 - cos(back)) + torque * back
+    by_speed = pendulum.inertia * (SPEED_FRACTION * limits.speed[form.pivot]) ** 2 / 2
     climb = np.linspace(0.0, abs(setpoint - bottom), PATH_POINTS)
-    needed = float(np.max(pendulum.weight * (1.0 - np.cos(climb)) - torque * climb))
+    needed = float(np.max(pendulum.gravity_torque * (1.0 - np.cos(climb)) - torque * climb))
     for key, energy in (("position_limit", by_position), ("velocity_limit", by_speed)):
         if energy < needed < inf:
             return f"{key} leaves too little room to gather speed; widen it, or raise effort_limit"

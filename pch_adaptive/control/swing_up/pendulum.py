@@ -21,20 +21,20 @@ class Pendulum(NamedTuple):
 
     Attributes:
         inertia: I, about the pivot.
-        weight: W = m g l.
+        gravity_torque: W = m g l.
         top: What the pivot's encoder reads when the pendulum is upright.
         wheel_inertia: That of the wheel about its axle, or zero if there is none.
     """
 
     inertia: float
-    weight: float
+    gravity_torque: float
     top: float
     wheel_inertia: float
 
     @property
     def rate(self) -> float:
         """ω = √(W / I), at which it falls from upright and swings when it hangs."""
-        return sqrt(self.weight / self.inertia)
+        return sqrt(self.gravity_torque / self.inertia)
 
 
 class PendulumForm:
@@ -73,7 +73,7 @@ class PendulumForm:
         wheel = 0.0 if self.wheel is None else float(inertia[self.wheel, self.wheel])
         return Pendulum(
             inertia=float(inertia[self.pivot, self.pivot]) - wheel,
-            weight=hypot(at_zero, at_right_angle),
+            gravity_torque=hypot(at_zero, at_right_angle),
             top=atan2(at_zero + 0.0, -at_right_angle),
             wheel_inertia=wheel,
         )
@@ -94,10 +94,10 @@ class PendulumForm:
         inertia[self.pivot, self.pivot] += pendulum.inertia
         for angle in _TEST_ANGLES:
             pose = self._pose(angle, wheel_angle=-2.0 * angle)
-            weight = self._pose(-pendulum.weight * sin(angle - pendulum.top))
-            weight_error = np.subtract(self._dynamics.gravity(pose, values), weight)
+            gravity = self._pose(-pendulum.gravity_torque * sin(angle - pendulum.top))
+            gravity_error = np.subtract(self._dynamics.gravity(pose, values), gravity)
             inertia_error = self._dynamics.inertia(pose, values) - inertia
-            if abs(weight_error).max() >= _ROUNDING * pendulum.weight:
+            if abs(gravity_error).max() >= _ROUNDING * pendulum.gravity_torque:
                 return False
             if abs(inertia_error).max() >= _ROUNDING * pendulum.inertia:
                 return False

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.control.swing_up.balance_point import BalancePoint
-from pch_adaptive.control.swing_up.energy_pump import SwingUp
+from pch_adaptive.control.swing_up.energy_pump import EnergyPump
 from pch_adaptive.control.swing_up.pendulum import Pendulum, PendulumForm
 from pch_adaptive.control.swing_up.wheel_governor import WheelGovernor
 from pch_adaptive.core.arrays import Vector, clip
@@ -18,7 +18,7 @@ OPENING_TIME = 8.0  # in units of 1 / ω, for which a pendulum that starts uprig
 Evidence: TypeAlias = Literal["all", "changes", "nothing"]
 
 
-class PendulumPilot:
+class SwitchingController:
     """Swings the pendulum up if it may, and looks after its wheel if it has one.
 
     The law always sees the user's setpoint for the pendulum. So its angle is counted from where
@@ -33,7 +33,7 @@ class PendulumPilot:
         self._form = form
         self._limits = limits
         self._law = law
-        self._swing_up = SwingUp(form, limits) if may_swing else None
+        self._swing_up = EnergyPump(form, limits) if may_swing else None
         self._governor = None if form.wheel is None else WheelGovernor(form, limits, law)
         self._balance_point = BalancePoint()
         self._turns = 0
@@ -101,7 +101,12 @@ class PendulumPilot:
         return Reference(target)
 
     def _update_phase(
-        self, swing_up: SwingUp, state: Vector, setpoint: Vector, pendulum: Pendulum, values: Vector
+        self,
+        swing_up: EnergyPump,
+        state: Vector,
+        setpoint: Vector,
+        pendulum: Pendulum,
+        values: Vector,
     ) -> None:
         """A pendulum with no position limit may come up on either side."""
         pivot = self._form.pivot

@@ -7,18 +7,18 @@ hold only a small lean, so the governor moves the wheel's target to where the la
 from math import inf, sin, sqrt, tau
 
 from pch_adaptive.control.law import Law, Reference
-from pch_adaptive.control.swing_up.energy_pump import SPEED_SHARE
+from pch_adaptive.control.swing_up.energy_pump import SPEED_FRACTION
 from pch_adaptive.control.swing_up.pendulum import Pendulum, PendulumForm
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.limits import Limits
 
-# The lean for the wheel's sake, as shares of the lean that the motor can hold:
-USUAL_LEAN_SHARE = 0.12
-URGENT_LEAN_SHARE = 0.6  # it grows to this as the wheel nears its top speed
+# The lean for the wheel's sake, as fractions of the lean that the motor can hold:
+USUAL_LEAN_FRACTION = 0.12
+URGENT_LEAN_FRACTION = 0.6  # it grows to this as the wheel nears its top speed
 SMALL_LEAN = 0.04  # rad, which is always allowed if the motor can hold it
 MAX_LEAN = 0.3  # rad
-HOMING_SPEED_SHARE = 0.5  # of the wheel's top speed
-COASTING_SHARE = 0.35  # of the law's k_d / k_p is how long a caught wheel is left to run out
+HOMING_SPEED_FRACTION = 0.5  # of the wheel's top speed
+COASTING_FRACTION = 0.35  # of the law's k_d / k_p is how long a caught wheel is left to run out
 SPEED_LAGS = 3.0  # of the loop, in which the wheel may close in on that speed
 _NUDGE = 1e-3
 
@@ -39,7 +39,7 @@ class WheelGovernor:
         """Make the turn at which the wheel will stop its home, so that it need not unwind."""
         _, by_angle, by_speed = self._slopes(setpoint, values)
         angle, speed = self._wheel_motion(state, setpoint)
-        self._home_turns = round((angle + COASTING_SHARE * by_speed / by_angle * speed) / tau)
+        self._home_turns = round((angle + COASTING_FRACTION * by_speed / by_angle * speed) / tau)
 
     def target(self, state: Vector, setpoint: Vector, pendulum: Pendulum, values: Vector) -> float:
         """Return the wheel's target, as near to its home as the motor allows."""
@@ -47,16 +47,18 @@ class WheelGovernor:
         angle, speed = self._wheel_motion(state, setpoint)
         lean = self._allowed_lean(speed, pendulum)
         distance = angle - tau * self._home_turns
-        stoppable_speed = sqrt(abs(distance) * lean * pendulum.weight / pendulum.wheel_inertia)
-        homing = by_speed * min(stoppable_speed, HOMING_SPEED_SHARE * self._top_speed)
+        stoppable_speed = sqrt(
+            abs(distance) * lean * pendulum.gravity_torque / pendulum.wheel_inertia
+        )
+        homing = by_speed * min(stoppable_speed, HOMING_SPEED_FRACTION * self._top_speed)
         wanted = clip(by_angle * distance, -homing, homing) + by_speed * speed
-        most = lean * abs(by_lean - pendulum.weight)
+        most = lean * abs(by_lean - pendulum.gravity_torque)
         allowed_angle = (clip(wanted, -most, most) - by_speed * speed) / by_angle
         return setpoint[self._wheel] + angle - allowed_angle
 
     def within_speed(self, effort: float, state: Vector, pendulum: Pendulum, lag: float) -> float:
         """Return the nearest torque under which the wheel stays below its velocity limit."""
-        top_speed = SPEED_SHARE * self._limits.speed[self._wheel]
+        top_speed = SPEED_FRACTION * self._limits.speed[self._wheel]
         if top_speed == inf:
             return effort
         speed = state[2 + self._wheel]
@@ -69,10 +71,10 @@ class WheelGovernor:
         return clip(effort, least, greatest)
 
     def _allowed_lean(self, speed: float, pendulum: Pendulum) -> float:
-        reach = self._limits.strength(0) / pendulum.weight
-        urgent = min(URGENT_LEAN_SHARE * reach, MAX_LEAN)
-        usual = min(max(USUAL_LEAN_SHARE * reach, SMALL_LEAN), urgent)
-        urgency = clip(abs(speed) / (HOMING_SPEED_SHARE * self._top_speed) - 1.0, 0.0, 1.0)
+        reach = self._limits.strength(0) / pendulum.gravity_torque
+        urgent = min(URGENT_LEAN_FRACTION * reach, MAX_LEAN)
+        usual = min(max(USUAL_LEAN_FRACTION * reach, SMALL_LEAN), urgent)
+        urgency = clip(abs(speed) / (HOMING_SPEED_FRACTION * self._top_speed) - 1.0, 0.0, 1.0)
         return usual + urgency * (urgent - usual)
 
     def _wheel_motion(self, state: Vector, setpoint: Vector) -> tuple[float, float]:

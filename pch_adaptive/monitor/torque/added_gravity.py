@@ -13,7 +13,7 @@ from pch_adaptive.monitor.torque.hypotheses import DECISIVE, Finding, Kind
 from pch_adaptive.monitor.torque.window import Window
 
 GRAVITY_TEST_STEPS = (15, 40, 100)  # into the window
-MIN_MISFIT = 0.1  # in those scales
+MIN_RESIDUAL_NORM = 0.1  # in those scales
 
 
 def added_gravity(
@@ -23,21 +23,21 @@ def added_gravity(
 
     `scales` has a torque for each joint, within which its equation counts as met.
     """
-    ours, rivals = [], []
+    ours, others = [], []
     for motor, scale in enumerate(scales):
-        accounts = window.accounts(motor, len(window), values, reference=None)
-        share = float(accounts.expects_gravity)
-        ours.append(accounts.gravity_table(share) / scale)
-        rivals.append(accounts.gravity_table(1.0 - share) / scale)
+        hypotheses = window.hypotheses(motor, len(window), values, reference=None)
+        fraction = float(hypotheses.expects_gravity)
+        ours.append(hypotheses.gravity_table(fraction) / scale)
+        others.append(hypotheses.gravity_table(1.0 - fraction) / scale)
         yield None
 
     findings = []
-    for tables in (ours, rivals):
+    for tables in (ours, others):
         table = np.vstack(tables)
-        best = accounts.best_values(scale * table)
+        best = hypotheses.best_values(scale * table)
         residual = table @ np.append(1.0, np.negative(regressor.phi(best)))
-        misfit = max(float(np.sqrt(np.mean(residual**2))), MIN_MISFIT)
-        findings.append(Finding(Kind.GRAVITY, misfit, best, 1.0 - share))
+        residual_norm = max(float(np.sqrt(np.mean(residual**2))), MIN_RESIDUAL_NORM)
+        findings.append(Finding(Kind.GRAVITY, residual_norm, best, 1.0 - fraction))
         yield None
-    if DECISIVE * findings[1].misfit < findings[0].misfit:
+    if DECISIVE * findings[1].residual_norm < findings[0].residual_norm:
         yield findings[1]

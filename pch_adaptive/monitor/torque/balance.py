@@ -1,6 +1,6 @@
 """The momentum balance over a short window, and how well a given torque explains it.
 
-Only the positions enter, so that a wrong velocity cannot pass for a wrong torque.
+Only the positions enter, so that a wrong velocity cannot be mistaken for a wrong torque.
 """
 
 from collections.abc import Sequence
@@ -14,37 +14,41 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import MOMENTUM_COLUMN, Y_COLUMN
 from pch_adaptive.estimation.solver import BoundedSolver
 from pch_adaptive.measurement.velocity_filter import halfway_state
-from pch_adaptive.monitor.decimation import Stride
+from pch_adaptive.monitor.decimation import DecimatedSample
 
-FILTER_SHARE_PER_STRIDE = 0.5  # of two first-order lags in series
+FILTER_FRACTION_PER_BLOCK = 0.5  # of two first-order lags in series
 MAX_WINDOW_TIME_CONSTANTS = 8  # a longer window gets a slower filter, which leaves less noise
-MIN_MISFIT_SHARE = (
+MIN_RESIDUAL_NORM_FRACTION = (
     0.005  # of the largest term: the error of taking velocities from decimated positions
 )
-PRIOR_SHARE = 0.1  # of the noise: what it costs to move an unknown across its bounds
-GRAVITY_SAMPLES = 6  # steps of a window give the size of the weight
+PRIOR_FRACTION = 0.1  # of the noise: what it costs to move an unknown across its bounds
+GRAVITY_SAMPLES = 6  # steps of a window give the size of the gravity torque
 
 
 class Step(NamedTuple):
-    """From the middle of one stride to the middle of the next.
+    """From the middle of one block to the middle of the next.
 
     Attributes:
-        before: The one stride.
+        before: The one block.
         after: The next.
         torque: The mean torque of each motor, by the `Drive`.
         rows: The regressor's, for that torque.
     """
 
-    before: Stride
-    after: Stride
+    before: DecimatedSample
+    after: DecimatedSample
     torque: Vector
     rows: list[list[float]]
 
 
 def step_between(
-    config: ControllerConfig, before: Stride, after: Stride, values: Vector, time_scale: float = 1.0
+    config: ControllerConfig,
+    before: DecimatedSample,
+    after: DecimatedSample,
+    values: Vector,
+    time_scale: float = 1.0,
 ) -> Step:
-    """Return the step. `time_scale` is the true seconds in one second of the strides."""
+    """Return the step. `time_scale` is the true seconds in one second of the blocks."""
     first_duration = time_scale * (before.end - before.start)
     second_duration = time_scale * (after.end - after.start)
     first = halfway_state(before.start_position, before.end_position, first_duration)
@@ -55,19 +59,19 @@ def step_between(
     return Step(before, after, torque, rows)
 
 
-class Explanation(NamedTuple):
-    """The best that one account of the torque can do.
+class HypothesisFit(NamedTuple):
+    """The best that one hypothesis of the torque can do.
 
     Attributes:
-        misfit: The RMS torque that it leaves unexplained, as a share of `size`. Without that
-            division a light enough model would explain anything. It is never below `floor`.
-        floor: The misfit that noise, and the least error of any model, would leave.
+        residual_norm: The RMS torque that it leaves unexplained, as a fraction of `size`. Without
+            that division a light enough model would explain anything. It is never below `floor`.
+        floor: The normalized residual that noise, and the least error of any model, would leave.
         size: The RMS of the largest torque in it, in N·m.
         values: With its θ.
         amount: The best multiple of its free part, if it has one.
     """
 
-    misfit: float
+    residual_norm: float
     floor: float
     size: float
     values: Vector
@@ -125,13 +129,15 @@ class Balance:
         self._y_and_A = (self._filter @ y_and_A).reshape(-1, 1 + self._regressor.terms)
         factors = self._factors(values)
         largest = _rms(abs(self._y_and_A * factors).max(axis=1))
-        least_error = max(self._noise(factors, own_impulse / self._dt), MIN_MISFIT_SHARE * largest)
-        self._prior_stiffness = len(self._y_and_A) * (PRIOR_SHARE * least_error) ** 2 + 1e-300
+        least_error = max(
+            self._noise(factors, own_impulse / self._dt), MIN_RESIDUAL_NORM_FRACTION * largest
+        )
+        self._prior_stiffness = len(self._y_and_A) * (PRIOR_FRACTION * least_error) ** 2 + 1e-300
 
     def from_samples(self, time: Array, torque: Array) -> Array:
         """Return a torque, given values that are each held from their time until the next.
 
-        A difference of mean velocities weights the torque with a triangle over two strides, which
+        A difference of mean velocities weights the torque with a triangle over two blocks, which
         is the second difference of its second integral.
         """
         edges = self._edges
@@ -149,21 +155,21 @@ class Balance:
         """Return a torque's RMS, as the filtered equations see it."""
         return _rms(self._filtered(torque))
 
-    def inertial_share(self) -> float:
-        """Return the rate of change of momentum, as a share of the largest torque."""
+    def inertial_fraction(self) -> float:
+        """Return the rate of change of momentum, as a fraction of the largest torque."""
         change = np.diff(self._momentum, axis=1, prepend=self._momentum[:, :1])
         inertial = _rms(change @ self._filter.T)
         return inertial / (max(inertial, self._gravity_size(self._values)) + 1e-150)
 
-    def travel_share(self) -> float:
-        """Return how far the driven joint goes, as a share of the coordinates that it acts on."""
+    def travel_fraction(self) -> float:
+        """Return how far the driven joint goes, relative to the coordinates that it acts on."""
         positions = np.array([step.after.end_position for step in self._steps])
         q = np.linalg.solve(self._dynamics.encoders, positions.T)[self._involved]
         return float(np.ptp(self._input @ q) / (np.ptp(q, axis=1).max() + 1e-300))
 
     def explain(
         self, torque: Array, free_part: Array | None = None, values: Vector | None = None
-    ) -> Explanation:
+    ) -> HypothesisFit:
         """Explain the motion by this torque, plus any multiple of `free_part`.
 
         θ is that of `values` if they are given, or else the best inside the bounds.
@@ -175,15 +181,15 @@ class Balance:
             multiples = free @ table / (free @ free + 1e-300)
             table -= np.outer(free, multiples)
 
-        def with_theta(values: Vector) -> Explanation:
+        def with_theta(values: Vector) -> HypothesisFit:
             factors = self._factors(values)
             amount = -float(multiples @ factors)
             terms = abs(self._y_and_A * factors).max(axis=1)
             size = max(_rms(terms), self._gravity_size(values)) + 1e-150
             whole_torque = torque if free_part is None else torque + amount * free_part
             least_error = max(self._noise(factors, whole_torque), self._unmodelled)
-            floor = max(least_error / size, MIN_MISFIT_SHARE)
-            return Explanation(
+            floor = max(least_error / size, MIN_RESIDUAL_NORM_FRACTION)
+            return HypothesisFit(
                 max(_rms(table @ factors) / size, floor), floor, size, values, amount
             )
 
@@ -194,7 +200,7 @@ class Balance:
         if free_part is not None and self._regressor.terms:
             # Also start from the middle of the bounds, to avoid the local minimum at low mass.
             candidates.append(self._solver.solve_rows(table, self._middle(), self._prior_stiffness))
-        return min(map(with_theta, candidates), key=lambda explanation: explanation.misfit)
+        return min(map(with_theta, candidates), key=lambda explanation: explanation.residual_norm)
 
     def table(self, torque: Array) -> Array:
         """Return the filtered rows [y, *A] under this torque."""
@@ -216,11 +222,11 @@ class Balance:
         return values
 
     def _gravity_size(self, values: Vector) -> float:
-        """Return the weight's torque. In a fall it cancels the inertia's inside one term."""
+        """Return the gravity torque. In a fall it cancels the inertia's inside one term."""
         some_steps = self._steps[:: 1 + len(self._steps) // GRAVITY_SAMPLES]
         at_joints = [self._dynamics.gravity(s.after.start_position, values) for s in some_steps]
-        weight = np.dot(at_joints, self._dynamics.encoders[:, self._involved])
-        return self._low_pass.steady_gain * _rms(weight)
+        gravity = np.dot(at_joints, self._dynamics.encoders[:, self._involved])
+        return self._low_pass.steady_gain * _rms(gravity)
 
     def _noise(self, factors: Array, torque: Array) -> float:
         """Return the RMS that the noise of the positions leaves in the filtered residual.
@@ -253,8 +259,8 @@ class _LowPass(NamedTuple):
 @cache
 def _low_pass(steps: int) -> _LowPass:
     age = np.subtract.outer(np.arange(steps), np.arange(steps))
-    share = min(FILTER_SHARE_PER_STRIDE, MAX_WINDOW_TIME_CONSTANTS / steps)
-    matrix = np.where(age >= 0, share**2 * (age + 1) * (1 - share) ** abs(age), 0.0)
+    fraction = min(FILTER_FRACTION_PER_BLOCK, MAX_WINDOW_TIME_CONSTANTS / steps)
+    matrix = np.where(age >= 0, fraction**2 * (age + 1) * (1 - fraction) ** abs(age), 0.0)
     second_difference = np.diff(np.eye(steps + 2), 2, axis=0)
     noise_gain = float(np.linalg.norm(matrix @ second_difference)) / steps**0.5
     return _LowPass(matrix, _rms(matrix.sum(axis=1)), noise_gain)

@@ -7,8 +7,13 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive, Motor
 from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.monitor.stall import DRIVE_MEND
-from pch_adaptive.monitor.torque.hypotheses import MIN_GAIN_ERROR, MIN_GRAVITY_SHARE, Finding, Kind
+from pch_adaptive.monitor.stall import DRIVE_FIX
+from pch_adaptive.monitor.torque.hypotheses import (
+    MIN_GAIN_ERROR,
+    MIN_GRAVITY_FRACTION,
+    Finding,
+    Kind,
+)
 from pch_adaptive.monitor.torque.window import Window
 
 MAX_GAIN = 8.0  # a stronger motor is stopped, since it can pass effort_limit that many times over
@@ -75,7 +80,7 @@ class Responses:
                 self._alarms.withdraw((kind, motor))
 
     def _no_effect(self, motor: int, may_be_replay: bool) -> None:
-        text = f"the torque has no effect on {self._names[motor]}, which moves freely: {DRIVE_MEND}"
+        text = f"the torque has no effect on {self._names[motor]}, which moves freely: {DRIVE_FIX}"
         if not may_be_replay:
             self._powerless.add(motor)
             self._alarms.stop(("torque", motor), text)
@@ -145,16 +150,16 @@ class Responses:
             f"calibration.effort_scale to {scale:.3g}, unless the masses in model.* are wrong"
         )
 
-    def _gravity(self, motor: int, believed: Motor, share: float) -> tuple[Motor, str]:
+    def _gravity(self, motor: int, believed: Motor, fraction: float) -> tuple[Motor, str]:
         name = "the arm" if self._config.urdf else self._names[motor]
-        configured = self._drive.configured.gravity_share
-        if abs(share - configured) < MIN_GRAVITY_SHARE:
-            return believed._replace(gravity_share=configured), ""
-        if share < MIN_GRAVITY_SHARE:
+        configured = self._drive.configured.gravity_fraction
+        if abs(fraction - configured) < MIN_GRAVITY_FRACTION:
+            return believed._replace(gravity_fraction=configured), ""
+        if fraction < MIN_GRAVITY_FRACTION:
             text = f"the driver adds no gravity to {name}: set driver.adds_gravity to false"
-            return believed._replace(gravity_share=0.0), text
-        return believed._replace(gravity_share=share), (
-            f"the driver adds {share:.2g} times the weight of model.* to {name}: set "
+            return believed._replace(gravity_fraction=0.0), text
+        return believed._replace(gravity_fraction=fraction), (
+            f"the driver adds {fraction:.2g} times the gravity torque of model.* to {name}: set "
             "driver.adds_gravity to true, and state the driver's own model in driver.model.*"
         )
 

@@ -1,4 +1,4 @@
-"""The recent past that the accounts of a motor are weighed against."""
+"""The recent past that the hypotheses of a motor are tested against."""
 
 from array import array
 from bisect import bisect
@@ -12,12 +12,12 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.estimation.solver import solver_for
-from pch_adaptive.monitor.decimation import Stride
+from pch_adaptive.monitor.decimation import DecimatedSample
 from pch_adaptive.monitor.torque.balance import Balance, Step, step_between
-from pch_adaptive.monitor.torque.hypotheses import Accounts, Commands
+from pch_adaptive.monitor.torque.hypotheses import Commands, Hypotheses
 
 LONGEST_WINDOW = 110  # steps
-EARLIER_COMMANDS_STRIDES = 8  # commands are kept from this long before a window, for a delay
+EARLIER_COMMANDS_BLOCKS = 8  # commands are kept from this long before a window, for a delay
 
 
 class Window:
@@ -35,7 +35,7 @@ class Window:
         self._solver = solver_for(regressor, config.estimator.bounds_of_unknowns)
         self.delay = config.command_delay
         self._steps: deque[Step] = deque(maxlen=LONGEST_WINDOW)
-        self._last_stride: Stride | None = None
+        self._last_block: DecimatedSample | None = None
         self._stamps = array("d")
         self._commands = [array("d") for _ in config.dynamics.driven]
         self.latest_command: Vector = [0.0] * config.dynamics.inputs
@@ -44,14 +44,14 @@ class Window:
         return len(self._steps)
 
     @property
-    def latest_stride(self) -> Stride:
+    def latest_block(self) -> DecimatedSample:
         """The one that the last step ended in."""
         return self._steps[-1].after
 
     def restart(self) -> None:
         """Forget the past, because what comes next does not follow on from it."""
         self._steps.clear()
-        self._last_stride = None
+        self._last_block = None
         self._forget_commands(len(self._stamps))
 
     def record(self, stamp: float, command: Vector) -> None:
@@ -61,27 +61,27 @@ class Window:
         self._append(stamp, command)
         self.latest_command = command
 
-    def add(self, stride: Stride, values: Vector) -> Step | None:
-        """Take the next stride, and return the step to it from the last one."""
-        before = self._last_stride
-        self._last_stride = stride
+    def add(self, block: DecimatedSample, values: Vector) -> Step | None:
+        """Take the next block, and return the step to it from the last one."""
+        before = self._last_block
+        self._last_block = block
         if before is None:
             return None
-        self._steps.append(step_between(self._config, before, stride, values))
-        oldest_needed = self._steps[0].before.start - self._margin(stride)
+        self._steps.append(step_between(self._config, before, block, values))
+        oldest_needed = self._steps[0].before.start - self._margin(block)
         if (surplus := bisect(self._stamps, oldest_needed) - 1) > 0:
             self._forget_commands(surplus)
         return self._steps[-1]
 
-    def accounts(
+    def hypotheses(
         self,
         motor: int,
         length: int,
         values: Vector,
         reference: Vector | None,
         time_scale: float = 1.0,
-    ) -> Accounts:
-        """Return the accounts of a motor over this many of the latest steps."""
+    ) -> Hypotheses:
+        """Return the hypotheses of a motor over this many of the latest steps."""
         steps = self._latest(length)
         if time_scale != 1.0:
             steps = [
@@ -89,7 +89,7 @@ class Window:
             ]
         balance = Balance(self._config, self._solver, steps, motor, values, time_scale)
         commands = self._commands_of(motor, steps, self.delay / time_scale)
-        return Accounts(balance, commands, self._drive.motors[motor], reference)
+        return Hypotheses(balance, commands, self._drive.motors[motor], reference)
 
     def shared_gain(self) -> float | None:
         """Return the gain that every motor is taken to have, if there are several and it is one."""
@@ -114,9 +114,9 @@ class Window:
         for column in (self._stamps, *self._commands):
             del column[:count]
 
-    def _margin(self, stride: Stride) -> float:
+    def _margin(self, block: DecimatedSample) -> float:
         """Return how long before a window a command can be sent and still act in it."""
-        return self.delay + EARLIER_COMMANDS_STRIDES * (stride.end - stride.start)
+        return self.delay + EARLIER_COMMANDS_BLOCKS * (block.end - block.start)
 
     def _latest(self, length: int) -> list[Step]:
         return list(islice(self._steps, max(0, len(self._steps) - length), None))
@@ -128,11 +128,11 @@ class Window:
         command = np.array(self._commands[motor][start:])
 
         @cache
-        def weight() -> Array:
-            """It changes slowly, so it is computed once for each stride."""
-            strides = [steps[0].before, *(step.after for step in steps)]
-            at_ends = [self._drive.weight(stride.end_position)[motor] for stride in strides]
-            found: Array = np.interp(stamps + delay, [stride.end for stride in strides], at_ends)
+        def gravity() -> Array:
+            """It changes slowly, so it is computed once for each block."""
+            blocks = [steps[0].before, *(step.after for step in steps)]
+            at_ends = [self._drive.gravity(block.end_position)[motor] for block in blocks]
+            found: Array = np.interp(stamps + delay, [block.end for block in blocks], at_ends)
             return found
 
-        return Commands(stamps + delay, command, weight)
+        return Commands(stamps + delay, command, gravity)

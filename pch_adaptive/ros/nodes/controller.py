@@ -23,11 +23,11 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.loop.controller import Controller, Status
 from pch_adaptive.measurement.joint_collector import JointCollector, Reading
-from pch_adaptive.measurement.validation import TIMEOUT_MEND
+from pch_adaptive.measurement.validation import TIMEOUT_FIX
 from pch_adaptive.monitor.event_log import EstimateLog, TargetLog
 from pch_adaptive.ros.transport.commands import CommandSender
 from pch_adaptive.ros.transport.description import given_to
-from pch_adaptive.ros.transport.other_publishers import CommandRivals, StateRivals
+from pch_adaptive.ros.transport.other_publishers import OtherCommandPublishers, OtherStatePublishers
 from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD, Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import QosOverrides, best_effort
@@ -62,8 +62,8 @@ class ControllerNode(LifecycleNode):
         self._sender = CommandSender(self, config)  # early, so that it is known when states come
         self._inbox = Inbox(self, JointState, STATE_TOPIC, best_effort(STATE_QUEUE_DEPTH))
         qos_overrides.check()
-        self._command_rivals = CommandRivals(self, self._sender)
-        self._state_rivals = StateRivals(self, self._inbox, config.joints)
+        self._other_commands = OtherCommandPublishers(self, self._sender)
+        self._other_states = OtherStatePublishers(self, self._inbox, config.joints)
         self._plots = PlotTopics(self, config)
         self._diagnostics = Diagnostics(self, CONTROLLER, config.system_name)
         self.create_subscription(Float64MultiArray, "~/setpoint", self._on_setpoint, best_effort(1))
@@ -97,12 +97,12 @@ class ControllerNode(LifecycleNode):
             if now >= self._state_deadline:
                 reason = self._controller.rejection or "states stopped"
                 self._fail(
-                    f"timeout: no usable state within state_timeout ({reason}); {TIMEOUT_MEND}"
+                    f"timeout: no usable state within state_timeout ({reason}); {TIMEOUT_FIX}"
                 )
             elif message:
                 if reading := self._collector.add(message, now):
                     self._answer(reading, message.header.stamp, now)
-                self._state_rivals.note(message, now)
+                self._other_states.note(message, now)
             if now >= self._housekeeping_due:
                 self._keep_house(now)
         except Exception as error:
@@ -136,22 +136,22 @@ class ControllerNode(LifecycleNode):
 
     def _may_begin(self, now: float) -> bool:
         """Return whether a first command would reach a driver, and be the only one there."""
-        rivals = self._command_rivals
-        rivals.poll(now, look=True)
-        return not (self._unheard_topics() or rivals.undecided(now) or self._conflict(now))
+        others = self._other_commands
+        others.poll(now, look=True)
+        return not (self._unheard_topics() or others.undecided(now) or self._conflict(now))
 
     def _unheard_topics(self) -> list[str]:
-        return self._sender.topics_without_subscriber(int(self._command_rivals.listening))
+        return self._sender.topics_without_subscriber(int(self._other_commands.listening))
 
     def _conflict(self, now: float) -> str:
         """Return why we must not command beside another node, or ""."""
         may_stop = self._config.supervision.action == "stop"
-        return self._command_rivals.conflict(now) if may_stop else ""
+        return self._other_commands.conflict(now) if may_stop else ""
 
     def _keep_house(self, now: float) -> None:
         self._housekeeping_due = now + HOUSEKEEPING_PERIOD
         self._sender.repeat_zero()
-        self._command_rivals.poll(now)
+        self._other_commands.poll(now)
         if conflict := self._conflict(now):
             self._fail(conflict)
         self._other_callbacks.run_ready()
@@ -168,7 +168,7 @@ class ControllerNode(LifecycleNode):
         return SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._command_rivals.poll(monotonic(), look=True)
+        self._other_commands.poll(monotonic(), look=True)
         if conflict := self._conflict(monotonic()):
             self._why_not_active = (ERROR, f"refused to activate: {conflict}")
             self.get_logger().error(self._why_not_active[1])
@@ -202,7 +202,8 @@ class ControllerNode(LifecycleNode):
             return
         if self._lifecycle == "active":
             has_commanded = self._state_deadline < inf
-            if has_commanded or not self._command_rivals.listening:  # else the motor is a rival's
+            # Else the motor is another node's.
+            if has_commanded or not self._other_commands.listening:
                 self._sender.begin_zeros()
             self._controller.stop(cause)
         self._lifecycle = lifecycle
@@ -282,8 +283,8 @@ class ControllerNode(LifecycleNode):
     def _update_warnings(self) -> None:
         """Gather the warnings that stand, and log those that are new."""
         now = monotonic()
-        rivals = self._command_rivals
-        on_topics = [rivals.conflict(now) or rivals.warning(), self._state_rivals.warning(now)]
+        others = self._other_commands
+        on_topics = [others.conflict(now) or others.warning(), self._other_states.warning(now)]
         standing = [*self._controller.warnings, *filter(None, on_topics)]
         for warning in standing:
             if warning not in self._warnings:

@@ -18,7 +18,7 @@ from pch_adaptive.ros.transport.parameters import entries_of
 
 DRAW_PERIOD = 0.05  # s
 IDLE_PERIOD = 0.5  # s, while nobody subscribes
-LINE_WIDTH_SHARE = 1 / 40  # of the mechanism's reach
+LINE_WIDTH_FRACTION = 1 / 40  # of the mechanism's reach
 COLOURS = {
     "estimate": ColorRGBA(r=0.12, g=0.47, b=0.71, a=1.0),
     "setpoint": ColorRGBA(r=0.5, g=0.5, b=0.5, a=0.4),
@@ -74,7 +74,7 @@ def _markers(name: str, frame: str, outline: OutlineInSpace) -> list[Marker]:
             ns=name,
             id=number,
             type=Marker.LINE_STRIP,
-            scale=Vector3(x=reach * LINE_WIDTH_SHARE),
+            scale=Vector3(x=reach * LINE_WIDTH_FRACTION),
             color=COLOURS[name],
             points=[Point(x=x, y=y, z=z) for x, y, z in line],
         )

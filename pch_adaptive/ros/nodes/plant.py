@@ -124,7 +124,7 @@ class PlantNode(Node):
         self._advance()
 
     def _advance(self) -> None:
-        self._act_out_rivals()
+        self._act_as_other_publishers()
         if self._trajectory and self._planner.get_subscription_count():
             self._planner.publish(self._trajectory)
             self._trajectory = None
@@ -135,7 +135,7 @@ class PlantNode(Node):
         if self._reading:
             self._state_publisher.publish(self._as_message(self._reading))
 
-    def _act_out_rivals(self) -> None:
+    def _act_as_other_publishers(self) -> None:
         """Publish as the second publishers that `fault.*` asks for. Each is made when needed."""
         fault, plant = self._plant.config.fault, self._plant
         if stray := plant.stray_reading():

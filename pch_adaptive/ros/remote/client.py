@@ -13,11 +13,11 @@ DISCOVERY_SECONDS = 1.0  # in which any other node would be heard
 MAX_START_DISTANCE = 0.05  # rad or m
 
 
-class NotDone(Exception):
-    """The errand has failed. The message says why."""
+class ClientError(Exception):
+    """The request has failed. The message says why."""
 
 
-class Errand:
+class Client:
     """Works with the controller in this namespace, or else with the only one that runs."""
 
     def __init__(self, namespace: str | None) -> None:
@@ -35,7 +35,7 @@ class Errand:
         end = monotonic() + DISCOVERY_SECONDS
         self._wait_for(lambda: monotonic() > end and remote.ready, "the controller has ended")
         if len(names := remote.running(namespace=self._namespace)) > 1:
-            raise NotDone(f"{' and '.join(names)} are running; choose one with --namespace")
+            raise ClientError(f"{' and '.join(names)} are running; choose one with --namespace")
         assert remote.controller
         return remote.controller
 
@@ -49,7 +49,7 @@ class Errand:
         """Have it follow a motion that starts where it is, and return its name."""
         controller = self.controller()
         if (lifecycle := controller.report.values["lifecycle"]) != "active":
-            raise NotDone(f"{controller.name} is {lifecycle}; activate it first")
+            raise ClientError(f"{controller.name} is {lifecycle}; activate it first")
         self._require_at_start(controller, points.table[0, 0].tolist(), joints)
         publisher = controller.trajectory_publisher()
         self._wait_for(publisher.get_subscription_count, f"{controller.name} takes no trajectory")
@@ -60,21 +60,23 @@ class Errand:
             f"{controller.name} has not answered; look at its log",
         )
         if (news := controller.report.values["trajectory"]).startswith("refused"):
-            raise NotDone(news)
+            raise ClientError(news)
         return controller.name
 
     def _require_at_start(
         self, controller: Peer, start: list[float], joints: Sequence[str]
     ) -> None:
         if list(controller.parameters["joints"]) != list(joints):
-            raise NotDone(f"{controller.name} has other joints: {controller.parameters['joints']}")
+            raise ClientError(
+                f"{controller.name} has other joints: {controller.parameters['joints']}"
+            )
         self._wait_for(lambda: self.remote.snapshots, f"{controller.name} gets no joint states")
         position = self.remote.snapshots[-1].position
         distance, joint = max(
             zip((abs(q - p) for q, p in zip(start, position, strict=True)), joints, strict=True)
         )
         if distance > MAX_START_DISTANCE:
-            raise NotDone(
+            raise ClientError(
                 f"{joint} is {distance:.2g} from the start; move there first, with "
                 f"ros2 param set {controller.name} setpoint '{start}'"
             )
@@ -83,6 +85,6 @@ class Errand:
         deadline = monotonic() + TIMEOUT
         while not done():
             if monotonic() > deadline:
-                raise NotDone(otherwise)
+                raise ClientError(otherwise)
             sleep(0.01)
             self.remote.poll()

@@ -94,7 +94,7 @@ class CommandSender:
             publisher.wait_for_all_acked(ACKNOWLEDGEMENT_TIMEOUT)
 
     def is_echo(self, topic_index: int, values: Vector) -> bool:
-        """Return whether we sent this. Each command passes for its echo once, and in order."""
+        """Return whether we sent this. Each command is mistaken for its echo once, and in order."""
         sent = self._sent[topic_index]
         if values not in sent:
             return False

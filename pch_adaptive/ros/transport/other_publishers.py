@@ -22,10 +22,11 @@ def _publishers(node: Node, topic: str) -> list[str]:
     return sorted(f"{each.node_namespace.rstrip('/')}/{each.node_name}" for each in endpoints)
 
 
-class CommandRivals:
+class OtherCommandPublishers:
     """Finds other publishers of our commands, and listens while there are any.
 
-    A message does not say who sent it. So it counts as a rival's if we did not send its numbers.
+    A message does not say who sent it. So it counts as another node's if we did not send its
+    numbers.
     """
 
     def __init__(self, node: Node, sender: CommandSender) -> None:
@@ -92,7 +93,7 @@ class CommandRivals:
         return ", ".join(self._sender.topics)
 
 
-class StateRivals:
+class OtherStatePublishers:
     """Finds a second publisher of one of our joints. One that has other joints does no harm.
 
     Each publisher numbers its messages, so a joint with two sources has numbers that go back.

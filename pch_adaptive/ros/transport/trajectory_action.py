@@ -88,12 +88,12 @@ class TrajectoryAction:
             self._executor.spin_once(timeout_sec=1.0)
 
     def _goal_of(self, message: Any) -> Goal:
-        joints, patience = self._config.joints, seconds(message.goal_time_tolerance)
+        joints, timeout = self._config.joints, seconds(message.goal_time_tolerance)
         return Goal(
             Request.from_message(message.trajectory),
             path=tolerances(joints, message.path_tolerance, inf),
             end=tolerances(joints, message.goal_tolerance, DEFAULT_GOAL_DISTANCE),
-            patience=inf if patience < 0.0 else patience or DEFAULT_GOAL_TIME,
+            timeout=inf if timeout < 0.0 else timeout or DEFAULT_GOAL_TIME,
         )
 
     def _vet(self, message: Any) -> GoalResponse:
