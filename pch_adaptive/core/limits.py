@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from pch_adaptive.core.arrays import Vector, clip
 
+SAMPLE_POSES = 100
 RATED_SPEED_IF_UNKNOWN = 2.0  # rad/s or m/s, at the slow end of what arms are rated for
+FASTEST_JOINT = 20.0  # rad/s; a higher rating is a placeholder
 UNMODELLED_FRACTION = 0.01  # of a joint's typical effort
 
 
@@ -53,6 +57,13 @@ class Ratings(NamedTuple):
             middle if abs(middle) < inf else clip(0.0, low, high)
             for middle, low, high in zip(middles, self.low, self.high, strict=True)
         )
+
+    def sample_poses(self) -> list[list[float]]:
+        """Return the rest pose and some seeded ones, within the travel and half a turn of it."""
+        rest = np.array(self.rest_pose)
+        low, high = np.maximum(self.low, rest - np.pi), np.minimum(self.high, rest + np.pi)
+        poses = np.random.default_rng(0).uniform(low, high, (SAMPLE_POSES, len(rest)))
+        return [rest.tolist(), *poses.tolist()]
 
 
 @dataclass(frozen=True)

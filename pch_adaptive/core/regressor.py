@@ -89,6 +89,7 @@ class JointRegressor(Regressor):
         friction_terms: For each entry of φ, whether it is a joint's friction.
         coulomb_indices: The place of the joints' Coulomb frictions in `values`.
         scales: A torque for each joint, in proportion to its size.
+        usual_sizes: For each unknown, how far from its guess it is on most arms, or infinity.
     """
 
     has_prior = True
@@ -96,6 +97,7 @@ class JointRegressor(Regressor):
     friction_terms: NDArray[np.bool_]
     coulomb_indices: slice
     scales: Array
+    usual_sizes: Array
 
     @abstractmethod
     def table(self, step: MeanStep, values: Vector) -> Array:

@@ -95,10 +95,10 @@ class LoadChangeDetector:
         """Whether the last trial has been held."""
         return self._trials >= MAX_TRIALS
 
-    def add(self, rows: Array, trust: Array, dt: float) -> JointSums | None:
+    def add(self, rows: Array, constant: float, trust: Array, dt: float) -> JointSums | None:
         """Take filtered rows. If a trial is due, return the sums to which to fit the new load."""
-        self._sums.add(rows, dt * trust, _NO_FORGETTING)
-        self._plain_sums.add(rows, np.full(len(rows), dt), _NO_FORGETTING)
+        self._sums.add(rows, constant, dt * trust, _NO_FORGETTING)
+        self._plain_sums.add(rows, constant, np.full(len(rows), dt), _NO_FORGETTING)
         self._age += dt
         if self._age + dt / 2 < (self._trials + 1) * self._trial_period:
             return None

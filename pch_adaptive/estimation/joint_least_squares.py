@@ -39,7 +39,11 @@ _ONE = np.ones(1)
 class JointLeastSquares(Rule):
     """β = (DᵀΩD + prior)⁻¹ Dᵀ, with D = ∂φ/∂θ, applied to the summed equations Y = Ω φ(θ).
 
-    The prior holds at its guess what the motion has not revealed. When the residual jumps, a new
+    The prior holds at its guess what the motion has not revealed. Each joint may also have a bias,
+    as large as what the fit leaves. That takes up a wrong mass or torque constant, which would
+    otherwise be mistaken for friction until the joint turns round.
+
+    When the residual jumps, a new
     load is fitted to the samples since then. If it explains them, the old load is forgotten and
     the friction is kept. If not, it is a push, and those samples are left out.
     """
@@ -54,7 +58,10 @@ class JointLeastSquares(Rule):
         self._guess: Array | None = None
         self._sums = JointSums.empty(regressor)
         self._noise = NoiseMeter(np.zeros(regressor.equations), NOISE_AVERAGING_TIME)
-        self._covariance = np.diag((self._solver.widths / PRIOR_STDS_IN_BOUNDS) ** 2)
+        prior_stds = np.minimum(self._solver.widths / PRIOR_STDS_IN_BOUNDS, regressor.usual_sizes)
+        self._prior_stiffness = (self._solver.widths / prior_stds) ** 2
+        self._covariance = np.diag(prior_stds**2)
+        self._bias_variance = np.zeros(regressor.equations)
         self._friction_columns = np.append(False, regressor.friction_terms)
         coulomb = range(regressor.coulomb_indices.start, regressor.coulomb_indices.stop)
         self._coulomb_of_theta = np.equal.outer(coulomb, regressor.indices).astype(float)
@@ -106,7 +113,7 @@ class JointLeastSquares(Rule):
         is_settled = self._time_at_rest * self._bandwidth > SETTLING_TIME
         if is_settled or 0.0 < self._time_pushed * self._bandwidth < LONGEST_PUSH:
             return None
-        self._sums.add(rows, step.dt / max(excess, 1.0) * trust, self._memory)
+        self._sums.add(rows, filtered.gain, step.dt / max(excess, 1.0) * trust, self._memory)
         return self._step_to(self._solve(self._sums, variance, values), values)
 
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
@@ -150,6 +157,7 @@ class JointLeastSquares(Rule):
         mean_squares, squared_scales = self._sums.mean_squares(factors), self._regressor.scales**2
         beyond_noise = np.maximum(mean_squares - self._noise.variance, 0.0) / squared_scales
         shared = SHARED_MEAN_SQUARE / len(effort) * beyond_noise.sum() + IDLE_ERROR_FRACTION**2
+        self._bias_variance = (beyond_noise + shared) * squared_scales
         least_error = DISCRETIZATION_ERROR * effort
         variance: Array = (
             self._noise.variance + mean_squares + shared * squared_scales + least_error**2
@@ -185,8 +193,9 @@ class JointLeastSquares(Rule):
             earlier = self._sums.with_known(regressor.load_terms, factors)
             self._change = LoadChangeDetector(regressor, self._bandwidth, earlier, factors)
         change = self._change
-        rows = self._with_still_friction_known(change.low_pass.absorb(impulses, dt), factors)
-        if (sums := change.add(rows, trust, dt)) is None:
+        filtered = change.low_pass.absorb(impulses, dt)
+        rows = self._with_still_friction_known(filtered, factors)
+        if (sums := change.add(rows, filtered.gain, trust, dt)) is None:
             return None
 
         candidate = self._solve(sums, variance, values)
@@ -204,8 +213,8 @@ class JointLeastSquares(Rule):
     def _solve(self, sums: JointSums, variance: Array, start: Vector) -> Solution:
         """Filtered samples are independent once in each time constant."""
         assert self._guess is not None
-        gram = sums.total(self._bandwidth / variance)
-        return self._solver.solve(gram, start, self._guess, PRIOR_STDS_IN_BOUNDS**2)
+        gram = sums.total(self._bandwidth / variance, self._bias_variance)
+        return self._solver.solve(gram, start, self._guess, self._prior_stiffness)
 
     def _step_to(self, solution: Solution, values: Vector) -> Vector:
         self._covariance = solution.covariance

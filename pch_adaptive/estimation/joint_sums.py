@@ -51,22 +51,30 @@ class JointSums:
     Attributes:
         grams: Those sums.
         durations: Each joint's Σ w, in seconds.
+        steady: Each joint's Σ w c [y A c], where c is what the filter has made of a constant.
     """
 
     grams: Array
     durations: Array
+    steady: Array
 
     @classmethod
     def empty(cls, regressor: JointRegressor) -> "JointSums":
         """Return the sums of no rows."""
         joints, size = regressor.equations, 1 + regressor.terms
-        return cls(np.zeros((joints, size, size)), np.full(joints, 1e-300))
+        return cls(
+            np.zeros((joints, size, size)), np.full(joints, 1e-300), np.zeros((joints, size + 1))
+        )
 
-    def add(self, rows: Array, durations: Array, memory: float) -> None:
+    def add(self, rows: Array, constant: float, durations: Array, memory: float) -> None:
         """Add each joint's row with a weight in seconds. A joint forgets only as it learns."""
         keep = memory / (memory + durations)
         self.grams *= keep[:, None, None]
-        self.grams += (durations[:, None] * rows)[:, :, None] * rows[:, None, :]
+        weighted = durations[:, None] * rows
+        self.grams += weighted[:, :, None] * rows[:, None, :]
+        self.steady *= keep[:, None]
+        self.steady[:, :-1] += constant * weighted
+        self.steady[:, -1] += constant**2 * durations
         self.durations = keep * self.durations + durations
 
     def mean_squares(self, factors: Array) -> Array:
@@ -74,10 +82,17 @@ class JointSums:
         mean_squares: Array = abs(self.grams @ factors @ factors) / self.durations
         return mean_squares
 
-    def total(self, weights: Array) -> Array:
-        """Return the weighted sum over the joints."""
+    def total(self, weights: Array, bias_variance: Array) -> Array:
+        """Return the weighted sum over the joints, each of which has an unknown constant error.
+
+        Those biases are eliminated by their Schur complement.
+        """
         joints, size, _ = self.grams.shape
-        return (weights @ self.grams.reshape(joints, -1)).reshape(size, size)
+        total = (weights @ self.grams.reshape(joints, -1)).reshape(size, size)
+        steady = weights[:, None] * self.steady
+        coupling, left = steady[:, :-1], bias_variance / (1.0 + bias_variance * steady[:, -1])
+        reduced: Array = total - coupling.T * left @ coupling
+        return reduced
 
     def with_known(self, terms: slice, factors: Array) -> "JointSums":
         """Return these sums with some terms of φ moved into y, so that they tell only the rest."""
@@ -85,7 +100,10 @@ class JointSums:
         as_known = np.eye(len(factors))
         as_known[columns] = 0.0
         as_known[columns, 0] = factors[columns]
-        return JointSums(as_known.T @ self.grams @ as_known, self.durations)
+        steady = np.column_stack([self.steady[:, :-1] @ as_known, self.steady[:, -1]])
+        return JointSums(as_known.T @ self.grams @ as_known, self.durations, steady)
 
     def __add__(self, other: "JointSums") -> "JointSums":
-        return JointSums(self.grams + other.grams, self.durations + other.durations)
+        return JointSums(
+            self.grams + other.grams, self.durations + other.durations, self.steady + other.steady
+        )

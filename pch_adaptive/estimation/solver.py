@@ -153,7 +153,9 @@ class ArraySolver(BoundedSolver):
         """Return the unknowns among `values`."""
         return np.array([values[index] for index in self._regressor.indices])
 
-    def solve(self, gram: Array, start: Vector, anchor: Array, stiffness: float) -> Solution:
+    def solve(
+        self, gram: Array, start: Vector, anchor: Array, stiffness: Array | float
+    ) -> Solution:
         """Fit from the θ in `start`."""
         values, theta = list(start), self.theta(start)
         spring = stiffness / self.widths**2

@@ -105,7 +105,7 @@ class UrdfDynamics(Dynamics):
     def regressor(self, unknown: tuple[str, ...]) -> UrdfRegressor:
         if unknown not in self._regressors:
             self._regressors[unknown] = UrdfRegressor(
-                self.layout, self.places, self._masses, unknown, self.ratings.friction
+                self.layout, self.places, self._masses, unknown, self.ratings
             )
         return self._regressors[unknown]
 

@@ -3,6 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.limits import FASTEST_JOINT, RATED_SPEED_IF_UNKNOWN, Ratings
 from pch_adaptive.core.parameters import Parameter, ParameterLayout
 from pch_adaptive.urdf.bodies import POINT_SIZE, SHAPE_NAMES, SIZE, shape_of
 from pch_adaptive.urdf.chain import Chain
@@ -15,6 +19,10 @@ MAX_ROTOR_FRACTION = 0.05  # at 1 rad/s²
 MAX_FRACTION_OF_REACH = 0.25  # for the load's centre
 LINK_FRACTION_OF_REACH = 0.1  # by which a link's centre and spread may differ from the URDF's
 LINK_MASS_FACTOR = 2.0
+# What most joints have, as multiples of their typical effort:
+USUAL_COULOMB_FRACTION = 0.015
+USUAL_VISCOUS_FRACTION = 0.05  # at their rated speed
+USUAL_SPIN_UP = 0.03  # s, in which the bare rotor reaches that speed
 GAINS = (
     Parameter("kp", 225.0, "1/s²", "Stiffness, for each unit of inertia", "positive"),
     Parameter("kv", 24.0, "1/s", "Injected damping, for each unit of inertia", "positive"),
@@ -64,6 +72,21 @@ def layout_of(chain: Chain) -> tuple[ParameterLayout, Places]:
         weightless=frozenset(each.name for each in model if each not in masses_and_centres),
     )
     return layout, places
+
+
+def usual_sizes(ratings: Ratings) -> Array:
+    """Return those of the rotors, the viscous frictions and the Coulomb ones."""
+    effort = np.array(ratings.typical_effort)
+    speed = np.array(ratings.speed)
+    per_speed = effort / np.where(
+        speed < np.inf, np.minimum(speed, FASTEST_JOINT), RATED_SPEED_IF_UNKNOWN
+    )
+    sizes = (
+        USUAL_SPIN_UP * per_speed,
+        USUAL_VISCOUS_FRACTION * per_speed,
+        USUAL_COULOMB_FRACTION * effort,
+    )
+    return np.concatenate(sizes)
 
 
 def _of_payload(link: str, arm_mass: float, reach: float) -> Iterator[Parameter]:

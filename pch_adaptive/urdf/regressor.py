@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.limits import Ratings
 from pch_adaptive.core.parameters import ParameterLayout
 from pch_adaptive.core.regressor import (
     A_COLUMNS,
@@ -25,7 +26,7 @@ from pch_adaptive.core.regressor import (
 from pch_adaptive.urdf.bodies import SIZE
 from pch_adaptive.urdf.friction import direction
 from pch_adaptive.urdf.masses import Masses
-from pch_adaptive.urdf.parameters import Places
+from pch_adaptive.urdf.parameters import Places, usual_sizes
 
 
 class UrdfRegressor(JointRegressor):
@@ -37,13 +38,16 @@ class UrdfRegressor(JointRegressor):
         places: Places,
         masses: Masses,
         unknown: tuple[str, ...],
-        scales: Vector,
+        ratings: Ratings,
     ) -> None:
         self.names = unknown
         self.indices = [layout.index(name) for name in unknown]
         self.equations = n = len(layout.setpoint)
         self.separable = True
-        self.scales = np.array(scales)
+        self.scales = np.array(ratings.friction)
+        sizes = np.full(places.coulomb.stop, np.inf)
+        sizes[places.rotors.start :] = usual_sizes(ratings)
+        self.usual_sizes = sizes[self.indices]
         self._masses = masses
 
         # The bodies. A selection is the derivative of one's shape by θ.
