@@ -38,6 +38,8 @@ def _broken_condition(config: ControllerConfig, values: Vector) -> str:
 
 def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
     """An exact model predicts its way through the delay, so that is left out."""
+    if config.design.joint_design:
+        return ""
     linear = linearise(config, values, values, period)
     linear = linear._replace(motion=linear.prediction)
     loop = SampledLoop(linear, period or NEGLIGIBLE_PERIOD, declared_delay=0.0)

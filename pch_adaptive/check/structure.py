@@ -40,7 +40,7 @@ def verdicts(system: System, sampler: Sampler) -> Iterator[Verdict]:
 
 
 def of_fully_actuated_law(sampler: Sampler) -> Iterator[Verdict]:
-    """Judge the target of `FullyActuatedLaw`, which is sound wherever M is."""
+    """Judge the target of `SpringDamperLaw`, which is sound wherever M is."""
     yield Verdict("J and J_d are skew", True, "by their form (4.6b)", proved=True)
     yield Verdict("matching condition (2.8)", True, "every joint is driven", proved=True)
     config = sampler.config

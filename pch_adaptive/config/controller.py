@@ -130,6 +130,7 @@ class ControllerConfig(NodeConfig):
             stated_bandwidth=self.tuning.bandwidth,
             ceiling=MAX_TIMES_ESTIMATOR * self.estimator.bandwidth,
             may_swing=self.swing_up.enabled,
+            heaviest_load=self.estimator.bounds.get("payload_mass", (0.0, 0.0))[1],
         )
 
     @property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pch_adaptive.control.fully_actuated import DAMPING_RATIO
+from pch_adaptive.control.spring_damper import DAMPING_RATIO
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits

@@ -8,8 +8,10 @@ from math import tau
 import numpy as np
 
 from pch_adaptive.control.bandwidth import Loop, choose_bandwidth
-from pch_adaptive.control.fully_actuated import FullyActuatedLaw
+from pch_adaptive.control.joint_gains import Hardware, JointDesign
 from pch_adaptive.control.law import Law, StatedLaw
+from pch_adaptive.control.spring_damper import JointSpringLaw
+from pch_adaptive.control.step_governor import GovernedLaw
 from pch_adaptive.control.swing_up.feasibility import swing_up_obstacle
 from pch_adaptive.control.swing_up.pendulum import PendulumForm
 from pch_adaptive.control.swing_up.switching import SwitchingController
@@ -32,6 +34,7 @@ class Design:
         stated_bandwidth: `tuning.bandwidth`.
         ceiling: The highest bandwidth to choose.
         may_swing: `swing_up.enabled`.
+        heaviest_load: The most that the tool may carry.
     """
 
     dynamics: Dynamics
@@ -43,6 +46,7 @@ class Design:
     stated_bandwidth: float
     ceiling: float
     may_swing: bool
+    heaviest_load: float
 
     @cached_property
     def form(self) -> PendulumForm | None:
@@ -51,8 +55,15 @@ class Design:
 
     @property
     def uses_own_target(self) -> bool:
-        """Whether the law is the one that the system states, and not `FullyActuatedLaw`."""
+        """Whether the law is the one that the system states, and not a `SpringDamperLaw`."""
         return not self.is_tuned or self.dynamics.tuning_rule is not None
+
+    @cached_property
+    def joint_design(self) -> JointDesign | None:
+        """What sizes each joint's gains, if `tuning.auto` has ratings to go by."""
+        if self.uses_own_target or not self.dynamics.ratings:
+            return None
+        return JointDesign(self.dynamics, self.limits, self.first_values, self.heaviest_load)
 
     @property
     def switched_form(self) -> PendulumForm | None:
@@ -74,8 +85,15 @@ class Design:
     def new_law(self, values: Vector, period: float, *, linear: bool = False) -> Law:
         """Return the law for this mechanism. A `linear` one pays no heed to the limits."""
         law: Law = StatedLaw(self.dynamics, self.is_tuned)
+        if joints := self.joint_design:
+            rotors = np.take(values, joints.rotor_places)
+            hardware = Hardware(self.delay, period or PERIOD_IF_UNKNOWN, rotors)
+            gains, bandwidth = joints.gains(hardware, self.setpoint, self.stated_bandwidth)
+            law = JointSpringLaw(self.dynamics, joints.torques.tolist(), gains)
+            law.bandwidth = self.stated_bandwidth or bandwidth
+            return law
         if not self.uses_own_target:
-            law = FullyActuatedLaw(self.dynamics, self.limits.lifted() if linear else self.limits)
+            law = GovernedLaw(self.dynamics, self.limits.lifted() if linear else self.limits)
         if self.is_tuned:
             law.bandwidth = self.bandwidth(values, period)
         return law

@@ -32,6 +32,14 @@ class Law(ABC):
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
         """Return u of (3.28), for each motor."""
 
+    def integrate(  # noqa: B027
+        self, state: Vector, reference: Reference, values: Vector, dt: float
+    ) -> None:
+        """Move the integral action on by one sample, if the law has any."""
+
+    def restart(self) -> None:  # noqa: B027
+        """Set that integral to zero."""
+
     @abstractmethod
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
         """Return H_d, measured from its value on the reference."""

@@ -23,6 +23,7 @@ class ControlLaw:
 
     def restart(self) -> None:
         """Take the next state as the first."""
+        self._law.restart()
         self._switching = self._design.new_switching_controller(self._law)
 
     @property
@@ -51,6 +52,7 @@ class ControlLaw:
                 ]
             else:
                 torque = self._law.effort(state, reference, values)
+                self._law.integrate(state, reference, values, sample.elapsed)
         except (ArithmeticError, ValueError) as error:
             raise Fault(f"the control law failed: {error}; run pch-adaptive check") from error
         if not isfinite(sum(torque)):

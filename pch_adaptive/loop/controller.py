@@ -20,7 +20,7 @@ from pch_adaptive.loop.control_law import ControlLaw, Phase
 from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.limits import EffortLimits
 from pch_adaptive.loop.prediction import Predictor
-from pch_adaptive.loop.tuning import Tuner
+from pch_adaptive.loop.tuning import new_tuner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
 from pch_adaptive.measurement.sample import Sample
@@ -87,6 +87,7 @@ class Controller:
         )
         self._state_limits = StateLimits(config)
         self._learner = Learner(config, self._alarms)
+        self._tuner = new_tuner(config, self._law, self._alarms)
         self._predictor = Predictor(config, self._history)
         self._goals = goals or GoalManager(config)
         self._generator = self._goals.generator
@@ -143,11 +144,12 @@ class Controller:
                 self._state_limits.check(sample)
                 assessment = self._supervise(sample, effort)
                 estimate = self._learner.learn(sample, assessment, self._control_law.evidence)
-                values = self._tuner.tune(sample, estimate)
-                state = self._predictor.predict(sample, estimate)
+                values = self._tuner.tune(sample, estimate, self._learner.deviations)
                 reference = self._generator.generate(sample, time, values)
                 self._goals.update(sample)
+                state = self._predictor.predict(sample, reference, estimate)
                 torque = self._control_law.torque(sample, state, reference, values)
+                torque = self._tuner.excite(torque, state, reference, sample.elapsed)
                 wanted = self._drive.command_for(torque, sample.position, state)
                 self._command = self._effort_limits.apply(wanted, self._command, sample.elapsed)
                 self._record(sample)
@@ -188,7 +190,7 @@ class Controller:
         self._clock.restart()
         self._validator.restart()
         self._learner.restart()
-        self._tuner = Tuner(self._config, self._law)
+        self._tuner.restart()
         self._generator.restart()
         self._control_law.restart()
         self._drive.restart()

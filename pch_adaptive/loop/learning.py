@@ -32,8 +32,11 @@ class Learner:
     @property
     def deviation(self) -> dict[str, float]:
         """The standard deviation of each, if the estimator's rule keeps them."""
-        deviations = self._estimator.rule.deviations if self._estimator else ()
-        return dict(zip(self._indices, deviations, strict=False))
+        return dict(zip(self._indices, self.deviations(), strict=False))
+
+    def deviations(self) -> Vector:
+        """Return the same in the order of the unknowns."""
+        return self._estimator.rule.deviations if self._estimator else ()
 
     @property
     def enabled(self) -> bool:

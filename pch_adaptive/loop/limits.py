@@ -11,9 +11,10 @@ class EffortLimits:
 
     def __init__(self, config: ControllerConfig) -> None:
         self._limits = list(zip(config.effort_limit, config.effort_rate_limit, strict=True))
-        # A tuned law's torques are in the proportion that keeps the joints from disturbing each
-        # other, so their changes are slowed together.
-        self._keeps_proportion = config.tuning.auto and isfinite(min(config.effort_rate_limit))
+        # Gains that follow the inertia matrix give torques in the proportion that keeps the joints
+        # from disturbing each other, so their changes are slowed together.
+        is_coupled = config.tuning.auto and not config.design.joint_design
+        self._keeps_proportion = is_coupled and isfinite(min(config.effort_rate_limit))
 
     def apply(self, wanted: Vector, last: Vector, dt: float) -> list[float]:
         """Return the nearest effort that is allowed, `dt` after the `last` one."""

@@ -1,6 +1,7 @@
 """The stage that looks ahead: where the mechanism will be while the next command acts."""
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.law import Reference
 from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.effort_history import EffortHistory
@@ -11,20 +12,27 @@ _PERIOD_IF_UNKNOWN = 1e-3  # s
 
 
 class Predictor:
-    """Rolls the estimated model forward over `command_delay`, and then half a sample by (2.6)."""
+    """Rolls the estimated model forward over `command_delay`, and then half a sample by (2.6).
+
+    That puts the estimate into the feedback. So where the gains allow for the lag by themselves,
+    the joints are only taken to move as the reference does, and the error stays as it was measured.
+    """
 
     def __init__(self, config: ControllerConfig, history: EffortHistory) -> None:
         self._dynamics = config.dynamics
         self._delay = config.command_delay
         self._history = history
+        self._uses_model = config.design.joint_design is None
         self._last_prediction: Vector = ()
 
     def restart(self) -> None:
         """Note that the next sample does not follow on from the last."""
         self._last_prediction = ()
 
-    def predict(self, sample: Sample, values: Vector) -> Vector:
+    def predict(self, sample: Sample, reference: Reference, values: Vector) -> Vector:
         """Return the state at which the control law should be evaluated."""
+        if not self._uses_model:
+            return self._along(reference, sample)
         state = self._when_command_acts(sample, values)
         previous = self._last_prediction
         self._last_prediction = state
@@ -42,6 +50,16 @@ class Predictor:
         except (ArithmeticError, ValueError):
             return [0.0] * joints
         return [(later[v] - sample.state[v]) / dt for v in range(joints, 2 * joints)]
+
+    def _along(self, reference: Reference, sample: Sample) -> Vector:
+        state = list(sample.fused)
+        dt = sample.stamp - sample.time + self._delay + sample.period / 2
+        joints = len(reference.position)
+        for j, velocity in enumerate(reference.velocity):
+            change = dt * reference.acceleration[j]
+            state[j] += dt * (velocity - change / 2)
+            state[joints + j] += change
+        return state
 
     def _when_command_acts(self, sample: Sample, values: Vector) -> Vector:
         state: Vector = sample.fused

@@ -4,13 +4,11 @@ from math import pi, sqrt
 
 import numpy as np
 
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.measurement.sample import Sample
 
 NOISE_MEMORY_SAMPLES = 100
-# White noise σ has second differences whose mean size is √(12 / π) σ. The extrapolation (2.6)
-# then makes it √2.5 times larger.
-NOISE_PER_SECOND_DIFFERENCE = sqrt(2.5 * pi / 12)
+NOISE_PER_SECOND_DIFFERENCE = sqrt(pi / 12)  # white noise σ gives them a mean size of √(12 / π) σ
 
 
 class VelocityNoise:
@@ -28,14 +26,11 @@ class VelocityNoise:
             self._recent.clear()
         self._recent.append(sample.fused[self._joints :])
 
-    def deviation(self) -> Vector:
-        """Return each joint's standard deviation, as the control law will see it."""
+    def deviation(self) -> Array:
+        """Return each joint's standard deviation."""
         if (new := len(self._recent) - 2) > 0:
             keep = (1.0 - 1.0 / NOISE_MEMORY_SAMPLES) ** new
             self._total = keep * self._total + abs(np.diff(self._recent, 2, axis=0)).sum(axis=0)
             self._count = keep * self._count + new
             del self._recent[:-2]
-        deviation: Vector = (
-            NOISE_PER_SECOND_DIFFERENCE * self._total / (self._count or 1)
-        ).tolist()
-        return deviation
+        return NOISE_PER_SECOND_DIFFERENCE * self._total / (self._count or 1)

@@ -5,10 +5,10 @@ from math import sqrt
 import numpy as np
 import pytest
 import sympy as sp
+from pch_adaptive.control.fully_actuated import DAMPING_RATIO
 from shipped import SETPOINT, controller, controller_config, noisy_rig, plant, settling
 
 from pch_adaptive import InputError, Quantity, mechanism
-from pch_adaptive.control.fully_actuated import DAMPING_RATIO
 from pch_adaptive.control.law import Reference
 from pch_adaptive.simulation.closed_loop import simulate
 from pch_adaptive.symbolic.dynamics import symbolic_dynamics

@@ -65,6 +65,7 @@ class SwitchingController:
                     state, reference.position, pendulum, values
                 )
             (effort,) = self._law.effort(state, self._governed(reference), values)
+            self._law.integrate(state, reference, values, dt)
         if self._governor:
             self._age += dt * pendulum.rate
             is_upright = abs(state[self._form.pivot] - pendulum.top) < QUIET_ANGLE

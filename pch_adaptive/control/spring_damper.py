@@ -1,0 +1,129 @@
+"""The law of `tuning.auto`, for a mechanism with a motor at every joint.
+
+Such a mechanism meets the matching condition (2.8) for any target. With e as the error, this one
+keeps the inertia, M_d = M, and takes V_d = eᵀ K e / 2 and K_v = D in (4.6). Then (3.28) is
+
+    u = feedforward(q, v_ref, a_ref; θ) + integral - K e - D de/dt
+
+The spring K and the damper D are passive whatever θ is, so a wrong estimate is only a bounded
+disturbance. docs/method.md has the energy balance.
+"""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from pch_adaptive.control.law import Law, Reference
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.dynamics import Dynamics
+
+DAMPING_RATIO = 0.8  # ζ; it overshoots by 1.5 %, and arrives sooner than critical damping would
+MAX_INTEGRAL = 0.25  # of a motor's torque, which is room for a rated load that is never learned
+MAX_INTEGRATED_ERROR = 0.05  # rad or m; a larger one is a transient, and winds it up no faster
+# Of a motor's torque. At rest, a spring that pulls less than this is left alone: to break away
+# from stiction for so little would only overshoot, and the joint would hunt.
+DEAD_BAND = 0.002
+
+
+class Gains(NamedTuple):
+    """The feedback.
+
+    Attributes:
+        stiffness: K, symmetric and positive definite.
+        damping: D, likewise.
+        integral_rate: For each joint, the integral grows by this many times K e in a second.
+    """
+
+    stiffness: Array
+    damping: Array
+    integral_rate: Array
+
+
+class SpringDamperLaw(Law):
+    """The law above. A subclass says where its gains come from.
+
+    Args:
+        dynamics: The mechanism.
+        torques: A typical torque for each joint, which sizes the integral. It may be infinite.
+    """
+
+    def __init__(self, dynamics: Dynamics, torques: Vector) -> None:
+        self._dynamics = dynamics
+        self._joints = len(dynamics.joints)
+        self._driven = list(dynamics.driven)
+        self._rest = [0.0] * self._joints
+        self._torques = np.array(torques)
+        self._dead_band = np.where(self._torques < np.inf, DEAD_BAND * self._torques, 0.0)
+        self.restart()
+
+    @abstractmethod
+    def feedback_gains(self, target: Vector, values: Vector) -> Gains:
+        """Return the gains for this target. They do not depend on the state."""
+
+    def restart(self) -> None:
+        self._integral = np.zeros(self._joints)
+
+    def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
+        K, D, _ = self.feedback_gains(reference.position, values)
+        error, speed_error = self._errors(state, reference)
+        torque = self._feedforward(state, reference, values) - K @ error - D @ speed_error
+        effort: Vector = torque.take(self._driven).tolist()
+        return effort
+
+    def integrate(self, state: Vector, reference: Reference, values: Vector, dt: float) -> None:
+        K, _, rate = self.feedback_gains(reference.position, values)
+        error, speed_error = self._errors(state, reference)
+        pull = K @ np.minimum(np.maximum(error, -MAX_INTEGRATED_ERROR), MAX_INTEGRATED_ERROR)
+        if not any(reference.velocity):
+            is_closing = error * (speed_error + rate * error) < 0.0  # faster than the integral acts
+            pull *= (abs(pull) > self._dead_band) & ~is_closing
+        most = MAX_INTEGRAL * np.where(self._torques < np.inf, self._torques, K.diagonal())
+        self._integral = np.minimum(np.maximum(self._integral - dt * rate * pull, -most), most)
+
+    def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
+        K = self.feedback_gains(reference.position, values).stiffness
+        M = self._dynamics.inertia(state[: self._joints], values)
+        error, speed_error = self._errors(state, reference)
+        return float(speed_error @ M @ speed_error + error @ K @ error) / 2
+
+    def gains(self, position: Vector, values: Vector) -> dict[str, float]:
+        """These are the diagonals of K and D."""
+        K, D, _ = self.feedback_gains(position, values)
+        gains: dict[str, float] = {}
+        for j, joint in enumerate(self._dynamics.joints):
+            suffix = f" of {joint}" if self._joints > 1 else ""
+            gains |= {f"kp{suffix}": float(K[j, j]), f"kv{suffix}": float(D[j, j])}
+        return gains
+
+    def _errors(self, state: Vector, reference: Reference) -> tuple[Array, Array]:
+        """Return e and de/dt."""
+        errors = np.subtract(state, [*reference.position, *(reference.velocity or self._rest)])
+        return errors[: self._joints], errors[self._joints :]
+
+    def _feedforward(self, state: Vector, reference: Reference, values: Vector) -> Array:
+        """Return gravity compensation, the torque of the reference's motion, and the integral.
+
+        Friction is that of the reference's velocity, so at rest it is left to help the damper.
+        """
+        dynamics, position = self._dynamics, state[: self._joints]
+        if not reference.velocity:
+            return self._integral + dynamics.gravity(position, values)
+        moving = [*position, *reference.velocity]
+        rigid = dynamics.inverse_dynamics(moving, reference.acceleration, values)
+        return self._integral + rigid + dynamics.friction(moving, values)
+
+
+class JointSpringLaw(SpringDamperLaw):
+    """Has a spring and a damper at each joint, which hold at every pose and for every estimate.
+
+    Attributes:
+        joint_gains: Those, as diagonal matrices.
+    """
+
+    def __init__(self, dynamics: Dynamics, torques: Vector, joint_gains: Gains) -> None:
+        super().__init__(dynamics, torques)
+        self.joint_gains = joint_gains
+
+    def feedback_gains(self, target: Vector, values: Vector) -> Gains:
+        return self.joint_gains
