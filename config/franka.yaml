@@ -9,7 +9,5 @@
     effort_rate_limit: [900.0, 900.0, 900.0, 900.0, 900.0, 900.0, 900.0]
     driver:
       adds_gravity: true  # state under model any load that the robot has been told of
-    tuning:
-      bandwidth: 12.0
     estimator:
       unknown: [payload, friction, rotors]

@@ -9,7 +9,5 @@
     state_timeout: 0.02
     driver:
       adds_gravity: true  # state under model any load that the robot has been told of
-    tuning:
-      bandwidth: 12.0
     estimator:
       unknown: [payload, friction, rotors]

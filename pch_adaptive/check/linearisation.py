@@ -25,12 +25,14 @@ class Linearisation(NamedTuple):
     Attributes:
         gain: K in u = K x.
         motion: Takes a time, and returns the plant's map from (x, u) to x that much later.
-        prediction: The same, as the controller has it.
+        prediction: The same as the controller has it, or None if it predicts nothing.
+        integral_gain: What the positions add to du/dt, if the law has integral action.
     """
 
     gain: Array
     motion: Callable[[float], Array]
-    prediction: Callable[[float], Array]
+    prediction: Callable[[float], Array] | None
+    integral_gain: Array | None = None
 
 
 def holding_effort(config: ControllerConfig, values: Vector) -> Vector:
@@ -50,7 +52,8 @@ def linearise(
     u = holding_effort(config, truth)
     if isinstance(config.system, Dynamics):
         law = config.design.new_law(estimate, period, linear=True)
-        return _of_mechanism(config.system, law, _at_rest(config.setpoint), u, truth, estimate)
+        linear = _of_mechanism(config.system, law, _at_rest(config.setpoint), u, truth, estimate)
+        return linear._replace(prediction=None) if config.design.joint_design else linear
     return _of_system(config.system, equilibrium_of(config.system)(truth), u, truth, estimate)
 
 
@@ -68,6 +71,7 @@ def _of_mechanism(
         motion=lambda dt: _under_held_input(plant(), dt),
         gain=slopes(lambda z, u: law.effort(z, setpoint, estimate))[:, : len(z)],
         prediction=lambda dt: slopes(lambda z, u: dynamics.predict(z, u, dt, estimate)),
+        integral_gain=law.integral_gain(z[:n], estimate),
     )
 
 

@@ -37,10 +37,14 @@ def _broken_condition(config: ControllerConfig, values: Vector) -> str:
 
 
 def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
-    """An exact model predicts its way through the delay, so that is left out."""
+    """An exact model predicts its way through the delay, so that is left out.
+
+    The gains of a joint design follow from the loop itself, and no setting can raise them.
+    """
     if config.design.joint_design:
         return ""
     linear = linearise(config, values, values, period)
+    assert linear.prediction
     linear = linear._replace(motion=linear.prediction)
     loop = SampledLoop(linear, period or NEGLIGIBLE_PERIOD, declared_delay=0.0)
     if loop.spectral_radius(0.0) < 1.0 + POLE_ROUNDING:

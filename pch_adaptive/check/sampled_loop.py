@@ -13,8 +13,8 @@ MAX_DELAY_SAMPLES = 200  # the eigenvalues of a longer queue take too long
 class SampledLoop:
     """The linearised loop from one sample to the next.
 
-    The loop's state is the plant's x, the last prediction, and the commands that are under way.
-    Each quantity below is a matrix that gives it as a linear function of that state.
+    The loop's state is the plant's x, the last prediction, the integral, and the commands that are
+    under way. Each quantity below is a matrix that gives it as a linear function of that state.
     """
 
     def __init__(self, linear: Linearisation, period: float, declared_delay: float) -> None:
@@ -24,17 +24,26 @@ class SampledLoop:
 
     def spectral_radius(self, delay: float) -> float:
         """Return the largest pole, for this true delay. The controller expects the declared one."""
-        inputs, states = self._linear.gain.shape
+        linear = self._linear
+        inputs, states = linear.gain.shape
         queued = self._samples_in(max(delay, self._declared_delay))
-        whole_state = np.eye(2 * states + queued * inputs)
-        x, last_prediction, queue = np.split(whole_state, [states, 2 * states])
+        sizes = [states, states, 0 if linear.integral_gain is None else inputs, queued * inputs]
+        x, last_prediction, integral, queue = np.split(np.eye(sum(sizes)), np.cumsum(sizes[:-1]))
         earlier_commands = np.split(queue, queued) if queued else []  # the latest first
 
-        prediction = self._predict(x, earlier_commands)
-        command = self._linear.gain @ (1.5 * prediction - 0.5 * last_prediction)  # (2.6)
+        seen = prediction = x
+        if linear.prediction:
+            for age in reversed(range(self._samples_in(self._declared_delay))):
+                duration = min(self._period, self._declared_delay - age * self._period)
+                prediction = linear.prediction(duration) @ np.r_[prediction, earlier_commands[age]]
+            seen = 1.5 * prediction - 0.5 * last_prediction  # (2.6)
+        command = linear.gain @ seen
+        if linear.integral_gain is not None:
+            command += integral
+            integral = integral + self._period * linear.integral_gain @ seen[: states // 2]
         commands = [command, *earlier_commands]
-        transition = np.vstack([self._advance(x, commands, delay), prediction, *commands[:-1]])
-        return float(abs(np.linalg.eigvals(transition)).max())
+        transition = [self._advance(x, commands, delay), prediction, integral, *commands[:-1]]
+        return float(abs(np.linalg.eigvals(np.vstack(transition))).max())
 
     def largest_delay(self) -> float:
         """Return how long the true delay can get from the declared one on, or 0 if unstable."""
@@ -50,13 +59,6 @@ class SampledLoop:
                 unstable = stable + step
             step = 1.5 * step if unstable == inf else (unstable - stable) / 2
         return float(stable)
-
-    def _predict(self, x: Array, earlier_commands: list[Array]) -> Array:
-        """Roll x forward over the declared delay, as the controller does."""
-        for age in reversed(range(self._samples_in(self._declared_delay))):
-            duration = min(self._period, self._declared_delay - age * self._period)
-            x = self._linear.prediction(duration) @ np.r_[x, earlier_commands[age]]
-        return x
 
     def _advance(self, x: Array, commands: list[Array], delay: float) -> Array:
         """Return x a period later. One command gives way to the next within that period."""

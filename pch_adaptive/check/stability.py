@@ -25,9 +25,12 @@ def _stable(sampler: Sampler, period: float) -> Verdict:
     if delay > MAX_DELAY_SAMPLES * period:
         finding = f"over {MAX_DELAY_SAMPLES} samples of delay cannot be judged"
         return Verdict(condition, False, finding)
+    plants = sampler.many_values(RANDOM_PLANTS)
+    if design := sampler.config.design.joint_design:
+        plants = [plants[0], *map(design.geared, plants)]
     radius, values = max(
         (_loop(sampler, values, period, error).spectral_radius(delay), values)
-        for values in sampler.many_values(RANDOM_PLANTS)
+        for values in plants
         for error in (-ESTIMATE_ERROR, ESTIMATE_ERROR)
     )
     finding = f"largest pole {radius:.5f}"

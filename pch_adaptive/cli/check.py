@@ -36,9 +36,13 @@ def run(options: Namespace) -> int:
 
 
 def _print_gains(config: ControllerConfig, rate: float) -> None:
-    law = config.design.new_law(config.values(), 1 / rate)
+    values, joints = config.values(), config.design.joint_design
+    geared = joints.geared(values) if joints else values
+    law = config.design.new_law(geared, 1 / rate)
     print(f"tuning.auto would choose {law.bandwidth:.3g} rad/s at the first guess, and the gains")
-    for name, gain in law.gains(config.setpoint, config.values()).items():
+    if geared != values:
+        print("below, once a test pulse has shown that the joints have rotors")
+    for name, gain in law.gains(config.setpoint, geared).items():
         print(f"  {name}: {gain:.6g}")
     print()
 

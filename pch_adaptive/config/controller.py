@@ -125,6 +125,7 @@ class ControllerConfig(NodeConfig):
             limits=limits,
             setpoint=self.setpoint,
             first_values=self.values(),
+            unknown=self.estimator.unknown,
             delay=self.command_delay,
             is_tuned=self.tuning.auto,
             stated_bandwidth=self.tuning.bandwidth,

@@ -97,4 +97,6 @@ def default_bounds(parameter: Parameter, guess: float) -> tuple[float, float]:
         is_well_inside = guess == parameter.default and low <= guess <= high
         ends = [low, high] if is_well_inside else [low, high, 2 * guess]
         ends.append(guess)
+    if parameter.least_fraction:
+        return parameter.least_fraction * guess, float(max(ends))
     return float(min(ends)), float(max(ends))

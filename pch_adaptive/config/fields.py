@@ -54,7 +54,7 @@ def per_parameter(choose: Callable[[AnySystem], Iterable[Parameter]], *, live: b
     def declaration(key: str, system: AnySystem) -> dict[str, Setting]:
         return {
             name: Setting(f"{key}.{name}", default, text or name, unit, SIGN_RULES[sign], live=live)
-            for name, default, unit, text, sign, _ in choose(system)
+            for name, default, unit, text, sign, *_ in choose(system)
         }
 
     return declared_by(declaration)

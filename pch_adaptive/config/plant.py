@@ -22,6 +22,14 @@ class InitialState:
 
 
 @dataclass(frozen=True, kw_only=True)
+class JointStops:
+    """`joint_stop.*`"""
+
+    low: tuple[float, ...] = per_joint(-inf, "Each joint meets a hard stop here", "rad", NUMBER)
+    high: tuple[float, ...] = per_joint(inf, "And here", "rad", NUMBER)
+
+
+@dataclass(frozen=True, kw_only=True)
 class PushSettings:
     """`push.*`"""
 
@@ -121,6 +129,10 @@ class PlantConfig(NodeConfig):
     velocity_noise: float = single(0.0, "Standard deviation", "rad/s", NONNEGATIVE, live=True)
     stamp_jitter: float = single(0.0, "Largest error of a stamp", "s", NONNEGATIVE, live=True)
     drop_probability: float = single(0.0, "Fraction of states lost", rule=FRACTION, live=True)
+    stiction: tuple[float, ...] = per_joint(
+        0.0, "Torque at which a joint at rest breaks away", "N·m", NONNEGATIVE, live=True
+    )
+    joint_stop: JointStops
     push: PushSettings
     task: TaskSettings
     driver: PlantDriverSettings
@@ -135,6 +147,12 @@ class PlantConfig(NodeConfig):
         super().__post_init__()
         if isinstance(self.system, Dynamics):
             self.system.require_inertia(self.initial.position, self.values())
+        stops = zip(self.joint_stop.low, self.initial.position, self.joint_stop.high, strict=True)
+        for low, position, high in stops:
+            if not low <= position <= high:
+                raise InputError(
+                    f"initial.position: {position:g} is outside joint_stop [{low:g}, {high:g}]"
+                )
         if self.task.changes_load and "payload_mass" not in self.model:
             raise InputError(f"task.grasp_time: '{self.system_name}' has no model.payload_mass")
 

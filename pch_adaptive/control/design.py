@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from math import tau
+from math import inf, tau
 
 import numpy as np
 
 from pch_adaptive.control.bandwidth import Loop, choose_bandwidth
 from pch_adaptive.control.joint_gains import Hardware, JointDesign
 from pch_adaptive.control.law import Law, StatedLaw
+from pch_adaptive.control.link_gains import link_frequency, link_gains, link_integral_rate
 from pch_adaptive.control.spring_damper import JointSpringLaw
 from pch_adaptive.control.step_governor import GovernedLaw
 from pch_adaptive.control.swing_up.feasibility import swing_up_obstacle
@@ -29,6 +30,7 @@ class Design:
 
     Attributes:
         first_values: The config's, with the first guess.
+        unknown: The names of those that are learned.
         delay: `command_delay`.
         is_tuned: `tuning.auto`.
         stated_bandwidth: `tuning.bandwidth`.
@@ -41,6 +43,7 @@ class Design:
     limits: Limits
     setpoint: Vector
     first_values: Vector
+    unknown: tuple[str, ...]
     delay: float
     is_tuned: bool
     stated_bandwidth: float
@@ -63,7 +66,9 @@ class Design:
         """What sizes each joint's gains, if `tuning.auto` has ratings to go by."""
         if self.uses_own_target or not self.dynamics.ratings:
             return None
-        return JointDesign(self.dynamics, self.limits, self.first_values, self.heaviest_load)
+        return JointDesign(
+            self.dynamics, self.limits, self.first_values, self.unknown, self.heaviest_load
+        )
 
     @property
     def switched_form(self) -> PendulumForm | None:
@@ -86,16 +91,25 @@ class Design:
         """Return the law for this mechanism. A `linear` one pays no heed to the limits."""
         law: Law = StatedLaw(self.dynamics, self.is_tuned)
         if joints := self.joint_design:
-            rotors = np.take(values, joints.rotor_places)
-            hardware = Hardware(self.delay, period or PERIOD_IF_UNKNOWN, rotors)
-            gains, bandwidth = joints.gains(hardware, self.setpoint, self.stated_bandwidth)
-            law = JointSpringLaw(self.dynamics, joints.torques.tolist(), gains)
-            law.bandwidth = self.stated_bandwidth or bandwidth
-            return law
+            return self._joint_spring_law(joints, values, period)
         if not self.uses_own_target:
             law = GovernedLaw(self.dynamics, self.limits.lifted() if linear else self.limits)
         if self.is_tuned:
             law.bandwidth = self.bandwidth(values, period)
+        return law
+
+    def _joint_spring_law(self, design: JointDesign, values: Vector, period: float) -> Law:
+        """Its gains are those on which the running controller would settle."""
+        rotors, pose = np.take(values, design.rotor_places), self.setpoint
+        hardware = Hardware(self.delay, period or PERIOD_IF_UNKNOWN, rotors)
+        if rotors.all():
+            gains, omega = design.gains(hardware, pose, values, self.stated_bandwidth)
+        else:
+            omega = min(link_frequency(design, hardware, pose), self.stated_bandwidth or inf)
+            rate = link_integral_rate(design, omega, pose, values)
+            gains = link_gains(design, omega, rate, pose, pose)
+        law = JointSpringLaw(self.dynamics, design.torques.tolist(), gains)
+        law.bandwidth = self.stated_bandwidth or omega
         return law
 
     def new_switching_controller(self, law: Law) -> SwitchingController | None:

@@ -5,6 +5,7 @@ gains are those of a loop round the bare rotor, K = ω² J and D = 2 ζ ω J, an
 loop's lag τ. Links and loads only add inertia, so these gains hold at every pose and for any load.
 """
 
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -62,31 +63,38 @@ class JointDesign:
         dynamics: The mechanism.
         limits: The user's.
         values: The first guess.
+        unknown: The names of those values that are learned.
         heaviest_load: The upper bound of the load's mass.
 
     Attributes:
         torques: A typical torque for each joint.
+        frequency_by_rate_limit: The highest at which each joint's torque can swing.
         rotor_places: Where the rotors' inertias stand in `values`.
-        stated_rotors: Those of the first guess.
+        stated_rotors: What the first guess says for sure, or zero.
         rated_rotors: The least that a real joint with these ratings has.
-        safe_rotors: The most that the gains may count on, whatever the estimate says.
         links: The least inertia that each joint has from its links alone, at any pose.
     """
 
     def __init__(
-        self, dynamics: Dynamics, limits: Limits, values: Vector, heaviest_load: float
+        self,
+        dynamics: Dynamics,
+        limits: Limits,
+        values: Vector,
+        unknown: Sequence[str],
+        heaviest_load: float,
     ) -> None:
         ratings, layout = dynamics.ratings, dynamics.layout
         assert ratings
         self._dynamics = dynamics
-        self._effort_rate = np.array(limits.effort_rate)
         self.torques = np.minimum(ratings.typical_effort, limits.strength_by_joint(dynamics.driven))
+        self._effort_rate = np.array(limits.effort_rate)
+        self.frequency_by_rate_limit = RATE_LIMIT_MARGIN * self._effort_rate / self.torques
         self.rotor_places = [layout.index(name) for name in layout.groups["rotors"]]
-        self.stated_rotors = np.take(values, self.rotor_places)
 
         bare = np.array(values)
         bare[self.rotor_places] = bare[layout.index("payload_mass")] = 0.0
         poses = ratings.sample_poses()
+        unloaded = bare.copy()
         inertias = np.array([dynamics.inertia(pose, bare.tolist()) for pose in poses])
         diagonals = inertias.diagonal(axis1=1, axis2=2)
         self.links, self._lightest = _least_diagonal(inertias), diagonals.min(axis=0)
@@ -99,33 +107,66 @@ class JointDesign:
         if self._has_real_ratings:
             slowest = np.where(dynamics.revolute, RATED_SPEED_IF_UNKNOWN, 0.0)
             self.rated_rotors = SHORTEST_SPIN_UP * self.torques / np.maximum(ratings.speed, slowest)
-            self.safe_rotors = self.rated_rotors * (MAX_ROTOR_PHASE / ROTOR_PHASE)
+            safe = self.rated_rotors * (MAX_ROTOR_PHASE / ROTOR_PHASE)
         else:
             by_effort = self.torques / FASTEST_JOINT if len(set(limits.effort)) > 1 else 0.0
             by_links = LEAST_ROTOR_FRACTION * diagonals.max(axis=0)
             self.rated_rotors = np.maximum(SHORTEST_SPIN_UP * by_effort, by_links)
-            self.safe_rotors = np.full(len(by_links), inf)
+            safe = np.full(len(by_links), inf)
+        guesses = np.take(values, self.rotor_places)
+        is_learned = np.isin(layout.groups["rotors"], unknown)
+        self.stated_rotors = np.where(is_learned, np.minimum(guesses, safe), guesses)
+        self._safe_rotors = np.maximum(safe, self.stated_rotors)  # whatever the estimate says
+        unloaded[self.rotor_places] = self.stated_rotors
+        self._bare: Vector = unloaded.tolist()
 
-    def gains(self, hardware: Hardware, pose: Vector, bandwidth: float) -> tuple[Gains, float]:
+    def least_rotors(self, is_geared: bool) -> Array:
+        """Return what each rotor has without any learning. A simulator's joint may have none."""
+        return np.where(self.stated_rotors, self.stated_rotors, is_geared * self.rated_rotors)
+
+    def geared(self, values: Vector) -> list[float]:
+        """Return these values, with at least the rotors of a real arm."""
+        geared, places = np.array(values), self.rotor_places
+        geared[places] = np.maximum(geared[places], self.least_rotors(is_geared=True))
+        return list(geared.tolist())
+
+    def bare_inertia(self, pose: Vector) -> Array:
+        """Return M of the links, with no load and only the rotors that are stated."""
+        return self._dynamics.inertia(pose, self._bare)
+
+    def loaded_inertias(self, pose: Vector, values: Vector) -> tuple[Array, Array]:
+        """Return M with the heaviest load at its link's origin, and M as it is estimated."""
+        heaviest = self._dynamics.inertia(pose, self._loaded) + np.diag(self.stated_rotors)
+        return heaviest, self._dynamics.inertia(pose, values)
+
+    def noise_torque(self, period: float) -> Array:
+        """Return the standard deviation that the noise may give each joint's torque."""
+        by_rate = self._effort_rate / RATE_LIMIT_MARGIN * period
+        torque: Array = np.minimum(MAX_NOISE_TORQUE * self.torques, by_rate)
+        return torque
+
+    def gains(
+        self, hardware: Hardware, pose: Vector, values: Vector, bandwidth: float
+    ) -> tuple[Gains, float]:
         """Return the gains, and the natural frequency of the slowest joint in rad/s.
 
-        Only the integral's rate depends on the pose. A `bandwidth` that is not zero, and is below
-        that frequency, slows every joint in proportion.
+        Only the integral's rate depends on the pose and on `values`. A `bandwidth` that is not
+        zero, and is below that frequency, slows every joint in proportion.
         """
         K, D = self._spring_and_damper(hardware)
         slowest = float(np.sqrt(K / (self._heaviest + hardware.rotors)).min())
         scale = min(bandwidth / slowest, 1.0) if bandwidth else 1.0
         K, D = scale**2 * K, scale * D
 
-        M = self._dynamics.inertia(pose, self._loaded) + np.diag(
-            hardware.rotors + self.rated_rotors
-        )
-        rate = (D - K * hardware.lag) / _greatest_diagonal(M) / INTEGRAL_MARGIN
+        heaviest, estimated = self.loaded_inertias(pose, values)
+        heaviest += np.diag(hardware.rotors + self.rated_rotors - self.stated_rotors)
+        M = np.maximum(_greatest_diagonal(heaviest), _greatest_diagonal(estimated))
+        rate = (D - K * hardware.lag) / M / INTEGRAL_MARGIN
         rate = np.minimum(rate, np.minimum(scale * MAX_INTEGRAL_RATE, K / D / 2))
         return Gains(np.diag(K), np.diag(D), rate), scale * slowest
 
     def _spring_and_damper(self, hardware: Hardware) -> tuple[Array, Array]:
-        lag, rotors = hardware.lag, hardware.rotors
+        lag, rotors = hardware.lag, np.minimum(hardware.rotors, self._safe_rotors)
         J, omega = np.maximum(rotors, self.links), ROTOR_PHASE / lag
         K, D = omega**2 * J, 2.0 * DAMPING_RATIO * omega * J
         if self._has_real_ratings:
@@ -135,12 +176,11 @@ class JointDesign:
             K = np.maximum(K, np.minimum(omega**2 * J, stiffest))
             D = np.maximum(D, 2.0 * DAMPING_RATIO * omega * J)
 
-        rate_limit = self._effort_rate / RATE_LIMIT_MARGIN
-        noise_torque = np.minimum(MAX_NOISE_TORQUE * self.torques, rate_limit * hardware.period)
+        noise_torque = self.noise_torque(hardware.period)
         scale = hardware.back_off * np.minimum(noise_torque / (D * hardware.noise + 1e-12), 1.0)
-        K, D, M = scale * K, scale * D, self._heaviest + rotors
+        K, D, M = scale * K, scale * D, self._heaviest + hardware.rotors
         K = np.minimum(K, (D / (2.0 * MIN_DAMPING_RATIO)) ** 2 / M)
-        return np.minimum(K, (RATE_LIMIT_MARGIN * self._effort_rate / self.torques) ** 2 * M), D
+        return np.minimum(K, self.frequency_by_rate_limit**2 * M), D
 
 
 def _are_real(ratings: Ratings) -> bool:

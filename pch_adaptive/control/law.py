@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.errors import InputError
 
@@ -36,6 +36,10 @@ class Law(ABC):
         self, state: Vector, reference: Reference, values: Vector, dt: float
     ) -> None:
         """Move the integral action on by one sample, if the law has any."""
+
+    def integral_gain(self, position: Vector, values: Vector) -> Array | None:
+        """Return how fast that integral moves each motor's torque, for each joint's error."""
+        return None
 
     def restart(self) -> None:  # noqa: B027
         """Set that integral to zero."""

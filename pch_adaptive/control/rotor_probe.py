@@ -17,7 +17,7 @@ from pch_adaptive.core.limits import Limits
 PULSE_TIME = 0.004  # s, or the nearest number of periods
 PULSE_SPEED = 0.5  # rad/s or m/s, which the bare link would reach
 PULSE_FRACTION_OF_LIMIT = 0.3  # of the velocity limit, if that is less
-MAX_PULSE_FRICTION = 0.05  # of the joint's torque; a larger guess of its friction is not believed
+MAX_PULSE_FRICTION = 0.15  # of the joint's torque; a larger guess of its friction is not believed
 MAX_CONTRAST = 4.0  # the bare link's response over the least that counts as such
 ATTEMPTS = 3  # have to show a bare link, since a jolt at the start can look like one
 
@@ -72,4 +72,5 @@ class RotorProbe:
         friction = self._dynamics.friction([*position, *[speed] * len(position)], values)[joint]
         friction = min(friction, MAX_PULSE_FRICTION * self._torques[joint])
         self._amplitude = float(speed / (mobilities[joint] * duration) + friction)
-        self._threshold = speed / min(sqrt(ratios[joint]), MAX_CONTRAST)
+        with_rotor = self._amplitude * duration * mobilities[joint] / ratios[joint]
+        self._threshold = max(speed / min(sqrt(ratios[joint]), MAX_CONTRAST), with_rotor)

@@ -24,6 +24,7 @@ MAX_INTEGRATED_ERROR = 0.05  # rad or m; a larger one is a transient, and winds 
 # Of a motor's torque. At rest, a spring that pulls less than this is left alone: to break away
 # from stiction for so little would only overshoot, and the joint would hunt.
 DEAD_BAND = 0.002
+MAX_DEAD_BAND = 0.01  # rad or m, however soft the spring
 
 
 class Gains(NamedTuple):
@@ -77,9 +78,13 @@ class SpringDamperLaw(Law):
         pull = K @ np.minimum(np.maximum(error, -MAX_INTEGRATED_ERROR), MAX_INTEGRATED_ERROR)
         if not any(reference.velocity):
             is_closing = error * (speed_error + rate * error) < 0.0  # faster than the integral acts
-            pull *= (abs(pull) > self._dead_band) & ~is_closing
+            pull *= ((abs(pull) > self._dead_band) | (abs(error) > MAX_DEAD_BAND)) & ~is_closing
         most = MAX_INTEGRAL * np.where(self._torques < np.inf, self._torques, K.diagonal())
         self._integral = np.minimum(np.maximum(self._integral - dt * rate * pull, -most), most)
+
+    def integral_gain(self, position: Vector, values: Vector) -> Array:
+        K, _, rate = self.feedback_gains(position, values)
+        return (-rate[:, None] * K).take(self._driven, axis=0)
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
         K = self.feedback_gains(reference.position, values).stiffness
@@ -115,10 +120,10 @@ class SpringDamperLaw(Law):
 
 
 class JointSpringLaw(SpringDamperLaw):
-    """Has a spring and a damper at each joint, which hold at every pose and for every estimate.
+    """Has the spring and the damper that its tuner sets, which hold for every estimate.
 
     Attributes:
-        joint_gains: Those, as diagonal matrices.
+        joint_gains: Those.
     """
 
     def __init__(self, dynamics: Dynamics, torques: Vector, joint_gains: Gains) -> None:

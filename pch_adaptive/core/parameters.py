@@ -9,7 +9,11 @@ from pch_adaptive.errors import InputError, suggest
 
 
 class Parameter(NamedTuple):
-    """A physical parameter or a gain. `bounds` are for its estimate, if the system knows any."""
+    """A physical parameter or a gain.
+
+    `bounds` are for its estimate, if the system knows any. `least_fraction` of a stated guess
+    raises the low one.
+    """
 
     name: str
     default: float
@@ -17,6 +21,7 @@ class Parameter(NamedTuple):
     description: str = ""
     sign: Literal["any", "nonnegative", "positive"] = "any"
     bounds: tuple[float, float] | None = None
+    least_fraction: float = 0.0
 
 
 @dataclass(frozen=True)

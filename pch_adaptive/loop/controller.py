@@ -12,15 +12,17 @@ from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.control.drive import Drive
 from pch_adaptive.control.law import Reference
+from pch_adaptive.control.spring_damper import JointSpringLaw
 from pch_adaptive.core.alarms import Alarms, Fault
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.control_law import ControlLaw, Phase
+from pch_adaptive.loop.joint_tuning import JointTuner
 from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.limits import EffortLimits
 from pch_adaptive.loop.prediction import Predictor
-from pch_adaptive.loop.tuning import new_tuner
+from pch_adaptive.loop.tuning import BandwidthTuner, Tuner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
 from pch_adaptive.measurement.sample import Sample
@@ -87,7 +89,7 @@ class Controller:
         )
         self._state_limits = StateLimits(config)
         self._learner = Learner(config, self._alarms)
-        self._tuner = new_tuner(config, self._law, self._alarms)
+        self._tuner = self._new_tuner()
         self._predictor = Predictor(config, self._history)
         self._goals = goals or GoalManager(config)
         self._generator = self._goals.generator
@@ -143,6 +145,7 @@ class Controller:
                     self._restart_history(sample)
                 self._state_limits.check(sample)
                 assessment = self._supervise(sample, effort)
+                self._learner.keep_above(self._tuner.floors)
                 estimate = self._learner.learn(sample, assessment, self._control_law.evidence)
                 values = self._tuner.tune(sample, estimate, self._learner.deviations)
                 reference = self._generator.generate(sample, time, values)
@@ -264,6 +267,12 @@ class Controller:
             reference=reference.position,
             deviation=self._learner.deviation,
         )
+
+    def _new_tuner(self) -> Tuner:
+        config, law = self._config, self._law
+        if isinstance(law, JointSpringLaw):
+            return JointTuner(config, law, self._alarms)
+        return BandwidthTuner(config, law) if config.tuning.auto else Tuner(config)
 
     def _supervise(self, sample: Sample, effort: Vector) -> Assessment:
         learner = self._learner

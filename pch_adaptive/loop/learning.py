@@ -1,5 +1,8 @@
 """The stage that keeps the estimate: it feeds each sample to the estimator."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.swing_up.switching import Evidence
 from pch_adaptive.core.alarms import Alarms
@@ -22,6 +25,7 @@ class Learner:
         layout = config.dynamics.layout
         self._indices = {name: layout.index(name) for name in config.estimator.unknown}
         self.values = config.values()
+        self._floors: Mapping[int, float] = {}
         self._estimator: Estimator | None = self._new_estimator()
 
     @property
@@ -70,6 +74,12 @@ class Learner:
                 self._estimator = self._new_estimator()
         return self.values
 
+    def keep_above(self, floors: Mapping[int, float]) -> None:
+        """Raise the low bounds of the unknowns at these places in `values`."""
+        if floors is not self._floors and self._estimator:
+            self._floors = floors
+            self._estimator = self._new_estimator()
+
     def restart(self) -> None:
         """Note that the next sample does not follow on from the last. The estimate is kept."""
         if self._estimator:
@@ -101,4 +111,10 @@ class Learner:
         settings = self._config.estimator
         if not settings.unknown:
             return None
-        return settings.new_estimator(self._config.dynamics.regressor(settings.unknown))
+        bounds = dict(settings.bounds)
+        for name, index in self._indices.items():
+            low, high = bounds[name]
+            if low < self._floors.get(index, low) < high:
+                bounds[name] = self._floors[index], high
+        regressor = self._config.dynamics.regressor(settings.unknown)
+        return replace(settings, bounds=bounds).new_estimator(regressor)

@@ -20,6 +20,7 @@ class DecimatedSample(NamedTuple):
         start_position: At `start`.
         end_position: At `end`.
         reported_travel: The integral of the driver's velocity, or None if it gave none.
+        travel_error: The most by which one of its samples may put that integral off.
         reported_torque: The mean of the driver's effort, or None if it gave none.
         torque: The mean torque of our commands, by the `Drive`.
     """
@@ -30,6 +31,7 @@ class DecimatedSample(NamedTuple):
     start_position: Vector
     end_position: Vector
     reported_travel: Vector | None
+    travel_error: Vector
     reported_torque: Vector | None
     torque: Vector
 
@@ -58,6 +60,7 @@ class Decimator:
         self._first = self._last = sample
         self._samples = 0
         self._travel: list[float] | None = [0.0] * len(self._joints)
+        self._travel_error = [0.0] * len(self._joints)
         self._reported_impulse: list[float] | None = [0.0] * len(self._motors)
         self._impulse = [0.0] * len(self._motors)
 
@@ -91,6 +94,8 @@ class Decimator:
                 self.resolution[j] = step
             if self._travel and before and after:
                 self._travel[j] += dt * (before[j] + after[j]) / 2
+                if (error := dt * abs(after[j] - before[j])) > self._travel_error[j]:
+                    self._travel_error[j] = error
             else:
                 self._travel = None
 
@@ -104,6 +109,7 @@ class Decimator:
             first.position,
             sample.position,
             self._travel,
+            self._travel_error,
             reported and [impulse / duration for impulse in reported],
             [impulse / duration for impulse in self._impulse],
         )

@@ -32,6 +32,7 @@ class _Joint:
     """One joint's travel by its positions and by its velocity, each with a fading memory."""
 
     def __init__(self) -> None:
+        self.travel_error = 0.0
         self.seen = 0.0
         self.reported = 0.0
         self.recent_peak = 0.0
@@ -101,6 +102,9 @@ class VelocityDetector:
             seen = block.end_position[j] - block.start_position[j]
             reported = block.reported_travel[j]
             joint.add(seen, reported)
+            joint.travel_error = max(
+                block.travel_error[j], joint.travel_error * (1.0 - 1.0 / TRAVEL_MEMORY)
+            )
             joint.add_noise(seen - reported, 1.0 / min(self._blocks, TRAVEL_NOISE_MEMORY))
             if not _disagrees(joint, block, j, resolution[j]):
                 joint.blocks_in_disagreement = 0
@@ -120,6 +124,7 @@ def _disagrees(joint: _Joint, block: DecimatedSample, j: int, resolution: float)
         MAX_FRACTION_OF_LONGEST_TRAVEL * joint.longest,
         MAX_NOISE_DEVIATIONS * noise,
         MAX_ENCODER_STEPS * resolution,
+        joint.travel_error,
         TRAVEL_ROUNDING_FRACTION * abs(block.end_position[j]),
     )
 

@@ -9,6 +9,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.unrolling import unrolled
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.joint_collector import Reading
+from pch_adaptive.simulation.constraints import with_constraints
 from pch_adaptive.simulation.motors import Motors
 from pch_adaptive.simulation.sensors import Sensors
 from pch_adaptive.simulation.trajectory_file import read_trajectory
@@ -93,6 +94,8 @@ class Plant:
     def _update_values(self) -> None:
         self._values = self.config.values(self._holds_load)
         self._step = min(self.config.integration_step, self._dynamics.longest_step(self._values))
+        stops = *self.config.joint_stop.low, *self.config.joint_stop.high
+        self._is_constrained = any(self.config.stiction) or any(map(isfinite, stops))
 
     def _stretches(self, start: float) -> list[tuple[float, Vector]]:
         """Return (duration, command) for each stretch in which the torque counts as constant."""
@@ -115,13 +118,15 @@ class Plant:
             torque[joint] += effort[motor]
         return torque
 
-    def _integrate(self, torque: Vector, duration: float) -> None:
+    def _integrate(self, applied: Vector, duration: float) -> None:
         """Move the state on, by the classical Runge-Kutta method."""
         steps = max(1, ceil(duration / self._step - 1e-6))
         h = duration / steps
         rate, values = self._dynamics.state_rate, self._values
-        z = self.state
+        z, torque = self.state, applied
         for _ in range(steps):
+            if self._is_constrained:
+                torque = with_constraints(z, applied, h, values, self.config)
             k1 = rate(z, torque, values)
             k2 = rate(self._along(z, k1, h / 2), torque, values)
             k3 = rate(self._along(z, k2, h / 2), torque, values)

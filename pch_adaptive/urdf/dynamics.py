@@ -15,7 +15,7 @@ from pch_adaptive.urdf.chain import Chain
 from pch_adaptive.urdf.friction import friction, friction_and_slope
 from pch_adaptive.urdf.masses import Masses
 from pch_adaptive.urdf.outline import outline_of, side_view
-from pch_adaptive.urdf.parameters import layout_of
+from pch_adaptive.urdf.parameters import layout_of, with_rated_load
 from pch_adaptive.urdf.regressor import UrdfRegressor
 
 MIN_INERTIA_FRACTION = 1e-9  # of the heaviest joint's; less is rounding
@@ -50,6 +50,7 @@ class UrdfDynamics(Dynamics):
         )
         self._n = len(joints)
         self._masses = Masses(chain, self.places)
+        self.layout = with_rated_load(self, self.ratings)
         bare = self.inertia(self.ratings.rest_pose, self.layout.values({}, setpoint=None))
         self._bare_inertias = (bare.diagonal() + MIN_INERTIA_FRACTION).tolist()
         self._regressors: dict[tuple[str, ...], UrdfRegressor] = {}

@@ -1,11 +1,13 @@
 """The parameters of a URDF arm, with their defaults from the file and their default bounds."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import FASTEST_JOINT, RATED_SPEED_IF_UNKNOWN, Ratings
 from pch_adaptive.core.parameters import Parameter, ParameterLayout
 from pch_adaptive.urdf.bodies import POINT_SIZE, SHAPE_NAMES, SIZE, shape_of
@@ -19,6 +21,10 @@ MAX_ROTOR_FRACTION = 0.05  # at 1 rad/s²
 MAX_FRACTION_OF_REACH = 0.25  # for the load's centre
 LINK_FRACTION_OF_REACH = 0.1  # by which a link's centre and spread may differ from the URDF's
 LINK_MASS_FACTOR = 2.0
+LEAST_OF_STATED_ROTOR = 0.5  # slow motion says little about a rotor, and would let it collapse
+# The load's is what the motors could hold at all poses but a few, and no more than the arm's mass.
+UNREACHABLE_POSES = 0.1
+LEAST_LOAD_FRACTION = 0.05  # of the arm's mass, if the stated motors can hardly hold the arm itself
 # What most joints have, as multiples of their typical effort:
 USUAL_COULOMB_FRACTION = 0.015
 USUAL_VISCOUS_FRACTION = 0.05  # at their rated speed
@@ -74,6 +80,22 @@ def layout_of(chain: Chain) -> tuple[ParameterLayout, Places]:
     return layout, places
 
 
+def with_rated_load(dynamics: Dynamics, ratings: Ratings) -> ParameterLayout:
+    """Return the layout, with the load's mass bounded by what the motors could carry."""
+    layout, poses = dynamics.layout, ratings.sample_poses()
+    mass, *others = layout.model
+    assert mass.bounds
+    bare, loaded = (
+        np.array([dynamics.gravity(pose, values) for pose in poses])
+        for values in (layout.values({mass.name: kg}, setpoint=None) for kg in (0.0, 1.0))
+    )
+    for_each_kg = loaded - bare
+    spare = ratings.effort - np.sign(for_each_kg) * bare
+    loads = np.minimum((spare / (abs(for_each_kg) + 1e-12)).min(axis=1), mass.bounds[1])
+    rated = max(float(np.quantile(loads, UNREACHABLE_POSES)), LEAST_LOAD_FRACTION * mass.bounds[1])
+    return replace(layout, model=(mass._replace(bounds=(0.0, float(f"{rated:.2g}"))), *others))
+
+
 def usual_sizes(ratings: Ratings) -> Array:
     """Return those of the rotors, the viscous frictions and the Coulomb ones."""
     effort = np.array(ratings.typical_effort)
@@ -119,11 +141,9 @@ def _of_joint(joint: Joint, effort: float) -> list[Parameter]:
     fractions = (MAX_VISCOUS_FRACTION, MAX_COULOMB_FRACTION, MAX_ROTOR_FRACTION)
     parameters = []
     for kind, default, unit, fraction in zip(kinds, defaults, units, fractions, strict=True):
-        name, text = (
-            f"{joint.name}_{kind}",
-            f"{kind.replace('_', ' ').capitalize()} of {joint.name}",
-        )
-        parameters.append(
-            Parameter(name, default, unit, text, "nonnegative", (0, fraction * effort))
-        )
-    return parameters
+        name = f"{joint.name}_{kind}"
+        text = f"{kind.replace('_', ' ').capitalize()} of {joint.name}"
+        bounds = (0.0, fraction * effort)
+        parameters.append(Parameter(name, default, unit, text, "nonnegative", bounds))
+    *frictions, rotor = parameters
+    return [*frictions, rotor._replace(least_fraction=LEAST_OF_STATED_ROTOR)]

@@ -1,0 +1,137 @@
+"""The tuner of a mechanism that has ratings. Its gains start as soft as the bare links need."""
+
+from collections.abc import Callable
+from math import exp, inf
+from operator import sub
+
+import numpy as np
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.design import PERIOD_IF_UNKNOWN
+from pch_adaptive.control.joint_gains import Hardware
+from pch_adaptive.control.law import Reference
+from pch_adaptive.control.link_gains import link_frequency, link_gains, link_integral_rate
+from pch_adaptive.control.rotor_probe import RotorProbe
+from pch_adaptive.control.spring_damper import Gains, JointSpringLaw
+from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.loop.tuning import BANDWIDTH_LAG, CHOICE_PERIOD, Tuner
+from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.monitor.ringing import RingingDetector
+
+ROTOR_FLOOR = 0.5  # of the least that the ratings suggest, once the joints have proved to be geared
+ROTOR_STDS = 2.0  # the gains count on a learned rotor less this many standard deviations,
+ROTOR_TIME_CONSTANT = 1.0  # and follow it by at most a factor e in this many seconds
+# A joint's velocity error counts as ringing beyond the noise, and beyond one of the last two:
+RINGING_STDS = 5.0
+RINGING_TORQUE = 0.02  # of the motor's, in the damper
+RINGING_SPEED = 0.1  # of the velocity limit
+LINK_RISE_TIME = 0.05  # s, in which the gains of an arm with no rotors rise from zero
+
+
+class JointTuner(Tuner):
+    """Sets each joint's spring and damper from what it has learned of the hardware."""
+
+    def __init__(self, config: ControllerConfig, law: JointSpringLaw, alarms: Alarms) -> None:
+        super().__init__(config)
+        design = config.design.joint_design
+        assert design
+        self._design = design
+        self._law = law
+        self._alarms = alarms
+        self._probe = RotorProbe(config.dynamics, config.design.limits, design)
+        self._link_frequency = self._link_choice = self._link_integral_rate = 0.0
+        self._rotors = design.least_rotors(is_geared=False)
+
+    def restart(self) -> None:
+        super().restart()
+        self._probe.restart()
+        self._target: Vector = ()
+        self._ringing = RingingDetector(self._config.joints, self._alarms)
+
+    def tune(self, sample: Sample, values: Vector, deviations: Callable[[], Vector]) -> Vector:
+        self._noise.add(sample)
+        self._smooth(values, sample.elapsed)
+        if self._probe.has_rotors is None and sample.period:
+            lag = self._config.design.lag(sample.period)
+            self._probe.update(sample.state, values, sample.period, lag)
+            self._knew_period = False
+            if self._probe.has_rotors:
+                self.floors = self._floors()
+        if self._is_time_to_choose(sample.elapsed):
+            dt = min(self._since_choice, CHOICE_PERIOD * self._time_constant)
+            self._follow_rotors(values, deviations(), dt)
+            self._ringing.recover(dt)
+            self._choose(sample, dt)
+        if self._probe.has_rotors is False:
+            self._follow_links(sample)
+        return self._smoothed
+
+    def excite(self, torque: Vector, state: Vector, reference: Reference, dt: float) -> Vector:
+        self._target, velocity = reference.position, state[len(torque) :]
+        error = list(map(sub, velocity, reference.velocity)) if reference.velocity else velocity
+        if self._ringing.update(error, self._ringing_thresholds, dt, self._lag):
+            self._knew_period = False
+        if self._probe.has_rotors is not None:
+            return torque
+        torque = list(torque)
+        torque[self._probe.joint] += self._probe.torque
+        return torque
+
+    def _floors(self) -> dict[int, float]:
+        floors = ROTOR_FLOOR * self._design.least_rotors(is_geared=True)
+        return dict(zip(self._design.rotor_places, floors.tolist(), strict=True))
+
+    def _follow_rotors(self, values: Vector, deviations: Vector, dt: float) -> None:
+        least = self._design.least_rotors(bool(self._probe.has_rotors))
+        sure = np.zeros(len(values))
+        if deviations:
+            places = list(self._negligible)
+            sure[places] = np.take(values, places) - ROTOR_STDS * np.array(deviations)
+        wanted = sure[self._design.rotor_places]
+        step = exp(dt / ROTOR_TIME_CONSTANT)
+        highest = step * np.maximum(self._rotors, self._design.links)
+        self._rotors = np.maximum(np.clip(wanted, self._rotors / step, highest), least)
+
+    def _choose(self, sample: Sample, dt: float) -> None:
+        config, law, period = self._config, self._law, sample.period
+        noise = self._noise.deviation()
+        hardware = Hardware(
+            config.command_delay,
+            period or PERIOD_IF_UNKNOWN,
+            self._rotors,
+            noise,
+            np.array(self._ringing.scales),
+        )
+        self._lag = hardware.lag
+        if self._probe.has_rotors is False:
+            bandwidth = self._choose_for_links(hardware, sample.position)
+        else:
+            bandwidth = self._choose_for_rotors(hardware, sample.position, dt)
+        law.bandwidth = config.tuning.bandwidth or bandwidth
+        felt = RINGING_TORQUE * self._design.torques / law.joint_gains.damping.diagonal()
+        seen = np.minimum(felt, RINGING_SPEED * np.array(config.velocity_limit))
+        self._ringing_thresholds: Vector = np.maximum(seen, RINGING_STDS * noise).tolist()
+        self._since_choice = 0.0
+        self._knew_period = bool(period)
+
+    def _choose_for_rotors(self, hardware: Hardware, pose: Vector, dt: float) -> float:
+        law, most = self._law, self._config.tuning.bandwidth
+        gains, bandwidth = self._design.gains(hardware, pose, self._smoothed, most)
+        fraction = dt / (dt + BANDWIDTH_LAG * self._time_constant) if self._knew_period else 1.0
+        pairs = zip(law.joint_gains, gains, strict=True)
+        law.joint_gains = Gains(*(old + fraction * (new - old) for old, new in pairs))
+        return bandwidth
+
+    def _choose_for_links(self, hardware: Hardware, pose: Vector) -> float:
+        design, most = self._design, self._config.tuning.bandwidth or inf
+        self._link_choice = omega = min(link_frequency(design, hardware, pose), most)
+        self._link_integral_rate = link_integral_rate(design, omega, pose, self._smoothed)
+        return omega
+
+    def _follow_links(self, sample: Sample) -> None:
+        """These gains change with the pose, so they are set at every sample."""
+        fraction = sample.elapsed / (sample.elapsed + LINK_RISE_TIME)
+        self._link_frequency += fraction * (self._link_choice - self._link_frequency)
+        omega, rate, pose = self._link_frequency, self._link_integral_rate, sample.position
+        self._law.joint_gains = link_gains(self._design, omega, rate, self._target or pose, pose)
