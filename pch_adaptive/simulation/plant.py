@@ -5,11 +5,11 @@ from math import ceil, isfinite
 from typing import Any
 
 from pch_adaptive.config.plant import PlantConfig
-from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.unrolling import unrolled
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.simulation.constraints import with_constraints
+from pch_adaptive.simulation.integration import Integrator
 from pch_adaptive.simulation.motors import Motors
 from pch_adaptive.simulation.sensors import Sensors
 from pch_adaptive.simulation.trajectory_file import read_trajectory
@@ -41,9 +41,6 @@ class Plant:
         self._push_time = config.push.time
         self._samples = 0
         self._dynamics.prepare_for_simulation()
-        z = (len(self.state),)
-        self._along = unrolled(_along, z, z, ())
-        self._mean_rate = unrolled(_mean_rate, z, z, z, z)
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change live parameters, such as the true length. Positions and velocities carry on."""
@@ -93,7 +90,7 @@ class Plant:
 
     def _update_values(self) -> None:
         self._values = self.config.values(self._holds_load)
-        self._step = min(self.config.integration_step, self._dynamics.longest_step(self._values))
+        self._integrator = Integrator(self._dynamics, self._values, self.config.integration_step)
         stops = *self.config.joint_stop.low, *self.config.joint_stop.high
         self._is_constrained = any(self.config.stiction) or any(map(isfinite, stops))
 
@@ -119,25 +116,9 @@ class Plant:
         return torque
 
     def _integrate(self, applied: Vector, duration: float) -> None:
-        """Move the state on, by the classical Runge-Kutta method."""
-        steps = max(1, ceil(duration / self._step - 1e-6))
-        h = duration / steps
-        rate, values = self._dynamics.state_rate, self._values
-        z, torque = self.state, applied
+        steps = max(1, ceil(duration / self._integrator.longest_step - 1e-6))
+        h, torque = duration / steps, applied
         for _ in range(steps):
             if self._is_constrained:
-                torque = with_constraints(z, applied, h, values, self.config)
-            k1 = rate(z, torque, values)
-            k2 = rate(self._along(z, k1, h / 2), torque, values)
-            k3 = rate(self._along(z, k2, h / 2), torque, values)
-            k4 = rate(self._along(z, k3, h), torque, values)
-            z = self._along(z, self._mean_rate(k1, k2, k3, k4), h)
-        self.state = z
-
-
-def _along(z: Array, rate: Array, time: float) -> Array:
-    return z + time * rate
-
-
-def _mean_rate(k1: Array, k2: Array, k3: Array, k4: Array) -> Array:
-    return (k1 + 2 * (k2 + k3) + k4) / 6
+                torque = with_constraints(self.state, applied, h, self._values, self.config)
+            self.state = self._integrator.step(self.state, torque, h)

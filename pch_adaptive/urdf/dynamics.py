@@ -20,7 +20,6 @@ from pch_adaptive.urdf.regressor import UrdfRegressor
 
 MIN_INERTIA_FRACTION = 1e-9  # of the heaviest joint's; less is rounding
 STABLE_STEP = 2.0  # time constants
-SHORTEST_STEP = 2e-5  # s
 
 
 class UrdfDynamics(Dynamics):
@@ -117,7 +116,7 @@ class UrdfDynamics(Dynamics):
         slopes = [friction_and_slope(0.0, *joint)[1] for joint in joints]
         mobility = np.linalg.pinv(self.inertia(self.ratings.rest_pose, values))
         fastest = float(abs(np.linalg.eigvals(mobility * slopes)).max())
-        return max(STABLE_STEP / (fastest + 1e-9), SHORTEST_STEP)
+        return STABLE_STEP / (fastest + 1e-9)
 
     def outline(self, position: Vector, values: Vector) -> Outline:
         return side_view(self.outline_in_space(position, values))
