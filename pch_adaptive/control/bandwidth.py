@@ -18,7 +18,7 @@ MIN_TIMES_OWN_RATE = 1.5  # a softer spring would not outweigh an error in the g
 # With an undriven joint, a faster loop only saturates sooner. So the factor goes by the motor's
 # torque over the gravity torque:
 BALANCING_STRENGTHS = (0.5, 2.0)
-BALANCING_TIMES_OWN_RATE = (1.2, 2.0)
+BALANCING_TIMES_OWN_RATE = (1.2, 1.6)
 _DIFFERENCE_STEP = 1e-4
 
 

@@ -26,7 +26,7 @@ hub = (L * sin(q1), L * cos(q1))
 spokes = [q2 + tau * k / 16 for k in range(17)]
 rim = [(hub[0] + L / 4 * sin(angle), hub[1] + L / 4 * cos(angle)) for angle in spokes]
 
-WHEEL_POLES = (0.2, 0.1)  # in units of the pendulum's two; faster ones need a longer lean
+WHEEL_POLES = (0.35, 0.25)  # in units of the pendulum's two; faster ones need a longer lean
 
 
 def place_poles(model: Mapping[str, float], bandwidth: float) -> dict[str, float]:

@@ -55,7 +55,7 @@ class SwitchingController:
         if self._governor:
             self._observe_balance_point(state, pendulum, values, dt)
         if self._swing_up:
-            self._update_phase(self._swing_up, state, reference.position, pendulum, values)
+            self._update_phase(self._swing_up, state, reference.position, pendulum)
         state = self._as_the_law_sees(state)
         if self._swing_up and self._swing_up.is_swinging:
             effort = self._swing_up.effort(state, reference.position, pendulum, values, dt, lag)
@@ -102,12 +102,7 @@ class SwitchingController:
         return Reference(target)
 
     def _update_phase(
-        self,
-        swing_up: EnergyPump,
-        state: Vector,
-        setpoint: Vector,
-        pendulum: Pendulum,
-        values: Vector,
+        self, swing_up: EnergyPump, state: Vector, setpoint: Vector, pendulum: Pendulum
     ) -> None:
         """A pendulum with no position limit may come up on either side."""
         pivot = self._form.pivot
@@ -117,7 +112,7 @@ class SwitchingController:
         state = self._as_the_law_sees(state)
         swing_up.update(state, setpoint, pendulum)
         if self._governor and was_swinging and not swing_up.is_swinging:
-            self._governor.adopt_home(state, setpoint, values)
+            self._governor.let_coast()
 
     def _observe_balance_point(
         self, state: Vector, pendulum: Pendulum, values: Vector, dt: float

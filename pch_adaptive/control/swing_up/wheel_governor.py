@@ -13,10 +13,10 @@ from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.limits import Limits
 
 # The lean for the wheel's sake, as fractions of the lean that the motor can hold:
-USUAL_LEAN_FRACTION = 0.12
+USUAL_LEAN_FRACTION = 0.6  # for a motor that holds the pendulum level, and less for a weaker one
 URGENT_LEAN_FRACTION = 0.6  # it grows to this as the wheel nears its top speed
 SMALL_LEAN = 0.04  # rad, which is always allowed if the motor can hold it
-MAX_LEAN = 0.3  # rad
+MAX_LEAN = 0.45  # rad
 HOMING_SPEED_FRACTION = 0.5  # of the wheel's top speed
 COASTING_FRACTION = 0.35  # of the law's k_d / k_p is how long a caught wheel is left to run out
 SPEED_LAGS = 3.0  # of the loop, in which the wheel may close in on that speed
@@ -34,25 +34,29 @@ class WheelGovernor:
         self._law = law
         self._top_speed = min(limits.speed[form.wheel], limits.lines[0].no_load_speed)
         self._home_turns = 0
+        self._is_coasting = False
 
-    def adopt_home(self, state: Vector, setpoint: Vector, values: Vector) -> None:
+    def let_coast(self) -> None:
         """Make the turn at which the wheel will stop its home, so that it need not unwind."""
-        _, by_angle, by_speed = self._slopes(setpoint, values)
-        angle, speed = self._wheel_motion(state, setpoint)
-        self._home_turns = round((angle + COASTING_FRACTION * by_speed / by_angle * speed) / tau)
+        self._is_coasting = True
 
     def target(self, state: Vector, setpoint: Vector, pendulum: Pendulum, values: Vector) -> float:
         """Return the wheel's target, as near to its home as the motor allows."""
         by_lean, by_angle, by_speed = self._slopes(setpoint, values)
         angle, speed = self._wheel_motion(state, setpoint)
         lean = self._allowed_lean(speed, pendulum)
+        most = lean * abs(by_lean - pendulum.gravity_torque)
+        if self._is_coasting:
+            self._home_turns = round(
+                (angle + COASTING_FRACTION * by_speed / by_angle * speed) / tau
+            )
+            self._is_coasting = abs(by_speed * speed) > most
         distance = angle - tau * self._home_turns
         stoppable_speed = sqrt(
             abs(distance) * lean * pendulum.gravity_torque / pendulum.wheel_inertia
         )
         homing = by_speed * min(stoppable_speed, HOMING_SPEED_FRACTION * self._top_speed)
         wanted = clip(by_angle * distance, -homing, homing) + by_speed * speed
-        most = lean * abs(by_lean - pendulum.gravity_torque)
         allowed_angle = (clip(wanted, -most, most) - by_speed * speed) / by_angle
         return setpoint[self._wheel] + angle - allowed_angle
 
@@ -73,7 +77,7 @@ class WheelGovernor:
     def _allowed_lean(self, speed: float, pendulum: Pendulum) -> float:
         reach = self._limits.strength(0) / pendulum.gravity_torque
         urgent = min(URGENT_LEAN_FRACTION * reach, MAX_LEAN)
-        usual = min(max(USUAL_LEAN_FRACTION * reach, SMALL_LEAN), urgent)
+        usual = min(max(USUAL_LEAN_FRACTION * reach**2, SMALL_LEAN), urgent)
         urgency = clip(abs(speed) / (HOMING_SPEED_FRACTION * self._top_speed) - 1.0, 0.0, 1.0)
         return usual + urgency * (urgent - usual)
 
