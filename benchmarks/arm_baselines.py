@@ -7,7 +7,16 @@ from benchmarks.arm_rig import ROTOR
 
 
 class ArmBaseline:
-    """Follows the arm's `swing`, which it is given in closed form, for when its torque acts."""
+    """Follows the arm's `swing`, which it is given in closed form, for when its torque acts.
+
+    Unlike ours, it is told the true rotors.
+    """
+
+    GRID = {  # noqa: RUF012
+        "bandwidth": (15, 20, 25, 32, 40, 50, 63, 80, 100),
+        "links": (0.0, 0.1, 0.3, 1.0),
+        "damping": (0.5, 0.7, 1.0),
+    }
 
     def __init__(self, arm, **tuning):
         self.arm, self.tuning, self.dt = arm, tuning, 1 / arm.rate
@@ -15,7 +24,8 @@ class ArmBaseline:
         self.data = self.model.createData()
         self.rotors = ROTOR * arm.limits
         inertia = pin.crba(self.model, self.data, np.array(arm.home))
-        self.inertias = np.diagonal(inertia) + self.rotors  # the gains go by these
+        # The gains go by these. Behind an elastic gear, it pays to count only part of the links.
+        self.inertias = tuning["links"] * np.diagonal(inertia) + self.rotors
 
     def step(self, time, position, velocity):
         q, v = np.array(position), np.array(velocity)
@@ -26,9 +36,9 @@ class ArmBaseline:
 
 
 class Pid(ArmBaseline):
-    """Each joint has a double pole at the bandwidth, and an integral."""
+    """Each joint has two poles at the bandwidth, and an integral."""
 
-    GRID = {"integral": (0.1, 0.3, 0.6, 1.0, 1.4)}  # noqa: RUF012
+    GRID = ArmBaseline.GRID | {"integral": (0.03, 0.1, 0.2, 0.3, 0.6, 1.0)}
     LOOKS_AHEAD = False
     integral = 0.0
 
@@ -36,7 +46,8 @@ class Pid(ArmBaseline):
         w, most = self.tuning["bandwidth"], self.arm.limits
         change = self.dt * self.tuning["integral"] * w**3 * self.inertias * error
         self.integral = np.clip(self.integral + change, -most, most)
-        return self.inertias * (w * w * error + 2 * w * speed_error) + self.integral
+        damper = 2 * self.tuning["damping"] * w * speed_error
+        return self.inertias * (w * w * error + damper) + self.integral
 
 
 class PidWithGravity(Pid):
@@ -48,9 +59,14 @@ class SlotineLi(ArmBaseline):
     """Learns the last link's ten parameters and the frictions, by the gradient of s = ė + ω e.
 
     Pinocchio's regressor takes one velocity, so the measured one stands in for the reference's.
+    With `reference: 0` it leaves ω ė out of the acceleration, where an elastic gear makes it ring.
     """
 
-    GRID = {"load": (3, 10, 30, 100), "friction": (300, 1000, 3000, 1e4, 3e4, 1e5)}  # noqa: RUF012
+    GRID = ArmBaseline.GRID | {
+        "reference": (0, 1),
+        "load": (0.3, 1, 3, 10, 30, 100),
+        "friction": (30, 100, 300, 1000, 3000, 1e4, 3e4),
+    }
     LOOKS_AHEAD = True
 
     def __init__(self, arm, **tuning):
@@ -62,10 +78,14 @@ class SlotineLi(ArmBaseline):
 
     def torque(self, q, v, error, speed_error, acceleration):
         w = self.tuning["bandwidth"]
-        s, a = speed_error + w * error, acceleration + w * speed_error
+        damping = 2 * self.tuning["damping"]
+        s, a = (
+            speed_error + w / damping * error,
+            acceleration + w / damping * speed_error * self.tuning["reference"],
+        )
         Y = pin.computeJointTorqueRegressor(self.model, self.data, q, v, a)
         of_friction = np.array([v, np.tanh(v / 0.02)])
         self.bodies[-10:] += self.dt * self.load_rates * (s @ Y[:, -10:])
         self.frictions += self.dt * self.tuning["friction"] * self.inertias * of_friction * s
         friction = (of_friction * self.frictions).sum(axis=0)
-        return Y @ self.bodies + self.rotors * a + friction + w * self.inertias * s
+        return Y @ self.bodies + self.rotors * a + friction + damping * w * self.inertias * s

@@ -1,6 +1,6 @@
 """A URDF arm in MuJoCo, which shares no code with our dynamics, for benchmarks and tests."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import tau
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,6 +15,10 @@ EXAMPLE = Path(__file__).parents[1] / "config" / "arm.urdf"
 ENCODER_STEP, VELOCITY_NOISE, TIME_STEP = tau / 2**17, 0.005, 0.001
 # As fractions of each joint's effort limit:
 VISCOUS, COULOMB, ROTOR = 0.012, 0.008, 0.005
+# The flaws of a geared arm. The first two are multiples of each joint's effort limit.
+GEAR_STIFFNESS, RATE_LIMIT = 120.0, 12.0  # for each rad, and each second
+GEAR_DAMPING_TIME, TORQUE_LAG, FLAWED_TIME_STEP = 0.0006, 0.003, 0.0005  # s
+BACKLASH, BREAKAWAY, TORQUE_ERROR, LATE_FRACTION = 0.001, 1.5, 0.06, 0.3  # the first in rad
 ROLL = """<joint name="arm_roll" type="revolute">
     <parent link="upper_arm"/><child link="elbow_housing"/>
     <origin xyz="0 0 0"/><axis xyz="0 0 1"/><limit lower="-3" upper="3" effort="50" velocity="3"/>
@@ -26,7 +30,7 @@ ROLL = """<joint name="arm_roll" type="revolute">
 
 @dataclass
 class Arm:
-    """The truth. The controller is told the URDF and the rotors, unless it is told everything."""
+    """The truth. The controller is told the URDF, and the rotors if the arm is not `flawed`."""
 
     urdf: Path = EXAMPLE
     joints: tuple = ("waist", "shoulder", "elbow", "forearm_roll", "wrist_pitch", "wrist_roll")
@@ -36,6 +40,7 @@ class Arm:
     centre: tuple = (0.02, -0.01, 0.06)
     mass_error: float = 0.0  # each link is this fraction heavier or lighter than the URDF says
     sticks: bool = False  # Coulomb friction that holds a joint still
+    flawed: bool = False  # see `Gears`
     adds_gravity: bool = False
     rate: float = 500.0
     seed: int = 0
@@ -48,15 +53,21 @@ class Arm:
 
     def parameters(self, told=False):
         """Return the controller's, by dotted key."""
-        fractions = {"rotor_inertia": ROTOR}
-        given = {"estimator.unknown": ["payload", "friction"]}
+        fractions = {} if self.flawed else {"rotor_inertia": ROTOR}
+        given = {"estimator.unknown": ["payload", "friction", *["rotors"] * self.flawed]}
         if told:
-            fractions |= {"viscous_friction": VISCOUS, "coulomb_friction": COULOMB}
+            fractions = {
+                "rotor_inertia": ROTOR,
+                "viscous_friction": VISCOUS,
+                "coulomb_friction": COULOMB,
+            }
             given = {f"model.payload_{axis}": x for axis, x in zip("xyz", self.centre, strict=True)}
             given["model.payload_mass"] = self.load
         for kind, fraction in fractions.items():
             for joint, limit in zip(self.joints, self.limits, strict=True):
                 given[f"model.{joint}_{kind}"] = fraction * limit
+        if self.flawed:
+            given["effort_rate_limit"] = (RATE_LIMIT * self.limits).tolist()
         return given | {
             "system": "urdf",
             "urdf.file": str(self.urdf),
@@ -99,7 +110,8 @@ class Arm:
     def model(self, load):
         robot, centre = self.true_urdf(), " ".join(map(str, self.centre))
         robot.extend(
-            ElementTree.fromstring(f"""<more><mujoco><compiler balanceinertia="true"/></mujoco>
+            ElementTree.fromstring(f"""<more>
+            <mujoco><compiler balanceinertia="true" fusestatic="false"/></mujoco>
             <joint name="the_grasp" type="fixed">
               <parent link="{self.link}"/><child link="the_load"/></joint>
             <link name="the_load"><inertial><origin xyz="{centre}"/><mass value="{load or 1e-9}"/>
@@ -109,6 +121,12 @@ class Arm:
         model = mujoco.MjModel.from_xml_string(ElementTree.tostring(robot, encoding="unicode"))
         model.opt.timestep = TIME_STEP
         order = [model.joint(name).dofadr[0] for name in self.joints]
+        if self.flawed:  # MuJoCo then has the links and the gears' springs, and `Gears` the rotors
+            model.opt.timestep = FLAWED_TIME_STEP
+            model.jnt_stiffness[order] = GEAR_STIFFNESS * self.limits
+            model.dof_damping[order] = GEAR_DAMPING_TIME * GEAR_STIFFNESS * self.limits
+            model.dof_armature[order] = 0.02 * ROTOR * self.limits
+            return model, order
         model.dof_armature[order] = ROTOR * self.limits
         model.dof_damping[order] = VISCOUS * self.limits
         if self.sticks:
@@ -117,25 +135,71 @@ class Arm:
         return model, order
 
 
+class Gears:
+    """Rotors that stick, behind elastic gears with backlash, on drives with a lag and a rate limit.
+
+    Each torque constant is a few percent off. The encoders are on the rotors.
+    """
+
+    def __init__(self, arm, random):
+        self._limits = arm.limits
+        self._constants = 1 + TORQUE_ERROR * random.choice([-1, 1], len(arm.joints))
+        self.position = np.array(arm.home, dtype=float)
+        self.velocity = self._asked = self._torque = np.zeros(len(arm.joints))
+
+    def step(self, command, added, brake, link_position, link_velocity):
+        """Return the rest position of each gear's spring, and the torque of its damper."""
+        h, limits, stiffness = FLAWED_TIME_STEP, self._limits, GEAR_STIFFNESS * self._limits
+        most = h * RATE_LIMIT * limits
+        self._asked = self._asked + (command - self._asked).clip(-most, most)
+        self._torque = self._torque + h / TORQUE_LAG * (self._asked - self._torque)
+        rest = self.position - (self.position - link_position).clip(-BACKLASH / 2, BACKLASH / 2)
+        damper = GEAR_DAMPING_TIME * stiffness * self.velocity
+        gear = stiffness * (rest - link_position - GEAR_DAMPING_TIME * link_velocity) + damper
+        motor = (self._constants * self._torque + added).clip(-limits, limits)
+        free = self.velocity + h / ROTOR * ((motor - gear) / limits - VISCOUS * self.velocity)
+        dry = COULOMB * (1 + (BREAKAWAY - 1) / (1 + (self.velocity / 0.01) ** 2)) + brake
+        self.velocity = free - free.clip(-h / ROTOR * dry, h / ROTOR * dry)
+        self.position = self.position + h * self.velocity
+        return rest, damper
+
+
 class MujocoPlant:
-    """Call `step` with a controller. `push` is a torque from outside, and `gain` the motors'."""
+    """Call `step` with a controller.
+
+    Attributes:
+        push: A torque on each joint from outside.
+        force: Takes the tool's position and velocity, and returns a force on it.
+        gain: The motors' torque for each N·m of command. A matrix can swap them.
+        brake: The torque of a flawed arm's brakes, as a multiple of the effort limits.
+    """
 
     def __init__(self, arm):
-        self.arm, self.time, self.push, self.gain = arm, 0.0, 0.0, 1.0
+        self.arm, self.time, self.push, self.gain, self.brake = arm, 0.0, 0.0, 1.0, 0.0
+        self.force = None
         self.grasp(arm.load)
-        self._unloaded = Arm(arm.urdf, arm.joints, arm.link).model(0.0)[0]
+        self._unloaded = replace(arm, flawed=False).model(0.0)[0]
         self._data, self._weight = mujoco.MjData(self._model), mujoco.MjData(self._unloaded)
         self._data.qpos[self._order] = arm.home
         self._random = np.random.default_rng(arm.seed)
-        self.command = self.torque = np.zeros(len(arm.joints))
+        self._gears = Gears(arm, self._random) if arm.flawed else None
+        self.command = self.torque = self._late_command = np.zeros(len(arm.joints))
+        self._tool = self._model.body("the_load").id
+        mujoco.mj_forward(self._model, self._data)
+        self.tool_force, self.tool_velocity = np.zeros(3), np.zeros(3)
 
     @property
     def position(self):
-        return self._data.qpos[self._order]
+        return self._gears.position if self._gears else self._data.qpos[self._order]
 
     @property
     def velocity(self):
-        return self._data.qvel[self._order]
+        return self._gears.velocity if self._gears else self._data.qvel[self._order]
+
+    @property
+    def tool(self):
+        """Where the load is, in the base's frame."""
+        return self._data.xipos[self._tool].copy()
 
     def grasp(self, load):
         self._model, self._order = self.arm.model(load)
@@ -146,19 +210,36 @@ class MujocoPlant:
         return self.time, position.tolist(), velocity.tolist()
 
     def step(self, controller):
-        """The controller's answer acts one sample later."""
-        arm, torque = self.arm, self.gain * self.command
-        self.command = np.array(controller.step(*self.read()))
-        if arm.adds_gravity:
-            self._weight.qpos[:] = self._data.qpos
-            mujoco.mj_forward(self._unloaded, self._weight)
-            torque = torque + self._weight.qfrc_bias[self._order]
-        self.torque = np.clip(torque, -arm.limits, arm.limits)
-        for _ in range(round(1 / arm.rate / TIME_STEP)):
-            coulomb = 0.0 if arm.sticks else COULOMB * arm.limits * np.tanh(self.velocity / 0.02)
-            self._data.qfrc_applied[self._order] = self.torque + self.push - coulomb
+        """The controller's answer acts one sample later, and on a flawed arm sometimes two."""
+        arm, tool = self.arm, self.tool
+        is_late = arm.flawed and self._random.random() < LATE_FRACTION
+        acting = self._late_command if is_late else self.command
+        torque = self.gain @ acting if np.ndim(self.gain) == 2 else self.gain * acting
+        self._late_command, self.command = self.command, np.array(controller.step(*self.read()))
+        weight = self._unloaded_weight() if arm.adds_gravity else 0.0
+        self.torque = np.clip(torque + weight, -arm.limits, arm.limits)
+        self.tool_force = self.force(tool, self.tool_velocity) if self.force else np.zeros(3)
+        self._data.xfrc_applied[self._tool, :3] = self.tool_force
+        for _ in range(round(1 / arm.rate / self._model.opt.timestep)):
+            self._data.qfrc_applied[self._order] = self._joint_torque(torque, weight) + self.push
             mujoco.mj_step(self._model, self._data)
+        self.tool_velocity = arm.rate * (self.tool - tool)
         self.time += 1 / arm.rate
+
+    def _unloaded_weight(self):
+        self._weight.qpos[self._order] = self.position
+        mujoco.mj_forward(self._unloaded, self._weight)
+        return self._weight.qfrc_bias[self._order]
+
+    def _joint_torque(self, torque, weight):
+        arm, order = self.arm, self._order
+        if self._gears:
+            links = self._data.qpos[order], self._data.qvel[order]
+            self._model.qpos_spring[order], damper = self._gears.step(
+                torque, weight, self.brake, *links
+            )
+            return damper
+        return self.torque - (not arm.sticks) * COULOMB * arm.limits * np.tanh(self.velocity / 0.02)
 
     def run(self, controller, seconds, note=lambda: 0.0):
         """Return what `note` gives after each step."""

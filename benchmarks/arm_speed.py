@@ -69,7 +69,7 @@ def time_steps(arm):
         return 1e6 * (perf_counter() - began) / len(states)
 
     def one_round():
-        baseline = SlotineLi(arm, bandwidth=25.0, load=1.0, friction=1.0)
+        baseline = SlotineLi(arm, **{gain: values[1] for gain, values in SlotineLi.GRID.items()})
         return mean_microseconds(started(arm)), mean_microseconds(baseline)
 
     return (

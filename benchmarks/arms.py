@@ -1,19 +1,21 @@
-"""Tracking with an unknown load, on MuJoCo: our controller, its limit, and the alternatives."""
+"""Tracking with an unknown load, on MuJoCo: our controller, and the alternatives at their best."""
 
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
-from itertools import product
 from xml.etree import ElementTree
 
 import numpy as np
 
-from benchmarks.arm_baselines import Pid, PidWithGravity, SlotineLi
+from benchmarks.arm_baselines import PidWithGravity, SlotineLi
 from benchmarks.arm_rig import Arm, MujocoPlant, start_swinging
 from benchmarks.rig import print_markdown
 
-BANDWIDTH, SEEDS, MASS_ERRORS = 25.0, range(1, 9), (0.0, 0.1)
+SEEDS = range(1, 9)
 STEADY, DROP, END = 3.0, 8.0, 10.0  # s
-BASELINES = {"PID": Pid, "PID and gravity": PidWithGravity, "Slotine-Li": SlotineLi}
+MAX_NOISE = 0.01  # of any motor's torque; a tuning with more chatters
+PLANTS = {"Flawed": Arm(flawed=True, mass_error=0.1), "Ideal": Arm()}
+BASELINES = {"PID and gravity": PidWithGravity, "Slotine-Li": SlotineLi}
 OURS, TOLD, UNLEARNED = "**Ours**", "Ours, told everything", "Ours, not learning"
 LINKS = "Ours, learning the links too"
 
@@ -21,38 +23,49 @@ LINKS = "Ours, learning the links too"
 def main():
     rows, tunings = [], []
     with ProcessPoolExecutor() as pool:
-        for name in (TOLD, OURS, LINKS, UNLEARNED, *BASELINES):
-            tuning = tune(pool, name)
-            tunings += [[name, str(tuning).strip("{}").replace("'", "")]] * bool(tuning)
-            cells = [name]
-            for mass_error in MASS_ERRORS:
-                arms = [Arm(mass_error=mass_error, seed=seed) for seed in SEEDS]
+        for plant, arm in PLANTS.items():
+            start = {"bandwidth": 40, "links": 0.1, "damping": 0.7}  # and then the PID's best
+            for name in (OURS, LINKS, TOLD, UNLEARNED, *BASELINES):
+                tuning = tune(pool, name, arm, start) if name in BASELINES else {}
+                start = tuning or start
+                tunings += [[plant, name, str(tuning).strip("{}").replace("'", "")]] * bool(tuning)
+                arms = [replace(arm, seed=seed) for seed in SEEDS]
                 outcomes = list(pool.map(partial(trial, name, tuning), arms))
                 rms, peak, mass, noise = np.median(outcomes, axis=0)
-                cells += [f"{1e3 * rms:.2g} mrad", f"{1e3 * peak:.2g} mrad" * (name != TOLD)]
-                cells.append(f"{100 * mass:.2g} %" * (name in (OURS, LINKS)))
-            rows.append([*cells, f"{noise:.2g} N·m"])
-    measures = ["RMS error", "Peak after the drop", "Load off by"]
-    header = [*measures, *(f"{each}, masses 10 % off" for each in measures), "Torque noise"]
-    print_markdown(["Controller", *header], rows)
-    print_markdown(["Controller", "Tuned to"], tunings)
+                errors = f"{1e3 * rms:.2g} mrad", f"{1e3 * peak:.2g} mrad" * (name != TOLD)
+                load = f"{100 * mass:.2g} %" * (name in (OURS, LINKS))
+                rows.append([plant, name, *errors, load, f"{100 * noise:.2g} %"])
+    measures = ["RMS error", "Peak after the drop", "Load off by", "Torque noise"]
+    print_markdown(["Plant", "Controller", *measures], rows)
+    print_markdown(["Plant", "Controller", "Tuned to"], tunings)
 
 
-def tune(pool, name):
-    """Return the point of the grid with the least RMS error, on a seed of its own."""
-    grid = getattr(BASELINES.get(name), "GRID", {})
-    points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-    outcomes = pool.map(partial(trial, name, arm=Arm()), points)
-    return points[np.nanargmin([outcome[0] for outcome in outcomes])]
+def tune(pool, name, arm, start):
+    """Search the grid one gain at a time, on a seed of its own."""
+    grid = BASELINES[name].GRID
+    best, costs = tuple(start.get(gain, values[0]) for gain, values in grid.items()), {}
+    for _ in range(4):
+        for place, values in reversed(list(enumerate(grid.values()))):
+            line = [(*best[:place], value, *best[place + 1 :]) for value in values]
+            new = [point for point in line if point not in costs]
+            tunings = [dict(zip(grid, point, strict=True)) for point in new]
+            costs |= zip(new, pool.map(partial(cost, name, arm), tunings), strict=True)
+            best = min(line, key=costs.get)
+    return dict(zip(grid, best, strict=True))
+
+
+def cost(name, arm, tuning):
+    rms, _, _, noise = trial(name, tuning, arm)
+    return np.nan_to_num(rms + (noise > MAX_NOISE), nan=np.inf)
 
 
 def controller_for(name, tuning, plant):
     arm = plant.arm
     if name in BASELINES:
-        return BASELINES[name](arm, bandwidth=BANDWIDTH, **tuning)
-    given = {"tuning.bandwidth": BANDWIDTH, "estimator.enabled": name in (OURS, LINKS)}
+        return BASELINES[name](arm, **tuning)
+    given = {"estimator.enabled": name in (OURS, LINKS)}
     if name == LINKS:
-        given["estimator.unknown"] = ["payload", "friction", "links"]
+        given["estimator.unknown"] = [*arm.parameters()["estimator.unknown"], "links"]
     if name == TOLD:
         given |= {
             "urdf.file": "",
@@ -69,7 +82,7 @@ def trial(name, tuning, arm):
     controller = controller_for(name, tuning, plant)
 
     def note():
-        return plant.position - arm.swing(plant.time)[0], plant.torque
+        return plant.position - arm.swing(plant.time)[0], plant.command / arm.limits
 
     plant.run(controller, STEADY)
     error, torque = plant.run(controller, DROP - STEADY, note).swapaxes(0, 1)
@@ -77,5 +90,5 @@ def trial(name, tuning, arm):
     plant.grasp(arm.load / 2)
     peak = abs(plant.run(controller, END - DROP, note)[:, 0]).max()
     assert not getattr(controller, "fault", "")
-    noise = np.sqrt(np.mean(np.diff(torque, axis=0) ** 2) / 2)
+    noise = np.sqrt(np.mean(np.diff(torque, axis=0) ** 2, axis=0) / 2).max()
     return np.sqrt(np.mean(error**2)), peak, abs(mass / arm.load - 1), noise

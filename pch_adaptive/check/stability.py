@@ -26,7 +26,7 @@ def _stable(sampler: Sampler, period: float) -> Verdict:
         finding = f"over {MAX_DELAY_SAMPLES} samples of delay cannot be judged"
         return Verdict(condition, False, finding)
     plants = sampler.many_values(RANDOM_PLANTS)
-    if design := sampler.config.design.joint_design:
+    if sampler.config.tuning.auto and (design := sampler.config.design.joint_design):
         plants = [plants[0], *map(design.geared, plants)]
     radius, values = max(
         (_loop(sampler, values, period, error).spectral_radius(delay), values)

@@ -1,7 +1,7 @@
 """The spring-damper law for a mechanism that has no ratings, and whose setpoints are steps.
 
 Its inertia may be guessed fifty times too large or too small, and no one spring suits that range.
-So K = ω² M and D = 2 ζ ω M follow the estimate, at the target's pose. Far from the target, a
+So K = ω² M at the target and D = 2 ζ ω M where it is follow the estimate. Far from the target, a
 reference governor moves the spring's anchor nearer, so that the motors can still stop there.
 """
 
@@ -10,7 +10,12 @@ from math import inf, sqrt
 import numpy as np
 
 from pch_adaptive.control.law import Reference
-from pch_adaptive.control.spring_damper import DAMPING_RATIO, Gains, SpringDamperLaw
+from pch_adaptive.control.spring_damper import (
+    DAMPING_RATIO,
+    MAX_INTEGRATED_ERROR,
+    Gains,
+    SpringDamperLaw,
+)
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
@@ -38,18 +43,32 @@ class GovernedLaw(SpringDamperLaw):
         return Gains(omega**2 * M, 2.0 * DAMPING_RATIO * omega * M, rate)
 
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
-        """K e is D times a closing rate times e, and the governor lowers that rate."""
-        D = self.feedback_gains(reference.position, values).damping
+        """K e is D times a closing rate times e, and the governor lowers that rate.
+
+        The more it does so, the more the law becomes computed torque along a straight line.
+        """
+        dynamics, position = self._dynamics, state[: self._joints]
         error, speed_error = self._errors(state, reference)
-        base = self._feedforward(state, reference, values)
-        moment = D @ error / (-2.0 * DAMPING_RATIO * self.bandwidth)
-        rate = self._closing_rate(error, moment, base, reference, values)
-        feedback = -D @ (rate * error + speed_error)
+        M, base = dynamics.inertia(position, values), self._feedforward(state, reference, values)
+        rate = self._closing_rate(error, -M @ error, base, reference, values)
+        damping = 2.0 * DAMPING_RATIO * self.bandwidth
+        ungoverned = rate * damping / self.bandwidth**2
+        spring = M + ungoverned * (dynamics.inertia(reference.position, values) - M)
+        feedback = -damping * (rate * spring @ error + M @ speed_error)
+        if ungoverned < 1.0 and not reference.velocity:
+            coriolis = np.subtract(dynamics.bias(state, values), dynamics.gravity(position, values))
+            base += (1.0 - ungoverned) * coriolis
         torque = base + feedback
         if (abs(torque) > self._strength).any():
             torque = base + self._fraction_that_fits(base, feedback) * feedback
         effort: Vector = torque[self._driven].tolist()
         return effort
+
+    def integrate(self, state: Vector, reference: Reference, values: Vector, dt: float) -> None:
+        """The error on the way through a step says nothing about what the model lacks."""
+        creep = INTEGRAL_RATE * self.bandwidth * MAX_INTEGRATED_ERROR
+        if reference.velocity or max(map(abs, state[self._joints :])) < creep:
+            super().integrate(state, reference, values, dt)
 
     def _closing_rate(
         self, error: Array, moment: Array, bias: Array, reference: Reference, values: Vector

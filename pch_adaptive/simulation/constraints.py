@@ -9,6 +9,7 @@ from pch_adaptive.core.arrays import Vector, clip
 
 BREAKAWAY_SPEED = 0.02  # rad/s or m/s, over which stiction gives way to the model's own friction
 SLIDING_SPEED = 5 * BREAKAWAY_SPEED  # above which nothing is left of it
+NEAR_STOP = 1e-3  # rad or m
 SWEEPS = 20  # of projected Gauss-Seidel
 
 
@@ -23,9 +24,9 @@ def with_constraints(
     constraints: dict[int, tuple[float, float, float]] = {}  # that speed, and the torque's bounds
     for j, stiction in enumerate(config.stiction):
         position, speed = state[j], state[n + j]
-        if position + dt * speed <= stops.low[j]:
+        if position + dt * speed <= stops.low[j] + NEAR_STOP:
             constraints[j] = (stops.low[j] - position) / (2 * dt), 0.0, inf
-        elif position + dt * speed >= stops.high[j]:
+        elif position + dt * speed >= stops.high[j] - NEAR_STOP:
             constraints[j] = (stops.high[j] - position) / (2 * dt), -inf, 0.0
         elif stiction and abs(speed) < SLIDING_SPEED:
             most = stiction * (1.0 - tanh(abs(speed) / BREAKAWAY_SPEED))

@@ -5,11 +5,11 @@ from math import sqrt
 import numpy as np
 import pytest
 import sympy as sp
-from pch_adaptive.control.fully_actuated import DAMPING_RATIO
 from shipped import SETPOINT, controller, controller_config, noisy_rig, plant, settling
 
 from pch_adaptive import InputError, Quantity, mechanism
 from pch_adaptive.control.law import Reference
+from pch_adaptive.control.spring_damper import DAMPING_RATIO
 from pch_adaptive.simulation.closed_loop import simulate
 from pch_adaptive.symbolic.dynamics import symbolic_dynamics
 
@@ -31,36 +31,34 @@ def test_the_wheels_rule_places_its_poles(seed):
     K = [law.effort(1e-7 * x, Reference([0, 0]), config.values())[0] / 1e-7 for x in np.eye(4)]
     A = [[0, 0, 1, 0], [0, 0, 0, 1], [W / I1, 0, 0, 0], [-W / I1, 0, 0, 0]]
     poles = np.linalg.eigvals(A + np.outer([0, 0, -1 / I1, 1 / I1 + 1 / I2], K))
-    assert sorted(poles.real / bandwidth) == pytest.approx([-1, -1, -0.2, -0.1], rel=2e-3)
+    assert sorted(poles.real / bandwidth) == pytest.approx([-1, -1, -0.35, -0.25], rel=2e-3)
 
 
 def test_the_fully_actuated_law_is_the_papers_for_its_target():
-    """(3.28), derived by SymPy for M_d = M², on a slide whose inertia changes with its place."""
+    """(3.28), derived by SymPy for M_d = M, on a slide whose inertia changes with its place."""
     q, target, m, kv = sp.symbols("q target m kv", real=True)
     M, bandwidth = m * (2 + sp.sin(q)), 7.0
     shared = {"joints": {"j": q}, "inertia": [[M]], "potential": m * q**3, "setpoint": [target]}
     shared |= {"model": {m: Quantity(1.3)}, "gains": {kv: Quantity(1.0)}}
-    spring = bandwidth**2 / 2 * (q - target) ** 2
-    papers = symbolic_dynamics(
-        mechanism(**shared, desired_inertia=[[M**2]], desired_potential=spring)
-    )
+    spring = bandwidth**2 * M.subs(q, target) / 2 * (q - target) ** 2
+    papers = symbolic_dynamics(mechanism(**shared, desired_potential=spring))
     config, law = law_of("pendulum", bandwidth)
     law = type(law)(papers, config.design.limits.lifted())
     law.bandwidth = bandwidth
     for position, speed in np.random.default_rng(0).uniform(-2, 2, (5, 2)).tolist():
-        damping = 2 * DAMPING_RATIO * bandwidth * (1.3 * (2 + np.sin(position))) ** 2
+        damping = 2 * DAMPING_RATIO * bandwidth * 1.3 * (2 + np.sin(position))
         values = [1.3, damping, 0.4]
         ours = law.effort([position, speed], Reference([0.4]), values)
         assert ours == pytest.approx(papers.control_law([position, speed], values))
 
 
-def test_every_joint_of_the_arm_gets_the_same_linear_loop():
+def test_near_the_target_every_joint_of_the_arm_gets_the_same_linear_loop():
     config, law = law_of("two_link_arm", 9.0)
-    state, values = np.random.default_rng(0).uniform(-2, 2, 4).tolist(), config.values()
+    error, speed = np.random.default_rng(0).uniform(-1e-7, 1e-7, (2, 2))
+    state, values = [*(config.setpoint + error), *speed], config.values()
     effort = law.effort(state, Reference(config.setpoint), values)
-    error = np.subtract(state[:2], config.setpoint)
-    expected = -81.0 * error - 2 * DAMPING_RATIO * 9.0 * np.array(state[2:])
-    assert config.dynamics.state_rate(state, effort, values)[2:] == pytest.approx(expected)
+    expected = -81.0 * error - 2 * DAMPING_RATIO * 9.0 * speed
+    assert config.dynamics.state_rate(state, effort, values)[2:] == pytest.approx(expected, 1e-4)
 
 
 @pytest.mark.parametrize(("name", "seconds"), [("pendulum", 0.9), ("two_link_arm", 0.7)])
@@ -128,3 +126,12 @@ def test_a_setting_that_would_do_nothing_says_so():
         controller("pendulum", AUTO).set_parameters({"gains.kp": 50.0})
     (warning,) = controller("pendulum", {"tuning.bandwidth": 5.0}).warnings
     assert "set tuning.auto to true" in warning
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wheel_near_upright_settles_as_soon_as_under_the_papers_gains(seed):
+    def seconds(settings):
+        start = {"initial.position": [0.2, 0.0], "seed": seed}
+        return settling(simulate(*noisy_rig("inertia_wheel", settings, start), 5), [0.0, 0.0])
+
+    assert seconds(AUTO) < 1.3 * seconds({}) < 5

@@ -81,8 +81,9 @@ def test_what_the_motion_has_not_revealed_stays_at_its_guess():
     masses(ours, plant, 3)
     assert ours.estimate == at_rest
     home = np.array(plant.arm.home)
-    ours.set_parameters({"setpoint": home + np.eye(6)[0]})
-    masses(ours, plant, 2)
+    for target in (home + np.eye(6)[0], home) * 2:  # one way alone, friction is any steady torque
+        ours.set_parameters({"setpoint": target})
+        masses(ours, plant, 2)
     assert {"waist_viscous_friction", "waist_coulomb_friction"} < set(known(ours, plant))
     assert not [name for name in known(ours, plant) if name.startswith(("elbow", "wrist"))]
     assert ours.estimate["elbow_viscous_friction"] == pytest.approx(0.123)

@@ -57,7 +57,8 @@ def recorded(request, tmp_path_factory):
         Controller.from_yaml(config),
     )
     ours.follow(points.times + 0.5, *points.table.swapaxes(0, 1))
-    record(ours, MujocoPlant(arm), 16, folder / "log.csv")
+    # It ends with the motion, since stiction then holds whatever torque the integral has left.
+    record(ours, MujocoPlant(arm), 15.3, folder / "log.csv")
     return folder, request.param
 
 

@@ -40,3 +40,27 @@ def test_plant_sensors_are_seeded_quantised_and_lossy():
     assert 750 < len(kept) < 850
     assert {reading.position[0] for reading in kept} == {0.0}
     assert np.std([reading.velocity for reading in kept]) == pytest.approx(0.1, rel=0.1)
+
+
+def held_under(torque, seconds, settings):
+    """The pendulum has 4 kg·m², and here no weight."""
+    at_rest = {"model.gravity": 0.0, "initial.position": 0.0, "initial.velocity": 0.0}
+    ours = plant("pendulum", at_rest | settings)
+    for _ in range(round(100 * seconds)):
+        ours.command([torque])
+        ours.advance()
+    return ours.state
+
+
+def test_a_joint_sticks_until_it_breaks_away_and_then_slides_on_its_coulomb_friction():
+    friction = {"stiction": [3.0], "model.coulomb_friction": 2.0}
+    assert held_under(2.9, 1, friction) == pytest.approx([0.0, 0.0], abs=1e-9)
+    earlier, later = (held_under(4.0, seconds, friction)[1] for seconds in (1, 2))
+    assert later - earlier == pytest.approx((4.0 - 2.0) / 4, rel=1e-3)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_joint_comes_to_rest_at_its_stop(sign):
+    stops = {"joint_stop.low": [-0.5], "joint_stop.high": [0.5]}
+    assert held_under(sign * 8.0, 0.5, stops)[0] == pytest.approx(sign * 0.25)
+    assert held_under(sign * 8.0, 2, stops) == pytest.approx([sign * 0.5, 0.0], abs=1e-6)
