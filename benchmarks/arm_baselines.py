@@ -75,6 +75,8 @@ class SlotineLi(ArmBaseline):
         self.bodies = np.concatenate([body.toDynamicParameters() for body in bodies])
         self.frictions = np.zeros((2, len(arm.joints)))
         self.load_rates = tuning["load"] * np.repeat([1.0, 0.1, 0.001], [1, 3, 6])
+        room = np.repeat([3.0, 0.3, 0.03], [1, 3, 6])  # without this projection it can diverge
+        self.load_bounds = self.bodies[-10:] - room, self.bodies[-10:] + room
 
     def torque(self, q, v, error, speed_error, acceleration):
         w = self.tuning["bandwidth"]
@@ -85,7 +87,9 @@ class SlotineLi(ArmBaseline):
         )
         Y = pin.computeJointTorqueRegressor(self.model, self.data, q, v, a)
         of_friction = np.array([v, np.tanh(v / 0.02)])
-        self.bodies[-10:] += self.dt * self.load_rates * (s @ Y[:, -10:])
+        change = self.dt * self.load_rates * (s @ Y[:, -10:])
+        self.bodies[-10:] = (self.bodies[-10:] + change).clip(*self.load_bounds)
         self.frictions += self.dt * self.tuning["friction"] * self.inertias * of_friction * s
+        self.frictions = self.frictions.clip(0.0, 0.05 * self.arm.limits)
         friction = (of_friction * self.frictions).sum(axis=0)
         return Y @ self.bodies + self.rotors * a + friction + damping * w * self.inertias * s

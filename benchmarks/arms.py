@@ -41,10 +41,10 @@ def main():
 
 
 def tune(pool, name, arm, start):
-    """Search the grid one gain at a time, on a seed of its own."""
+    """Search the grid one gain at a time, on two seeds of its own."""
     grid = BASELINES[name].GRID
     best, costs = tuple(start.get(gain, values[0]) for gain, values in grid.items()), {}
-    for _ in range(4):
+    for _ in range(2):
         for place, values in reversed(list(enumerate(grid.values()))):
             line = [(*best[:place], value, *best[place + 1 :]) for value in values]
             new = [point for point in line if point not in costs]
@@ -55,7 +55,7 @@ def tune(pool, name, arm, start):
 
 
 def cost(name, arm, tuning):
-    rms, _, _, noise = trial(name, tuning, arm)
+    rms, _, _, noise = np.max([trial(name, tuning, replace(arm, seed=s)) for s in (0, 99)], axis=0)
     return np.nan_to_num(rms + (noise > MAX_NOISE), nan=np.inf)
 
 

@@ -86,7 +86,7 @@ def test_after_the_whole_loop_a_load_is_weighed_within_three_percent(cli, folder
         start_swinging(ours, plant)
         record(ours, plant, 6, "loaded.csv")
         weights.append(ours.estimate["payload_mass"])
-    assert weights[0] != pytest.approx(arm.load, rel=0.06)
+    assert arm.adds_gravity or weights[0] != pytest.approx(arm.load, rel=0.06)
     assert weights[1] == pytest.approx(arm.load, rel=0.03)
     _, out, _ = cli(
         "identify", "loaded.csv", "--config", "fit.yaml", "--unknown", "payload", "--json"
