@@ -1,5 +1,6 @@
 """The rules that tie one of `pch_controller`'s parameters to another."""
 
+from math import isfinite
 from typing import TYPE_CHECKING
 
 from pch_adaptive.core.dynamics import Dynamics
@@ -20,6 +21,7 @@ def require_consistent(config: "ControllerConfig") -> None:
     if isinstance(config.system, Dynamics):
         config.system.require_inertia(config.setpoint, config.values())
         require_payload_link(config, config.estimator.unknown)
+        _check_protection(config)
     if config.tuning.auto:
         config.design.require_tuning_rule(config.system_name)
     if config.swing_up.enabled:
@@ -35,6 +37,20 @@ def require_payload_link(config: "ControllerConfig", unknown: tuple[str, ...]) -
             f"urdf.payload_link: not set, and the joints end in {' and '.join(ends)}; "
             "name the link that carries the load"
         )
+
+
+def _check_protection(config: "ControllerConfig") -> None:
+    if config.stop.action == "hold" and not config.dynamics.is_fully_actuated:
+        raise InputError(
+            f"stop.action: '{config.system_name}' has a joint with no motor, so it cannot hold; "
+            "use zero"
+        )
+    if isfinite(config.contact.force_limit):
+        if not config.dynamics.tool:
+            raise InputError(
+                f"contact.force_limit: '{config.system_name}' has no tool; use contact.effort_limit"
+            )
+        require_payload_link(config, ("payload_mass",))
 
 
 def _check_bounds(config: "ControllerConfig") -> None:

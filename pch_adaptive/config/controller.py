@@ -11,8 +11,10 @@ from pch_adaptive.config.consistency import require_consistent
 from pch_adaptive.config.controller_groups import (
     CalibrationSettings,
     CommandSettings,
+    ContactSettings,
     DriverSettings,
     PositionLimit,
+    StopSettings,
     SupervisionSettings,
     SwingUpSettings,
     TrajectorySettings,
@@ -91,6 +93,8 @@ class ControllerConfig(NodeConfig):
     calibration: CalibrationSettings
     driver: DriverSettings
     supervision: SupervisionSettings
+    stop: StopSettings
+    contact: ContactSettings
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -133,6 +137,12 @@ class ControllerConfig(NodeConfig):
             may_swing=self.swing_up.enabled,
             heaviest_load=self.estimator.bounds.get("payload_mass", (0.0, 0.0))[1],
         )
+
+    @property
+    def unmodelled_torque(self) -> tuple[float, ...]:
+        """What each joint's gears may take beyond any model. Without ratings, none is known."""
+        ratings = ratings_of(self.system)
+        return ratings.friction if ratings else (0.0,) * len(self.joints)
 
     @property
     def has_setpoint(self) -> bool:

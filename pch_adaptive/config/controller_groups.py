@@ -11,6 +11,7 @@ from pch_adaptive.config.fields import (
     single,
 )
 from pch_adaptive.config.setting import (
+    LIMIT,
     NONNEGATIVE,
     NONZERO,
     NUMBER,
@@ -99,6 +100,25 @@ class DriverSettings:
         "The driver compensates the gravity of model.*, so send only the difference",
     )
     model: Mapping[str, float] = declared_by(_driver_model)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StopSettings:
+    """`stop.*`"""
+
+    action: str = single(
+        "zero", "What a stop sends while readings and motors are usable", choices=("zero", "hold")
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContactSettings:
+    """`contact.*`"""
+
+    force_limit: float = single(inf, "Stop above this force on the tool", "N", LIMIT, live=True)
+    effort_limit: tuple[float, ...] = per_joint(
+        inf, "Stop above this external torque", "N·m", LIMIT, live=True
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -76,6 +76,15 @@ class Design:
         may_need_one = self.may_swing or (self.is_tuned and not self.dynamics.is_fully_actuated)
         return self.form if may_need_one else None
 
+    @cached_property
+    def strength(self) -> list[float]:
+        """A typical torque for each joint: its motor's, unless that only stands for "plenty"."""
+        strength = [inf] * len(self.dynamics.joints)
+        for motor, joint in enumerate(self.dynamics.driven):
+            strength[joint] = self.limits.strength(motor)
+        ratings = self.dynamics.ratings
+        return list(map(min, strength, ratings.typical_effort)) if ratings else strength
+
     def lag(self, period: float) -> float:
         """Return the delay and one sample period."""
         return self.delay + (period or PERIOD_IF_UNKNOWN)

@@ -1,5 +1,6 @@
 """What the driver and its motors make of a command, as far as the controller knows."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -8,9 +9,11 @@ from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits, MotorLine
 
+MAX_BOOST = 2.0  # a finding can be wrong, so it never multiplies a command by more
+
 
 class Motor(NamedTuple):
-    """One motor: torque = gain × command + gravity_share × gravity, up to the ceiling.
+    """One motor: torque = gain × command + gravity_fraction × gravity, up to the ceiling.
 
     The gravity torque is the torque that holds the driver's model against gravity.
     """
@@ -43,9 +46,9 @@ class Drive:
         self.motors = [self.configured] * self._dynamics.inputs
         self._is_ideal = self.configured == Motor()
 
-    def correct(self, index: int, motor: Motor) -> None:
-        """Take one motor to be like this."""
-        self.motors[index] = motor
+    def correct(self, motors: Sequence[Motor]) -> None:
+        """Take the motors to be like these."""
+        self.motors = list(motors)
         self._is_ideal = all(each == Motor() for each in self.motors)
 
     def gravity(self, position: Vector) -> list[float]:
@@ -71,9 +74,8 @@ class Drive:
         for index, gravity in enumerate(self.gravity(position)):
             motor = self.motors[index]
             limit = self._effort_limit[index] * motor.gain
-            commands.append(
-                (clip(torque[index], -limit, limit) - motor.gravity_fraction * gravity) / motor.gain
-            )
+            ours = clip(torque[index], -limit, limit) - motor.gravity_fraction * gravity
+            commands.append(ours / max(motor.gain, 1.0 / MAX_BOOST))
         return commands
 
     def torque_from(self, command: Vector, position: Vector) -> Vector:
@@ -88,6 +90,10 @@ class Drive:
                 self.motors, command, self.gravity(position), strict=True
             )
         ]
+
+    def added_torque(self, position: Vector) -> Vector:
+        """Return the torque that a command of zero gives."""
+        return self.torque_from([0.0] * len(self.motors), position)
 
     def is_clipped(self, torque: Vector) -> bool:
         """Return whether a motor is at a ceiling, which is only an estimate."""

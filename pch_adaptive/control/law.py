@@ -41,8 +41,8 @@ class Law(ABC):
         """Return how fast that integral moves each motor's torque, for each joint's error."""
         return None
 
-    def restart(self) -> None:  # noqa: B027
-        """Set that integral to zero."""
+    def restart(self, integral: Array | float = 0.0) -> None:  # noqa: B027
+        """Set that integral, for each joint."""
 
     @abstractmethod
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:

@@ -62,8 +62,8 @@ class SpringDamperLaw(Law):
     def feedback_gains(self, target: Vector, values: Vector) -> Gains:
         """Return the gains for this target. They do not depend on the state."""
 
-    def restart(self) -> None:
-        self._integral = np.zeros(self._joints)
+    def restart(self, integral: Array | float = 0.0) -> None:
+        self._integral = np.zeros(self._joints) + integral
 
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
         K, D, _ = self.feedback_gains(reference.position, values)

@@ -1,6 +1,7 @@
 """The types in which numbers travel."""
 
 from collections.abc import Sequence
+from math import sqrt
 from typing import TypeAlias
 
 import numpy as np
@@ -9,6 +10,11 @@ from numpy.typing import NDArray
 # The control loop uses plain lists of floats. For a few joints they are faster than NumPy.
 Vector: TypeAlias = Sequence[float]
 Array: TypeAlias = NDArray[np.float64]
+
+
+def rms(numbers: Array) -> float:
+    """Return the root mean square of all entries."""
+    return sqrt(np.vdot(numbers, numbers) / numbers.size)
 
 
 def clip(value: float, low: float, high: float) -> float:

@@ -113,6 +113,14 @@ class Dynamics(ABC):
         M(q', θ) v' - M(q, θ) v + dt (∇_q H + friction)(midpoint, θ) = dt G u
         """
 
+    def tool_pose(self, position: Vector) -> Array:
+        """Return the `tool`'s frame in the base's, as a 4 by 4 matrix."""
+        raise NotImplementedError("this mechanism has no tool")
+
+    def tool_jacobian(self, position: Vector) -> Array:
+        """Return the Jacobian of its linear and then its angular velocity, in the base's axes."""
+        raise NotImplementedError("this mechanism has no tool")
+
     def require_inertia(self, position: Vector, values: Vector) -> None:  # noqa: B027
         """Raise `InputError` if the description lets a joint move without moving any inertia."""
 

@@ -8,6 +8,7 @@ from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.control.swing_up.switching import Evidence
 from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.loop.protective_stop import ProtectiveStop
 from pch_adaptive.measurement.sample import Sample
 
 Phase: TypeAlias = Literal["regulating", "swinging up", "balancing"]
@@ -38,26 +39,38 @@ class ControlLaw:
         """What the present motion is worth to the estimator."""
         return self._switching.evidence if self._switching else "all"
 
-    def torque(self, sample: Sample, state: Vector, reference: Reference, values: Vector) -> Vector:
-        """Return each motor's torque for the predicted state.
+    def torque(
+        self,
+        sample: Sample,
+        state: Vector,
+        reference: Reference,
+        values: Vector,
+        stop: ProtectiveStop,
+    ) -> Vector:
+        """Return each motor's torque for the predicted state. Nothing swings up in a hold.
 
         Raises:
             Fault: If the law is undefined there.
         """
         try:
-            if self._switching:
+            if self._switching and not stop.cause:
                 lag = self._design.lag(sample.period)
                 torque: Vector = [
                     self._switching.effort(state, reference, values, sample.elapsed, lag)
                 ]
             else:
                 torque = self._law.effort(state, reference, values)
-                self._law.integrate(state, reference, values, sample.elapsed)
+                if not stop.is_yielding:
+                    self._law.integrate(state, reference, values, sample.elapsed)
         except (ArithmeticError, ValueError) as error:
             raise Fault(f"the control law failed: {error}; run pch-adaptive check") from error
         if not isfinite(sum(torque)):
             raise Fault(f"the control law failed: it asked for {torque}; run pch-adaptive check")
         return torque
+
+    def gravity_compensation(self, position: Vector, values: Vector) -> Vector:
+        """Return the torque that would keep the mechanism at rest here."""
+        return self._law.effort([*position, *[0.0] * len(position)], Reference(position), values)
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
         """Return H_d, or NaN where it is undefined."""

@@ -22,15 +22,17 @@ from pch_adaptive.loop.joint_tuning import JointTuner
 from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.limits import EffortLimits
 from pch_adaptive.loop.prediction import Predictor
+from pch_adaptive.loop.protective_stop import COAST_TIME, ProtectiveStop
 from pch_adaptive.loop.tuning import BandwidthTuner, Tuner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.validation import InputValidator
 from pch_adaptive.monitor.config_warnings import ConfigWarnings
-from pch_adaptive.monitor.following_error import following_errors
-from pch_adaptive.monitor.supervisor import Assessment, Supervisor
-from pch_adaptive.monitor.trips import StateLimits
+from pch_adaptive.monitor.contact import ContactDetector
+from pch_adaptive.monitor.guard import Guard
+from pch_adaptive.monitor.observer import MomentumObserver, Residual
+from pch_adaptive.monitor.supervisor import Supervisor
 from pch_adaptive.reference.goal_manager import GoalManager
 from pch_adaptive.reference.request import Request
 from pch_adaptive.reference.validation import validated_at_once
@@ -50,6 +52,8 @@ class Status(NamedTuple):
         bandwidth: The one from which `tuning.auto` derives the gains in rad/s, or else zero.
         reference: Where each joint is meant to be now, which differs from `target` on the way.
         deviation: The standard deviation of each estimate. Only the estimator of a URDF has them.
+        external_effort: The estimated external torque on each joint. It is NaN with no torque.
+        external_wrench: The same as a force and a moment on a URDF's tool, along the root's axes.
     """
 
     position: Vector
@@ -62,14 +66,12 @@ class Status(NamedTuple):
     bandwidth: float
     reference: Vector
     deviation: dict[str, float]
+    external_effort: Vector = ()
+    external_wrench: Vector = ()
 
 
 class Controller:
-    """The adaptive controller of one mechanism. It needs no ROS. Make one with `from_yaml`.
-
-    Attributes:
-        fault: Why `step` returns zero until `start` is called, or "" while it is in control.
-    """
+    """The adaptive controller of one mechanism. It needs no ROS. Make one with `from_yaml`."""
 
     def __init__(self, config: ControllerConfig, goals: GoalManager | None = None) -> None:
         self._config = config
@@ -87,7 +89,6 @@ class Controller:
         self._validator = InputValidator(
             config, self._alarms, self._clock, self._expected_acceleration
         )
-        self._state_limits = StateLimits(config)
         self._learner = Learner(config, self._alarms)
         self._tuner = self._new_tuner()
         self._predictor = Predictor(config, self._history)
@@ -99,6 +100,17 @@ class Controller:
         )
         self._effort_limits = EffortLimits(config)
         self._calibration = Calibration(config)
+        self._observer = MomentumObserver(config, self._drive, self._history)
+        self._contact = ContactDetector(config)
+        self._protective_stop = ProtectiveStop(
+            config,
+            self._law,
+            self._generator,
+            self._observer,
+            self._contact,
+            self._learner.start_over,
+        )
+        self._stopped_by = ""
         self.start()
 
     @classmethod
@@ -140,25 +152,31 @@ class Controller:
         try:
             stamp = self._clock.time(float(time), arrival)
             sample = self._validator.accept(stamp, position, velocity, self._generator.position)
-            if sample and not self.fault:
-                if not sample.continues:
-                    self._restart_history(sample)
-                self._state_limits.check(sample)
-                assessment = self._supervise(sample, effort)
-                self._learner.keep_above(self._tuner.floors)
-                estimate = self._learner.learn(sample, assessment, self._control_law.evidence)
-                values = self._tuner.tune(sample, estimate, self._learner.deviations)
-                reference = self._generator.generate(sample, time, values)
-                self._goals.update(sample)
-                state = self._predictor.predict(sample, reference, estimate)
-                torque = self._control_law.torque(sample, state, reference, values)
-                torque = self._tuner.excite(torque, state, reference, sample.elapsed)
-                wanted = self._drive.command_for(torque, sample.position, state)
-                self._command = self._effort_limits.apply(wanted, self._command, sample.elapsed)
-                self._record(sample)
+            if sample and not self._stopped_by:
+                self._control(sample, effort, time)
+            elif self._validator.silence:
+                self.coast(self._validator.timeout_text, self._validator.silence)
         except Fault as fault:
             self.stop(str(fault))
         return self._calibration.command(self._command)
+
+    def _control(self, sample: Sample, effort: Vector, stamp: float) -> None:
+        if not sample.continues:
+            self._restart_history(sample)
+        stop, learner = self._protective_stop, self._learner
+        residual = self._observer.observe(sample, learner.values, learner.enabled)
+        hazard = self._guard.check(sample, residual, self._generator.near, bool(stop.cause))
+        stop.update(sample, residual, hazard, learner.values)
+        estimate = self._learn(sample, effort, residual)
+        values = self._tuner.tune(sample, estimate, learner.deviations)
+        reference = self._generator.generate(sample, stamp, values)
+        self._goals.update(sample, stop.cause)
+        state = self._predictor.predict(sample, reference, estimate)
+        torque = self._control_law.torque(sample, state, reference, values, stop)
+        torque = self._tuner.excite(torque, state, reference, sample.elapsed)
+        wanted = self._drive.command_for(torque, sample.position, state)
+        self._send(self._effort_limits.apply(wanted, self._command, sample.elapsed))
+        self._record(sample)
 
     def follow(
         self,
@@ -182,20 +200,30 @@ class Controller:
         self._generator.follow(validated_at_once(request, self._config))
 
     def start(self) -> None:
-        """Take control from wherever the mechanism is at the next step.
+        """Take control from wherever the mechanism is at the next step, or end a hold.
 
         The estimate is kept. Supervision begins anew, since the hardware may have been fixed.
         """
-        self.fault = ""
-        self._command = [0.0] * self._dynamics.inputs
+        was_holding = self.is_holding and not self._protective_stop.disabled
+        stays = self.is_holding
+        self._protective_stop.release()
+        self._stopped_by = ""
+        self._guard = Guard(
+            self._config, self._alarms, self._observer, self._contact, self._is_replay
+        )
+        if was_holding:  # the torque goes on without a bump
+            return
+        self._command = [0.0] * self._dynamics.inputs if not stays else self._command
         self._torque: Vector = self._command
         self._alarms.clear()
         self._clock.restart()
         self._validator.restart()
+        self._observer.restart()
         self._learner.restart()
         self._tuner.restart()
-        self._generator.restart()
-        self._control_law.restart()
+        if not stays:
+            self._generator.restart()
+            self._control_law.restart()
         self._drive.restart()
         self._supervisor = Supervisor(
             self._config,
@@ -204,14 +232,51 @@ class Controller:
             self._validator,
             self._drive,
             self._history,
+            self._observer,
         )
 
     def stop(self, cause: str = "stopped") -> None:
         """Command zero, and learn nothing, until `start`. The first cause is kept as `fault`."""
-        self.fault = self.fault or cause or "stopped"
-        self._command = [0.0] * self._dynamics.inputs
-        self._torque = self._command
+        held_for = self._protective_stop.cause
+        if held_for and not self._stopped_by and cause not in ("", "stopped", held_for):
+            cause = cause if cause.startswith(held_for) else f"{held_for}; then {cause}"
+        self._stopped_by = (
+            self._stopped_by or (cause if cause != "stopped" else held_for) or "stopped"
+        )
+        self._protective_stop.release()
+        self._torque = self._command = [0.0] * self._dynamics.inputs
         self._goals.drop_all(f"stopped ({self.fault})")
+
+    def hold(self, cause: str = "held on request") -> None:
+        """Brake and hold, whatever `stop.action` says, until `start`. A stop stays a stop.
+
+        Raises:
+            InputError: If a joint has no motor.
+        """
+        if not self._dynamics.is_fully_actuated:
+            raise InputError(
+                f"'{self._config.system_name}' has a joint with no motor, so it cannot hold"
+            )
+        if not self._stopped_by:
+            self._protective_stop.request(cause or "held on request")
+
+    def coast(self, cause: str, silence: float) -> Vector:
+        """Return the command for when no usable state has come for this long beyond the timeout.
+
+        One that may hold gets its last gravity torque for `COAST_TIME`, and holds if states return.
+        """
+        position = self._validator.latest.position
+        may_hold = self.is_holding or self._config.stop.action == "hold"
+        if self._stopped_by or not (may_hold and position) or silence > COAST_TIME:
+            self.stop(cause)
+        else:
+            self._protective_stop.request(cause, has_lost_track=True)
+            torque = self._control_law.gravity_compensation(position, self._learner.values)
+            wanted = self._drive.command_for(torque, position, self._validator.latest.state)
+            self._send(
+                self._effort_limits.apply(wanted, self._command, self._validator.latest.period)
+            )
+        return self._calibration.command(self._command)
 
     def reset_estimate(self) -> None:
         """Go back to the first guess, and forget all that was learned."""
@@ -223,9 +288,22 @@ class Controller:
         if config.tuning.auto and config.gains != self._config.gains:
             raise InputError("gains.* are unused under tuning.auto; change tuning.bandwidth")
         self._config = config
-        self._generator.reconfigure(config, has_new_setpoint="setpoint" in changes)
+        self._generator.reconfigure(
+            config, has_new_setpoint="setpoint" in changes and not self.is_holding
+        )
+        self._contact.reconfigure(config)
         self._learner.reconfigure(config)
         self._tuner.reconfigure(config)
+
+    @property
+    def fault(self) -> str:
+        """Why it holds or sends zero until `start` is called, or "" while it is in control."""
+        return self._stopped_by or self._protective_stop.cause
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether it is in a protective stop, and so still sends torque."""
+        return bool(self._protective_stop.cause)
 
     @property
     def estimate(self) -> dict[str, float]:
@@ -243,7 +321,8 @@ class Controller:
         of_config = self._config_warnings.warnings(
             self._config, self._learner.values, self._validator.latest.period
         )
-        return (*self._alarms.warnings, *self._reference_warnings(), *of_config)
+        refusal = [self._generator.refusal] if self._generator.refusal and not self.fault else []
+        return (*self._alarms.warnings, *refusal, *of_config)
 
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
@@ -255,6 +334,7 @@ class Controller:
         if not reference.position:
             reference = Reference(state[:joints])
         energy = self._control_law.desired_energy(state, reference, values) if state else nan
+        external_effort, external_wrench = self._external()
         return Status(
             position=state[:joints],
             velocity=state[joints:],
@@ -266,6 +346,8 @@ class Controller:
             bandwidth=self._law.bandwidth,
             reference=reference.position,
             deviation=self._learner.deviation,
+            external_effort=external_effort,
+            external_wrench=external_wrench,
         )
 
     def _new_tuner(self) -> Tuner:
@@ -274,18 +356,33 @@ class Controller:
             return JointTuner(config, law, self._alarms)
         return BandwidthTuner(config, law) if config.tuning.auto else Tuner(config)
 
-    def _supervise(self, sample: Sample, effort: Vector) -> Assessment:
+    def _learn(self, sample: Sample, effort: Vector, residual: Residual | None) -> Vector:
+        """Nothing is learned in a hold, or from the commands of a motor that does not obey."""
         learner = self._learner
-        return self._supervisor.supervise(sample, effort, learner.values, learner.enabled)
+        assessment = self._supervisor.supervise(
+            sample, effort, residual, learner.values, learner.enabled
+        )
+        if self.fault or not (self._guard.motors_obey or self._is_replay()):
+            assessment = assessment._replace(torque=None)
+        learner.keep_above(self._tuner.floors)
+        return learner.learn(sample, assessment, self._control_law.evidence)
 
-    def _reference_warnings(self) -> list[str]:
-        if self.fault:
-            return []
-        warnings = [self._generator.refusal] if self._generator.refusal else []
-        if self._generator.is_continuous:
-            position = self._validator.latest.position
-            warnings += following_errors(self._config.joints, position, self._generator.position)
-        return warnings
+    def _is_replay(self) -> bool:
+        return self._supervisor.is_replay()
+
+    def _external(self) -> tuple[Vector, Vector]:
+        """Return the external torque, and the wrench if there is a tool."""
+        history, tool = self._observer.history, self._dynamics.tool
+        if self._stopped_by or not history:
+            return [nan] * len(self._dynamics.joints), [nan] * 6 if tool else []
+        _, position, external, *_ = history[-1]
+        wrench = self._contact.wrench(position.tolist(), external).tolist() if tool else []
+        return external.tolist(), wrench
+
+    def _send(self, command: list[float]) -> None:
+        for motor in self._protective_stop.disabled:
+            command[motor] = 0.0
+        self._command = command
 
     def _record(self, sample: Sample) -> None:
         self._torque = self._drive.torque_from(self._command, sample.position)

@@ -56,7 +56,7 @@ class Learner:
         """Update the estimate from the step that ended in this sample, and return `values`."""
         effort, relearn_from = assessment
         if relearn_from is not None:
-            self._start_over(relearn_from)
+            self.start_over(relearn_from)
         if effort is None or evidence == "nothing":
             self.restart()
         elif self._estimator and self._config.estimator.enabled:
@@ -100,7 +100,7 @@ class Learner:
         self.values = values
         self._config = config
 
-    def _start_over(self, values: Vector) -> None:
+    def start_over(self, values: Vector) -> None:
         """Forget the samples, which have proved false. Take the estimate in `values`, if given."""
         if values and self.enabled:
             for index in self._indices.values():

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import isfinite, nan
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.alarms import Alarms, Fault
+from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import MIN_STAMP_GAP, Clock
@@ -65,6 +65,17 @@ class InputValidator:
         self._rejected = 0
         self._budget.restart()
 
+    @property
+    def silence(self) -> float:
+        """For how long beyond `state_timeout` every sample has been dropped, or zero."""
+        dropped_for = self._rejected * self.latest.period if self._reading else 0.0
+        return max(dropped_for - self._timeout, 0.0)
+
+    @property
+    def timeout_text(self) -> str:
+        """The fault for that."""
+        return f"no usable state within state_timeout: {self.rejection}; {TIMEOUT_FIX}"
+
     def distrust_velocity(self, joint: int, evidence: str) -> None:
         """Derive the velocities from the positions from now on, and say why."""
         self.trusts_velocity = False
@@ -87,17 +98,13 @@ class InputValidator:
         """Return the screened sample, or None if it is dropped.
 
         Raises:
-            Fault: If every sample has been dropped for `state_timeout`, or the budget is spent.
+            Fault: If the budget of bad samples is spent.
         """
         try:
             self.latest = self._validator(stamp, position, velocity, setpoint)
         except _Rejected as reason:
             self.rejection = str(reason)
             self._rejected += 1
-            if self._reading and self._rejected * self.latest.period > self._timeout:
-                raise Fault(
-                    f"no usable state within state_timeout: {reason}; {TIMEOUT_FIX}"
-                ) from None
             return None
         self.rejection = ""
         self._rejected = 0

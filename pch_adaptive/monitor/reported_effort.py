@@ -28,6 +28,12 @@ class _Motor:
         self.cross_power = keep * self.cross_power + self.ours * self.reported
         self.peak_power = max(self.peak_power, self.our_power)
 
+    def is_foreign(self) -> bool:
+        of_sum = self.our_power + 2 * self.cross_power + self.reported_power
+        is_opposite = of_sum < MAX_DISAGREEMENT**2 * self.our_power
+        differs = (self.disagreement() or 1.0) > MAX_DISAGREEMENT
+        return bool(self.reported_power) and differs and not is_opposite
+
     def disagreement(self) -> float | None:
         """Return the relative RMS difference, or None while the command is too small to tell."""
         if self.our_power <= MIN_FRACTION_OF_PEAK**2 * self.peak_power:
@@ -49,7 +55,13 @@ class ReportedEffortDetector:
         self._motors = [_Motor() for _ in self._names]
         self._blocks = 0
         self._is_confirmed = False
+        self._has_agreed = False
         self.trusted = True
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether some effort is reported that has never been like ours, or like its opposite."""
+        return not self._has_agreed and any(motor.is_foreign() for motor in self._motors)
 
     def confirm(self) -> None:
         """Trust the reported effort from now on, because the motion follows it."""
@@ -70,6 +82,7 @@ class ReportedEffortDetector:
             self._warn(fractions.index(worst))
         elif 0.0 < worst < MAX_DISAGREEMENT / 2:
             self.trusted = True
+            self._has_agreed |= self._blocks > POWER_MEMORY
             self._alarms.withdraw("effort")
 
     def _warn(self, index: int) -> None:

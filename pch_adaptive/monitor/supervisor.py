@@ -1,5 +1,6 @@
 """The stage that supervises: it feeds the detectors, and acts on what they find."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
@@ -13,20 +14,19 @@ from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.validation import MAX_MAGNITUDE, InputValidator
 from pch_adaptive.monitor.chatter import ChatterDetector
 from pch_adaptive.monitor.decimation import DecimatedSample, Decimator
+from pch_adaptive.monitor.drive_diagnosis import DriveDiagnosis, Finding
+from pch_adaptive.monitor.drive_faults import Delayed, DriveFault
 from pch_adaptive.monitor.frozen import FrozenDetector
+from pch_adaptive.monitor.model_mismatch import ModelMismatchDetector
+from pch_adaptive.monitor.observer import MomentumObserver, Residual
 from pch_adaptive.monitor.reported_effort import ReportedEffortDetector
 from pch_adaptive.monitor.slow_clock import SlowClockDetector
 from pch_adaptive.monitor.stall import StallDetector
-from pch_adaptive.monitor.torque.detector import TorqueDetector
-from pch_adaptive.monitor.torque.hypotheses import Finding, Kind
-from pch_adaptive.monitor.torque.responses import Responses
-from pch_adaptive.monitor.torque.window import Window
 from pch_adaptive.monitor.velocity import VelocityDetector
 
 # A smaller fraction does little harm, and cannot be told from a model's error.
 MIN_CLOCK_ERROR = 0.1
-LOSS_OF_CONTROL = (Kind.NO_EFFECT, Kind.REVERSED, Kind.CLIPPED)
-STRAINED_FRACTION = 0.4  # of a motor's torque
+MAX_GAIN = 8.0  # a stronger motor is stopped, since it can pass effort_limit that many times over
 
 
 class Assessment(NamedTuple):
@@ -57,6 +57,7 @@ class Supervisor:
         validator: InputValidator,
         drive: Drive,
         history: EffortHistory,
+        observer: MomentumObserver,
     ) -> None:
         self._config = config
         self._alarms = alarms
@@ -75,13 +76,19 @@ class Supervisor:
         self._effort = ReportedEffortDetector(config, alarms)
         self._chatter = ChatterDetector(config, alarms)
         self._stall = StallDetector(config, alarms)
-        self._window = Window(config, drive)
-        self._torque = TorqueDetector(config, self._window)
-        self._responses = Responses(config, alarms, drive, self._relearn, self._window)
+        self._mismatch = ModelMismatchDetector(config, alarms)
+        self._diagnosis = DriveDiagnosis(config, drive, observer)
+        self._follows_another = False
+        self._findings: set[Hashable] = set()
         self._begins_anew = True
 
     def supervise(
-        self, sample: Sample, reported_effort: Vector, values: Vector, is_adapting: bool
+        self,
+        sample: Sample,
+        reported_effort: Vector,
+        residual: Residual | None,
+        values: Vector,
+        is_adapting: bool,
     ) -> Assessment:
         """Judge a sample by the estimate in `values`. Drives are corrected only if `is_adapting`.
 
@@ -92,11 +99,17 @@ class Supervisor:
             self._begin(sample)
             return Assessment(None)
         self._values, self._is_adapting, self._relearn_from = values, is_adapting, None
+        if residual and (is_adapting or not self._config.estimator.unknown):
+            self._mismatch.update(residual)
         return Assessment(self._torque_that_acted(sample, reported_effort), self._relearn_from)
+
+    def is_replay(self) -> bool:
+        """Return whether the driver measures torques that have never been ours, as a log does."""
+        return self._effort.is_foreign
 
     def record(self, sample: Sample, command: Vector) -> None:
         """Note the answer to this sample."""
-        self._window.record(sample.stamp, command)
+        self._diagnosis.recording.record(sample.stamp, command)
         self._chatter.update(sample.stamp, command)
 
     def _torque_that_acted(self, sample: Sample, reported_effort: Vector) -> Vector | None:
@@ -107,13 +120,13 @@ class Supervisor:
         if factor := self._slow_clock.update(sample, self._decimator.resolution):
             self._correct_clock(factor)
             self._relearn()
-        elif block or self._torque.has_work:
-            self._detect(block)
-        if self._frozen.suspicious or self._responses.torque_is_unknown:
+        else:
+            self._detect(sample, block)
+        if self._frozen.suspicious:
             return None
         if reported and self._config.estimator.measured_effort and self._effort.trusted:
             return reported
-        return None if self._drive.is_clipped(torque) else torque
+        return None if self._follows_another or self._drive.is_clipped(torque) else torque
 
     def _relearn(self, values: Vector = ()) -> None:
         self._relearn_from = values or self._relearn_from or ()
@@ -124,7 +137,7 @@ class Supervisor:
         self._begins_anew = False
         self._decimator.restart(sample)
         self._frozen.restart(sample)
-        self._torque.restart()
+        self._diagnosis.restart()
 
     def _reported_torque(self, effort: Vector) -> Vector | None:
         if len(effort) != len(self._config.joints):
@@ -132,17 +145,19 @@ class Supervisor:
         torque = self._calibration.effort(effort)
         return torque if sum(map(abs, torque)) < MAX_MAGNITUDE else None
 
-    def _detect(self, block: DecimatedSample | None) -> None:
-        """Go on with the test of the last block, and then take the new one if there is one."""
+    def _detect(self, sample: Sample, block: DecimatedSample | None) -> None:
         try:
-            for motor, finding in self._torque.work(finish=block is not None):
-                if not self._begins_anew:
-                    self._act_on(motor, finding)
-            if block and not self._begins_anew:
+            if block:
                 self._check_velocity(block)
             if block and not self._begins_anew:
                 self._check_reported_effort(block)
-                self._check_torque(block)
+                self._stall.update(block, self._decimator.resolution, self._values)
+                self._diagnosis.add(block, self._values, self._suspected_time_scale())
+            if not self._begins_anew and (finding := self._diagnosis.work(sample)):
+                self._act_on(finding)
+            if self._follows_another and self._diagnosis.is_nominal:
+                self._follows_another = False
+                self._alarms.withdraw("another")
         except (ArithmeticError, ValueError) as error:  # the model is undefined within the window
             self._alarms.note_numerical_error("supervision", error)
             self._begins_anew = True
@@ -168,33 +183,45 @@ class Supervisor:
             if was_trusted and not self._effort.trusted:
                 self._relearn()
 
-    def _check_torque(self, block: DecimatedSample) -> None:
-        values = self._values
-        self._stall.update(block, self._decimator.resolution, values)
-        for motor in self._torque.update(block, values, self._suspected_time_scale()):
-            self._responses.note_working(motor, self._torque.has_worked(motor))
-
-    def _act_on(self, motor: int, finding: Finding) -> None:
-        if finding.kind is Kind.WRONG_CLOCK:
+    def _act_on(self, finding: Finding) -> None:
+        if finding.fault:
+            self._allow_for(finding.fault, finding.amount, finding.fit.values)
+        elif finding.amount:
             self._correct_clock(finding.amount)
-            self._relearn(finding.values)
-            return
-        if finding.kind in LOSS_OF_CONTROL and self._has_torque_to_spare(motor):
-            return
-        if finding.kind is Kind.AS_REPORTED:
+            self._relearn(finding.fit.values)
+        elif not self._follows_another:
+            self._follows_another = True
             self._effort.confirm()
-        may_be_replay = not self._torque.has_worked(motor) and (
-            finding.kind is Kind.AS_REPORTED or self._window.latest_block.is_replay(motor)
-        )
-        if self._responses.respond(motor, finding, may_be_replay, self._is_adapting):
-            self._torque.reopen(motor)
+            self._forget_corrections()
+            self._relearn(finding.fit.values)
+            self._alarms.warn(
+                "another",
+                "the mechanism follows the effort that its driver reports, and not our commands: "
+                "look for another controller, or for terms that the driver adds",
+            )
 
-    def _has_torque_to_spare(self, motor: int) -> bool:
-        """Ignore actuator faults well below the rated torque, where a push looks the same."""
-        if not (ratings := self._config.dynamics.ratings):
-            return False
-        strength = min(ratings.typical_effort[motor], self._config.design.limits.strength(motor))
-        return abs(self._window.latest_command[motor]) < STRAINED_FRACTION * strength
+    def _allow_for(self, fault: DriveFault, amount: float, values: Vector) -> None:
+        """Correct the `Drive`, so that the estimator sees the true torque."""
+        model, text, cause = fault.model(amount), fault.message(amount), (type(fault), fault.motors)
+        if self._is_adapting or not text:
+            self._alarms.withdraw(cause)
+        if max(motor.gain for motor in model.motors) > MAX_GAIN:
+            self._alarms.stop(cause, text)
+        if text:
+            self._findings.add(cause)
+            self._alarms.warn(cause, text)
+        if isinstance(fault, Delayed):
+            self._diagnosis.delay = model.delay
+        elif self._is_adapting and (text or cause in self._findings):
+            self._drive.correct(model.motors)
+            self._relearn(values)
+
+    def _forget_corrections(self) -> None:
+        """Take the drive to be as configured, because the fault lay elsewhere."""
+        self._drive.restart()
+        self._diagnosis.delay = self._config.command_delay
+        while self._findings:
+            self._alarms.withdraw(self._findings.pop())
 
     def _suspected_time_scale(self) -> float | None:
         """Return the factor by which the velocities, or else the arrivals, say the clock is off."""
@@ -211,6 +238,5 @@ class Supervisor:
         self._validator.trust_velocity()
         self._velocity = VelocityDetector(len(self._config.joints))
         self._slow_clock = SlowClockDetector(self._config)
-        self._responses.forget_corrections()
-        self._torque = TorqueDetector(self._config, self._window)
+        self._forget_corrections()
         self._begins_anew = True

@@ -18,6 +18,7 @@ from pch_adaptive.reference.validation import require_limits
 APPROACH_SPEED_FRACTION = 0.5  # of the velocity limit, on the way to a setpoint
 RAMP_TIME = 0.25  # s, at least, to reach that speed
 TORQUE_FRACTION = 0.25  # of a motor's may go to accelerate
+MAX_HOLD_ERROR = 0.01  # rad or m, that a protective stop may still pull back
 SAME_POSE = 0.5  # rad; a first point this near to whole turns away is where the joint is
 
 
@@ -66,6 +67,11 @@ class ReferenceGenerator:
     def is_continuous(self) -> bool:
         """Whether the reference started where the joints were, so that they should be near it."""
         return (self._is_profiled or bool(self.trajectory)) and not isnan(self.stamp)
+
+    @property
+    def near(self) -> Vector:
+        """Where the joints should be near, or nothing if the reference is a step."""
+        return self._reference.position if self.is_continuous else ()
 
     @property
     def position(self) -> Vector:
@@ -138,6 +144,25 @@ class ReferenceGenerator:
         if not isnan(self.stamp):
             now, limits = self.time + self._lookahead, self._config.design.limits
             self._approach = Halt(self._reference, now, self._top_acceleration(), limits)
+
+    def brake_from(self, sample: Sample) -> None:
+        """Halt from where the joints are, and forget the setpoint."""
+        position, velocity = np.array(sample.position), sample.state[len(sample.position) :]
+        if self.is_continuous:  # then the reference has the velocity with no noise
+            position += np.subtract(self.present().position, position).clip(
+                -MAX_HOLD_ERROR, MAX_HOLD_ERROR
+            )
+            velocity = list(self._reference.velocity)
+        position += self._lookahead * np.array(velocity or 0.0)
+        self._reference = Reference(position.tolist(), velocity)
+        self._goes_to_setpoint &= not self._is_profiled
+        self.halt()
+
+    def stay_near(self, position: Vector, slack: Array) -> None:
+        """Stand still, and be dragged along by joints that go further off than this."""
+        self.trajectory = self._approach = None
+        nearest = np.clip(self._reference.position, position - slack, position + slack)
+        self._reference = Reference(nearest.tolist())
 
     def _begin(self, sample: Sample) -> None:
         if self._is_profiled or self._waiting:

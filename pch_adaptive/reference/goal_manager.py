@@ -58,8 +58,10 @@ class GoalManager:
         except InputError as refusal:
             self._end(self._next_goal(), Outcome(Ending.REFUSED, str(refusal)))
 
-    def update(self, sample: Sample) -> None:
-        """Take up a goal that has proved valid, and judge the running one by this sample."""
+    def update(self, sample: Sample, held_for: str) -> None:
+        """Take up a goal that has proved valid, and judge the running one. A hold ends them all."""
+        if held_for:
+            self.drop_all(f"holding ({held_for})")
         if points := self._valid:
             self._take_up(self._next_goal(), points)
         if self._running:

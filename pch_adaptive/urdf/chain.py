@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.limits import GRAVITY
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.urdf.description import FREE_TYPES, MOVING_TYPES, Description, Joint, Mimic
 
-GRAVITY = 9.81  # m/s²
 MAX_TIMES_GRAVITY = 3.0  # no motor has more than this many times the torque of the arm's weight
 
 

@@ -124,6 +124,12 @@ class UrdfDynamics(Dynamics):
     def outline_in_space(self, position: Vector, values: Vector) -> OutlineInSpace:
         return outline_of(self.chain, self._masses, position, values)
 
+    def tool_pose(self, position: Vector) -> Array:
+        return self._masses.any_tree.link_pose(position, self.chain.payload_link)
+
+    def tool_jacobian(self, position: Vector) -> Array:
+        return self._masses.any_tree.link_jacobian(position, self.chain.payload_link)
+
     def require_inertia(self, position: Vector, values: Vector) -> None:
         """Refuse a joint that moves nothing, since its acceleration would be infinite."""
         inertias = np.diagonal(self.inertia(position, values))

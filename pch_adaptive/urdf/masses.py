@@ -8,13 +8,14 @@ from pch_adaptive.urdf.chain import Chain
 from pch_adaptive.urdf.parameters import Places
 from pch_adaptive.urdf.rigid_body import RigidBodyTree
 
-TREES = 4  # a step asks about the estimate, its smoothed form, the first guess and perhaps a plant
+TREES = 8  # for the estimate, its smoothed and its earlier form, the driver's model, and a few more
 
 
 class Masses:
     """To load a tree takes longer than to use it, so a few are kept for the latest `values`.
 
     Attributes:
+        any_tree: For kinematics, which need no masses.
         payload: The load.
         links: Each link that moves and has mass.
     """
@@ -23,7 +24,8 @@ class Masses:
         self._places = places
         self._carriers = len(chain.moving)
         self._trees = [_LoadedTree(chain) for _ in range(TREES)]  # the latest used is first
-        mounts = self._trees[0].tree.mounts
+        self.any_tree = self._trees[0].tree
+        mounts = self.any_tree.mounts
         self.payload = Body(places.payload, *mounts[chain.payload_link])
         self.links = [Body(place, *mounts[name]) for name, place in places.links.items()]
 

@@ -103,6 +103,22 @@ class RigidBodyTree:
         base, *moving = (frame.homogeneous for frame in self._data.oMi)
         return [*moving, base]
 
+    def link_pose(self, position: Vector, link: str) -> Array:
+        """Return a link's frame in the base's."""
+        carrier, mount = self.mounts[link]
+        self._pin.forwardKinematics(self._model, self._data, self._positions(position))
+        pose: Array = self._data.oMi[carrier + 1].homogeneous @ mount
+        return pose
+
+    def link_jacobian(self, position: Vector, link: str) -> Array:
+        """Return the Jacobian of its linear and then its angular velocity, in the base's axes."""
+        pin, (carrier, mount) = self._pin, self.mounts[link]
+        pin.computeJointJacobians(self._model, self._data, self._positions(position))
+        J = pin.getJointJacobian(self._model, self._data, carrier + 1, pin.LOCAL_WORLD_ALIGNED)
+        J = J.reshape(6, -1)  # it is flat if there is one joint
+        J[:3] -= pin.skew(self._data.oMi[carrier + 1].rotation @ mount[:3, 3]) @ J[3:]
+        return self._at_motors(J.T).T
+
     def _positions(self, position: Vector | Array) -> Array:
         q = np.asarray(position, dtype=float)
         return q if self._coupling is None else self._coupling @ q + self._offset

@@ -1,0 +1,140 @@
+"""The faults of a drive that can be allowed for: a wrong scale, ceiling, gravity or delay.
+
+Each is a family of models with one free number, and a message for the member that fits.
+"""
+
+from abc import ABC, abstractmethod
+from math import exp, inf, log
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.monitor.balance import Balance, DriveModel
+
+MIN_GAIN_ERROR = 1.35  # a smaller factor is within what a model gets wrong
+GAIN_RANGE = (0.2, 14.0)
+CEILING_RANGE = (0.15, 1.05)  # of the largest command
+MAX_CEILING_FRACTION = 0.9
+MIN_GRAVITY_FRACTION = 0.2
+MAX_EXTRA_DELAY_BLOCKS = 3.0
+
+
+class DriveFault(ABC):
+    """A departure from the `nominal` model, in these `motors`.
+
+    Attributes:
+        span: The range of the free number.
+        margin: How many times better than the nominal model it has to fit.
+    """
+
+    span: tuple[float, float]
+    margin = 3.0
+
+    def __init__(
+        self,
+        config: ControllerConfig,
+        balance: Balance,
+        nominal: DriveModel,
+        motors: tuple[int, ...],
+    ) -> None:
+        self.motors = motors
+        self._config = config
+        self._balance = balance
+        self._nominal = nominal
+        self._motor = nominal.motors[motors[0]]
+        self._name = " and ".join(config.driven_joints[motor] for motor in motors[:2])
+        if len(motors) > 2:
+            self._name = "the arm"
+
+    @abstractmethod
+    def model(self, amount: float) -> DriveModel:
+        """Return the member with this number."""
+
+    @abstractmethod
+    def message(self, amount: float) -> str:
+        """Return its warning, or "" if it is as good as what the config says."""
+
+    def _with(self, **changes: float) -> DriveModel:
+        motors = enumerate(self._nominal.motors)
+        changed = (each._replace(**changes) if i in self.motors else each for i, each in motors)
+        return self._nominal._replace(motors=tuple(changed))
+
+
+class Scaled(DriveFault):
+    """The motors give a multiple of their commands. The number is its logarithm."""
+
+    span = log(GAIN_RANGE[0]), log(GAIN_RANGE[1])
+
+    def model(self, amount: float) -> DriveModel:
+        return self._with(gain=exp(amount))
+
+    def message(self, amount: float) -> str:
+        if abs(amount) < log(MIN_GAIN_ERROR):
+            return ""
+        scale = self._config.calibration.effort_scale[self.motors[0]] / exp(amount)
+        return (
+            f"{self._name} moves as if it got {exp(amount):.2g} times its torque: set "
+            f"calibration.effort_scale to {scale:.3g}, unless the masses in model.* are wrong"
+        )
+
+
+class Clipped(DriveFault):
+    """The driver cuts the torque off. The number is a fraction of the largest command."""
+
+    span = CEILING_RANGE
+
+    def model(self, amount: float) -> DriveModel:
+        return self._with(ceiling=self._ceiling(amount))
+
+    def message(self, amount: float) -> str:
+        if (ceiling := self._ceiling(amount)) == inf:
+            return ""
+        return (
+            f"the torque on {self._name} is clipped at {ceiling:.2g} N·m: raise the driver's "
+            "limit, or lower effort_limit to that"
+        )
+
+    def _ceiling(self, amount: float) -> float:
+        largest = self._motor.gain * abs(self._balance.commands[:, self.motors[0]]).max()
+        return float(amount * largest) if amount < MAX_CEILING_FRACTION else inf
+
+
+class AddedGravity(DriveFault):
+    """The driver adds this fraction of its model's gravity torque."""
+
+    span = (0.0, 2.0)
+
+    def model(self, amount: float) -> DriveModel:
+        return self._with(gravity_fraction=amount * (amount >= MIN_GRAVITY_FRACTION))
+
+    def message(self, amount: float) -> str:
+        if abs(amount - self._config.driver.adds_gravity) < MIN_GRAVITY_FRACTION:
+            return ""
+        if amount < MIN_GRAVITY_FRACTION:
+            return f"the driver adds no gravity to {self._name}: set driver.adds_gravity to false"
+        return (
+            f"the driver adds {amount:.2g} times the gravity torque of model.* to {self._name}: "
+            "set driver.adds_gravity to true, and state the driver's own model in driver.model.*"
+        )
+
+
+class Delayed(DriveFault):
+    """The commands act later than is stated. The number is in blocks."""
+
+    span = (0.0, MAX_EXTRA_DELAY_BLOCKS)
+    margin = 2.0  # it shows only at the command's edges, and nothing but a warning follows from it
+
+    def model(self, amount: float) -> DriveModel:
+        block = self._balance.blocks[-1]
+        return self._nominal._replace(delay=amount * (block.end - block.start + self._stated / 2))
+
+    def message(self, amount: float) -> str:
+        block, delay = self._balance.blocks[-1], self.model(amount).delay
+        if abs(delay - self._stated) < 0.75 * (block.end - block.start) / block.samples:
+            return ""
+        return (
+            f"the torque on {self._name} acts {1000 * delay:.0f} ms after a state's stamp, and "
+            f"not {1000 * self._stated:g} ms: set command_delay to {delay:.2g}"
+        )
+
+    @property
+    def _stated(self) -> float:
+        return self._config.command_delay

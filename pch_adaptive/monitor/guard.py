@@ -1,0 +1,88 @@
+"""The stage that looks for a reason to stop, in the state and in the observer's residual."""
+
+from collections.abc import Callable
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.monitor.contact import ContactDetector
+from pch_adaptive.monitor.following_error import FollowingErrorDetector
+from pch_adaptive.monitor.hazard import Hazard
+from pch_adaptive.monitor.observer import MomentumObserver, Residual
+from pch_adaptive.monitor.trips import StateLimits
+from pch_adaptive.monitor.wiring import WiringDetector
+
+WARNING_TIME = 0.5  # s, for which a hazard that may not stop anything stands as a warning
+
+
+class Guard:
+    """Guards one activation. A motor that does not obey comes first, since it causes the rest.
+
+    `is_replay` tells whether the states are those of a mechanism that something else drives.
+    """
+
+    def __init__(
+        self,
+        config: ControllerConfig,
+        alarms: Alarms,
+        observer: MomentumObserver,
+        contact: ContactDetector,
+        is_replay: Callable[[], bool],
+    ) -> None:
+        self._alarms = alarms
+        self._observer = observer
+        self._contact = contact
+        self._is_replay = is_replay
+        self._limits = StateLimits(config)
+        self._wiring = WiringDetector(config, observer)
+        self._following = FollowingErrorDetector(config)
+        self._may_stop = config.supervision.action == "stop"
+        # A desk rig's first guess may be far off, and its loop soft.
+        self._has_prior = config.dynamics.regressor(config.estimator.unknown).has_prior
+        self._stops_behind = self._has_prior or config.stop.action == "hold"
+        self._is_sure = self._has_prior or not config.estimator.unknown
+        self._warned: dict[tuple[str, tuple[int, ...]], float] = {}
+
+    @property
+    def motors_obey(self) -> bool:
+        """Whether no warning says that a motor is dead or miswired."""
+        return all(kind != "motor" for kind, _ in self._warned)
+
+    def check(
+        self, sample: Sample, residual: Residual | None, reference: Vector, is_holding: bool
+    ) -> Hazard | None:
+        """Return the gravest hazard. `reference` is empty if the joints need not be near it."""
+        hazard = self._limits.check(sample)
+        if residual:
+            self._wiring.update(residual)
+            self._withdraw_old_warnings(residual.time)
+            hazard = self._from_residual(sample, residual, reference, is_holding) or hazard
+        if residual or hazard:
+            motor = self._wiring.check(is_stopping=is_holding or bool(hazard))
+            return self._unless_warning(motor, bool(motor and not self._is_replay())) or hazard
+        return None
+
+    def _from_residual(
+        self, sample: Sample, residual: Residual, reference: Vector, is_holding: bool
+    ) -> Hazard | None:
+        evidence = sample.position, residual.external, self._observer.external_values
+        behind = self._following.check(
+            residual, reference, lambda: self._contact.beside_load(*evidence)
+        )
+        is_armed = self._is_sure or not self._observer.is_opening
+        contact = self._contact.check(*evidence) if is_armed else None
+        return self._unless_warning(behind, self._stops_behind or is_holding) or contact
+
+    def _unless_warning(self, hazard: Hazard | None, stops: bool) -> Hazard | None:
+        if hazard is None or (stops and self._may_stop):
+            return hazard
+        self._warned[hazard.kind, hazard.joints] = self._observer.history[-1].time
+        self._alarms.warn((hazard.kind, hazard.joints), hazard.text)
+        return None
+
+    def _withdraw_old_warnings(self, time: float) -> None:
+        for cause, last_seen in list(self._warned.items()):
+            if time - last_seen > WARNING_TIME:
+                del self._warned[cause]
+                self._alarms.withdraw(cause)

@@ -1,0 +1,54 @@
+"""Does the model never fit, however long the estimator has had?"""
+
+import numpy as np
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.monitor.observer import MAX_OFFSET_TORQUE, Residual
+
+# In time constants of the estimator's filter:
+BLOCK_TIME = 2.0  # over which the residual is averaged, so that noise drops out
+BLOCKS_NEEDED = 15  # of motion that does not fit, beyond those that do; a push is over sooner
+MIN_BLOCK_TRAVEL = 0.02  # rad or m of some joint
+# A joint's mean residual does not fit if it is above the observer's largest offset, and:
+MAX_FRACTION_OF_TORQUE = 0.15  # of the largest that it has had lately
+PEAK_DECAY = 0.95  # in each block
+
+
+class ModelMismatchDetector:
+    """Warns of it, and names the usual causes."""
+
+    def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
+        self._names = config.joints
+        self._alarms = alarms
+        self._block_time = BLOCK_TIME / config.estimator.bandwidth
+        self._least = MAX_OFFSET_TORQUE * np.array(config.unmodelled_torque)
+        self._driven = np.isin(range(len(config.joints)), config.dynamics.driven)
+        self._block: list[Residual] = []
+        self._peak = self._misfits = np.zeros(len(config.joints))
+        self._fix = "check calibration.offset and model.*"
+        if config.urdf:
+            self._fix = "check calibration.offset, the URDF and the tilt of its root, and the load"
+
+    def update(self, residual: Residual) -> None:
+        """Take the observer's next step."""
+        self._block.append(residual)
+        if residual.time - self._block[0].time < self._block_time:
+            return
+        block, self._block = self._block, []
+        if abs(residual.position - block[0].position).max() < MIN_BLOCK_TRAVEL:
+            return
+        left, torque = abs(np.mean([(s.present, s.command + s.added) for s in block], axis=0))
+        self._peak = np.maximum(
+            PEAK_DECAY * self._peak, np.where(self._driven, torque, torque.max())
+        )
+        is_misfit = left > MAX_FRACTION_OF_TORQUE * self._peak + self._least
+        self._misfits = (self._misfits + np.where(is_misfit, 1, -1)).clip(0, BLOCKS_NEEDED)
+        if self._misfits[joint := self._misfits.argmax()] == BLOCKS_NEEDED:
+            self._alarms.warn(
+                "mismatch",
+                f"the model does not fit: {left[joint]:.2g} N·m at {self._names[joint]} stay "
+                f"unexplained in motion; if nothing touches it, {self._fix}",
+            )
+        elif not self._misfits[joint]:
+            self._alarms.withdraw("mismatch")

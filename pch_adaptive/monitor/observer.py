@@ -1,0 +1,189 @@
+"""The momentum observer: the torque that the motion needed, less the torque that the motors gave.
+
+    r = F(s) [M(q) dv/dt + bias + friction - u]
+
+This is the estimator's momentum balance, through a filter F of two poles. Only the positions enter,
+so that a wrong velocity cannot be mistaken for a wrong torque.
+"""
+
+from collections import deque
+from math import exp
+from typing import NamedTuple
+
+import numpy as np
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.drive import Drive
+from pch_adaptive.control.spring_damper import MAX_INTEGRAL
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.effort_history import EffortHistory
+from pch_adaptive.core.limits import UNMODELLED_FRACTION
+from pch_adaptive.measurement.sample import Sample
+
+# The filter's poles in units of `estimator.bandwidth`, and a step in the filter's time constants.
+# An arm has fine encoders, and must feel a contact at once.
+RATED_PACE, OTHER_PACE = (7.0, 0.28), (2.5, 0.5)
+# In time constants of the estimator's filter:
+TRUST_DELAY = 8.0  # an estimate that is this old cannot have learned from a contact yet
+HISTORY_TIME = 4.0
+OFFSET_TIME = 20.0  # in which the offset takes up the model's error
+MAX_OFFSET_TORQUE = (
+    3.0  # times the torque of the gears that no model has, so that it can hide no more
+)
+
+
+class Residual(NamedTuple):
+    """One step of the observer. Each array has an entry for each joint.
+
+    Attributes:
+        time: Since the observer began.
+        position: As it was measured. The rest has passed the filter.
+        external: The external torque, by the trusted estimate and less its offset.
+        trusted: r by the trusted estimate.
+        present: r by the present estimate.
+        command: The torque of our commands.
+        added: The torque that the driver adds to those.
+        acceleration: dv/dt.
+    """
+
+    time: float
+    position: Array
+    external: Array
+    trusted: Array
+    present: Array
+    command: Array
+    added: Array
+    acceleration: Array
+
+
+class Belief(NamedTuple):
+    """An estimate in `values`, and the slow part of r that it left."""
+
+    time: float
+    values: Vector
+    offset: Array
+
+
+class MomentumObserver:
+    """Learning must not hide a contact, so it trusts only an estimate from a while ago.
+
+    Attributes:
+        history: The latest steps.
+        bandwidth: Of the filter, in rad/s.
+    """
+
+    def __init__(self, config: ControllerConfig, drive: Drive, torques: EffortHistory) -> None:
+        self._dynamics = dynamics = config.dynamics
+        self._drive = drive
+        self._torques = torques
+        self._design = config.design.joint_design
+        self._pace = config.estimator.bandwidth
+        poles, step = RATED_PACE if dynamics.ratings else OTHER_PACE
+        self.bandwidth = poles * self._pace
+        self._step = step / self.bandwidth
+        self._to_joints = np.eye(len(config.joints))[:, list(dynamics.driven)]
+        self._unmodelled = np.array(config.unmodelled_torque)
+        self.history: deque[Residual] = deque(maxlen=round(HISTORY_TIME / self._pace / self._step))
+        self._beliefs: deque[Belief] = deque()
+        self.restart()
+
+    @property
+    def trusted(self) -> Belief:
+        """What was believed `TRUST_DELAY` ago, or else at the first sample."""
+        return self._beliefs[0]
+
+    @property
+    def external_values(self) -> Vector:
+        """The estimate behind the external torque. At first there is none to trust yet."""
+        return self._beliefs[-1 if self.is_opening else 0].values
+
+    @property
+    def is_opening(self) -> bool:
+        """Whether the trusted estimate is still the one that the activation began with."""
+        return self._time * self._pace < TRUST_DELAY + 2.0
+
+    def restart(self) -> None:
+        """Take the next sample as the first of an activation."""
+        self.history.clear()
+        self._beliefs.clear()
+        self._edge: Sample | None = None
+        self._time = 0.0
+        self._offset = np.zeros(len(self._unmodelled))
+        self._first = self._second = np.zeros((5, len(self._unmodelled)))
+
+    def distrust_recent(self) -> None:
+        """Go back to the trusted belief, because a contact has gone into the later ones."""
+        self._offset = self.trusted.offset
+        self._beliefs = deque([self.trusted])
+
+    def observe(self, sample: Sample, values: Vector, is_learning: bool) -> Residual | None:
+        """Take the next sample and the present estimate. Return a step once it is whole."""
+        if not self._beliefs:
+            first = self._design.geared(values) if self._design and is_learning else list(values)
+            self._beliefs.append(Belief(0.0, first, self._offset))
+        if not (self._edge and sample.continues):
+            self._edge, self._stamp = sample, sample.stamp
+            self._impulses: list[tuple[float, Vector]] = []
+            self._last: tuple[float, Array, Array] | None = None
+            return None
+        self._impulses += self._torques.segments(self._stamp, sample.stamp)
+        self._stamp = sample.stamp
+        if (dt := sample.stamp - self._edge.stamp) + sample.period / 2 < self._step:
+            return None
+
+        durations, efforts = zip(*self._impulses, strict=True)
+        middle, position = self._edge.position, np.array(sample.position)
+        now = dt, (position - middle) / dt, np.dot(durations, efforts) / dt
+        before, self._last, self._edge, self._impulses = self._last, now, sample, []
+        if before is None:
+            return None
+        self._filter(self._balance(middle, before, now, values), dt)
+        trusted, present, command, added, acceleration = self._second
+        self._update_beliefs(present, values, dt, is_learning)
+        external = present if self.is_opening else trusted - self.trusted.offset
+        step = Residual(
+            self._time, position, external, trusted, present, command, added, acceleration
+        )
+        self.history.append(step)
+        return step
+
+    def _balance(
+        self,
+        position: Vector,
+        before: tuple[float, Array, Array],
+        after: tuple[float, Array, Array],
+        values: Vector,
+    ) -> Array:
+        """Each of the two stretches is a duration, a mean velocity and a mean torque."""
+        dynamics = self._dynamics
+        acceleration = (after[1] - before[1]) * (2.0 / (before[0] + after[0]))
+        state = [*position, *(0.5 * (before[1] + after[1])).tolist()]
+        torque = self._to_joints @ (0.5 * (before[2] + after[2]))
+        added = self._to_joints @ self._drive.added_torque(position)
+        rates = acceleration.tolist()
+        trusted, present = (
+            np.add(dynamics.inverse_dynamics(state, rates, each), dynamics.friction(state, each))
+            for each in (self.trusted.values, values)
+        )
+        return np.array([trusted - torque, present - torque, torque - added, added, acceleration])
+
+    def _filter(self, signals: Array, dt: float) -> None:
+        self._time += dt
+        fraction = 1.0 - exp(-self.bandwidth * dt)
+        self._first = self._first + fraction * (signals - self._first)
+        self._second = self._second + fraction * (self._first - self._second)
+
+    def _update_beliefs(
+        self, residual: Array, values: Vector, dt: float, is_learning: bool
+    ) -> None:
+        """With no learning, the offset has to take up the load too, as the integral does."""
+        most = (
+            MAX_OFFSET_TORQUE if is_learning else MAX_INTEGRAL / UNMODELLED_FRACTION
+        ) * self._unmodelled
+        offset = self._offset + dt * self._pace / OFFSET_TIME * (residual - self._offset)
+        self._offset = np.minimum(np.maximum(offset, -most), most)
+        beliefs = self._beliefs
+        if (self._time - beliefs[-1].time) * self._pace >= 1.0:
+            beliefs.append(Belief(self._time, list(values), self._offset))
+            while len(beliefs) > 1 and (self._time - beliefs[1].time) * self._pace >= TRUST_DELAY:
+                beliefs.popleft()

@@ -1,0 +1,175 @@
+"""Is a motor dead, reversed, or swapped with another? Each leaves its own trace in the residual.
+
+A hand or a push can leave any trace for a moment. So a finding has to explain nearly all of the
+residual over a window in which the joint moved, and do so better than a constant push would.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Array, rms
+from pch_adaptive.monitor.hazard import Hazard
+from pch_adaptive.monitor.observer import MomentumObserver, Residual
+from pch_adaptive.monitor.stall import DRIVE_FIX
+
+WINDOWS = (2.5, 5.0, 10.0)  # in time constants of the observer's filter
+MIN_WINDOW_STEPS = 5
+MIN_TRAVEL = 0.01  # rad or m
+MAX_LEFT = 0.15  # of the residual may be left by a finding
+MAX_MISFIT = 0.25  # of the torque that the motion needed, if its gain is fitted
+MODEL_ERROR = 0.04  # of the residual; a push that fits more closely is no better for that
+TIE = 1.5  # an exact gain of 0 or -1 need only fit within this factor as well as a push
+DECISIVE = 3.0  # and a fitted gain this many times better
+MIN_GAIN = 0.05  # a guess of the inertia, or of a rotor, may be this much too small
+MAX_RATED_GAIN = 1.5  # an arm's is never much too large
+MAX_SPREAD = 0.3  # of the residual may show at a healthy joint, in proportion to its rating
+STRAINED_FRACTION = 0.25  # of an arm's rated torque; below it, a finding only names a stop's cause
+
+
+class Trace(NamedTuple):
+    """One joint over a window. Each array holds a torque for each step.
+
+    Attributes:
+        residual: By the trusted estimate.
+        command: Ours.
+        added: The driver's.
+        inertial: That of the joint's own acceleration.
+        from_rest: Whether the window reaches back to the activation.
+        is_long: Whether it is too long for a push to pass through an exact gain by chance.
+    """
+
+    residual: Array
+    command: Array
+    added: Array
+    inertial: Array
+    from_rest: bool
+    is_long: bool
+
+    @property
+    def given(self) -> Array:
+        """What the motor seems to have made of its command."""
+        return self.residual + self.command
+
+    @property
+    def left_by_push(self) -> float:
+        """What a constant external torque leaves of the residual."""
+        return max(rms(self.residual - self.residual.mean()), MODEL_ERROR * rms(self.residual))
+
+    def is_explained(self, left: float) -> bool:
+        """Return whether a fault that has no free number, and leaves this much, fits."""
+        is_close = left < min(MAX_LEFT * rms(self.residual), TIE * self.left_by_push)
+        return self.is_long and is_close and DECISIVE * left < rms(self.inertial)
+
+    def gain_of(self, command: Array) -> float:
+        """Return the multiple of this command that the motor gave, or zero if none fits."""
+        given = self.given
+        gain = float(given @ command / (command @ command + 1e-300))
+        left = rms(given - gain * command)
+        beats_push = self.from_rest or DECISIVE * left < self.left_by_push
+        fits = left < MAX_MISFIT * min(rms(given), rms(self.inertial)) and beats_push
+        return gain if fits and abs(gain) > MIN_GAIN else 0.0
+
+
+def is_dead(trace: Trace) -> bool:
+    """The joint falls or coasts as if it had no motor. One that is held does not accelerate."""
+    left = rms(trace.given + trace.added)
+    return trace.is_explained(left) and DECISIVE * left < rms(trace.command)
+
+
+def is_reversed(trace: Trace, max_gain: float) -> bool:
+    """The joint accelerates against its command, whatever the motor's scale."""
+    exactly = trace.is_explained(rms(trace.given + trace.command))
+    return exactly or -max_gain < trace.gain_of(trace.command) < 0.0
+
+
+def is_swapped(one: Trace, other: Trace, max_gain: float) -> bool:
+    """Each of two joints follows the command that was meant for the other."""
+    gains = one.gain_of(other.command), other.gain_of(one.command)
+    return min(gains) > 0.0 and max(gains) < max_gain
+
+
+class WiringDetector:
+    """Tries those three on each motor whose residual is as large as its command."""
+
+    def __init__(self, config: ControllerConfig, observer: MomentumObserver) -> None:
+        self._config = config
+        self._dynamics = dynamics = config.dynamics
+        self._observer = observer
+        self._least = DECISIVE * np.array(config.unmodelled_torque)
+        self._max_gain = MAX_RATED_GAIN if dynamics.ratings else 1.0 / MIN_GAIN
+        self._strained = np.zeros(len(config.joints))
+        if dynamics.ratings:
+            self._strained = STRAINED_FRACTION * np.array(config.design.strength)
+        self._suspect_steps = np.zeros(len(config.joints), dtype=int)
+
+    def update(self, residual: Residual) -> None:
+        """Take the observer's next step. A residual that the estimator explains is no evidence."""
+        least = np.maximum(0.5 * abs(residual.command), self._least)
+        is_large = np.minimum(abs(residual.trusted), abs(residual.present)) > least
+        self._suspect_steps = (self._suspect_steps + 1) * is_large
+
+    def check(self, is_stopping: bool) -> Hazard | None:
+        """Return a finding. While an arm is not stopping anyway, its motor has to strain first."""
+        if not self._suspect_steps.any():
+            return None
+        latest = self._observer.history[-1]
+        for joint in self._dynamics.driven:
+            is_strained = is_stopping or abs(latest.command[joint]) > self._strained[joint]
+            if self._suspect_steps[joint] > 1 and is_strained:
+                for traces in self._windows(joint):
+                    hazard = self._judge(joint, traces)
+                    if hazard and self._is_confined(hazard, traces):
+                        return hazard
+        return None
+
+    def _is_confined(self, hazard: Hazard, traces: dict[int, Trace]) -> bool:
+        """A hand loads several of an arm's joints, and a motor's fault only its own."""
+        if not self._dynamics.ratings:
+            return True
+        sizes = abs(self._observer.history[-1].present) / self._least
+        loaded = np.flatnonzero(sizes > MAX_SPREAD * sizes[hazard.joints[0]]).tolist()
+        return all(j in hazard.joints or self._judge(j, traces) for j in loaded)
+
+    def _judge(self, joint: int, traces: dict[int, Trace]) -> Hazard | None:
+        names, trace = self._config.joints, traces[joint]
+        for other in traces:
+            if other != joint and is_swapped(trace, traces[other], self._max_gain):
+                text = (
+                    f"{names[joint]} and {names[other]} each get the other's torque: put the "
+                    "driver's joints in the order of ours, or check their wiring"
+                )
+                return Hazard("motor", text, (joint, other))
+        if is_reversed(trace, self._max_gain):
+            scale = self._config.calibration.effort_scale[self._dynamics.driven.index(joint)]
+            text = (
+                f"{names[joint]} turns against its torque: check the motor's wiring, or make "
+                f"calibration.effort_scale {'negative' if scale > 0 else 'positive'}"
+            )
+            return Hazard("motor", text, (joint,))
+        if is_dead(trace):
+            text = f"the torque has no effect on {names[joint]}, which moves freely: {DRIVE_FIX}"
+            return Hazard("motor", text, (joint,))
+        return None
+
+    def _windows(self, joint: int) -> Iterator[dict[int, Trace]]:
+        """Yield every motor's trace, over each window in which this joint has moved."""
+        observer = self._observer
+        history, latest = observer.history, observer.history[-1]
+        if len(history) < MIN_WINDOW_STEPS:
+            return
+        step = (latest.time - history[0].time) / (len(history) - 1)
+        table = np.array([each[1:] for each in history]).swapaxes(0, 1)
+        position, _, residual, _, command, added, acceleration = table
+        inertia = self._dynamics.inertia(latest.position.tolist(), observer.trusted.values)
+        signals = np.array([residual, command, added, acceleration * inertia.diagonal()])
+        for window in WINDOWS:
+            steps = max(round(window / observer.bandwidth / step), MIN_WINDOW_STEPS)
+            from_rest = latest.time < (steps + 0.5) * step
+            if np.ptp(position[-steps:, joint]) > MIN_TRAVEL:
+                yield {
+                    j: Trace._make([*signals[:, -steps:, j], from_rest, window > WINDOWS[0]])
+                    for j in self._dynamics.driven
+                }
