@@ -5,7 +5,17 @@ import platform
 import sys
 from importlib import import_module
 
-SECTIONS = ("nodes", "offline", "derivation", "logs", "quality", "swing_up", "arms", "arm_speed")
+SECTIONS = (
+    "nodes",
+    "offline",
+    "derivation",
+    "logs",
+    "quality",
+    "swing_up",
+    "arms",
+    "stops",
+    "arm_speed",
+)
 
 if __name__ == "__main__":
     if stray := set(sys.argv[1:]) - set(SECTIONS):

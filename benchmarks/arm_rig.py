@@ -74,6 +74,7 @@ class Arm:
             "urdf.payload_link": self.link,
             "joints": list(self.joints),
             "command_delay": 1 / self.rate,
+            "stop.action": "hold",
             "driver.adds_gravity": self.adds_gravity,
         }
 
@@ -203,6 +204,9 @@ class MujocoPlant:
 
     def grasp(self, load):
         self._model, self._order = self.arm.model(load)
+
+    def tilt(self, angle):
+        self._model.opt.gravity[1:] = -9.81 * np.sin(angle), -9.81 * np.cos(angle)
 
     def read(self):
         position = np.round(self.position / ENCODER_STEP) * ENCODER_STEP

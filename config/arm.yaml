@@ -7,6 +7,10 @@
     autostart: true
     command_delay: 0.004
     state_timeout: 0.5  # long, for a busy desktop; a motor needs far less
+    stop:
+      action: hold
+    contact:
+      force_limit: 50.0
     estimator:
       unknown: [payload, friction]
     model: &rotors  # a URDF has no place for these

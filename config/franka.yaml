@@ -9,5 +9,7 @@
     effort_rate_limit: [900.0, 900.0, 900.0, 900.0, 900.0, 900.0, 900.0]
     driver:
       adds_gravity: true  # state under model any load that the robot has been told of
+    stop:
+      action: hold
     estimator:
       unknown: [payload, friction, rotors]

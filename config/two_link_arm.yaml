@@ -14,6 +14,8 @@
     gains:
       kp: 12.0
       kv: 4.0
+    stop:
+      action: hold
     estimator:
       unknown: [payload_mass, payload_position]
       bounds:

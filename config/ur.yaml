@@ -9,5 +9,7 @@
     state_timeout: 0.02
     driver:
       adds_gravity: true  # state under model any load that the robot has been told of
+    stop:
+      action: hold
     estimator:
       unknown: [payload, friction, rotors]

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 
+from pch_adaptive.check.falling import fall_warning
 from pch_adaptive.check.full import verdicts
 from pch_adaptive.check.verdict import Verdict
 from pch_adaptive.config.controller import ControllerConfig
@@ -30,6 +31,8 @@ def run(options: Namespace) -> int:
         raise InputError(
             f"the model is undefined at a sampled point ({error}); narrow the bounds"
         ) from error
+    if warning := fall_warning(config, given):
+        print(f"{'warning':14}{warning}")
     print("\nproved: holds at every state. sampled: held at each of the seeded samples, no more.")
     print(f"{failures} failed" if failures else "all passed")
     return 1 if failures else 0

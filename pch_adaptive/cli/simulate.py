@@ -33,6 +33,8 @@ def run(options: Namespace) -> int:
         if scenario.is_tracking:
             status = controller.status()
             errors.append(np.subtract(status.position, status.reference))
+        if controller.fault:
+            first_said_at.setdefault("", plant.time)
         for warning in controller.warnings:
             first_said_at.setdefault(warning, plant.time)
 
@@ -46,8 +48,10 @@ def run(options: Namespace) -> int:
         with progress("drawing") as advance:
             animate(result, scenario, options.out / f"{name}.gif", advance)
         print(f"wrote {options.out / f'{name}.gif'}")
+    stopped_at = first_said_at.pop("", 0.0)
     for warning, time in first_said_at.items():
         print(f"warning at {time:.2f} s: {warning}", file=sys.stderr)
     if controller.fault:
-        print(f"pch-adaptive: the controller stopped: {controller.fault}", file=sys.stderr)
+        how = f"from {stopped_at:.2f} s on it {'held' if controller.is_holding else 'sent zero'}"
+        print(f"pch-adaptive: the controller stopped: {controller.fault} ({how})", file=sys.stderr)
     return 1 if controller.fault else 0

@@ -36,8 +36,21 @@ class PushSettings:
     effort: tuple[float, ...] = per_joint(
         0.0, "Torque on each joint during a push", "N·m", live=True
     )
+    force: tuple[float, ...] = single(
+        (0.0, 0.0, 0.0), "On a URDF's tool, along its root's axes", "N", live=True
+    )
     duration: float = single(0.15, "Length of a push", "s", POSITIVE, live=True)
     time: float = single(inf, "When to push without being asked", "s", NUMBER)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableSettings:
+    """`table.*`"""
+
+    height: float = single(
+        -inf, "Of a level surface that a URDF's tool can meet", "m", NUMBER, live=True
+    )
+    stiffness: float = single(5000.0, "Of that surface", "N/m", POSITIVE, live=True)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +147,7 @@ class PlantConfig(NodeConfig):
     )
     joint_stop: JointStops
     push: PushSettings
+    table: TableSettings
     task: TaskSettings
     driver: PlantDriverSettings
     fault: FaultSettings
@@ -153,6 +167,12 @@ class PlantConfig(NodeConfig):
                 raise InputError(
                     f"initial.position: {position:g} is outside joint_stop [{low:g}, {high:g}]"
                 )
+        for key, is_set in (
+            ("push.force", any(self.push.force)),
+            ("table.height", self.table.height > -inf),
+        ):
+            if is_set and not self.dynamics.tool:
+                raise InputError(f"{key}: '{self.system_name}' has no tool; use push.effort")
         if self.task.changes_load and "payload_mass" not in self.model:
             raise InputError(f"task.grasp_time: '{self.system_name}' has no model.payload_mass")
 

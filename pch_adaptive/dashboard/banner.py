@@ -56,6 +56,8 @@ class Banner(QtWidgets.QLabel):
         if not remote.controller:
             return [("", "Looking for a pch_controller in any namespace")], ""
         report = remote.controller.report
+        if report.values.get("holding") == "yes":
+            return [("Holding:", f"{report.text}. Press Resume when it is safe")], ALARM
         if report.level == ERROR:
             return [
                 ("Fault:", f"{report.text}. The torque is zero. Press Start when it is safe")

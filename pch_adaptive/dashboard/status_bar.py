@@ -1,4 +1,4 @@
-"""Which controller this is, how it is doing, and the stop button."""
+"""Which controller this is, how it is doing, and the buttons that stop it."""
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
@@ -30,14 +30,20 @@ class StatusBar(QtWidgets.QWidget):
         self.message = Banner(remote)
 
         self.start = QtWidgets.QPushButton("Start")
-        self.start.setToolTip("Activate: torque begins at once")
+        self.start.setToolTip("Activate, or end a hold: torque begins at once")
         self.start.setFixedSize(70, BUTTON_HEIGHT)
         self.start.clicked.connect(self._start)
         self.stop = QtWidgets.QPushButton("STOP")
-        self.stop.setToolTip("Deactivate: the torque goes to zero, and the mechanism may fall")
+        self.stop.setToolTip("Brake and hold. Where a joint has no motor, the torque goes to zero")
         self.stop.setStyleSheet(f"background: {RED}; color: white; font: bold 20px")
         self.stop.setFixedSize(130, BUTTON_HEIGHT)
         self.stop.clicked.connect(self._stop)
+        self.torque_off = QtWidgets.QPushButton("Torque\noff")
+        self.torque_off.setToolTip(
+            "Deactivate: the torque goes to zero, and the mechanism may fall"
+        )
+        self.torque_off.setFixedSize(70, BUTTON_HEIGHT)
+        self.torque_off.clicked.connect(self._switch_off)
         self._lay_out()
 
     def refresh(self) -> None:
@@ -61,7 +67,8 @@ class StatusBar(QtWidgets.QWidget):
         grid.addLayout(badges, 1, 0)
         grid.addWidget(self.start, 0, 1, 2, 1)
         grid.addWidget(self.stop, 0, 2, 2, 1)
-        grid.addWidget(self.message, 2, 0, 1, 3)
+        grid.addWidget(self.torque_off, 0, 3, 2, 1)
+        grid.addWidget(self.message, 2, 0, 1, 4)
 
     def _list_controllers(self) -> None:
         names = sorted({*self._remote.running(), self._remote.chosen} - {""})
@@ -73,6 +80,7 @@ class StatusBar(QtWidgets.QWidget):
     def _show_state(self, report: Report | None) -> None:
         values = report.values if report else {}
         lifecycle = values.get("lifecycle", "lost" if self._remote.loss else "no controller")
+        lifecycle = "holding" if values.get("holding") == "yes" else lifecycle
         estimator = values.get("estimator", "?")
         level_colour = {OK: GREEN, ERROR: RED}.get(report.level, AMBER) if report else GREY
         level_colour = RED if self._remote.loss else level_colour
@@ -84,7 +92,8 @@ class StatusBar(QtWidgets.QWidget):
         self.phase.setVisible(lifecycle == "active" and phase != "regulating")
         self.rate.setText(values.get("loop rate", ""))
         self.estimator.setVisible(report is not None)
-        self.start.setEnabled(lifecycle in ("unconfigured", "inactive"))
+        self.start.setEnabled(lifecycle in ("unconfigured", "inactive", "holding"))
+        self.start.setText("Resume" if lifecycle == "holding" else "Start")
 
     def _choose(self, name: str) -> None:
         self._remote.chosen = name
@@ -93,10 +102,19 @@ class StatusBar(QtWidgets.QWidget):
         controller = self._remote.controller
         if controller and controller.report.values["lifecycle"] == "unconfigured":
             controller.transition("configure", "activate")
+        elif controller and controller.report.values.get("holding") == "yes":
+            controller.trigger("resume")
         elif controller:
             controller.transition("activate")
 
     def _stop(self) -> None:
+        controller = self._remote.controller
+        if controller and controller.report.values.get("holding", "cannot") != "cannot":
+            controller.trigger("hold")
+        else:
+            self._switch_off()
+
+    def _switch_off(self) -> None:
         if controller := self._remote.controller:
             controller.transition("deactivate")
         else:

@@ -65,6 +65,7 @@ def calibrated_config(
     section = {key: config.entries.get(key, value) for key, value in given.items()}
     section["joints"] = config.joints
     section["estimator.unknown"] = _online_unknown(config, given)
+    section.setdefault("stop.action", "hold")
     for name, value in fit.estimate.items():
         section.pop(f"estimator.bounds.{name}", None)
         if urdf and name in (*groups["links"], *groups["friction"]):

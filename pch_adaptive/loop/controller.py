@@ -81,6 +81,7 @@ class Controller:
             self._dynamics.prepare_for_tuning()
         self._law = config.design.new_law(config.values(), period=0.0)
         self._command = [0.0] * self._dynamics.inputs  # N·m, before the driver's units
+        self._torque: Vector = self._command
         self._history = EffortHistory(self._command, config.command_delay)
         self._alarms = Alarms(may_stop=config.supervision.action == "stop")
         self._config_warnings = ConfigWarnings()
@@ -204,50 +205,26 @@ class Controller:
 
         The estimate is kept. Supervision begins anew, since the hardware may have been fixed.
         """
-        was_holding = self.is_holding and not self._protective_stop.disabled
-        stays = self.is_holding
+        if not self.is_holding:  # otherwise the torque and the reference go on without a bump
+            self._torque = self._command = [0.0] * self._dynamics.inputs
+            for stage in (self._clock, self._validator, self._generator, self._control_law):
+                stage.restart()
+        if not self.is_holding or self._protective_stop.disabled:
+            self._restart_supervision()
         self._protective_stop.release()
         self._stopped_by = ""
         self._guard = Guard(
-            self._config, self._alarms, self._observer, self._contact, self._is_replay
-        )
-        if was_holding:  # the torque goes on without a bump
-            return
-        self._command = [0.0] * self._dynamics.inputs if not stays else self._command
-        self._torque: Vector = self._command
-        self._alarms.clear()
-        self._clock.restart()
-        self._validator.restart()
-        self._observer.restart()
-        self._learner.restart()
-        self._tuner.restart()
-        if not stays:
-            self._generator.restart()
-            self._control_law.restart()
-        self._drive.restart()
-        self._supervisor = Supervisor(
-            self._config,
-            self._alarms,
-            self._clock,
-            self._validator,
-            self._drive,
-            self._history,
-            self._observer,
+            self._config, self._alarms, self._observer, self._contact, self._supervisor
         )
 
     def stop(self, cause: str = "stopped") -> None:
         """Command zero, and learn nothing, until `start`. The first cause is kept as `fault`."""
-        held_for = self._protective_stop.cause
-        if held_for and not self._stopped_by and cause not in ("", "stopped", held_for):
-            cause = cause if cause.startswith(held_for) else f"{held_for}; then {cause}"
-        self._stopped_by = (
-            self._stopped_by or (cause if cause != "stopped" else held_for) or "stopped"
-        )
+        self._stopped_by = self._stopped_by or self._protective_stop.then(cause or "stopped")
         self._protective_stop.release()
         self._torque = self._command = [0.0] * self._dynamics.inputs
         self._goals.drop_all(f"stopped ({self.fault})")
 
-    def hold(self, cause: str = "held on request") -> None:
+    def hold(self, cause: str = "held") -> None:
         """Brake and hold, whatever `stop.action` says, until `start`. A stop stays a stop.
 
         Raises:
@@ -258,7 +235,7 @@ class Controller:
                 f"'{self._config.system_name}' has a joint with no motor, so it cannot hold"
             )
         if not self._stopped_by:
-            self._protective_stop.request(cause or "held on request")
+            self._protective_stop.request(cause or "held")
 
     def coast(self, cause: str, silence: float) -> Vector:
         """Return the command for when no usable state has come for this long beyond the timeout.
@@ -362,13 +339,19 @@ class Controller:
         assessment = self._supervisor.supervise(
             sample, effort, residual, learner.values, learner.enabled
         )
-        if self.fault or not (self._guard.motors_obey or self._is_replay()):
+        if self.fault or not (self._guard.motors_obey or self._supervisor.is_replay()):
             assessment = assessment._replace(torque=None)
         learner.keep_above(self._tuner.floors)
         return learner.learn(sample, assessment, self._control_law.evidence)
 
-    def _is_replay(self) -> bool:
-        return self._supervisor.is_replay()
+    def _restart_supervision(self) -> None:
+        self._alarms.clear()
+        for stage in (self._observer, self._learner, self._tuner, self._drive):
+            stage.restart()
+        corrected = self._clock, self._validator, self._drive
+        self._supervisor = Supervisor(
+            self._config, self._alarms, *corrected, self._history, self._observer
+        )
 
     def _external(self) -> tuple[Vector, Vector]:
         """Return the external torque, and the wrench if there is a tool."""

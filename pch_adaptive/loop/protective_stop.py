@@ -65,6 +65,11 @@ class ProtectiveStop:
         self.cause = self.cause or cause
         self._is_braking &= not has_lost_track
 
+    def then(self, cause: str) -> str:
+        """Return the cause of what comes after a hold, with that of the hold first."""
+        is_new = self.cause and not cause.startswith(self.cause)
+        return f"{self.cause}; then {cause}" if is_new else cause
+
     def update(
         self, sample: Sample, residual: Residual | None, hazard: Hazard | None, values: Vector
     ) -> None:
@@ -122,9 +127,7 @@ class ProtectiveStop:
         if self._time - since > RUNAWAY_TIME and travel > RUNAWAY_TRAVEL:
             self._tripped = None
             text = f"{self._config.joints[joint]} could not be held, so it gets no torque"
-            self._disable(
-                Hazard("motor", text if self.disabled else f"{self.cause}; {text}", (joint,))
-            )
+            self._disable(Hazard("motor", text if self.disabled else self.then(text), (joint,)))
 
     def _begin_yielding(self, sample: Sample, values: Vector) -> None:
         by_limit = FORCE_GONE / 2 * np.array(self._contact.effort_limit)

@@ -1,6 +1,6 @@
 """The momentum balance over the last second or so, and how well a model of the drive explains it.
 
-The estimator may have learned from a fault, so each model gets the θ that suits it best.
+The estimator may have learned from a fault, so a model can be given the θ that suits it best.
 """
 
 from array import array
@@ -25,6 +25,9 @@ LONGEST_WINDOW = 64  # blocks
 EARLIER_BLOCKS = 6  # commands are kept from this long before it, since they may act late
 WINDOW_TIME_CONSTANTS = 8  # of its filter, so that a longer window leaves less noise
 LEAST_ERROR = 0.005  # of the largest torque: that of taking velocities from decimated positions
+LEAST_OF_GEARS = 0.15  # of the torque that they may take beyond any model
+MAX_TIMES_FLOOR = 1.5  # an error within this is noise
+CLOSE_FIT = 0.02  # of that torque; a model that leaves less is taken to be right
 PRIOR_WEIGHT = 0.01  # what it costs in each row to move an unknown across its bounds
 ROWS_PER_PIECE = 3
 NOISE_PER_CURVATURE = 1 / 5.64  # of the median fourth difference of white noise
@@ -44,20 +47,27 @@ class Fit(NamedTuple):
         error: The RMS residual over the largest torque, or a light enough model would explain
             anything. It is never below `floor`.
         floor: What noise, and the least error of any model, would leave.
+        gears: What gears may add to that.
     """
 
     error: Array
     floor: Array
+    gears: Array
     values: Vector
 
-    @property
-    def cost(self) -> float:
-        """One number for all equations, whatever their sizes."""
-        return float(np.log(self.error).sum())
+    def cost(self, null: "Fit") -> float:
+        """Return one number for all equations, whatever their sizes."""
+        return float(((self.error / (null.error + CLOSE_FIT)) ** 2).sum())
 
     def beats(self, other: "Fit", margin: float) -> bool:
         """Return whether it explains some equation this many times better."""
-        return bool((margin * self.error < other.error).any())
+        is_better = margin * self.error < other.error
+        return bool((is_better & (other.error > MAX_TIMES_FLOOR * other.floor)).any())
+
+    def is_within(self, fraction: Array | float) -> bool:
+        """Return whether it leaves no more than this fraction of the torque, or than it must."""
+        least = MAX_TIMES_FLOOR * np.maximum(self.floor, self.gears)
+        return bool((self.error < np.maximum(fraction, least)).all())
 
 
 class Recording:
@@ -172,19 +182,22 @@ class Balance:
         mean: Array = np.diff(mean_impulse, axis=0) * (self._time_scale / self._dt[:, None])
         return mean
 
-    def fit(self, torque: Array, with_push: bool = False) -> Fit:
-        """Explain the motion by this torque, and perhaps by a constant one on each joint too."""
+    def fit(self, torque: Array, values: Vector = (), with_push: bool = False) -> Fit:
+        """Explain the motion by this torque, and perhaps by a constant one on each joint too.
+
+        θ is that of `values` if they are given, and otherwise the best within the bounds.
+        """
         recording, table, drive = self._recording, self._table.copy(), torque @ self._inputs
         table[..., 0] += self._filter @ drive
         if with_push:
             table -= np.multiply.outer(self._steady, np.tensordot(self._steady, table, 1))
-        values: Vector = self._values
-        if recording.regressor.terms:
+        if recording.regressor.terms and not values:
             rows = (table * self._weights[:, None]).reshape(-1, table.shape[2])
-            values = recording.solver.solve_rows(rows, values, PRIOR_WEIGHT * len(rows))
+            values = recording.solver.solve_rows(rows, self._values, PRIOR_WEIGHT * len(rows))
+        values = values or self._values
         floor, size = self._sizes(values, drive)
         error = np.maximum(_rms_over_steps(table @ self._factors(values)), floor)
-        return Fit(error / size, floor / size, values)
+        return Fit(error / size, floor / size, self._gears / size, values)
 
     def _sizes(self, values: Vector, drive: Array) -> tuple[Array, Array]:
         """Return the least error of each equation, and its largest torque.
@@ -198,9 +211,9 @@ class Balance:
         pose = self.blocks[len(self.blocks) // 2].end_position
         gravity = abs(self._dynamics.gravity(pose, values) @ self._dynamics.encoders)
         size = np.max([size, _rms_over_steps(self._filter @ drive), gravity / 2], axis=0) + 1e-12
-        return np.max([noise, LEAST_ERROR * size, self._gears], axis=0), np.maximum(
-            size, self._gears
-        )
+        return np.max(
+            [noise, LEAST_ERROR * size, LEAST_OF_GEARS * self._gears], axis=0
+        ), np.maximum(size, self._gears)
 
     def _factors(self, values: Vector) -> Array:
         """Return what turns a row [y, *A] into its residual."""

@@ -4,7 +4,8 @@ A fault is named if it fits closely twice in a row, and the null hypothesis does
 nominal drive with the best θ and a constant push. The work is spread over the samples.
 """
 
-from collections.abc import Generator, Iterator
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
 from math import ceil
 from typing import NamedTuple, TypeAlias
 
@@ -12,24 +13,40 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
-from pch_adaptive.core.arrays import Array, Vector, rms
+from pch_adaptive.core.arrays import Array, Vector, clip, rms
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.monitor.balance import LONGEST_WINDOW, Balance, DriveModel, Fit, Recording
+from pch_adaptive.monitor.balance import (
+    CLOSE_FIT,
+    LONGEST_WINDOW,
+    MAX_TIMES_FLOOR,
+    Balance,
+    DriveModel,
+    Fit,
+    Recording,
+)
 from pch_adaptive.monitor.decimation import DecimatedSample
-from pch_adaptive.monitor.drive_faults import AddedGravity, Clipped, Delayed, DriveFault, Scaled
+from pch_adaptive.monitor.drive_faults import (
+    AddedGravity,
+    AllOrNoGravity,
+    Clipped,
+    Delayed,
+    DriveFault,
+    Scaled,
+)
 from pch_adaptive.monitor.observer import MAX_OFFSET_TORQUE, MomentumObserver
 
 TEST_INTERVAL = 6  # blocks
 SHORTEST_WINDOW = 12  # blocks
+SHORTEST_CONFIRMATION = 7  # blocks
 WINDOW_CYCLE = (LONGEST_WINDOW, 32)  # a short one soon lies wholly after the onset of a fault
+NO_PUSH_BLOCKS = 30
 GRAVITY_BLOCKS = 150  # a driver does not begin to add gravity later on, though a hand may lift
 PIECE_PERIOD = 0.001  # s of the stamps for each piece of the work
 MIN_MOTION_TRAVEL = 0.05  # rad or m
 MIN_RESIDUAL_FRACTION = 0.04  # of the torque; with less, nothing is tried
-MAX_FAULT_ERROR = 0.02  # of the torque may be left by a fault, or else
-MAX_TIMES_FLOOR = 1.5
-GRID_POINTS, HALVINGS = 7, 4  # of the search for a fault's number
-SAME_AMOUNT = 0.05  # of its span
+LOOSE_FIT = 0.05  # of the torque may be left by a fault, if the null hypothesis is far worse
+TIE = 2.0  # two fits within this factor are as good as each other
+REFINEMENTS = 5  # of the search for a fault's number
 MIN_FOREIGN_FRACTION = 0.3  # by which a reported effort has to differ from ours to be another's
 
 
@@ -73,6 +90,8 @@ class DriveDiagnosis:
         self._search: Search | None = None
         self._last: list[Finding | None] = [None] * len(WINDOW_CYCLE)
         self._due = SHORTEST_WINDOW
+        # A θ under which the drive has worked. A fault leaves the mechanism as it was.
+        self._verified: Vector = ()
 
     def add(self, block: DecimatedSample, values: Vector, time_scale: float | None) -> None:
         """Take the next block. Other evidence may suggest that the clock is off by a factor."""
@@ -85,6 +104,8 @@ class DriveDiagnosis:
                 self._tests += 1
                 length = WINDOW_CYCLE[self._tests % len(WINDOW_CYCLE)]
                 self._search = self._test(length, values, time_scale)
+            elif self.recording.regressor.has_prior and not self._observer.is_opening:
+                self._verified = self._observer.trusted.values
 
     def work(self, sample: Sample) -> Finding | None:
         """Go on with a test, and return a finding that has held."""
@@ -97,6 +118,38 @@ class DriveDiagnosis:
             self._search = None
             return self._if_repeated(done.value)
         return None
+
+    def confirms(self, wirings: Iterable[Array], seconds: float, values: Vector) -> bool:
+        """Return whether one of these matrices, from commands to torques, fits the latest blocks.
+
+        It has to do so with any θ, and the nominal drive must not. That takes about a millisecond.
+        """
+        blocks = self.recording.blocks
+        if len(blocks) < SHORTEST_CONFIRMATION:
+            return False
+        length = max(
+            2 + round(seconds / (blocks[-1].end - blocks[-1].start)), SHORTEST_CONFIRMATION
+        )
+        balance, nominal = Balance(self.recording, length, values), self._nominal
+        deque(balance.prepare(self._drive, nominal), maxlen=0)
+        torque = balance.torque(nominal)
+        plain, pushed = balance.fit(torque), balance.fit(torque, with_push=True)
+        # Before the estimate is trusted, a push can look like any gain under a steady command.
+        must_beat_push = self._observer.is_opening and length < len(blocks)
+        for wiring in wirings:
+            fit = balance.fit(torque @ wiring.T)
+            loses = not fit.beats(pushed, TIE) if must_beat_push else pushed.beats(fit, TIE)
+            if (
+                fit.is_within(CLOSE_FIT if must_beat_push else LOOSE_FIT)
+                and fit.beats(plain, TIE)
+                and not loses
+            ):
+                return True
+        return False
+
+    @property
+    def _nominal(self) -> DriveModel:
+        return DriveModel(tuple(self._drive.motors), self.delay)
 
     def _if_repeated(self, finding: Finding | None) -> Finding | None:
         is_repeat = finding and any(last and _agree(last, finding) for last in self._last)
@@ -118,7 +171,7 @@ class DriveDiagnosis:
 
     def _test(self, length: int, values: Vector, time_scale: float | None) -> Search:
         balance = Balance(self.recording, length, values)
-        nominal = DriveModel(tuple(self._drive.motors), self.delay)
+        nominal = self._nominal
         from_start = len(balance.blocks) == self._blocks
         faults = list(self._faults(balance, nominal, from_start))
         if not (faults or time_scale):
@@ -126,26 +179,37 @@ class DriveDiagnosis:
         yield from balance.prepare(self._drive, nominal)
         torque = balance.torque(nominal)
         plain = balance.fit(torque)
-        self.is_nominal = not _has_room(plain, Delayed.margin)
-        if self.is_nominal:
-            return None
+        self.is_nominal = not _has_room(plain, TIE)
+        if self.is_nominal and not time_scale:
+            self._verify(balance, plain)
         if time_scale:
             rescaled = Balance(self.recording, length, values, time_scale)
             yield from rescaled.prepare(self._drive, nominal)
             fit = rescaled.fit(rescaled.torque(nominal))
             return Finding(fit, None, time_scale) if fit.beats(plain, DriveFault.margin) else None
-        yield
+        has_prior = self.recording.regressor.has_prior
+        if self._verified:
+            known = balance.fit(torque, self._verified, with_push=True)
+            null = min(plain, known, key=lambda fit: fit.cost(plain))
+            found = yield from _best_of(balance, [(each, null) for each in faults], self._verified)
+            if found or has_prior:
+                return found
+        if self.is_nominal:
+            return None
         pushed = balance.fit(torque, with_push=True)
-        findings = []
-        for fault in faults:
-            # Nobody pushes with just the weight from the moment of activation.
-            null = plain if from_start and isinstance(fault, AddedGravity) else pushed
-            if _has_room(null, fault.margin) and (
-                found := (yield from _search(balance, fault, null))
-            ):
-                findings.append(found)
-        best = min(findings, key=lambda each: each.fit.cost, default=None)
-        return best or _as_reported(balance, torque, pushed)
+        # Nobody pushes from the moment of activation, in just the way of such a fault.
+        is_no_push = from_start and (has_prior or len(balance.blocks) >= NO_PUSH_BLOCKS)
+        pairs = [(f, plain if is_no_push and f.is_there_from_start else pushed) for f in faults]
+        return (yield from _best_of(balance, pairs, ())) or _as_reported(balance, torque, pushed)
+
+    def _verify(self, balance: Balance, fit: Fit) -> None:
+        """A short window, or a constant command, fits a weak motor with a heavier load too."""
+        size = abs(balance.commands).max(axis=0)
+        varies = (np.ptp(balance.commands, axis=0) > size / 2).all()
+        if varies and len(balance.blocks) >= (
+            LONGEST_WINDOW if self._verified else min(WINDOW_CYCLE)
+        ):
+            self._verified = fit.values
 
     def _faults(
         self, balance: Balance, nominal: DriveModel, from_start: bool
@@ -155,43 +219,60 @@ class DriveDiagnosis:
         travel = np.ptp([block.end_position for block in balance.blocks], axis=0)
         moved = [m for m, joint in enumerate(dynamics.driven) if travel[joint] > MIN_MOTION_TRAVEL]
         everyone = tuple(range(dynamics.inputs))
+        if moved:
+            yield from (Delayed(*given, everyone), Scaled(*given, everyone))
         expects_gravity = any(motor.gravity_fraction for motor in nominal.motors)
         if (moved or from_start) and (self._blocks < GRAVITY_BLOCKS or expects_gravity):
-            yield AddedGravity(*given, everyone)
-        if not moved:
-            return
-        yield Delayed(*given, everyone)
-        yield Scaled(*given, everyone)
-        if dynamics.ratings:  # so many joints would take long, so only the worst is tried
+            yield (AllOrNoGravity if dynamics.ratings else AddedGravity)(*given, everyone)
+        if moved and dynamics.ratings:  # so many joints would take long, so the worst is tried
             residual = np.abs([step.present for step in self._observer.history]).sum(axis=0)
             moved = [max(moved, key=lambda m: residual[m] / self._config.unmodelled_torque[m])]
         for motor in moved:
             yield Clipped(*given, (motor,))
             if len(everyone) > 1:
                 yield Scaled(*given, (motor,))
+                if expects_gravity and not dynamics.ratings:
+                    yield AddedGravity(*given, (motor,))
 
 
-def _search(balance: Balance, fault: DriveFault, null: Fit) -> Search:
-    """Try a grid over the fault's number, and then close in on the best."""
+def _best_of(balance: Balance, faults: Iterable[tuple[DriveFault, Fit]], values: Vector) -> Search:
+    """Each fault comes with the fit that it has to beat. Of two that fit alike, take the first."""
+    best = None
+    for fault, null in faults:
+        if not _has_room(null, fault.margin):
+            continue
+        amount, fit = yield from _search(balance, fault, null, values)
+        allowed = (null.error / fault.margin**2).clip(CLOSE_FIT, LOOSE_FIT)
+        holds = fit.is_within(allowed) and fit.beats(null, fault.margin)
+        is_better = not best or fit.beats(best.fit, MAX_TIMES_FLOOR)
+        if holds and is_better and (values or fault.has_scale(amount)):
+            best = Finding(fit, fault, amount)
+    return best
+
+
+def _search(
+    balance: Balance, fault: DriveFault, null: Fit, values: Vector
+) -> Generator[None, None, tuple[float, Fit]]:
+    """Try a grid over the fault's number, and then close in on the best by parabolas."""
     fits: dict[float, Fit] = {}
-    low, high = fault.span
-    amounts, step = np.linspace(low, high, GRID_POINTS).tolist(), (high - low) / (GRID_POINTS - 1)
-    for halving in range(HALVINGS + 1):
-        for amount in amounts:
-            yield
-            fits[amount] = balance.fit(balance.torque(fault.model(amount)))
-        best, step = min(fits, key=lambda each: fits[each].cost), step / 2
-        if halving and fits[best].cost > null.cost:
-            return None
-        amounts = [each for each in (best - step, best + step) if low < each < high]
-    fit = fits[best]
-    is_close = (
-        fit.error
-        < np.maximum(
-            MAX_FAULT_ERROR, MAX_TIMES_FLOOR * np.minimum(fit.floor, MAX_TIMES_FLOOR * null.floor)
-        )
-    ).all()
-    return Finding(fit, fault, best) if is_close and fit.beats(null, fault.margin) else None
+    grid = np.linspace(*fault.span, fault.grid_points).tolist()
+    for _ in range(len(grid) + REFINEMENTS * (len(grid) > 2)):
+        amounts = sorted(fits)
+        amount = grid.pop() if grid else _vertex(amounts, [fits[a].cost(null) for a in amounts])
+        yield
+        fits[amount] = balance.fit(balance.torque(fault.model(amount)), values)
+    return min(fits.items(), key=lambda each: each[1].cost(null))
+
+
+def _vertex(x: list[float], y: list[float]) -> float:
+    """Return where the parabola round the lowest point is lowest, or else halve its wider side."""
+    at = int(clip(y.index(min(y)), 1, len(y) - 2))
+    (a, b, c), (y_a, y_b, y_c) = x[at - 1 : at + 2], y[at - 1 : at + 2]
+    left, right = (b - a) * (y_c - y_b), (c - b) * (y_a - y_b)
+    vertex = b + ((c - b) * right - (b - a) * left) / (2 * (left + right) + 1e-300)
+    if left + right > 0.0 and a < vertex < c and abs(vertex - b) > 0.02 * (c - a):
+        return vertex
+    return (a + b) / 2 if y_a < y_b or (y_c >= y_b and b - a > c - b) else (b + c) / 2
 
 
 def _as_reported(balance: Balance, torque: Array, null: Fit) -> Finding | None:
@@ -215,4 +296,4 @@ def _agree(one: Finding, other: Finding) -> bool:
     if not (one.fault and other.fault):
         return one.fault is other.fault and bool(one.amount) == bool(other.amount)
     is_same = type(one.fault) is type(other.fault) and one.fault.motors == other.fault.motors
-    return is_same and abs(one.amount - other.amount) < SAME_AMOUNT * np.ptp(one.fault.span)
+    return is_same and abs(one.amount - other.amount) < one.fault.tolerance

@@ -13,6 +13,7 @@ MIN_GAIN_ERROR = 1.35  # a smaller factor is within what a model gets wrong
 GAIN_RANGE = (0.2, 14.0)
 CEILING_RANGE = (0.15, 1.05)  # of the largest command
 MAX_CEILING_FRACTION = 0.9
+MIN_UNCLIPPED_FRACTION = 0.2  # of the commands
 MIN_GRAVITY_FRACTION = 0.2
 MAX_EXTRA_DELAY_BLOCKS = 3.0
 
@@ -22,10 +23,16 @@ class DriveFault(ABC):
 
     Attributes:
         span: The range of the free number.
+        grid_points: How many of that range to try first. With two, there is nothing between them.
+        tolerance: Within which two findings of that number agree.
+        is_there_from_start: Whether it is a setting of the driver that shows under any command.
         margin: How many times better than the nominal model it has to fit.
     """
 
     span: tuple[float, float]
+    grid_points = 7
+    tolerance = 0.05
+    is_there_from_start = False
     margin = 3.0
 
     def __init__(
@@ -40,9 +47,7 @@ class DriveFault(ABC):
         self._balance = balance
         self._nominal = nominal
         self._motor = nominal.motors[motors[0]]
-        self._name = " and ".join(config.driven_joints[motor] for motor in motors[:2])
-        if len(motors) > 2:
-            self._name = "the arm"
+        self._name = config.driven_joints[motors[0]] if len(motors) == 1 else "each joint"
 
     @abstractmethod
     def model(self, amount: float) -> DriveModel:
@@ -51,6 +56,10 @@ class DriveFault(ABC):
     @abstractmethod
     def message(self, amount: float) -> str:
         """Return its warning, or "" if it is as good as what the config says."""
+
+    def has_scale(self, amount: float) -> bool:
+        """Return whether this member says how large the torque is, if θ is free too."""
+        return True
 
     def _with(self, **changes: float) -> DriveModel:
         motors = enumerate(self._nominal.motors)
@@ -62,6 +71,8 @@ class Scaled(DriveFault):
     """The motors give a multiple of their commands. The number is its logarithm."""
 
     span = log(GAIN_RANGE[0]), log(GAIN_RANGE[1])
+    tolerance = 0.2
+    is_there_from_start = True
 
     def model(self, amount: float) -> DriveModel:
         return self._with(gain=exp(amount))
@@ -92,6 +103,11 @@ class Clipped(DriveFault):
             "limit, or lower effort_limit to that"
         )
 
+    def has_scale(self, amount: float) -> bool:
+        """A torque that is clipped throughout is any constant at all."""
+        torque = self._motor.gain * abs(self._balance.commands[:, self.motors[0]])
+        return bool((torque < self._ceiling(amount)).mean() > MIN_UNCLIPPED_FRACTION)
+
     def _ceiling(self, amount: float) -> float:
         largest = self._motor.gain * abs(self._balance.commands[:, self.motors[0]]).max()
         return float(amount * largest) if amount < MAX_CEILING_FRACTION else inf
@@ -101,6 +117,8 @@ class AddedGravity(DriveFault):
     """The driver adds this fraction of its model's gravity torque."""
 
     span = (0.0, 2.0)
+    tolerance = 0.3  # the driver's model differs from ours by another factor at each pose
+    is_there_from_start = True
 
     def model(self, amount: float) -> DriveModel:
         return self._with(gravity_fraction=amount * (amount >= MIN_GRAVITY_FRACTION))
@@ -116,10 +134,18 @@ class AddedGravity(DriveFault):
         )
 
 
+class AllOrNoGravity(AddedGravity):
+    """An arm's driver has its true model, so any other fraction only stands in for a load."""
+
+    span = (0.0, 1.0)
+    grid_points = 2
+
+
 class Delayed(DriveFault):
     """The commands act later than is stated. The number is in blocks."""
 
     span = (0.0, MAX_EXTRA_DELAY_BLOCKS)
+    tolerance = 0.15
     margin = 2.0  # it shows only at the command's edges, and nothing but a warning follows from it
 
     def model(self, amount: float) -> DriveModel:

@@ -1,15 +1,14 @@
 """The stage that looks for a reason to stop, in the state and in the observer's residual."""
 
-from collections.abc import Callable
-
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.monitor.contact import ContactDetector
+from pch_adaptive.monitor.contact import MAX_FRACTION_BESIDE_LOAD, ContactDetector
 from pch_adaptive.monitor.following_error import FollowingErrorDetector
 from pch_adaptive.monitor.hazard import Hazard
 from pch_adaptive.monitor.observer import MomentumObserver, Residual
+from pch_adaptive.monitor.supervisor import Supervisor
 from pch_adaptive.monitor.trips import StateLimits
 from pch_adaptive.monitor.wiring import WiringDetector
 
@@ -17,10 +16,7 @@ WARNING_TIME = 0.5  # s, for which a hazard that may not stop anything stands as
 
 
 class Guard:
-    """Guards one activation. A motor that does not obey comes first, since it causes the rest.
-
-    `is_replay` tells whether the states are those of a mechanism that something else drives.
-    """
+    """Guards one activation. A motor that does not obey comes first, since it causes the rest."""
 
     def __init__(
         self,
@@ -28,14 +24,14 @@ class Guard:
         alarms: Alarms,
         observer: MomentumObserver,
         contact: ContactDetector,
-        is_replay: Callable[[], bool],
+        supervisor: Supervisor,
     ) -> None:
         self._alarms = alarms
         self._observer = observer
         self._contact = contact
-        self._is_replay = is_replay
+        self._supervisor = supervisor
         self._limits = StateLimits(config)
-        self._wiring = WiringDetector(config, observer)
+        self._wiring = WiringDetector(config, observer, supervisor.confirms)
         self._following = FollowingErrorDetector(config)
         self._may_stop = config.supervision.action == "stop"
         # A desk rig's first guess may be far off, and its loop soft.
@@ -60,7 +56,10 @@ class Guard:
             hazard = self._from_residual(sample, residual, reference, is_holding) or hazard
         if residual or hazard:
             motor = self._wiring.check(is_stopping=is_holding or bool(hazard))
-            return self._unless_warning(motor, bool(motor and not self._is_replay())) or hazard
+            return (
+                self._unless_warning(motor, bool(motor and not self._supervisor.is_replay()))
+                or hazard
+            )
         return None
 
     def _from_residual(
@@ -73,6 +72,14 @@ class Guard:
         is_armed = self._is_sure or not self._observer.is_opening
         contact = self._contact.check(*evidence) if is_armed else None
         return self._unless_warning(behind, self._stops_behind or is_holding) or contact
+
+    def _is_load(self, hazard: Hazard, sample: Sample) -> bool:
+        """Return whether a load that has just come or gone explains what these joints feel."""
+        external, values = self._observer.history[-1].external, self._observer.external_values
+        left = self._contact.beside_load(sample.position, external, values)
+        return all(
+            abs(left[j]) < MAX_FRACTION_BESIDE_LOAD * abs(external[j]) for j in hazard.joints
+        )
 
     def _unless_warning(self, hazard: Hazard | None, stops: bool) -> Hazard | None:
         if hazard is None or (stops and self._may_stop):

@@ -1,12 +1,12 @@
 """The stage that supervises: it feeds the detectors, and acts on what they find."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
 from pch_adaptive.core.alarms import Alarms
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
@@ -106,6 +106,10 @@ class Supervisor:
     def is_replay(self) -> bool:
         """Return whether the driver measures torques that have never been ours, as a log does."""
         return self._effort.is_foreign
+
+    def confirms(self, wirings: Iterable[Array], seconds: float) -> bool:
+        """Return whether one of these matrices, from commands to torques, fits the last seconds."""
+        return not self._begins_anew and self._diagnosis.confirms(wirings, seconds, self._values)
 
     def record(self, sample: Sample, command: Vector) -> None:
         """Note the answer to this sample."""

@@ -4,8 +4,8 @@ A hand or a push can leave any trace for a moment. So a finding has to explain n
 residual over a window in which the joint moved, and do so better than a constant push would.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,12 +21,15 @@ MIN_TRAVEL = 0.01  # rad or m
 MAX_LEFT = 0.15  # of the residual may be left by a finding
 MAX_MISFIT = 0.25  # of the torque that the motion needed, if its gain is fitted
 MODEL_ERROR = 0.04  # of the residual; a push that fits more closely is no better for that
-TIE = 1.5  # an exact gain of 0 or -1 need only fit within this factor as well as a push
+MAX_TIMES_PUSH = 1.5  # an exact gain of 0 or -1 need only fit within this factor as well as a push
 DECISIVE = 3.0  # and a fitted gain this many times better
 MIN_GAIN = 0.05  # a guess of the inertia, or of a rotor, may be this much too small
 MAX_RATED_GAIN = 1.5  # an arm's is never much too large
+REVERSED_GAINS = (-1.0, -0.5, -2.0, -0.25, -4.0)
 MAX_SPREAD = 0.3  # of the residual may show at a healthy joint, in proportion to its rating
 STRAINED_FRACTION = 0.25  # of an arm's rated torque; below it, a finding only names a stop's cause
+
+Confirmation: TypeAlias = Callable[[Iterable[Array], float], bool]
 
 
 class Trace(NamedTuple):
@@ -56,11 +59,14 @@ class Trace(NamedTuple):
     @property
     def left_by_push(self) -> float:
         """What a constant external torque leaves of the residual."""
-        return max(rms(self.residual - self.residual.mean()), MODEL_ERROR * rms(self.residual))
+        return rms(self.residual - self.residual.mean())
 
     def is_explained(self, left: float) -> bool:
         """Return whether a fault that has no free number, and leaves this much, fits."""
-        is_close = left < min(MAX_LEFT * rms(self.residual), TIE * self.left_by_push)
+        size = rms(self.residual)
+        is_close = left < min(
+            MAX_LEFT * size, MAX_TIMES_PUSH * max(self.left_by_push, MODEL_ERROR * size)
+        )
         return self.is_long and is_close and DECISIVE * left < rms(self.inertial)
 
     def gain_of(self, command: Array) -> float:
@@ -87,14 +93,23 @@ def is_reversed(trace: Trace, max_gain: float) -> bool:
 
 def is_swapped(one: Trace, other: Trace, max_gain: float) -> bool:
     """Each of two joints follows the command that was meant for the other."""
+    if one.residual @ other.residual >= 0.0:  # what one gains, the other loses
+        return False
     gains = one.gain_of(other.command), other.gain_of(one.command)
-    return min(gains) > 0.0 and max(gains) < max_gain
+    least = MIN_GAIN if one.from_rest or max_gain <= MAX_RATED_GAIN else 1.0 / MAX_RATED_GAIN
+    return min(gains) > least and max(gains) < min(max_gain, 1.0 / least)
 
 
 class WiringDetector:
-    """Tries those three on each motor whose residual is as large as its command."""
+    """Tries those three on each motor whose residual is as large as its command.
 
-    def __init__(self, config: ControllerConfig, observer: MomentumObserver) -> None:
+    `confirms` takes matrices from commands to torques and a time, and says whether one fits.
+    """
+
+    def __init__(
+        self, config: ControllerConfig, observer: MomentumObserver, confirms: Confirmation
+    ) -> None:
+        self._confirms = confirms
         self._config = config
         self._dynamics = dynamics = config.dynamics
         self._observer = observer
@@ -121,17 +136,37 @@ class WiringDetector:
             if self._suspect_steps[joint] > 1 and is_strained:
                 for traces in self._windows(joint):
                     hazard = self._judge(joint, traces)
-                    if hazard and self._is_confined(hazard, traces):
+                    if hazard and self._is_sure(hazard, traces):
                         return hazard
         return None
 
-    def _is_confined(self, hazard: Hazard, traces: dict[int, Trace]) -> bool:
-        """A hand loads several of an arm's joints, and a motor's fault only its own."""
+    def _is_sure(self, hazard: Hazard, traces: dict[int, Trace]) -> bool:
+        """A hand loads several of an arm's joints, and a motor's fault only its own.
+
+        A desk rig has too few joints for that, and its estimate may be far off. So no θ within the
+        bounds must explain it.
+        """
         if not self._dynamics.ratings:
-            return True
+            history, steps = self._observer.history, len(traces[hazard.joints[0]].command)
+            return self._confirms(
+                self._wirings(hazard, traces), history[-1].time - history[-steps].time
+            )
         sizes = abs(self._observer.history[-1].present) / self._least
         loaded = np.flatnonzero(sizes > MAX_SPREAD * sizes[hazard.joints[0]]).tolist()
         return all(j in hazard.joints or self._judge(j, traces) for j in loaded)
+
+    def _wirings(self, hazard: Hazard, traces: dict[int, Trace]) -> Iterator[Array]:
+        """Yield the matrices that a finding could stand for: in its own motors, or in all."""
+        motors = [self._dynamics.driven.index(joint) for joint in hazard.joints]
+        identity = np.eye(self._dynamics.inputs)
+        if len(motors) > 1:
+            identity[motors] = identity[motors[::-1]]
+            yield identity
+            return
+        for gain in (0.0,) if is_dead(traces[hazard.joints[0]]) else REVERSED_GAINS:
+            yield gain * identity
+            if len(identity) > 1:
+                yield identity + (gain - 1.0) * np.diag(identity[motors[0]])
 
     def _judge(self, joint: int, traces: dict[int, Trace]) -> Hazard | None:
         names, trace = self._config.joints, traces[joint]

@@ -148,7 +148,9 @@ class ReferenceGenerator:
     def brake_from(self, sample: Sample) -> None:
         """Halt from where the joints are, and forget the setpoint."""
         position, velocity = np.array(sample.position), sample.state[len(sample.position) :]
-        if self.is_continuous:  # then the reference has the velocity with no noise
+        if (
+            self.is_continuous and sample.continues
+        ):  # then the reference has the velocity with no noise
             position += np.subtract(self.present().position, position).clip(
                 -MAX_HOLD_ERROR, MAX_HOLD_ERROR
             )

@@ -11,11 +11,13 @@ from typing import Any
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction, Shutdown, TimerAction
 from launch.events import matches_action
+from launch.logging import get_logger
 from launch_ros.actions import LifecycleNode, Node
 from launch_ros.events.lifecycle import ChangeState
 from launch_ros.ros_adapters import get_ros_node
 from lifecycle_msgs.msg import Transition
 
+from pch_adaptive.check.falling import FALL_WARNING, fall_warning
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.config.parameter_file import Entry, assigned_entry, find_config, read_entries
@@ -141,8 +143,14 @@ def _hardware_nodes(launch: _Launch) -> list[Any]:
     overrides = {"autostart": False, **launch.override("estimator.enabled", "adaptation")}
     given = read_section(launch.path, CONTROLLER, overrides, launch.namespace, launch.inherited)
     # A URDF from the topic is not here yet, so the node will judge that config itself.
-    if not awaits_description(given) and inf in ControllerConfig.parse(given).effort_limit:
+    if awaits_description(given):
+        warning = "" if "stop.action" in given else FALL_WARNING
+    elif inf in (config := ControllerConfig.parse(given)).effort_limit:
         raise InputError(f"{launch.path}: effort_limit is not set; give N·m for each motor")
+    else:
+        warning = fall_warning(config, given)
+    if warning:
+        get_logger(PACKAGE).warning(warning)
     remappings = [(topic, launch.arguments[topic]) for topic in DRIVER_TOPICS]
     controller = launch.main_node(LifecycleNode, CONTROLLER, overrides, remappings=remappings)
     return [controller, OpaqueFunction(function=_configure_once_up, args=[controller])]

@@ -1,11 +1,11 @@
 """The simulated mechanism: continuous physics under a held torque."""
 
 from collections.abc import Mapping
-from math import ceil, isfinite
+from math import ceil, inf, isfinite
 from typing import Any
 
 from pch_adaptive.config.plant import PlantConfig
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.simulation.constraints import with_constraints
@@ -15,6 +15,7 @@ from pch_adaptive.simulation.sensors import Sensors
 from pch_adaptive.simulation.trajectory_file import read_trajectory
 
 STRETCHES_PER_STEP = 2
+TABLE_DAMPING_TIME = 0.005  # s; its damping over its stiffness
 
 
 class Plant:
@@ -48,7 +49,7 @@ class Plant:
         self._update_values()
 
     def push(self) -> None:
-        """Apply `push.effort` from now, for `push.duration`."""
+        """Apply `push.effort` and `push.force` from now, for `push.duration`."""
         self._push_time = self.time
 
     def read(self) -> Reading | None:
@@ -107,12 +108,24 @@ class Plant:
         return pieces
 
     def _joint_torques(self, effort: Vector, time: float) -> list[float]:
-        """Return the torque on every joint: that of the motors, and that of a push."""
+        """Return the torque on every joint: that of the motors, of a push and of the table."""
         push = self.config.push
         pushing = 0.0 <= time - self._push_time < push.duration
         torque = list(push.effort) if pushing else [0.0] * len(push.effort)
         for motor, joint in enumerate(self._dynamics.driven):
             torque[joint] += effort[motor]
+        force = push.force if pushing else (0.0, 0.0, 0.0)
+        if any(force) or self.config.table.height > -inf:
+            torque = (torque + self._torque_from_tool(force)).tolist()
+        return torque
+
+    def _torque_from_tool(self, force: Vector) -> Array:
+        """Return that of this force on the tool, and of the table under it."""
+        n, table = len(self.state) // 2, self.config.table
+        J = self._dynamics.tool_jacobian(self.state[:n])[:3]
+        depth = table.height - self._dynamics.tool_pose(self.state[:n])[2, 3]
+        pressed = depth - TABLE_DAMPING_TIME * J[2] @ self.state[n:] if depth > 0.0 else 0.0
+        torque: Array = force @ J + table.stiffness * max(pressed, 0.0) * J[2]
         return torque
 
     def _integrate(self, applied: Vector, duration: float) -> None:

@@ -28,7 +28,7 @@ def said(ours, plant, seconds):
 @pytest.mark.parametrize("start", [0.0, 3.0])
 @pytest.mark.parametrize(("joint", "gain"), [(1, 0.0), (2, 0.0), (0, -1.0), (1, -1.0), (5, -1.0)])
 def test_a_dead_or_reversed_motor_stops_it(joint, gain, start):
-    ours, plant = rig({"velocity_limit": [100.0] * 6})
+    ours, plant = rig()
     assert not said(ours, plant, start)
     plant.gain = np.where(np.arange(6) == joint, gain, 1.0)
     said(ours, plant, 0.8)
@@ -75,3 +75,20 @@ def test_no_false_stop_with_wrong_masses_stiction_grasps_and_pushes(seed):
         said(ours, plant, 0.7)
     assert not ours.fault
     assert not [each for each in ours.warnings if "as if" in each or "driver" in each]
+
+
+def test_a_tilted_base_is_reported_as_a_model_that_does_not_fit():
+    ours, plant = rig()
+    plant.tilt(0.35)
+    assert "the model does not fit" in said(ours, plant, 8)
+    assert (ours.fault, len(ours.warnings)) == ("", 1)
+
+
+@pytest.mark.parametrize(("joint", "gain"), [(1, 0.5), (2, 0.35)])
+def test_a_motor_that_weakens_is_named(joint, gain):
+    ours, plant = rig()
+    assert not said(ours, plant, 3)
+    plant.gain = np.where(np.arange(6) == joint, gain, 1.0)
+    assert f"{Arm.joints[joint]} moves as if it got {gain}" in said(ours, plant, 6)
+    assert not ours.fault
+    assert ours.status().effort[joint] == pytest.approx(gain * plant.command[joint], rel=0.1)

@@ -2,8 +2,13 @@
 
 import re
 
+import numpy as np
 import pytest
 from fault_injection import EVERY_RIG, MOTORS, inject
+from shipped import controller_config, noisy_rig
+
+from pch_adaptive.control.drive import Drive, Motor
+from pch_adaptive.simulation.closed_loop import simulate
 
 
 def motors(name, scale, time=0.0):
@@ -130,3 +135,36 @@ def test_action_warn_goes_on_and_says_the_same():
 def test_a_motor_that_is_reversed_and_wrongly_scaled_stops(name, scale):
     outcome = inject(name, theirs=motors(name, scale), seconds=1)
     assert ("turns against" in outcome.fault, outcome.stopped_at < 0.5) == (True, True)
+
+
+def test_a_finding_never_more_than_doubles_a_command():
+    config = controller_config("small_pendulum")
+    drive = Drive(config.dynamics, config.design.limits, config.values(), adds_gravity=False)
+    drive.correct([Motor(gain=0.15)])
+    assert drive.command_for([0.5], [0.0], [0.0, 0.0]) == [1.0]
+
+
+def test_two_motors_that_are_swapped_are_named():
+    ours, plant = noisy_rig("two_link_arm")
+    simulate(ours, plant, 3)
+    command = plant.command
+    plant.command = lambda effort: command(effort[::-1])
+    simulate(ours, plant, 0.6)
+    assert "each get the other's torque" in ours.fault
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_uneven_delay_is_no_fault_and_hides_none(seed):
+    ours, plant = noisy_rig("small_pendulum", {"setpoint": [2.2]}, {"driver.reports_effort": True})
+    random, command, late = np.random.default_rng(seed), plant.command, [[0.0]]
+
+    def unevenly(effort):
+        late.append(effort)
+        command(late[-1 - (random.random() < 0.3)])
+
+    plant.command = unevenly
+    simulate(ours, plant, 3)
+    assert (ours.fault, [text for text in ours.warnings if "command_delay" not in text]) == ("", [])
+    plant.set_parameters({"fault.effort_scale": [-1.0]})
+    simulate(ours, plant, 0.35)
+    assert "turns against" in ours.fault

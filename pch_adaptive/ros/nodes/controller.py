@@ -21,6 +21,7 @@ from std_srvs.srv import Trigger
 from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
+from pch_adaptive.errors import InputError
 from pch_adaptive.loop.controller import Controller, Status
 from pch_adaptive.measurement.joint_collector import JointCollector, Reading
 from pch_adaptive.measurement.validation import TIMEOUT_FIX
@@ -68,12 +69,14 @@ class ControllerNode(LifecycleNode):
         self._diagnostics = Diagnostics(self, CONTROLLER, config.system_name)
         self.create_subscription(Float64MultiArray, "~/setpoint", self._on_setpoint, best_effort(1))
         self.create_service(Trigger, "~/reset_estimate", self._on_reset)
+        self.create_service(Trigger, "~/hold", self._on_hold)
+        self.create_service(Trigger, "~/resume", self._on_resume)
         self._refuse_invalid_transitions()
         self._other_callbacks = Callbacks(self)
 
         self._lifecycle: Lifecycle = "unconfigured"
         self._why_not_active: tuple[bytes, str] = (WARN, "unconfigured")
-        self._last_fault = ""
+        self._last_fault = self._held_for = ""
         self._warnings: list[str] = []
         self._state_deadline = inf  # finite while torque is being sent
         self._housekeeping_due = monotonic()
@@ -91,15 +94,14 @@ class ControllerNode(LifecycleNode):
     def spin_once(self) -> None:
         """Wait for one state and answer it."""
         try:
-            timeout = min(HOUSEKEEPING_PERIOD, self._state_deadline - monotonic())
-            message = self._inbox.receive(timeout)
+            left = self._state_deadline - monotonic()
+            message = self._inbox.receive(
+                left if 0.0 < left < HOUSEKEEPING_PERIOD else HOUSEKEEPING_PERIOD
+            )
             now = monotonic()  # not the ROS clock, which stops when /clock does
             if now >= self._state_deadline:
-                reason = self._controller.rejection or "states stopped"
-                self._fail(
-                    f"timeout: no usable state within state_timeout ({reason}); {TIMEOUT_FIX}"
-                )
-            elif message:
+                self._time_out(now - self._state_deadline)
+            if message:
                 if reading := self._collector.add(message, now):
                     self._answer(reading, message.header.stamp, now)
                 self._other_states.note(message, now)
@@ -121,7 +123,7 @@ class ControllerNode(LifecycleNode):
         if active and self._state_deadline == inf and not self._may_begin(now):
             return  # the estimator would learn from torques that never acted
         command = self._controller.step(*reading, arrival=None if self._uses_sim_time else now)
-        if active and self._controller.fault:
+        if active and self._controller.fault and not self._controller.is_holding:
             self._fail(self._controller.fault)
         elif self._controller.rejection:
             self._dropped_states += 1
@@ -133,6 +135,15 @@ class ControllerNode(LifecycleNode):
                 self._goals.validate()
             self._loop_rate.tick(now)
             self._plot(reading.time, stamp)
+
+    def _time_out(self, silence: float) -> None:
+        reason = self._controller.rejection or "states stopped"
+        cause = f"timeout: no usable state within state_timeout ({reason}); {TIMEOUT_FIX}"
+        command = self._controller.coast(cause, silence)
+        if self._controller.is_holding:
+            self._sender.send(command)
+        else:
+            self._fail(self._controller.fault)
 
     def _may_begin(self, now: float) -> bool:
         """Return whether a first command would reach a driver, and be the only one there."""
@@ -158,7 +169,10 @@ class ControllerNode(LifecycleNode):
         self._trajectories.poll()
         if self._lifecycle != "active":
             self._goals.drop_all(self._lifecycle)
-        if self._diagnostics.is_due(now):
+        held_for = self._controller.fault if self._controller.is_holding else ""
+        if held_for != self._held_for:
+            self._note_hold(held_for)
+        elif self._diagnostics.is_due(now):
             self._report()
 
     # The lifecycle.
@@ -216,6 +230,13 @@ class ControllerNode(LifecycleNode):
             self.get_logger().info(f"{lifecycle}: {cause}" if cause else lifecycle)
         self._report()
 
+    def _note_hold(self, cause: str) -> None:
+        self._held_for = cause
+        if cause:
+            self._last_fault = cause
+            self.get_logger().error(f"{cause}; holding until ~/resume is called")
+        self._report()
+
     def _refuse_invalid_transitions(self) -> None:
         """Jazzy's rclpy raises when, say, an active node is activated, and never answers."""
         service = next(service for service in self.services if service.srv_type is ChangeState)
@@ -257,6 +278,11 @@ class ControllerNode(LifecycleNode):
         level, text = self._health() if self._lifecycle == "active" else self._why_not_active
         values = {
             "lifecycle": self._lifecycle,
+            "holding": "yes"
+            if self._held_for
+            else "no"
+            if self._config.dynamics.is_fully_actuated
+            else "cannot",
             "loop rate": f"{rate:.0f} Hz",
             "estimator": status.estimator,
             "phase": status.phase,
@@ -292,6 +318,8 @@ class ControllerNode(LifecycleNode):
         self._warnings = standing
 
     def _health(self) -> tuple[bytes, str]:
+        if self._held_for:
+            return ERROR, self._held_for
         if self._state_deadline == inf:
             if topics := self._unheard_topics():
                 return WARN, f"waiting for a subscriber on {', '.join(topics)}"
@@ -323,6 +351,23 @@ class ControllerNode(LifecycleNode):
         self._controller.reset_estimate()
         response.success = True
         response.message = f"back at {self._controller.estimate}"
+        return response
+
+    def _on_hold(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            self._controller.hold("held on request")
+            response.message = "holding" if self._controller.is_holding else "it is not active"
+        except InputError as refusal:
+            response.message = str(refusal)
+        response.success = self._controller.is_holding
+        return response
+
+    def _on_resume(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success = self._controller.is_holding
+        response.message = "in control" if response.success else "it is not holding"
+        if response.success:
+            self._controller.start()
+            self.get_logger().info("resumed")
         return response
 
 

@@ -32,6 +32,8 @@ _SERVICES = {
     "set_parameters_atomically": SetParametersAtomically,
     "change_state": ChangeState,
     "reset_estimate": Trigger,
+    "hold": Trigger,
+    "resume": Trigger,
     "push": Trigger,
     "list_parameters": ListParameters,
     "describe_parameters": DescribeParameters,
@@ -102,7 +104,7 @@ class Peer:
         self._call("set_parameters_atomically", on_reply, parameters=parameters)
 
     def trigger(self, service: str) -> None:
-        """Call `reset_estimate` or `push`."""
+        """Call one of its `Trigger` services."""
         self._call(service, lambda _: None)
 
     def transition(self, *labels: str) -> None:

@@ -6,10 +6,11 @@ from time import monotonic, time_ns
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import WrenchStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
+from std_msgs.msg import Float64, Header
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.loop.controller import Status
@@ -82,6 +83,11 @@ class PlotTopics:
         self._state_publisher = node.create_publisher(JointState, "~/state", 10)
         self._error = JointState(name=config.joints)
         self._error_publisher = node.create_publisher(JointState, "~/tracking_error", 10)
+        self._external = JointState(name=config.joints)
+        self._external_publisher = node.create_publisher(JointState, "~/external_effort", 10)
+        self._wrench = WrenchStamped(header=Header(frame_id=config.dynamics.frame))
+        if config.dynamics.tool:
+            self._wrench_publisher = node.create_publisher(WrenchStamped, "~/external_wrench", 10)
         self._design = config.design
         topics = [*topics_under("~/estimate", config.estimator.unknown), "~/desired_energy"]
         self._number_publishers = [node.create_publisher(Float64, topic, 10) for topic in topics]
@@ -101,6 +107,8 @@ class PlotTopics:
             self._error.header.stamp = stamp
             self._error.position = self._design.error(status.position, status.reference).tolist()
             self._error_publisher.publish(self._error)
+        if isfinite(status.external_effort[0]):
+            self._publish_external(status, stamp)
         if not self._state_publisher.get_subscription_count():
             return
         efforts = dict(zip(self._driven, status.effort, strict=True))
@@ -109,3 +117,14 @@ class PlotTopics:
         self._state.velocity = status.velocity
         self._state.effort = [efforts.get(joint, nan) for joint in range(len(status.position))]
         self._state_publisher.publish(self._state)
+
+    def _publish_external(self, status: Status, stamp: Time) -> None:
+        if self._external_publisher.get_subscription_count():
+            self._external.header.stamp = stamp
+            self._external.effort = status.external_effort
+            self._external_publisher.publish(self._external)
+        if status.external_wrench and self._wrench_publisher.get_subscription_count():
+            force, torque = self._wrench.wrench.force, self._wrench.wrench.torque
+            force.x, force.y, force.z, torque.x, torque.y, torque.z = status.external_wrench
+            self._wrench.header.stamp = stamp
+            self._wrench_publisher.publish(self._wrench)
