@@ -26,6 +26,9 @@ EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach 
 IDLE_ERROR_FRACTION = 1e-3  # of its scale is the least error of a joint that has no torque at all
 SHARED_MEAN_SQUARE = 0.3  # of the mean over the joints
 STICTION_STDS = 0.1  # of an unsure Coulomb friction, by which stiction may exceed its estimate
+# A new load is tried once the joints' RMS residual passes either of these:
+SUSPECT_STDS = 2.0
+SUSPECT_SCALES = 3.0
 GROSS_EXCESS = 4.0  # times an outlier's squared residual; such a sample is left out as a push
 
 # In time constants of the filter:
@@ -100,9 +103,11 @@ class JointLeastSquares(Rule):
         rows = self._with_still_friction_known(filtered, factors)
         variance = self._variance(step.effort, factors)
         coulomb = np.array(values[self._regressor.coulomb_indices])
-        excess = self._excess(rows, factors, slopes, variance, filtered.is_still * coulomb)
+        excess, is_suspect = self._excess(
+            rows, factors, slopes, variance, filtered.is_still * coulomb
+        )
         trust = self._trust(filtered, variance, coulomb)
-        if self._change or excess > 1.0:
+        if self._change or is_suspect:
             correction = self._look_for_new_load(impulses, step.dt, trust, variance, values)
             if correction:
                 return correction
@@ -166,14 +171,18 @@ class JointLeastSquares(Rule):
 
     def _excess(
         self, rows: Array, factors: Array, slopes: Array, variance: Array, stiction: Array
-    ) -> float:
-        """Return the worst squared residual, as a multiple of the largest that is no outlier."""
+    ) -> tuple[float, bool]:
+        """Return the worst squared residual over an outlier's, and whether the load may be wrong.
+
+        On a real arm the variance is mostly the model's error, and a load that has been missed soon
+        swells it. So the joints together count too, and so does their size beside the ratings.
+        """
         sensitivity = rows[:, 1:] @ slopes
-        uncertainty = (sensitivity @ self._covariance * sensitivity).sum(axis=1)
-        residual = rows @ factors
-        return float(
-            (residual**2 / (OUTLIER_STDS**2 * (variance + uncertainty) + stiction**2)).max()
-        )
+        spread = variance + (sensitivity @ self._covariance * sensitivity).sum(axis=1)
+        squares, sticking = (rows @ factors) ** 2, stiction**2
+        excess = float((squares / (OUTLIER_STDS**2 * spread + sticking)).max())
+        usual = np.minimum(SUSPECT_STDS**2 * spread, (SUSPECT_SCALES * self._regressor.scales) ** 2)
+        return excess, excess > 1.0 or (squares / (usual + sticking)).sum() > len(squares)
 
     def _trust(self, filtered: Filtered, variance: Array, coulomb: Array) -> Array:
         """Return each row's weight from 0 to 1. Stiction makes that of a joint at rest small."""

@@ -60,7 +60,7 @@ class ControlLaw:
                 ]
             else:
                 torque = self._law.effort(state, reference, values)
-                if not stop.is_yielding:
+                if not stop.is_touched:
                     self._law.integrate(state, reference, values, sample.elapsed)
         except (ArithmeticError, ValueError) as error:
             raise Fault(f"the control law failed: {error}; run pch-adaptive check") from error

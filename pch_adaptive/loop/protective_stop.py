@@ -20,7 +20,7 @@ SLIP_FRACTION = 0.02  # of a motor's torque is all that its spring pulls with wh
 FORCE_GONE = 0.3  # of the contact limits; yielding ends once the force has stayed below this,
 LIGHT_TOUCH = 0.1  # and below this much of each motor's torque, for
 CALM_TIME = 0.2  # s
-MAX_YIELD = 0.4  # rad or m; a force that is still there is a weight, and must not be let down
+MAX_YIELD = 0.25  # rad or m; a force that is still there is a weight, and must not be let down
 RUNAWAY_TIME = 0.2  # s in a hold, after which a joint that keeps tripping and moving gets no torque
 RUNAWAY_TRAVEL = 0.3  # rad or m
 
@@ -55,7 +55,7 @@ class ProtectiveStop:
         """End the hold."""
         self.cause = ""
         self.disabled: set[int] = set()
-        self._is_braking = self._bears_weight = False
+        self._is_braking = self._bears_weight = self._is_unproven = False
         self._slack: Array | None = None  # of each spring, while it yields
         self._tripped: tuple[float, Vector] | None = None  # since when, and from where
         self._time = 0.0
@@ -100,13 +100,15 @@ class ProtectiveStop:
             raise Fault(hazard.text)
         is_first = not self.cause
         self.request(hazard.text)
+        self._is_unproven |= is_first and self._observer.is_opening
         if is_first and hazard.kind != "trip" and not self._observer.is_opening:
             self._observer.distrust_recent()
             self._take_back(values := self._observer.trusted.values)
         if hazard.kind == "motor":
             self._disable(hazard)
         elif hazard.kind == "trip":
-            self._check_runaway(hazard, sample)
+            if self._is_unproven:  # later on, it is more likely to be a push that overpowers it
+                self._check_runaway(hazard, sample)
         elif self._slack is None and not self._bears_weight and not self.disabled:
             self._begin_yielding(sample, values)
 
@@ -159,6 +161,6 @@ class ProtectiveStop:
         return stiffness
 
     @property
-    def is_yielding(self) -> bool:
-        """Whether the joints give way, so that no integral may build up."""
-        return self._slack is not None
+    def is_touched(self) -> bool:
+        """Whether something may still press on the joints, so that no integral may build up."""
+        return self._slack is not None or self._bears_weight

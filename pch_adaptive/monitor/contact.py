@@ -8,22 +8,32 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector, clip, rms
 from pch_adaptive.core.limits import GRAVITY
 from pch_adaptive.monitor.hazard import Hazard
+from pch_adaptive.monitor.observer import MomentumObserver, Residual
 
 # The prior of the wrench, which keeps it finite at a singular pose.
-FORCE_TO_NOISE = 50.0  # a usual force gives this many times the torque that the model lacks
+FORCE_TO_NOISE = 15.0  # a usual force gives this many times the torque that the model lacks
 LEVER_FRACTION = 0.2  # of the reach; a push acts about this far from the tool's origin
-SAG_FACTOR = 1.4  # a load that is taken up at once pulls this much harder as it sags
+# A load that comes or goes at once shakes the arm. It may then pull with these multiples
+STILL_FACTOR = 1.25  # of gravity,
+SHAKEN_FACTOR = 2.0  # and of the tool's latest peak of acceleration, as the motors see it
+BOUNCE_FACTOR = 2.4  # of gravity at least, if the estimate has just moved by
+CHANGED_LOAD = 0.3  # of its bounds
+MAX_SWAY = 0.5  # of its pull may act sideways
+MAX_FRACTION_LEARNED = 0.4  # of a limit may be left by the present estimate, if it has found a load
 MAX_FRACTION_BESIDE_LOAD = 0.3  # of a limit may be left by a load that explains the rest
 
 
 class ContactDetector:
-    """Takes the external torque at a pose. `values` are those of the estimate that left it."""
+    """Judges the observer's external torque by `contact.*`."""
 
-    def __init__(self, config: ControllerConfig) -> None:
+    def __init__(self, config: ControllerConfig, observer: MomentumObserver) -> None:
+        self._observer = observer
         self._dynamics = config.dynamics
         self._names = config.joints
         self._noise = np.array(config.unmodelled_torque)
         self._bounds = config.estimator.bounds.get("payload_mass", (0.0, 0.0))
+        centres = (config.estimator.bounds.get(f"payload_{axis}", (0.0,)) for axis in "xyz")
+        self._furthest_centre = max(abs(bound) for bounds in centres for bound in bounds)
         self.reconfigure(config)
 
     def reconfigure(self, config: ControllerConfig) -> None:
@@ -34,19 +44,29 @@ class ContactDetector:
 
     def wrench(self, position: Vector, external: Array) -> Array:
         """Return the force and the moment, by weighted least squares through the Jacobian."""
-        return self._wrench(self._dynamics.tool_jacobian(position), external)[0]
+        return self._wrench(self._dynamics.tool_jacobian(position), external)
 
-    def beside_load(self, position: Vector, external: Array, values: Vector) -> Array:
-        """Return the part of the torque that no load within the bounds explains."""
+    def beside_load(self, residual: Residual) -> Array:
+        """Return the part of the external torque that no load within the bounds explains."""
         if not self._dynamics.tool:
-            return external
-        J = self._dynamics.tool_jacobian(position)
-        wrench, lever = self._wrench(J, external)
-        mass = values[self._dynamics.layout.index("payload_mass")]
-        up, down = (SAG_FACTOR * GRAVITY * (mass - bound) for bound in self._bounds)
-        weight = clip(wrench[2], min(down, 0.0), max(up, 0.0))
-        moment = wrench[3:5].clip(-abs(weight) * lever, abs(weight) * lever)
-        left: Array = external - [weight, *moment] @ J[2:5]
+            return residual.external
+        J = self._dynamics.tool_jacobian(residual.position.tolist())
+        wrench = self._wrench(J, residual.external)
+        accelerations = np.array([step.acceleration for step in self._observer.history]) @ J[:3].T
+        shaken = STILL_FACTOR * GRAVITY + SHAKEN_FACTOR * float(abs(accelerations).max())
+        place = self._dynamics.layout.index("payload_mass")
+        masses = [values[place] for values in self._observer.recent_estimates]
+        if max(masses) - min(masses) > CHANGED_LOAD * (self._bounds[1] - self._bounds[0]):
+            shaken = max(shaken, BOUNCE_FACTOR * GRAVITY)
+        up, down = (
+            shaken * (max(masses) - self._bounds[0]),
+            shaken * (min(masses) - self._bounds[1]),
+        )
+        weight = abs(clip(wrench[2], min(down, 0.0), max(up, 0.0)))
+        swinging = max(weight, GRAVITY * (max(masses) - min(masses)))
+        sway, moment = MAX_SWAY * swinging, self._furthest_centre * swinging
+        most = np.array([sway, sway, weight, moment, moment, MAX_SWAY * moment])
+        left: Array = residual.external - wrench.clip(-most, most) @ J
         return left
 
     def fraction_of_limit(self, position: Vector, external: Array) -> float:
@@ -56,12 +76,16 @@ class ContactDetector:
             return fraction
         return max(fraction, hypot(*self.wrench(position, external)[:3]) / self._force_limit)
 
-    def check(self, position: Vector, external: Array, values: Vector) -> Hazard | None:
-        """Return a hazard if a limit is passed, and no load explains that."""
-        if not self._has_limit or self.fraction_of_limit(position, external) <= 1.0:
-            return None
-        left = self.beside_load(position, external, values)
-        if self.fraction_of_limit(position, left) < MAX_FRACTION_BESIDE_LOAD:
+    def check(self, residual: Residual) -> Hazard | None:
+        """Return a hazard if a limit is passed, and neither a load nor learning explains that."""
+        position, external = residual.position.tolist(), residual.external
+        if (
+            not self._has_limit
+            or self.fraction_of_limit(position, external) <= 1.0
+            or self.fraction_of_limit(position, residual.present) < MAX_FRACTION_LEARNED
+            or self.fraction_of_limit(position, self.beside_load(residual))
+            < MAX_FRACTION_BESIDE_LOAD
+        ):
             return None
         joint = int((abs(external) / self.effort_limit).argmax())
         if abs(external[joint]) > self.effort_limit[joint]:
@@ -72,10 +96,10 @@ class ContactDetector:
             what = f"{force:.3g} N, felt most at {self._names[joint]}, is above contact.force"
         return Hazard("contact", f"contact: {what}_limit; clear the way, or raise it", (joint,))
 
-    def _wrench(self, J: Array, external: Array) -> tuple[Array, float]:
-        """Also return the lever of a usual push."""
+    def _wrench(self, J: Array, external: Array) -> Array:
         reach = J.shape[1] ** 0.5 * rms(J[:3]) + 1e-3
         lever = LEVER_FRACTION * reach
         force = FORCE_TO_NOISE * self._noise.max() / reach
         PJ = J * np.repeat([force**2, (force * lever) ** 2], 3)[:, None]
-        return PJ @ np.linalg.solve(J.T @ PJ + np.diag(self._noise**2), external), lever
+        wrench: Array = PJ @ np.linalg.solve(J.T @ PJ + np.diag(self._noise**2), external)
+        return wrench

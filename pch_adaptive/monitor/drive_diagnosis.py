@@ -138,7 +138,11 @@ class DriveDiagnosis:
         must_beat_push = self._observer.is_opening and length < len(blocks)
         for wiring in wirings:
             fit = balance.fit(torque @ wiring.T)
-            loses = not fit.beats(pushed, TIE) if must_beat_push else pushed.beats(fit, TIE)
+            pushes = pushed, balance.fit(torque, fit.values, with_push=True)
+            loses = any(
+                not fit.beats(push, TIE) if must_beat_push else push.beats(fit, TIE)
+                for push in pushes
+            )
             if (
                 fit.is_within(CLOSE_FIT if must_beat_push else LOOSE_FIT)
                 and fit.beats(plain, TIE)
@@ -228,11 +232,11 @@ class DriveDiagnosis:
             residual = np.abs([step.present for step in self._observer.history]).sum(axis=0)
             moved = [max(moved, key=lambda m: residual[m] / self._config.unmodelled_torque[m])]
         for motor in moved:
-            yield Clipped(*given, (motor,))
             if len(everyone) > 1:
                 yield Scaled(*given, (motor,))
                 if expects_gravity and not dynamics.ratings:
                     yield AddedGravity(*given, (motor,))
+            yield Clipped(*given, (motor,))
 
 
 def _best_of(balance: Balance, faults: Iterable[tuple[DriveFault, Fit]], values: Vector) -> Search:
@@ -245,7 +249,7 @@ def _best_of(balance: Balance, faults: Iterable[tuple[DriveFault, Fit]], values:
         allowed = (null.error / fault.margin**2).clip(CLOSE_FIT, LOOSE_FIT)
         holds = fit.is_within(allowed) and fit.beats(null, fault.margin)
         is_better = not best or fit.beats(best.fit, MAX_TIMES_FLOOR)
-        if holds and is_better and (values or fault.has_scale(amount)):
+        if holds and is_better and fault.is_evidence(amount, is_theta_free=not values):
             best = Finding(fit, fault, amount)
     return best
 

@@ -57,8 +57,8 @@ class DriveFault(ABC):
     def message(self, amount: float) -> str:
         """Return its warning, or "" if it is as good as what the config says."""
 
-    def has_scale(self, amount: float) -> bool:
-        """Return whether this member says how large the torque is, if θ is free too."""
+    def is_evidence(self, amount: float, is_theta_free: bool) -> bool:
+        """Return whether a close fit of this member means anything."""
         return True
 
     def _with(self, **changes: float) -> DriveModel:
@@ -76,6 +76,10 @@ class Scaled(DriveFault):
 
     def model(self, amount: float) -> DriveModel:
         return self._with(gain=exp(amount))
+
+    def is_evidence(self, amount: float, is_theta_free: bool) -> bool:
+        """A joint that is held fits the weakest motor that there is."""
+        return amount > self.span[0] + self.tolerance
 
     def message(self, amount: float) -> str:
         if abs(amount) < log(MIN_GAIN_ERROR):
@@ -103,10 +107,11 @@ class Clipped(DriveFault):
             "limit, or lower effort_limit to that"
         )
 
-    def has_scale(self, amount: float) -> bool:
-        """A torque that is clipped throughout is any constant at all."""
+    def is_evidence(self, amount: float, is_theta_free: bool) -> bool:
+        """A torque that is clipped throughout is any constant, unless θ gives it an exact size."""
         torque = self._motor.gain * abs(self._balance.commands[:, self.motors[0]])
-        return bool((torque < self._ceiling(amount)).mean() > MIN_UNCLIPPED_FRACTION)
+        is_partly = (torque < self._ceiling(amount)).mean() > MIN_UNCLIPPED_FRACTION
+        return bool(is_partly) or not (is_theta_free or self._config.dynamics.ratings)
 
     def _ceiling(self, amount: float) -> float:
         largest = self._motor.gain * abs(self._balance.commands[:, self.motors[0]]).max()

@@ -12,6 +12,7 @@ from pch_adaptive.monitor.observer import Residual
 MAX_FOLLOWING_ERROR = 0.2  # rad or m
 SAG_TIME = 1.0  # s, for which a soft joint may be further off under a load that has just come
 MIN_RESISTANCE = 2.0  # times the torque of the gears that no model has
+RESISTED_TIME = 0.08  # s; a swinging load resists for less
 SATURATED_FRACTION = 0.95  # of the effort limit
 SATURATED_TIME = 0.3  # s
 
@@ -29,10 +30,10 @@ class FollowingErrorDetector:
         self._saturation = np.full(len(config.joints), np.inf)
         if config.stop.action == "hold" and config.dynamics.ratings:
             self._saturation = SATURATED_FRACTION * np.array(config.effort_limit)
-        self._near_at = self._unsaturated_at = 0.0
+        self._near_at = self._unsaturated_at = self._free_at = 0.0
 
     def check(
-        self, residual: Residual, reference: Vector, beside_load: Callable[[], Array]
+        self, residual: Residual, reference: Vector, beside_load: Callable[[Residual], Array]
     ) -> Hazard | None:
         """`beside_load` gives the part of the external torque that no load explains."""
         if not reference:
@@ -43,11 +44,15 @@ class FollowingErrorDetector:
         self._near_at = self._near_at if is_behind.any() else residual.time
         self._unsaturated_at = self._unsaturated_at if is_saturated.any() else residual.time
         is_saturated &= residual.time - self._unsaturated_at > SATURATED_TIME
+        is_resisted = (abs(error) > MAX_FOLLOWING_ERROR / 2) | is_saturated
+        if is_resisted.any():
+            sign, least = np.sign(error), np.maximum(self._least, abs(residual.external) / 2)
+            is_resisted &= np.minimum(sign * beside_load(residual), sign * residual.present) > least
+        self._free_at = self._free_at if is_resisted.any() else residual.time
         if not (is_behind | is_saturated).any():
             return None
 
-        sign = np.sign(error)
-        is_resisted = np.minimum(sign * beside_load(), sign * residual.present) > self._least
+        is_resisted &= residual.time - self._free_at > RESISTED_TIME
         has_lasted = residual.time - self._near_at > SAG_TIME
         for found, what in (
             (is_behind & (is_resisted | has_lasted), f"is over {MAX_FOLLOWING_ERROR:g} from"),

@@ -53,33 +53,27 @@ class Guard:
         if residual:
             self._wiring.update(residual)
             self._withdraw_old_warnings(residual.time)
-            hazard = self._from_residual(sample, residual, reference, is_holding) or hazard
-        if residual or hazard:
-            motor = self._wiring.check(is_stopping=is_holding or bool(hazard))
-            return (
-                self._unless_warning(motor, bool(motor and not self._supervisor.is_replay()))
-                or hazard
-            )
-        return None
+            hazard = self._from_residual(residual, reference, is_holding) or hazard
+        if not (residual or hazard):
+            return None
+        motor = self._wiring.check(is_stopping=is_holding or bool(hazard))
+        if not motor or self._is_load(motor):
+            return hazard
+        return self._unless_warning(motor, stops=not self._supervisor.is_replay()) or hazard
 
     def _from_residual(
-        self, sample: Sample, residual: Residual, reference: Vector, is_holding: bool
+        self, residual: Residual, reference: Vector, is_holding: bool
     ) -> Hazard | None:
-        evidence = sample.position, residual.external, self._observer.external_values
-        behind = self._following.check(
-            residual, reference, lambda: self._contact.beside_load(*evidence)
-        )
+        behind = self._following.check(residual, reference, self._contact.beside_load)
         is_armed = self._is_sure or not self._observer.is_opening
-        contact = self._contact.check(*evidence) if is_armed else None
+        contact = self._contact.check(residual) if is_armed else None
         return self._unless_warning(behind, self._stops_behind or is_holding) or contact
 
-    def _is_load(self, hazard: Hazard, sample: Sample) -> bool:
+    def _is_load(self, hazard: Hazard) -> bool:
         """Return whether a load that has just come or gone explains what these joints feel."""
-        external, values = self._observer.history[-1].external, self._observer.external_values
-        left = self._contact.beside_load(sample.position, external, values)
-        return all(
-            abs(left[j]) < MAX_FRACTION_BESIDE_LOAD * abs(external[j]) for j in hazard.joints
-        )
+        residual = self._observer.history[-1]
+        left, felt = abs(self._contact.beside_load(residual)), abs(residual.external)
+        return all(left[j] < MAX_FRACTION_BESIDE_LOAD * felt[j] for j in hazard.joints)
 
     def _unless_warning(self, hazard: Hazard | None, stops: bool) -> Hazard | None:
         if hazard is None or (stops and self._may_stop):

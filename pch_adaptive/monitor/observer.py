@@ -93,9 +93,9 @@ class MomentumObserver:
         return self._beliefs[0]
 
     @property
-    def external_values(self) -> Vector:
-        """The estimate behind the external torque. At first there is none to trust yet."""
-        return self._beliefs[-1 if self.is_opening else 0].values
+    def recent_estimates(self) -> list[Vector]:
+        """The `values` from the trusted ones to the present ones."""
+        return [*(belief.values for belief in self._beliefs), self._values]
 
     @property
     def is_opening(self) -> bool:
@@ -118,6 +118,7 @@ class MomentumObserver:
 
     def observe(self, sample: Sample, values: Vector, is_learning: bool) -> Residual | None:
         """Take the next sample and the present estimate. Return a step once it is whole."""
+        self._values = values
         if not self._beliefs:
             first = self._design.geared(values) if self._design and is_learning else list(values)
             self._beliefs.append(Belief(0.0, first, self._offset))

@@ -23,8 +23,9 @@ MAX_MISFIT = 0.25  # of the torque that the motion needed, if its gain is fitted
 MODEL_ERROR = 0.04  # of the residual; a push that fits more closely is no better for that
 MAX_TIMES_PUSH = 1.5  # an exact gain of 0 or -1 need only fit within this factor as well as a push
 DECISIVE = 3.0  # and a fitted gain this many times better
-MIN_GAIN = 0.05  # a guess of the inertia, or of a rotor, may be this much too small
-MAX_RATED_GAIN = 1.5  # an arm's is never much too large
+# The sizes that a fitted gain may have. A desk rig's guess may be far off either way. An arm's
+# rotors are guessed far too light at first, and then a weak push could pass for a weak motor.
+DESK_GAINS, OPENING_GAINS, RATED_GAINS = (0.05, 20.0), (0.05, 1.5), (0.4, 1.5)
 REVERSED_GAINS = (-1.0, -0.5, -2.0, -0.25, -4.0)
 MAX_SPREAD = 0.3  # of the residual may show at a healthy joint, in proportion to its rating
 STRAINED_FRACTION = 0.25  # of an arm's rated torque; below it, a finding only names a stop's cause
@@ -42,6 +43,8 @@ class Trace(NamedTuple):
         inertial: That of the joint's own acceleration.
         from_rest: Whether the window reaches back to the activation.
         is_long: Whether it is too long for a push to pass through an exact gain by chance.
+        may_tie: Whether such a gain need not beat a push. A push can overpower an arm's wrist.
+        gains: The least and the greatest size of a fitted gain.
     """
 
     residual: Array
@@ -50,6 +53,8 @@ class Trace(NamedTuple):
     inertial: Array
     from_rest: bool
     is_long: bool
+    may_tie: bool
+    gains: tuple[float, float]
 
     @property
     def given(self) -> Array:
@@ -64,9 +69,10 @@ class Trace(NamedTuple):
     def is_explained(self, left: float) -> bool:
         """Return whether a fault that has no free number, and leaves this much, fits."""
         size = rms(self.residual)
-        is_close = left < min(
-            MAX_LEFT * size, MAX_TIMES_PUSH * max(self.left_by_push, MODEL_ERROR * size)
-        )
+        by_push = self.left_by_push / DECISIVE
+        if self.may_tie:
+            by_push = MAX_TIMES_PUSH * max(self.left_by_push, MODEL_ERROR * size)
+        is_close = left < min(MAX_LEFT * size, by_push)
         return self.is_long and is_close and DECISIVE * left < rms(self.inertial)
 
     def gain_of(self, command: Array) -> float:
@@ -76,28 +82,25 @@ class Trace(NamedTuple):
         left = rms(given - gain * command)
         beats_push = self.from_rest or DECISIVE * left < self.left_by_push
         fits = left < MAX_MISFIT * min(rms(given), rms(self.inertial)) and beats_push
-        return gain if fits and abs(gain) > MIN_GAIN else 0.0
+        return gain if fits and self.gains[0] < abs(gain) < self.gains[1] else 0.0
 
 
 def is_dead(trace: Trace) -> bool:
     """The joint falls or coasts as if it had no motor. One that is held does not accelerate."""
-    left = rms(trace.given + trace.added)
-    return trace.is_explained(left) and DECISIVE * left < rms(trace.command)
+    left, command = rms(trace.given + trace.added), rms(trace.command)
+    is_free = rms(trace.inertial) > trace.gains[0] * command / 2
+    return is_free and trace.is_explained(left) and DECISIVE * left < command
 
 
-def is_reversed(trace: Trace, max_gain: float) -> bool:
+def is_reversed(trace: Trace) -> bool:
     """The joint accelerates against its command, whatever the motor's scale."""
-    exactly = trace.is_explained(rms(trace.given + trace.command))
-    return exactly or -max_gain < trace.gain_of(trace.command) < 0.0
+    return trace.is_explained(rms(trace.given + trace.command)) or trace.gain_of(trace.command) < 0
 
 
-def is_swapped(one: Trace, other: Trace, max_gain: float) -> bool:
-    """Each of two joints follows the command that was meant for the other."""
-    if one.residual @ other.residual >= 0.0:  # what one gains, the other loses
-        return False
-    gains = one.gain_of(other.command), other.gain_of(one.command)
-    least = MIN_GAIN if one.from_rest or max_gain <= MAX_RATED_GAIN else 1.0 / MAX_RATED_GAIN
-    return min(gains) > least and max(gains) < min(max_gain, 1.0 / least)
+def is_swapped(one: Trace, other: Trace) -> bool:
+    """Each of two joints follows the other's command, so what one gains the other loses."""
+    are_opposite = bool(one.residual @ other.residual < 0.0)
+    return are_opposite and min(one.gain_of(other.command), other.gain_of(one.command)) > 0.0
 
 
 class WiringDetector:
@@ -114,7 +117,6 @@ class WiringDetector:
         self._dynamics = dynamics = config.dynamics
         self._observer = observer
         self._least = DECISIVE * np.array(config.unmodelled_torque)
-        self._max_gain = MAX_RATED_GAIN if dynamics.ratings else 1.0 / MIN_GAIN
         self._strained = np.zeros(len(config.joints))
         if dynamics.ratings:
             self._strained = STRAINED_FRACTION * np.array(config.design.strength)
@@ -171,13 +173,13 @@ class WiringDetector:
     def _judge(self, joint: int, traces: dict[int, Trace]) -> Hazard | None:
         names, trace = self._config.joints, traces[joint]
         for other in traces:
-            if other != joint and is_swapped(trace, traces[other], self._max_gain):
+            if other != joint and is_swapped(trace, traces[other]):
                 text = (
                     f"{names[joint]} and {names[other]} each get the other's torque: put the "
                     "driver's joints in the order of ours, or check their wiring"
                 )
                 return Hazard("motor", text, (joint, other))
-        if is_reversed(trace, self._max_gain):
+        if is_reversed(trace):
             scale = self._config.calibration.effort_scale[self._dynamics.driven.index(joint)]
             text = (
                 f"{names[joint]} turns against its torque: check the motor's wiring, or make "
@@ -200,11 +202,16 @@ class WiringDetector:
         position, _, residual, _, command, added, acceleration = table
         inertia = self._dynamics.inertia(latest.position.tolist(), observer.trusted.values)
         signals = np.array([residual, command, added, acceleration * inertia.diagonal()])
+        gains = OPENING_GAINS if observer.is_opening else RATED_GAINS
+        gains = gains if self._dynamics.ratings else DESK_GAINS
         for window in WINDOWS:
             steps = max(round(window / observer.bandwidth / step), MIN_WINDOW_STEPS)
             from_rest = latest.time < (steps + 0.5) * step
+            may_tie = from_rest or not self._dynamics.ratings
             if np.ptp(position[-steps:, joint]) > MIN_TRAVEL:
                 yield {
-                    j: Trace._make([*signals[:, -steps:, j], from_rest, window > WINDOWS[0]])
+                    j: Trace._make(
+                        [*signals[:, -steps:, j], from_rest, window > WINDOWS[0], may_tie, gains]
+                    )
                     for j in self._dynamics.driven
                 }

@@ -130,3 +130,17 @@ def test_prints_and_judges_the_gains_of_tuning_auto(cli):
     status, out, _ = cli("check", *tuned, "-ptuning.bandwidth:=5")
     assert (status, "kp: 400\n  kv: 128\n" in out) == (0, True)
     assert "stable at 100 Hz" in failures(cli, *tuned, "-ptuning.bandwidth:=150")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "warns"),
+    [
+        (["pendulum"], True),
+        (["pendulum", "-pstop.action:=zero"], False),
+        (["pendulum", "-pmodel.gravity:=0"], False),
+        (["inertia_wheel"], False),
+        (["two_link_arm"], False),
+    ],
+)
+def test_it_warns_if_a_stop_would_drop_the_mechanism_unasked(cli, arguments, warns):
+    assert ("set stop.action to hold" in cli("check", *arguments)[1]) == warns

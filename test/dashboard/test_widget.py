@@ -95,6 +95,12 @@ def test_every_control(rig, window):
     window.until(lambda: estimate() == 4.0)
     status.stop.click()
     window.until(status.start.isEnabled)
+    assert (rig.lifecycle(), status.lifecycle.text()) == ("active", "holding")
+    assert status.message.text().startswith("<b>Holding:</b> held on request")
+    status.start.click()
+    window.until(lambda: status.lifecycle.text() == "active")
+    status.torque_off.click()
+    window.until(status.start.isEnabled)
     assert rig.lifecycle() == "inactive"
     status.start.click()
     window.until(lambda: rig.lifecycle() == "active")

@@ -82,7 +82,7 @@ def test_a_rated_load_is_no_contact_however_low_the_limit_and_a_heavier_one_is_n
         plant.run(ours, 1.5)
         assert (ours.fault, ours.estimate["payload_mass"]) == ("", pytest.approx(load, abs=0.4))
     plant.grasp(6.5)
-    plant.run(ours, 2.5)
+    assert tool_travel(ours, plant, 3.5) < 0.45
     assert ("contact" in ours.fault, tool_travel(ours, plant, 1) < 0.02) == (True, True)
 
 

@@ -81,7 +81,7 @@ def test_a_tilted_base_is_reported_as_a_model_that_does_not_fit():
     ours, plant = rig()
     plant.tilt(0.35)
     assert "the model does not fit" in said(ours, plant, 8)
-    assert (ours.fault, len(ours.warnings)) == ("", 1)
+    assert (ours.fault, ours.warnings[1:]) == ("", ())
 
 
 @pytest.mark.parametrize(("joint", "gain"), [(1, 0.5), (2, 0.35)])

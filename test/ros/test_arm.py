@@ -1,5 +1,6 @@
 """The example arm and its trajectories, between real nodes."""
 
+import itertools
 import signal
 import sys
 
@@ -10,11 +11,13 @@ from shipped import ROOT
 pytest.importorskip("rclpy", reason="needs ROS 2")
 pytest.importorskip("pinocchio", reason="needs the extra urdf")
 
+from geometry_msgs.msg import WrenchStamped
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from std_msgs.msg import Float64MultiArray, String
+from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
@@ -188,3 +191,53 @@ def test_the_action(rig):
     assert "finalized" in done(result).result.error_string
     assert ours.wait(10) == 0
     assert "Traceback" not in ours.output()
+
+
+def test_the_arm_meets_a_table_holds_and_resumes(rig):
+    rig.start("pch_controller", "arm", LONG_TIMEOUT)
+    wrenches = rig.listen(WrenchStamped, "pch_controller/external_wrench")
+    efforts = rig.listen(JointState, "pch_controller/external_effort")
+    rig.until(rig.report)
+    rig.start("pch_plant", "arm", {"lockstep": True, "table.height": 0.3})
+    rig.until(lambda: rig.report().get("holding") == "yes")
+    report = rig.report()
+    assert (report["lifecycle"], report["level"], "contact" in report["text"]) == (
+        "active",
+        2,
+        True,
+    )
+    rig.until(lambda: wrenches and efforts and wrenches[-1].wrench.force.z < 15)
+    assert max(each.wrench.force.z for each in wrenches) > 30
+    assert (wrenches[-1].header.frame_id, efforts[-1].name) == ("base", JOINTS)
+    for service, holding in (("resume", "no"), ("hold", "yes")):
+        assert rig.call(Trigger, f"pch_controller/{service}").success
+        rig.until(lambda: rig.report()["holding"] == holding)  # noqa: B023
+    assert rig.report()["text"] == "held on request"
+
+
+@pytest.mark.parametrize("returns", [True, False])
+def test_when_states_stop_the_gravity_torque_goes_on_for_a_while(rig, returns):
+    commands = rig.listen(Float64MultiArray, "effort_command")
+    states = rig.node.create_publisher(JointState, "joint_states", 10)
+    rig.start("pch_controller", "arm", {"state_timeout": 1.0, "estimator.enabled": False})
+    stamps = itertools.count(4_000_000, 4_000_000)
+
+    def send():
+        state = JointState(name=JOINTS, position=POSE, velocity=[0.0] * 6)
+        state.header.stamp.sec, state.header.stamp.nanosec = divmod(next(stamps), 10**9)
+        states.publish(state)
+
+    rig.until(lambda: len(commands) > 30, send)
+    weight = commands[-1].data[1]
+    rig.until(lambda: rig.report().get("holding") == "yes")
+    if returns:
+        rig.idle(0.6, send)
+        assert (rig.report()["holding"], commands[-1].data[1]) == (
+            "yes",
+            pytest.approx(weight, 0.05),
+        )
+    else:
+        rig.until(lambda: rig.report()["lifecycle"] == "inactive" and not any(commands[-1].data))
+        last = next(each for each in reversed(commands) if any(each.data))
+        assert last.data[1] == pytest.approx(weight, 0.05)
+    assert "states stopped" in rig.report()["text"]

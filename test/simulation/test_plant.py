@@ -64,3 +64,21 @@ def test_a_joint_comes_to_rest_at_its_stop(sign):
     stops = {"joint_stop.low": [-0.5], "joint_stop.high": [0.5]}
     assert held_under(sign * 8.0, 0.5, stops)[0] == pytest.approx(sign * 0.25)
     assert held_under(sign * 8.0, 2, stops) == pytest.approx([sign * 0.5, 0.0], abs=1e-6)
+
+
+def test_a_push_and_a_table_act_on_the_tool_by_its_lever():
+    """The arm stands straight up, so a level force turns the shoulder by its height above it."""
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    upright = {"initial.position": [0.0] * 6, "push.effort": [0.0] * 6, "stiction": [0.0] * 6}
+    ours = plant("arm", upright | {"push.force": [20.0, 0.0, 0.0], "push.time": 0.0})
+    dynamics, step = ours.config.dynamics, 1e-6 * np.eye(6)
+    lever = [(dynamics.tool_pose(q) - dynamics.tool_pose(-q))[0, 3] / 2e-6 for q in step]
+    same = plant("arm", upright | {"push.effort": 20 * np.array(lever), "push.time": 0.0})
+    for each in (ours, same):
+        each.advance()
+    assert (ours.state, abs(ours.state[7]) > 0.01) == (pytest.approx(same.state, abs=1e-6), True)
+
+    falling = plant("arm", {"table.height": 0.3})
+    for _ in range(100):
+        falling.advance()
+    assert dynamics.tool_pose(falling.state[:6])[2, 3] == pytest.approx(0.3, abs=0.03)
