@@ -62,7 +62,7 @@ class Arm:
                 "coulomb_friction": COULOMB,
             }
             given = {f"model.payload_{axis}": x for axis, x in zip("xyz", self.centre, strict=True)}
-            given["model.payload_mass"] = self.load
+            given |= {"model.payload_mass": self.load, "driver.model.payload_mass": 0.0}
         for kind, fraction in fractions.items():
             for joint, limit in zip(self.joints, self.limits, strict=True):
                 given[f"model.{joint}_{kind}"] = fraction * limit

@@ -101,7 +101,7 @@ class Controller:
         )
         self._effort_limits = EffortLimits(config)
         self._calibration = Calibration(config)
-        self._observer = MomentumObserver(config, self._drive, self._history)
+        self._observer = MomentumObserver(config, self._alarms, self._drive, self._history)
         self._contact = ContactDetector(config, self._observer)
         self._protective_stop = ProtectiveStop(
             config,

@@ -20,6 +20,7 @@ SLIP_FRACTION = 0.02  # of a motor's torque is all that its spring pulls with wh
 FORCE_GONE = 0.3  # of the contact limits; yielding ends once the force has stayed below this,
 LIGHT_TOUCH = 0.1  # and below this much of each motor's torque, for
 CALM_TIME = 0.2  # s
+YIELD_SPEED = 0.6  # rad/s or m/s at most, so that it does not fall under a weight
 MAX_YIELD = 0.25  # rad or m; a force that is still there is a weight, and must not be let down
 RUNAWAY_TIME = 0.2  # s in a hold, after which a joint that keeps tripping and moving gets no torque
 RUNAWAY_TRAVEL = 0.3  # rad or m
@@ -89,7 +90,7 @@ class ProtectiveStop:
             self._is_braking = True
             self._generator.brake_from(sample)
         if self._slack is not None:
-            self._generator.stay_near(sample.position, self._slack)
+            self._generator.stay_near(sample.position, self._slack, YIELD_SPEED * sample.elapsed)
             if residual:
                 self._go_on_yielding(sample, residual)
         elif residual and self._bears_weight:

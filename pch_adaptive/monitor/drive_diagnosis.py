@@ -119,10 +119,12 @@ class DriveDiagnosis:
             return self._if_repeated(done.value)
         return None
 
-    def confirms(self, wirings: Iterable[Array], seconds: float, values: Vector) -> bool:
+    def confirms(
+        self, wirings: Iterable[Array], seconds: float, values: Vector, is_learning: bool
+    ) -> bool:
         """Return whether one of these matrices, from commands to torques, fits the latest blocks.
 
-        It has to do so with any θ, and the nominal drive must not. That takes about a millisecond.
+        The nominal drive must not do so with any θ. That takes about a millisecond.
         """
         blocks = self.recording.blocks
         if len(blocks) < SHORTEST_CONFIRMATION:
@@ -136,8 +138,11 @@ class DriveDiagnosis:
         plain, pushed = balance.fit(torque), balance.fit(torque, with_push=True)
         # Before the estimate is trusted, a push can look like any gain under a steady command.
         must_beat_push = self._observer.is_opening and length < len(blocks)
+        is_trusted = is_learning and not self._observer.is_opening
         for wiring in wirings:
-            fit = balance.fit(torque @ wiring.T)
+            fit = balance.fit(
+                torque @ wiring.T, self._observer.trusted.values if is_trusted else ()
+            )
             pushes = pushed, balance.fit(torque, fit.values, with_push=True)
             loses = any(
                 not fit.beats(push, TIE) if must_beat_push else push.beats(fit, TIE)

@@ -110,8 +110,12 @@ class Clipped(DriveFault):
     def is_evidence(self, amount: float, is_theta_free: bool) -> bool:
         """A torque that is clipped throughout is any constant, unless θ gives it an exact size."""
         torque = self._motor.gain * abs(self._balance.commands[:, self.motors[0]])
-        is_partly = (torque < self._ceiling(amount)).mean() > MIN_UNCLIPPED_FRACTION
-        return bool(is_partly) or not (is_theta_free or self._config.dynamics.ratings)
+        is_free = torque < self._ceiling(amount)
+        if self._config.dynamics.ratings:  # its torque is so steady that it has to come back too
+            is_free[: is_free.argmin()] = False
+        elif not is_theta_free:
+            return True
+        return bool(is_free.mean() > MIN_UNCLIPPED_FRACTION)
 
     def _ceiling(self, amount: float) -> float:
         largest = self._motor.gain * abs(self._balance.commands[:, self.motors[0]]).max()

@@ -9,9 +9,9 @@ from pch_adaptive.monitor.observer import MAX_OFFSET_TORQUE, Residual
 # In time constants of the estimator's filter:
 BLOCK_TIME = 2.0  # over which the residual is averaged, so that noise drops out
 BLOCKS_NEEDED = 15  # of motion that does not fit, beyond those that do; a push is over sooner
-MIN_BLOCK_TRAVEL = 0.02  # rad or m of some joint
+MIN_BLOCK_TRAVEL = 0.02  # rad or m
 # A joint's mean residual does not fit if it is above the observer's largest offset, and:
-MAX_FRACTION_OF_TORQUE = 0.15  # of the largest that it has had lately
+MAX_MISFIT_FRACTION = 0.15  # of the largest that it has had lately
 PEAK_DECAY = 0.95  # in each block
 
 
@@ -36,14 +36,15 @@ class ModelMismatchDetector:
         if residual.time - self._block[0].time < self._block_time:
             return
         block, self._block = self._block, []
-        if abs(residual.position - block[0].position).max() < MIN_BLOCK_TRAVEL:
-            return
+        has_moved = abs(residual.position - block[0].position) > MIN_BLOCK_TRAVEL
         left, torque = abs(np.mean([(s.present, s.command + s.added) for s in block], axis=0))
         self._peak = np.maximum(
             PEAK_DECAY * self._peak, np.where(self._driven, torque, torque.max())
         )
-        is_misfit = left > MAX_FRACTION_OF_TORQUE * self._peak + self._least
-        self._misfits = (self._misfits + np.where(is_misfit, 1, -1)).clip(0, BLOCKS_NEEDED)
+        is_misfit = left > MAX_MISFIT_FRACTION * self._peak + self._least
+        self._misfits = (self._misfits + has_moved * np.where(is_misfit, 1, -1)).clip(
+            0, BLOCKS_NEEDED
+        )
         if self._misfits[joint := self._misfits.argmax()] == BLOCKS_NEEDED:
             self._alarms.warn(
                 "mismatch",

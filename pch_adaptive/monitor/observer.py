@@ -15,6 +15,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
 from pch_adaptive.control.spring_damper import MAX_INTEGRAL
+from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.core.limits import UNMODELLED_FRACTION
@@ -72,7 +73,10 @@ class MomentumObserver:
         bandwidth: Of the filter, in rad/s.
     """
 
-    def __init__(self, config: ControllerConfig, drive: Drive, torques: EffortHistory) -> None:
+    def __init__(
+        self, config: ControllerConfig, alarms: Alarms, drive: Drive, torques: EffortHistory
+    ) -> None:
+        self._alarms = alarms
         self._dynamics = dynamics = config.dynamics
         self._drive = drive
         self._torques = torques
@@ -138,7 +142,11 @@ class MomentumObserver:
         before, self._last, self._edge, self._impulses = self._last, now, sample, []
         if before is None:
             return None
-        self._filter(self._balance(middle, before, now, values), dt)
+        try:
+            self._filter(self._balance(middle, before, now, values), dt)
+        except (ArithmeticError, ValueError) as error:  # the model is undefined here
+            self._alarms.note_numerical_error("supervision", error)
+            return None
         trusted, present, command, added, acceleration = self._second
         self._update_beliefs(present, values, dt, is_learning)
         external = present if self.is_opening else trusted - self.trusted.offset

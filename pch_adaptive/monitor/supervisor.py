@@ -109,7 +109,11 @@ class Supervisor:
 
     def confirms(self, wirings: Iterable[Array], seconds: float) -> bool:
         """Return whether one of these matrices, from commands to torques, fits the last seconds."""
-        return not self._begins_anew and self._diagnosis.confirms(wirings, seconds, self._values)
+        try:
+            return self._diagnosis.confirms(wirings, seconds, self._values, self._is_adapting)
+        except (ArithmeticError, ValueError) as error:
+            self._alarms.note_numerical_error("supervision", error)
+            return False
 
     def record(self, sample: Sample, command: Vector) -> None:
         """Note the answer to this sample."""

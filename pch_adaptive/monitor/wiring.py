@@ -201,17 +201,13 @@ class WiringDetector:
         table = np.array([each[1:] for each in history]).swapaxes(0, 1)
         position, _, residual, _, command, added, acceleration = table
         inertia = self._dynamics.inertia(latest.position.tolist(), observer.trusted.values)
-        signals = np.array([residual, command, added, acceleration * inertia.diagonal()])
+        inertial = acceleration * inertia.diagonal()
         gains = OPENING_GAINS if observer.is_opening else RATED_GAINS
         gains = gains if self._dynamics.ratings else DESK_GAINS
         for window in WINDOWS:
             steps = max(round(window / observer.bandwidth / step), MIN_WINDOW_STEPS)
             from_rest = latest.time < (steps + 0.5) * step
-            may_tie = from_rest or not self._dynamics.ratings
+            rules = from_rest, window > WINDOWS[0], from_rest or not self._dynamics.ratings, gains
+            r, u, g, m = (signal[-steps:].T for signal in (residual, command, added, inertial))
             if np.ptp(position[-steps:, joint]) > MIN_TRAVEL:
-                yield {
-                    j: Trace._make(
-                        [*signals[:, -steps:, j], from_rest, window > WINDOWS[0], may_tie, gains]
-                    )
-                    for j in self._dynamics.driven
-                }
+                yield {j: Trace(r[j], u[j], g[j], m[j], *rules) for j in self._dynamics.driven}

@@ -160,10 +160,11 @@ class ReferenceGenerator:
         self._goes_to_setpoint &= not self._is_profiled
         self.halt()
 
-    def stay_near(self, position: Vector, slack: Array) -> None:
-        """Stand still, and be dragged along by joints that go further off than this."""
+    def stay_near(self, position: Vector, slack: Array, most: float) -> None:
+        """Stand still, and be dragged along, this far at most, by joints that take up the slack."""
         self.trajectory = self._approach = None
-        nearest = np.clip(self._reference.position, position - slack, position + slack)
+        before = np.array(self._reference.position)
+        nearest = before.clip(position - slack, position + slack).clip(before - most, before + most)
         self._reference = Reference(nearest.tolist())
 
     def _begin(self, sample: Sample) -> None:

@@ -83,8 +83,8 @@ def test_it_is_stable_with_the_estimate_frozen_at_a_corner_of_its_bounds(seed):
 
 def test_on_a_flawed_arm_it_beats_a_pid_that_is_tuned_for_it():
     def rms(controller, plant):
-        found = plant.run(controller, 4, lambda: plant.position - FLAWED.swing(plant.time)[0])
-        return np.sqrt(np.mean(found[1000:] ** 2))
+        found = plant.run(controller, 5, lambda: plant.position - FLAWED.swing(plant.time)[0])
+        return np.sqrt(np.mean(found[1500:] ** 2))
 
     ours, plant = FLAWED.controller(), MujocoPlant(FLAWED)
     start_swinging(ours, plant)

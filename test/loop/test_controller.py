@@ -6,7 +6,7 @@ from math import inf, isfinite, nan, pi
 import numpy as np
 import pytest
 from corrupted_loop import assert_converged
-from numeric_pendulum import LengthRegressor
+from numeric_pendulum import LengthRegressor, NumericPendulum
 from shipped import TRUTH, controller, controller_config, noisy_rig, plant
 
 from pch_adaptive import Controller, InputError
@@ -101,14 +101,16 @@ def test_status_before_and_after_a_step():
 
 
 @pytest.mark.parametrize(
-    ("method", "stage"), [("slopes", "the estimator"), ("rows", "supervision")]
+    ("method", "stage"), [("slopes", "the estimator"), ("friction", "supervision")]
 )
 def test_a_numerical_error_is_counted_and_reported(monkeypatch, method, stage):
     def undefined(*_):
         raise ValueError("math domain error")
 
     rig = plant("pendulum")
-    monkeypatch.setattr(LengthRegressor, method, undefined)
+    monkeypatch.setattr(
+        LengthRegressor if method == "slopes" else NumericPendulum, method, undefined
+    )
     given = {"system": "numeric_pendulum:pendulum", "estimator.unknown": ["length"]}
     ours = Controller(ControllerConfig.parse(given | {"model.length": 2.0, "setpoint": [2.0]}))
     said = {}

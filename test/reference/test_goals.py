@@ -124,7 +124,7 @@ def test_a_goal_is_interrupted(by):
 @pytest.mark.parametrize(("path", "ending"), [(NEAR, Ending.LEFT_PATH), ((), Ending.MISSED_GOAL)])
 def test_a_broken_tolerance_ends_the_goal(path, ending):
     loop, goal = (
-        Loop({"estimator.enabled": False, "tuning.bandwidth": 5.0}),
+        Loop({"estimator.enabled": False, "tuning.bandwidth": 5.0, "stop.action": "zero"}),
         Goal(request(), path, NEAR, 0.5),
     )
     loop.run(1.4, goal)

@@ -78,7 +78,7 @@ def test_points_of_unequal_length_are_refused(point, change):
 
 
 def test_the_demo_weighs_the_load_along_its_trajectory(cli, domain, tmp_path):
-    options = ["--plant=lockstep:=true", "-pstate_timeout:=5", "--duration=5", "--out", tmp_path]
+    options = ["--plant=lockstep:=true", "-pstate_timeout:=5", "--duration=7", "--out", tmp_path]
     status, out, _ = cli("demo", "arm", *options)
     table = np.genfromtxt(tmp_path / "arm_demo.csv", delimiter=",", names=True)
     assert (status, "tracking error" in out) == (0, True)
