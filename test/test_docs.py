@@ -223,7 +223,8 @@ def test_the_simulated_faults_say_what_the_manual_lists(cli, tmp_path):
 def test_each_message_in_the_table_of_faults_is_in_the_code():
     source = " ".join(path.read_text() for path in (ROOT / "pch_adaptive").rglob("*.py"))
     source = re.sub(r'"\s+f?"', "", source)  # join the pieces of each string
-    rows = re.findall(r"^\| (.*?) \|", page("supervision"), re.MULTILINE)[1:]
+    table = page("supervision").partition("| The message says")[2].partition("\n\n")[0]
+    rows = re.findall(r"^\| (.*?) \|", table, re.MULTILINE)
     pieces = [piece.strip() for row in rows for piece in re.split(r"…|; | \(.*|0\.2", row)]
     assert len(rows) > 25
     assert [piece for piece in pieces if piece not in source] == []

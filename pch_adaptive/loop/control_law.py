@@ -24,7 +24,12 @@ class ControlLaw:
 
     def restart(self) -> None:
         """Take the next state as the first."""
-        self._law.restart()
+        self.resume(keeps_integral=False)
+
+    def resume(self, keeps_integral: bool) -> None:
+        """Go on after a hold."""
+        if not keeps_integral:
+            self._law.restart()
         self._switching = self._design.new_switching_controller(self._law)
 
     @property
@@ -59,6 +64,7 @@ class ControlLaw:
                     self._switching.effort(state, reference, values, sample.elapsed, lag)
                 ]
             else:
+                reference = stop.without_disabled(reference, state)
                 torque = self._law.effort(state, reference, values)
                 if not stop.is_touched:
                     self._law.integrate(state, reference, values, sample.elapsed)

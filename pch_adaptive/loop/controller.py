@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from math import nan
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -17,12 +17,13 @@ from pch_adaptive.core.alarms import Alarms, Fault
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.control_law import ControlLaw, Phase
+from pch_adaptive.loop.control_law import ControlLaw
 from pch_adaptive.loop.joint_tuning import JointTuner
 from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.limits import EffortLimits
 from pch_adaptive.loop.prediction import Predictor
 from pch_adaptive.loop.protective_stop import COAST_TIME, ProtectiveStop
+from pch_adaptive.loop.status import Status
 from pch_adaptive.loop.tuning import BandwidthTuner, Tuner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
@@ -36,38 +37,6 @@ from pch_adaptive.monitor.supervisor import Supervisor
 from pch_adaptive.reference.goal_manager import GoalManager
 from pch_adaptive.reference.request import Request
 from pch_adaptive.reference.validation import validated_at_once
-
-
-class Status(NamedTuple):
-    """What a controller last saw and did, in the model's coordinates and units.
-
-    Attributes:
-        position: Of each joint. It is empty until a state has been accepted.
-        velocity: Likewise.
-        effort: Of each motor.
-        desired_energy: H_d above its minimum, or NaN if that is not known.
-        estimator: "holding" while there is nothing to learn from.
-        target: Where each joint is meant to come to rest.
-        phase: "swinging up" or "balancing" under `swing_up.enabled`, and otherwise "regulating".
-        bandwidth: The one from which `tuning.auto` derives the gains in rad/s, or else zero.
-        reference: Where each joint is meant to be now, which differs from `target` on the way.
-        deviation: The standard deviation of each estimate. Only the estimator of a URDF has them.
-        external_effort: The estimated external torque on each joint. It is NaN with no torque.
-        external_wrench: The same as a force and a moment on a URDF's tool, along the root's axes.
-    """
-
-    position: Vector
-    velocity: Vector
-    effort: Vector
-    desired_energy: float
-    estimator: Literal["learning", "holding", "off"]
-    target: Vector
-    phase: Phase
-    bandwidth: float
-    reference: Vector
-    deviation: dict[str, float]
-    external_effort: Vector = ()
-    external_wrench: Vector = ()
 
 
 class Controller:
@@ -205,16 +174,22 @@ class Controller:
 
         The estimate is kept. Supervision begins anew, since the hardware may have been fixed.
         """
-        if not self.is_holding:  # otherwise the torque and the reference go on without a bump
+        stop, latest = self._protective_stop, self._validator.latest
+        resumed_at = latest.position if stop.cause else ()
+        if resumed_at:  # the torque and the reference go on without a bump
+            self._control_law.resume(keeps_integral=not stop.disabled)
+            if stop.disabled:
+                self._generator.brake_from(latest)
+                self._restart_supervision()
+        else:
             self._torque = self._command = [0.0] * self._dynamics.inputs
             for stage in (self._clock, self._validator, self._generator, self._control_law):
                 stage.restart()
-        if not self.is_holding or self._protective_stop.disabled:
             self._restart_supervision()
         self._protective_stop.release()
         self._stopped_by = ""
         self._guard = Guard(
-            self._config, self._alarms, self._observer, self._contact, self._supervisor
+            self._config, self._alarms, self._observer, self._contact, self._supervisor, resumed_at
         )
 
     def stop(self, cause: str = "stopped") -> None:

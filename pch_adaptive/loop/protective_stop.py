@@ -96,6 +96,20 @@ class ProtectiveStop:
         elif residual and self._bears_weight:
             self._bears_weight = not self._is_force_gone(sample, residual)
 
+    def without_disabled(self, reference: Reference, state: Vector) -> Reference:
+        """Let a joint that gets no torque have no error, or the others would answer that."""
+        if not self.disabled:
+            return reference
+        n = len(reference.position)
+        position, velocity, acceleration = (list(each or [0.0] * n) for each in reference)
+        for joint in (self._config.dynamics.driven[motor] for motor in self.disabled):
+            position[joint], velocity[joint], acceleration[joint] = (
+                state[joint],
+                state[n + joint],
+                0.0,
+            )
+        return Reference(position, velocity, acceleration)
+
     def _note(self, hazard: Hazard, sample: Sample, values: Vector) -> None:
         if not self.cause and self._config.stop.action != "hold":
             raise Fault(hazard.text)

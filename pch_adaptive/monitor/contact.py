@@ -13,11 +13,13 @@ from pch_adaptive.monitor.observer import MomentumObserver, Residual
 # The prior of the wrench, which keeps it finite at a singular pose.
 FORCE_TO_NOISE = 15.0  # a usual force gives this many times the torque that the model lacks
 LEVER_FRACTION = 0.2  # of the reach; a push acts about this far from the tool's origin
-# A load that comes or goes at once shakes the arm. It may then pull with these multiples
-STILL_FACTOR = 1.25  # of gravity,
-SHAKEN_FACTOR = 2.0  # and of the tool's latest peak of acceleration, as the motors see it
-BOUNCE_FACTOR = 2.4  # of gravity at least, if the estimate has just moved by
+# A load that comes or goes at once shakes the arm, and then pulls with more than its weight. The
+# motors see only part of the tool's acceleration, so its latest peak counts several times over.
+SHAKEN_FACTOR = 3.0
+BOUNCE_FACTOR = 8.0  # if the estimate has just moved by
 CHANGED_LOAD = 0.3  # of its bounds
+CALM_ACCELERATION = 0.4  # m/s², which is noise or the planned motion
+MAX_BOUNCE = 1.5 * GRAVITY
 MAX_SWAY = 0.5  # of its pull may act sideways
 MAX_FRACTION_LEARNED = 0.4  # of a limit may be left by the present estimate, if it has found a load
 MAX_FRACTION_BESIDE_LOAD = 0.3  # of a limit may be left by a load that explains the rest
@@ -53,15 +55,14 @@ class ContactDetector:
         J = self._dynamics.tool_jacobian(residual.position.tolist())
         wrench = self._wrench(J, residual.external)
         accelerations = np.array([step.acceleration for step in self._observer.history]) @ J[:3].T
-        shaken = STILL_FACTOR * GRAVITY + SHAKEN_FACTOR * float(abs(accelerations).max())
-        place = self._dynamics.layout.index("payload_mass")
+        shaking = max(float(abs(accelerations).max()) - CALM_ACCELERATION, 0.0)
+        place, (least, greatest) = self._dynamics.layout.index("payload_mass"), self._bounds
         masses = [values[place] for values in self._observer.recent_estimates]
-        if max(masses) - min(masses) > CHANGED_LOAD * (self._bounds[1] - self._bounds[0]):
-            shaken = max(shaken, BOUNCE_FACTOR * GRAVITY)
-        up, down = (
-            shaken * (max(masses) - self._bounds[0]),
-            shaken * (min(masses) - self._bounds[1]),
+        has_changed = max(masses) - min(masses) > CHANGED_LOAD * (greatest - least)
+        shaken = GRAVITY + min(
+            (BOUNCE_FACTOR if has_changed else SHAKEN_FACTOR) * shaking, MAX_BOUNCE
         )
+        up, down = shaken * (max(masses) - least), shaken * (min(masses) - greatest)
         weight = abs(clip(wrench[2], min(down, 0.0), max(up, 0.0)))
         swinging = max(weight, GRAVITY * (max(masses) - min(masses)))
         sway, moment = MAX_SWAY * swinging, self._furthest_centre * swinging

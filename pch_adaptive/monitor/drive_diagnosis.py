@@ -36,6 +36,10 @@ from pch_adaptive.monitor.drive_faults import (
 from pch_adaptive.monitor.observer import MAX_OFFSET_TORQUE, MomentumObserver
 
 TEST_INTERVAL = 6  # blocks
+BACK_OFF_TESTS = (
+    12  # after each so many in a row it grows, since a poor model would keep them going
+)
+MAX_BACK_OFF = 7
 SHORTEST_WINDOW = 12  # blocks
 SHORTEST_CONFIRMATION = 7  # blocks
 WINDOW_CYCLE = (LONGEST_WINDOW, 32)  # a short one soon lies wholly after the onset of a fault
@@ -81,7 +85,8 @@ class DriveDiagnosis:
         self.recording = Recording(config)
         self.delay = config.command_delay
         self.is_nominal = False
-        self._blocks = self._tests = 0
+        self._blocks = self._tests = self._in_vain = 0
+        self._peak = np.zeros(len(config.joints))
         self.restart()
 
     def restart(self) -> None:
@@ -99,12 +104,15 @@ class DriveDiagnosis:
         self._blocks += 1
         self._due -= 1
         if self._due <= 0 and not self._search:
-            self._due = TEST_INTERVAL
+            self._due = TEST_INTERVAL * min(1 + self._in_vain // BACK_OFF_TESTS, MAX_BACK_OFF)
+            self._in_vain = 0 if self.is_nominal else self._in_vain + 1
             if time_scale or self._is_worth_testing():
                 self._tests += 1
                 length = WINDOW_CYCLE[self._tests % len(WINDOW_CYCLE)]
                 self._search = self._test(length, values, time_scale)
-            elif self.recording.regressor.has_prior and not self._observer.is_opening:
+                return
+            self._in_vain = 0
+            if self.recording.regressor.has_prior and not self._observer.is_opening:
                 self._verified = self._observer.trusted.values
 
     def work(self, sample: Sample) -> Finding | None:
@@ -175,6 +183,8 @@ class DriveDiagnosis:
         least = MIN_RESIDUAL_FRACTION * torque + MAX_OFFSET_TORQUE * np.array(
             self._config.unmodelled_torque
         )
+        self._peak = np.maximum(self._peak, torque)
+        least += MIN_RESIDUAL_FRACTION / 2 * self._peak  # at rest, the loop answers only its noise
         is_opening = self._blocks <= LONGEST_WINDOW and not self.recording.regressor.has_prior
         return is_opening or bool((np.maximum(present, trusted) > least).any())
 

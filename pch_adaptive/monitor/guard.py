@@ -25,12 +25,13 @@ class Guard:
         observer: MomentumObserver,
         contact: ContactDetector,
         supervisor: Supervisor,
+        resumed_at: Vector,
     ) -> None:
         self._alarms = alarms
         self._observer = observer
         self._contact = contact
         self._supervisor = supervisor
-        self._limits = StateLimits(config)
+        self._limits = StateLimits(config, resumed_at)
         self._wiring = WiringDetector(config, observer, supervisor.confirms)
         self._following = FollowingErrorDetector(config)
         self._may_stop = config.supervision.action == "stop"

@@ -57,6 +57,14 @@ class Residual(NamedTuple):
     acceleration: Array
 
 
+class Stretch(NamedTuple):
+    """A few samples in a row, with each joint's mean velocity and torque."""
+
+    duration: float
+    velocity: Vector
+    torque: Vector
+
+
 class Belief(NamedTuple):
     """An estimate in `values`, and the slow part of r that it left."""
 
@@ -85,7 +93,6 @@ class MomentumObserver:
         poles, step = RATED_PACE if dynamics.ratings else OTHER_PACE
         self.bandwidth = poles * self._pace
         self._step = step / self.bandwidth
-        self._to_joints = np.eye(len(config.joints))[:, list(dynamics.driven)]
         self._unmodelled = np.array(config.unmodelled_torque)
         self.history: deque[Residual] = deque(maxlen=round(HISTORY_TIME / self._pace / self._step))
         self._beliefs: deque[Belief] = deque()
@@ -112,12 +119,10 @@ class MomentumObserver:
         self._beliefs.clear()
         self._edge: Sample | None = None
         self._time = 0.0
-        self._offset = np.zeros(len(self._unmodelled))
         self._first = self._second = np.zeros((5, len(self._unmodelled)))
 
     def distrust_recent(self) -> None:
         """Go back to the trusted belief, because a contact has gone into the later ones."""
-        self._offset = self.trusted.offset
         self._beliefs = deque([self.trusted])
 
     def observe(self, sample: Sample, values: Vector, is_learning: bool) -> Residual | None:
@@ -125,20 +130,24 @@ class MomentumObserver:
         self._values = values
         if not self._beliefs:
             first = self._design.geared(values) if self._design and is_learning else list(values)
-            self._beliefs.append(Belief(0.0, first, self._offset))
+            self._beliefs.append(Belief(0.0, first, np.zeros(len(self._unmodelled))))
         if not (self._edge and sample.continues):
             self._edge, self._stamp = sample, sample.stamp
             self._impulses: list[tuple[float, Vector]] = []
-            self._last: tuple[float, Array, Array] | None = None
+            self._last: Stretch | None = None
             return None
         self._impulses += self._torques.segments(self._stamp, sample.stamp)
         self._stamp = sample.stamp
         if (dt := sample.stamp - self._edge.stamp) + sample.period / 2 < self._step:
             return None
 
-        durations, efforts = zip(*self._impulses, strict=True)
-        middle, position = self._edge.position, np.array(sample.position)
-        now = dt, (position - middle) / dt, np.dot(durations, efforts) / dt
+        position, middle, impulses = sample.position, self._edge.position, self._impulses
+        velocity = [(after - earlier) / dt for earlier, after in zip(middle, position, strict=True)]
+        torque = [0.0] * len(position)
+        for duration, effort in impulses:
+            for joint, each in zip(self._dynamics.driven, effort, strict=True):
+                torque[joint] += duration / dt * each
+        now = Stretch(dt, velocity, torque)
         before, self._last, self._edge, self._impulses = self._last, now, sample, []
         if before is None:
             return None
@@ -148,33 +157,34 @@ class MomentumObserver:
             self._alarms.note_numerical_error("supervision", error)
             return None
         trusted, present, command, added, acceleration = self._second
-        self._update_beliefs(present, values, dt, is_learning)
+        self._update_beliefs(present, values, is_learning)
         external = present if self.is_opening else trusted - self.trusted.offset
         step = Residual(
-            self._time, position, external, trusted, present, command, added, acceleration
+            self._time, np.array(position), external, trusted, present, command, added, acceleration
         )
         self.history.append(step)
         return step
 
-    def _balance(
-        self,
-        position: Vector,
-        before: tuple[float, Array, Array],
-        after: tuple[float, Array, Array],
-        values: Vector,
-    ) -> Array:
-        """Each of the two stretches is a duration, a mean velocity and a mean torque."""
-        dynamics = self._dynamics
-        acceleration = (after[1] - before[1]) * (2.0 / (before[0] + after[0]))
-        state = [*position, *(0.5 * (before[1] + after[1])).tolist()]
-        torque = self._to_joints @ (0.5 * (before[2] + after[2]))
-        added = self._to_joints @ self._drive.added_torque(position)
-        rates = acceleration.tolist()
-        trusted, present = (
-            np.add(dynamics.inverse_dynamics(state, rates, each), dynamics.friction(state, each))
-            for each in (self.trusted.values, values)
-        )
-        return np.array([trusted - torque, present - torque, torque - added, added, acceleration])
+    def _balance(self, position: Vector, before: Stretch, after: Stretch, values: Vector) -> Array:
+        """Return the signals of a `Residual` at this position, between two stretches."""
+        dynamics, joints = self._dynamics, range(len(position))
+        dt = (before.duration + after.duration) / 2
+        acceleration = [(after.velocity[j] - before.velocity[j]) / dt for j in joints]
+        state = [*position, *((after.velocity[j] + before.velocity[j]) / 2 for j in joints)]
+        torque = [(after.torque[j] + before.torque[j]) / 2 for j in joints]
+        added = [0.0] * len(position)
+        for joint, each in zip(dynamics.driven, self._drive.added_torque(position), strict=True):
+            added[joint] = each
+
+        def residual(values: Vector) -> Vector:
+            rigid = dynamics.inverse_dynamics(state, acceleration, values)
+            friction = dynamics.friction(state, values)
+            return [rigid[j] + friction[j] - torque[j] for j in joints]
+
+        present, trusted = residual(values), self.trusted.values
+        command = [torque[j] - added[j] for j in joints]
+        by_trusted = present if trusted == values else residual(trusted)
+        return np.array([by_trusted, present, command, added, acceleration])
 
     def _filter(self, signals: Array, dt: float) -> None:
         self._time += dt
@@ -182,17 +192,14 @@ class MomentumObserver:
         self._first = self._first + fraction * (signals - self._first)
         self._second = self._second + fraction * (self._first - self._second)
 
-    def _update_beliefs(
-        self, residual: Array, values: Vector, dt: float, is_learning: bool
-    ) -> None:
+    def _update_beliefs(self, residual: Array, values: Vector, is_learning: bool) -> None:
         """With no learning, the offset has to take up the load too, as the integral does."""
-        most = (
-            MAX_OFFSET_TORQUE if is_learning else MAX_INTEGRAL / UNMODELLED_FRACTION
-        ) * self._unmodelled
-        offset = self._offset + dt * self._pace / OFFSET_TIME * (residual - self._offset)
-        self._offset = np.minimum(np.maximum(offset, -most), most)
         beliefs = self._beliefs
-        if (self._time - beliefs[-1].time) * self._pace >= 1.0:
-            beliefs.append(Belief(self._time, list(values), self._offset))
-            while len(beliefs) > 1 and (self._time - beliefs[1].time) * self._pace >= TRUST_DELAY:
-                beliefs.popleft()
+        if (age := (self._time - beliefs[-1].time) * self._pace) < 1.0:
+            return
+        times = MAX_OFFSET_TORQUE if is_learning else MAX_INTEGRAL / UNMODELLED_FRACTION
+        offset = beliefs[-1].offset + min(age / OFFSET_TIME, 1.0) * (residual - beliefs[-1].offset)
+        offset = offset.clip(-times * self._unmodelled, times * self._unmodelled)
+        beliefs.append(Belief(self._time, list(values), offset))
+        while len(beliefs) > 1 and (self._time - beliefs[1].time) * self._pace >= TRUST_DELAY:
+            beliefs.popleft()

@@ -4,6 +4,7 @@ from math import isfinite
 from typing import NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.hazard import Hazard
 
@@ -20,9 +21,12 @@ class _Range(NamedTuple):
 
 
 class StateLimits:
-    """Trips on `position_limit` and `velocity_limit`."""
+    """Trips on `position_limit` and `velocity_limit`.
 
-    def __init__(self, config: ControllerConfig) -> None:
+    A joint that was held beyond its limit, and is `resumed_at` there, may go anywhere but further.
+    """
+
+    def __init__(self, config: ControllerConfig, resumed_at: Vector = ()) -> None:
         ranges = []
         for j, joint in enumerate(config.joints):
             low, high = config.position_limit.low[j], config.position_limit.high[j]
@@ -31,6 +35,9 @@ class StateLimits:
                 low -= RATED_POSITION_MARGIN * (low == ratings.low[j])
                 high += RATED_POSITION_MARGIN * (high == ratings.high[j])
                 speed *= RATED_SPEED_FACTOR if speed == ratings.speed[j] else 1.0
+            if resumed_at and not low <= resumed_at[j] <= high:
+                low = min(low, resumed_at[j] - RATED_POSITION_MARGIN)
+                high = max(high, resumed_at[j] + RATED_POSITION_MARGIN)
             ranges.append(_Range(f"{joint} position", j, low, high))
             ranges.append(_Range(f"{joint} velocity", len(config.joints) + j, -speed, speed))
         self._ranges = [each for each in ranges if isfinite(each.low) or isfinite(each.high)]

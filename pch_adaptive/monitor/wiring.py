@@ -18,6 +18,7 @@ from pch_adaptive.monitor.stall import DRIVE_FIX
 WINDOWS = (2.5, 5.0, 10.0)  # in time constants of the observer's filter
 MIN_WINDOW_STEPS = 5
 MIN_TRAVEL = 0.01  # rad or m
+MIN_RESIDUAL_OF_PEAK = 0.02  # of the largest command so far; a smaller residual may be noise
 MAX_LEFT = 0.15  # of the residual may be left by a finding
 MAX_MISFIT = 0.25  # of the torque that the motion needed, if its gain is fitted
 MODEL_ERROR = 0.04  # of the residual; a push that fits more closely is no better for that
@@ -124,7 +125,9 @@ class WiringDetector:
 
     def update(self, residual: Residual) -> None:
         """Take the observer's next step. A residual that the estimator explains is no evidence."""
-        least = np.maximum(0.5 * abs(residual.command), self._least)
+        size = abs(residual.command)
+        self._least = np.maximum(self._least, MIN_RESIDUAL_OF_PEAK * size)
+        least = np.maximum(0.5 * size, self._least)
         is_large = np.minimum(abs(residual.trusted), abs(residual.present)) > least
         self._suspect_steps = (self._suspect_steps + 1) * is_large
 
@@ -153,7 +156,7 @@ class WiringDetector:
             return self._confirms(
                 self._wirings(hazard, traces), history[-1].time - history[-steps].time
             )
-        sizes = abs(self._observer.history[-1].present) / self._least
+        sizes = abs(self._observer.history[-1].present) / self._config.unmodelled_torque
         loaded = np.flatnonzero(sizes > MAX_SPREAD * sizes[hazard.joints[0]]).tolist()
         return all(j in hazard.joints or self._judge(j, traces) for j in loaded)
 

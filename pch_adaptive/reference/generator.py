@@ -18,6 +18,7 @@ from pch_adaptive.reference.validation import require_limits
 APPROACH_SPEED_FRACTION = 0.5  # of the velocity limit, on the way to a setpoint
 RAMP_TIME = 0.25  # s, at least, to reach that speed
 TORQUE_FRACTION = 0.25  # of a motor's may go to accelerate
+STOP_URGENCY = 2.0  # a protective stop brakes this many times as hard
 MAX_HOLD_ERROR = 0.01  # rad or m, that a protective stop may still pull back
 SAME_POSE = 0.5  # rad; a first point this near to whole turns away is where the joint is
 
@@ -138,12 +139,12 @@ class ReferenceGenerator:
         self._goes_to_setpoint &= not self._is_profiled
         self.refusal = ""
 
-    def halt(self) -> None:
+    def halt(self, urgency: float = 1.0) -> None:
         """Come to rest as soon as the motors can, and hold there."""
         self._waiting = self.trajectory = None
         if not isnan(self.stamp):
             now, limits = self.time + self._lookahead, self._config.design.limits
-            self._approach = Halt(self._reference, now, self._top_acceleration(), limits)
+            self._approach = Halt(self._reference, now, urgency * self._top_acceleration(), limits)
 
     def brake_from(self, sample: Sample) -> None:
         """Halt from where the joints are, and forget the setpoint."""
@@ -156,9 +157,9 @@ class ReferenceGenerator:
             )
             velocity = list(self._reference.velocity)
         position += self._lookahead * np.array(velocity or 0.0)
-        self._reference = Reference(position.tolist(), velocity)
+        self._reference = Reference(position.tolist(), () if isnan(self.stamp) else velocity)
         self._goes_to_setpoint &= not self._is_profiled
-        self.halt()
+        self.halt(STOP_URGENCY)
 
     def stay_near(self, position: Vector, slack: Array, most: float) -> None:
         """Stand still, and be dragged along, this far at most, by joints that take up the slack."""

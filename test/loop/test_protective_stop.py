@@ -155,3 +155,29 @@ def test_what_a_wheel_cannot_do_is_refused(settings, words):
 )
 def test_an_hour_of_work_with_grasps_and_releases_stops_nothing(seed, seconds):
     assert not work_with_grasps(replace(FLAWED, seed=seed, adds_gravity=seed % 2 == 1), seconds)
+
+
+def test_a_joint_that_is_held_beyond_its_limit_can_be_sent_back():
+    limits = {"tuning.auto": True, "position_limit.high": [1.25, 3.0]}
+    push = {"push.time": 1.5, "push.effort": [45.0, 0.0], "push.duration": 0.2}
+    ours, plant = noisy_rig("two_link_arm", limits, push)
+    simulate(ours, plant, 3)
+    assert ("trip: shoulder_joint position" in ours.fault, plant.state[0] > 1.25) == (True, True)
+    ours.start()
+    ours.set_parameters({"setpoint": [1.0, 0.8]})
+    simulate(ours, plant, 2)
+    assert (ours.fault, plant.state[:2]) == ("", pytest.approx([1.0, 0.8], abs=0.02))
+
+
+def test_a_motor_that_works_again_is_resumed_where_its_joint_has_fallen():
+    ours, plant = noisy_rig("two_link_arm", {"tuning.auto": True})
+    simulate(ours, plant, 2)
+    plant.set_parameters({"fault.effort_scale": [1.0, 0.0]})
+    simulate(ours, plant, 0.5)
+    plant.set_parameters({"model.elbow_viscous_friction": 1.0})
+    run = simulate(ours, plant, 4)
+    assert ("no effect on elbow_joint" in ours.fault, run.effort[-1, 1]) == (True, 0.0)
+    plant.set_parameters({"fault.effort_scale": [1.0, 1.0]})
+    ours.start()
+    assert abs(simulate(ours, plant, 1).position - run.position[-1]).max() < 0.03
+    assert not ours.fault

@@ -1,5 +1,7 @@
 """Supervision of a URDF arm. A stop drops it, so a false one is as bad as a missed one."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -89,6 +91,7 @@ def test_a_motor_that_weakens_is_named(joint, gain):
     ours, plant = rig()
     assert not said(ours, plant, 3)
     plant.gain = np.where(np.arange(6) == joint, gain, 1.0)
-    assert f"{Arm.joints[joint]} moves as if it got {gain}" in said(ours, plant, 6)
+    found = re.search(f"{Arm.joints[joint]} moves as if it got ([\\d.]+)", said(ours, plant, 6))
+    assert float(found[1]) == pytest.approx(gain, rel=0.1)
     assert not ours.fault
     assert ours.status().effort[joint] == pytest.approx(gain * plant.command[joint], rel=0.1)

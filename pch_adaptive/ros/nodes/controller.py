@@ -22,7 +22,8 @@ from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.controller import Controller, Status
+from pch_adaptive.loop.controller import Controller
+from pch_adaptive.loop.status import Status
 from pch_adaptive.measurement.joint_collector import JointCollector, Reading
 from pch_adaptive.measurement.validation import TIMEOUT_FIX
 from pch_adaptive.monitor.event_log import EstimateLog, TargetLog

@@ -13,7 +13,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Header
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.loop.controller import Status
+from pch_adaptive.loop.status import Status
 from pch_adaptive.topic_names import topics_under
 
 OK = DiagnosticStatus.OK
