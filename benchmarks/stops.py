@@ -71,7 +71,7 @@ def meets_table(arm, speed):
     controller, plant = warmed_up(arm)
     send_into_table(controller, plant, speed)
     force, stopped = plant.run(
-        controller, 2.5, lambda: (plant.tool_force[2], bool(controller.fault))
+        controller, 3.2, lambda: (plant.tool_force[2], bool(controller.fault))
     ).T
     assert "contact" in controller.fault
     stop, limit = stopped.argmax(), (force > min(FORCE_LIMIT, 0.99 * force.max())).argmax()

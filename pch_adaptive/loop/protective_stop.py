@@ -27,7 +27,7 @@ RUNAWAY_TRAVEL = 0.3  # rad or m
 
 
 class ProtectiveStop:
-    """`take_back` sets the estimate to earlier `values`.
+    """Leads the reference while a hold lasts. `take_back` sets the estimate to earlier `values`.
 
     Attributes:
         cause: Why it holds, or "".
@@ -51,6 +51,11 @@ class ProtectiveStop:
         self._take_back = take_back
         self._strength = np.array(config.design.strength)
         self.release()
+
+    @property
+    def is_touched(self) -> bool:
+        """Whether something may still press on the joints, so that no integral may build up."""
+        return self._slack is not None or self._bears_weight
 
     def release(self) -> None:
         """End the hold."""
@@ -103,11 +108,8 @@ class ProtectiveStop:
         n = len(reference.position)
         position, velocity, acceleration = (list(each or [0.0] * n) for each in reference)
         for joint in (self._config.dynamics.driven[motor] for motor in self.disabled):
-            position[joint], velocity[joint], acceleration[joint] = (
-                state[joint],
-                state[n + joint],
-                0.0,
-            )
+            position[joint], velocity[joint] = state[joint], state[n + joint]
+            acceleration[joint] = 0.0
         return Reference(position, velocity, acceleration)
 
     def _note(self, hazard: Hazard, sample: Sample, values: Vector) -> None:
@@ -162,9 +164,8 @@ class ProtectiveStop:
 
     def _is_force_gone(self, sample: Sample, residual: Residual) -> bool:
         fraction = self._contact.fraction_of_limit(sample.position, residual.external)
-        return (
-            fraction < FORCE_GONE and (abs(residual.external) < LIGHT_TOUCH * self._strength).all()
-        )
+        is_light = (abs(residual.external) < LIGHT_TOUCH * self._strength).all()
+        return bool(fraction < FORCE_GONE and is_light)
 
     def _stiffness(self, position: Vector, values: Vector) -> Array:
         """Return each joint's, by moving its reference a little."""
@@ -174,8 +175,3 @@ class ProtectiveStop:
         change = np.subtract(moved, held)[:, np.argsort(self._config.dynamics.driven)]
         stiffness: Array = abs(change.diagonal()) / step + step
         return stiffness
-
-    @property
-    def is_touched(self) -> bool:
-        """Whether something may still press on the joints, so that no integral may build up."""
-        return self._slack is not None or self._bears_weight

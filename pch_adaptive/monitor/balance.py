@@ -64,6 +64,10 @@ class Fit(NamedTuple):
         is_better = margin * self.error < other.error
         return bool((is_better & (other.error > MAX_TIMES_FLOOR * other.floor)).any())
 
+    def has_room(self, margin: float) -> bool:
+        """Return whether any other model could beat it by this factor."""
+        return bool((self.error > margin * self.floor).any())
+
     def is_within(self, fraction: Array | float) -> bool:
         """Return whether it leaves no more than this fraction of the torque, or than it must."""
         least = MAX_TIMES_FLOOR * np.maximum(self.floor, self.gears)

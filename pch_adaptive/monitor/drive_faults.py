@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from math import exp, inf, log
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.joint_gains import DRIVE_LAG
 from pch_adaptive.monitor.balance import Balance, DriveModel
 
 MIN_GAIN_ERROR = 1.35  # a smaller factor is within what a model gets wrong
@@ -45,7 +46,7 @@ class DriveFault(ABC):
         self.motors = motors
         self._config = config
         self._balance = balance
-        self._nominal = nominal
+        self.nominal = nominal
         self._motor = nominal.motors[motors[0]]
         self._name = config.driven_joints[motors[0]] if len(motors) == 1 else "each joint"
 
@@ -62,9 +63,9 @@ class DriveFault(ABC):
         return True
 
     def _with(self, **changes: float) -> DriveModel:
-        motors = enumerate(self._nominal.motors)
+        motors = enumerate(self.nominal.motors)
         changed = (each._replace(**changes) if i in self.motors else each for i, each in motors)
-        return self._nominal._replace(motors=tuple(changed))
+        return self.nominal._replace(motors=tuple(changed))
 
 
 class Scaled(DriveFault):
@@ -159,11 +160,14 @@ class Delayed(DriveFault):
 
     def model(self, amount: float) -> DriveModel:
         block = self._balance.blocks[-1]
-        return self._nominal._replace(delay=amount * (block.end - block.start + self._stated / 2))
+        return self.nominal._replace(delay=amount * (block.end - block.start + self._stated / 2))
 
     def message(self, amount: float) -> str:
         block, delay = self._balance.blocks[-1], self.model(amount).delay
-        if abs(delay - self._stated) < 0.75 * (block.end - block.start) / block.samples:
+        least = 0.75 * (block.end - block.start) / block.samples
+        if self._config.dynamics.ratings:  # elastic gears shift it, and the gains allow for a lag
+            least += DRIVE_LAG
+        if abs(delay - self._stated) < least:
             return ""
         return (
             f"the torque on {self._name} acts {1000 * delay:.0f} ms after a state's stamp, and "

@@ -28,9 +28,7 @@ RATED_PACE, OTHER_PACE = (7.0, 0.28), (2.5, 0.5)
 TRUST_DELAY = 8.0  # an estimate that is this old cannot have learned from a contact yet
 HISTORY_TIME = 4.0
 OFFSET_TIME = 20.0  # in which the offset takes up the model's error
-MAX_OFFSET_TORQUE = (
-    3.0  # times the torque of the gears that no model has, so that it can hide no more
-)
+MAX_OFFSET_TORQUE = 3.0  # times the gears' unmodelled torque, so that it can hide no more
 
 
 class Residual(NamedTuple):

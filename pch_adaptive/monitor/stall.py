@@ -17,7 +17,6 @@ TIMEOUT_BLOCKS = 12
 MAX_STILL_STEPS = 2.5  # of the encoder, within which a joint has not moved
 # A standing joint's torque is unexplained if it is at the limit, or beyond both of these.
 MIN_TIMES_GRAVITY = 3.0
-MIN_FRACTION_OF_LIMIT = 0.1
 BREAKAWAY_FRACTION_OF_LIMIT = 0.3  # stiction is taken to be weaker than this
 NO_GRAVITY_FRACTION_OF_LIMIT = 0.05
 DRIVE_FIX = "check the emergency stop, the drive's power, and that its controller is active"
@@ -67,7 +66,7 @@ class StallDetector:
         if limit == inf:  # nothing tells a large torque from stiction
             return False
         beyond_gravity = abs(torque) > max(
-            MIN_TIMES_GRAVITY * abs(gravity), MIN_FRACTION_OF_LIMIT * limit
+            MIN_TIMES_GRAVITY * abs(gravity), BREAKAWAY_FRACTION_OF_LIMIT * limit
         )
         return beyond_gravity or abs(torque) > 0.999 * limit
 
@@ -81,7 +80,6 @@ class StallDetector:
             abs(gravities[joint]) < NO_GRAVITY_FRACTION_OF_LIMIT * limit
             for joint, limit in zip(self._dynamics.driven, limits, strict=True)
         )
-        is_strong = abs(torque) > BREAKAWAY_FRACTION_OF_LIMIT * limits[motor]
-        if is_strong and is_unloaded and not (self._has_moved or block.is_replay(motor)):
+        if is_unloaded and not (self._has_moved or block.is_replay(motor)):
             self._alarms.stop(("stall", motor), text)
         self._alarms.warn(("stall", motor), text)

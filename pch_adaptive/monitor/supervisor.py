@@ -14,8 +14,9 @@ from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.validation import MAX_MAGNITUDE, InputValidator
 from pch_adaptive.monitor.chatter import ChatterDetector
 from pch_adaptive.monitor.decimation import DecimatedSample, Decimator
-from pch_adaptive.monitor.drive_diagnosis import DriveDiagnosis, Finding
+from pch_adaptive.monitor.drive_diagnosis import DriveDiagnosis
 from pch_adaptive.monitor.drive_faults import Delayed, DriveFault
+from pch_adaptive.monitor.fault_search import Finding
 from pch_adaptive.monitor.frozen import FrozenDetector
 from pch_adaptive.monitor.model_mismatch import ModelMismatchDetector
 from pch_adaptive.monitor.observer import MomentumObserver, Residual
