@@ -31,6 +31,7 @@ RATE_LIMIT_MARGIN = 2.0  # half of the torque can swing at the bandwidth, and so
 # its speed. It is 5 to 45 ms for the Franka, Universal Robots and Damiao joints that we know of.
 SHORTEST_SPIN_UP = 0.005  # s
 LEAST_ROTOR_FRACTION = 0.05  # of the heaviest pose's inertia, since gears are chosen to match it
+LEAST_WRIST_FRACTION = 0.0025  # of the heaviest joint's inertia; those wrists have 0.7 to 5 %
 
 
 class Hardware(NamedTuple):
@@ -110,7 +111,13 @@ class JointDesign:
             safe = self.rated_rotors * (MAX_ROTOR_PHASE / ROTOR_PHASE)
         else:
             by_effort = self.torques / FASTEST_JOINT if len(set(limits.effort)) > 1 else 0.0
-            by_links = LEAST_ROTOR_FRACTION * diagonals.max(axis=0)
+            heaviest = diagonals.max(axis=0)
+            by_arm = (
+                LEAST_WRIST_FRACTION
+                * (heaviest * dynamics.revolute).max()
+                * np.array(dynamics.revolute)
+            )
+            by_links = np.maximum(LEAST_ROTOR_FRACTION * heaviest, by_arm)
             self.rated_rotors = np.maximum(SHORTEST_SPIN_UP * by_effort, by_links)
             safe = np.full(len(by_links), inf)
         guesses = np.take(values, self.rotor_places)

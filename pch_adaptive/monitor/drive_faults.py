@@ -11,6 +11,8 @@ from pch_adaptive.control.joint_gains import DRIVE_LAG
 from pch_adaptive.monitor.balance import Balance, DriveModel
 
 MIN_GAIN_ERROR = 1.35  # a smaller factor is within what a model gets wrong
+RATED_GAIN_ERROR = 1.6  # the same for an arm, whose masses and torque constants are both rough
+FREE_GAIN_ERROR = 3.0  # until its load and friction are known, it counts only if this strong
 GAIN_RANGE = (0.2, 14.0)
 CEILING_RANGE = (0.15, 1.05)  # of the largest command
 MAX_CEILING_FRACTION = 0.9
@@ -79,11 +81,13 @@ class Scaled(DriveFault):
         return self._with(gain=exp(amount))
 
     def is_evidence(self, amount: float, is_theta_free: bool) -> bool:
-        """A joint that is held fits the weakest motor that there is."""
+        """A joint that is held fits the weakest motor. An arm's unknowns fit a wide range too."""
+        if is_theta_free and self._config.dynamics.ratings and amount < log(FREE_GAIN_ERROR):
+            return False
         return amount > self.span[0] + self.tolerance
 
     def message(self, amount: float) -> str:
-        if abs(amount) < log(MIN_GAIN_ERROR):
+        if abs(amount) < log(RATED_GAIN_ERROR if self._config.dynamics.ratings else MIN_GAIN_ERROR):
             return ""
         scale = self._config.calibration.effort_scale[self.motors[0]] / exp(amount)
         return (
