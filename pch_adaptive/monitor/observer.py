@@ -103,8 +103,12 @@ class MomentumObserver:
 
     @property
     def recent_estimates(self) -> list[Vector]:
-        """The `values` from the trusted ones to the present ones."""
-        return [*(belief.values for belief in self._beliefs), self._values]
+        """The `values` that still show in the residual, or soon will. The present ones are last."""
+        return [
+            self._retired or self._values,
+            *(belief.values for belief in self._beliefs),
+            self._values,
+        ]
 
     @property
     def is_opening(self) -> bool:
@@ -117,6 +121,7 @@ class MomentumObserver:
         self._beliefs.clear()
         self._edge: Sample | None = None
         self._time = 0.0
+        self._retired: Vector = ()  # the values that were trusted until just now
         self._first = self._second = np.zeros((5, len(self._unmodelled)))
 
     def distrust_recent(self) -> None:
@@ -200,4 +205,4 @@ class MomentumObserver:
         offset = offset.clip(-times * self._unmodelled, times * self._unmodelled)
         beliefs.append(Belief(self._time, list(values), offset))
         while len(beliefs) > 1 and (self._time - beliefs[1].time) * self._pace >= TRUST_DELAY:
-            beliefs.popleft()
+            self._retired = beliefs.popleft().values
