@@ -15,10 +15,7 @@ SEEDS = range(1, 9)
 STEADY, DROP, END = 3.0, 8.0, 10.0  # s
 MAX_NOISE = 0.01  # of any motor's torque; a tuning with more chatters
 PLANTS = {"Flawed": Arm(flawed=True, mass_error=0.1), "Ideal": Arm()}
-FIRST_TUNINGS = {
-    "Flawed": {"bandwidth": 40, "links": 0.1, "damping": 0.7},
-    "Ideal": {"bandwidth": 80, "links": 0.3, "damping": 1.0},
-}
+FIRST_TUNING = {"bandwidth": 40, "links": 0.1, "damping": 0.7}
 BASELINES = {"PID and gravity": PidWithGravity, "Slotine-Li": SlotineLi}
 OURS, TOLD, UNLEARNED = "**Ours**", "Ours, told everything", "Ours, not learning"
 LINKS = "Ours, learning the links too"
@@ -28,8 +25,8 @@ def main():
     rows, tunings = [], []
     with ProcessPoolExecutor() as pool:
         for plant, arm in PLANTS.items():
-            start = FIRST_TUNINGS[plant]  # and then the PID's best
-            for name in (OURS, LINKS, TOLD, UNLEARNED, *BASELINES):
+            start = FIRST_TUNING  # and then the PID's best
+            for name in (OURS, LINKS, TOLD, UNLEARNED, *(BASELINES if arm.flawed else ())):
                 tuning = tune(pool, name, arm, start) if name in BASELINES else {}
                 start = tuning or start
                 tunings += [[plant, name, str(tuning).strip("{}").replace("'", "")]] * bool(tuning)

@@ -20,7 +20,7 @@ BOUNCE_FACTOR = 8.0  # if the estimate has just moved by
 CHANGED_LOAD = 0.3  # of its bounds
 CALM_ACCELERATION = 0.4  # m/s², which is noise or the planned motion
 MAX_BOUNCE = 1.5 * GRAVITY
-MAX_SWAY = 0.5  # of its pull may act sideways
+MAX_SWAY = 0.5  # of its pull may act sideways, and up to all of it while the arm shakes
 MAX_FRACTION_LEARNED = 0.4  # of a limit may be left by the present estimate, if it has found a load
 MAX_FRACTION_BESIDE_LOAD = 0.3  # of a limit may be left by a load that explains the rest
 
@@ -65,7 +65,8 @@ class ContactDetector:
         up, down = shaken * (max(masses) - least), shaken * (min(masses) - greatest)
         weight = abs(clip(wrench[2], min(down, 0.0), max(up, 0.0)))
         swinging = max(weight, GRAVITY * (max(masses) - min(masses)))
-        sway, moment = MAX_SWAY * swinging, self._furthest_centre * swinging
+        sway = min(MAX_SWAY * (1.0 + shaking / GRAVITY), 1.0) * swinging
+        moment = self._furthest_centre * swinging
         most = np.array([sway, sway, weight, moment, moment, MAX_SWAY * moment])
         left: Array = residual.external - wrench.clip(-most, most) @ J
         return left

@@ -60,7 +60,7 @@ def test_the_desired_energy_falls_in_the_sampled_loop():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 40))]
+    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 40))]
 )
 def test_it_is_stable_with_the_estimate_frozen_at_a_corner_of_its_bounds(seed):
     arm, random = replace(FLAWED, seed=seed), np.random.default_rng(seed)

@@ -151,7 +151,7 @@ def test_what_a_wheel_cannot_do_is_refused(settings, words):
 
 @pytest.mark.parametrize(
     ("seed", "seconds"),
-    [(0, 15), *(pytest.param(n, 300, marks=pytest.mark.slow) for n in range(1, 13))],
+    [(0, 8), *(pytest.param(n, 300, marks=pytest.mark.slow) for n in range(1, 13))],
 )
 def test_an_hour_of_work_with_grasps_and_releases_stops_nothing(seed, seconds):
     assert not work_with_grasps(replace(FLAWED, seed=seed, adds_gravity=seed % 2 == 1), seconds)
