@@ -5,7 +5,7 @@ from math import hypot, inf
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Array, Vector, clip, rms
+from pch_adaptive.core.arrays import Array, Vector, rms
 from pch_adaptive.core.limits import GRAVITY
 from pch_adaptive.monitor.hazard import Hazard
 from pch_adaptive.monitor.observer import MomentumObserver, Residual
@@ -63,8 +63,9 @@ class ContactDetector:
             (BOUNCE_FACTOR if has_changed else SHAKEN_FACTOR) * shaking, MAX_BOUNCE
         )
         up, down = shaken * (max(masses) - least), shaken * (min(masses) - greatest)
-        weight = abs(clip(wrench[2], min(down, 0.0), max(up, 0.0)))
-        swinging = max(weight, GRAVITY * (max(masses) - min(masses)))
+        externals = np.transpose([step.external for step in self._observer.history])
+        weights = abs(self._wrench(J, externals)[2].clip(min(down, 0.0), max(up, 0.0)))
+        weight, swinging = weights[-1], max(weights.max(), GRAVITY * (max(masses) - min(masses)))
         sway = min(MAX_SWAY * (1.0 + shaking / GRAVITY), 1.0) * swinging
         moment = self._furthest_centre * swinging
         most = np.array([sway, sway, weight, moment, moment, MAX_SWAY * moment])
