@@ -121,12 +121,10 @@ def test_a_controller_that_is_killed_under_torque_raises_an_alarm(rig, window):
 
 def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, tmp_path):
     pytest.importorskip("pinocchio", reason="needs the extra urdf")
-    rig.start("pch_controller", "arm", LONG_TIMEOUT | {"driver.adds_gravity": True})
-    rig.start(
-        "pch_plant",
-        "arm",
-        {"driver.adds_gravity": True, "task.grasp_time": 0.0, "driver.model.payload_mass": 0.0},
-    )
+    adds = {"driver.adds_gravity": True}
+    rig.start("pch_controller", "arm", LONG_TIMEOUT | adds | {"use_sim_time": True})
+    loaded = {"task.grasp_time": 0.0, "driver.model.payload_mass": 0.0}
+    rig.start("pch_plant", "arm", adds | loaded | {"lockstep": True})  # or commands may come late
     window.until(lambda: window.panels and window.panels.plant.value.text() == "1.5")
     panels = window.panels
     window.resize(640, 480)

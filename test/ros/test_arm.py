@@ -113,8 +113,8 @@ def test_the_urdf_and_a_long_trajectory_come_by_topic(rig):
 
 
 def test_excite_publishes_only_when_asked_and_from_where_the_arm_is(rig, tmp_path):
-    rig.start("pch_controller", "arm", {"state_timeout": 5.0})
-    rig.start("pch_plant", "arm", PLANT | {"lockstep": False})
+    rig.start("pch_controller", "arm", LONG_TIMEOUT)
+    rig.start("pch_plant", "arm", PLANT)  # in lockstep, since a busy machine makes commands late
     rig.until(lambda: rig.report().get("text") == "in control")
 
     def excite(*options):

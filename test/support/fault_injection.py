@@ -16,7 +16,9 @@ SETPOINTS = {  # at 0 s, 3 s and 6 s
 TRUE_VALUES = TRUTH | {"small_pendulum": {"length": 0.5}}
 MOTORS = {"small_pendulum": [6.0], "inertia_wheel": [40.0], "two_link_arm": [40.0, 20.0]}  # N·m
 EVERY_RIG = pytest.mark.parametrize(
-    ("name", "rate"), [(name, rate) for name in MOTORS for rate in (100, 1000)]
+    ("name", "rate"),
+    [*((name, 100) for name in MOTORS), ("small_pendulum", 1000)]
+    + [pytest.param(name, 1000, marks=pytest.mark.slow) for name in list(MOTORS)[1:]],
 )
 DAMPED = {"pendulum": {"gains.kv": 20}}
 
