@@ -104,7 +104,7 @@ def test_a_first_guess_that_is_off_by_two(name, rate, factor, learns):
     assert not inject(name, rate, ours, seconds=4).fault
 
 
-@pytest.mark.parametrize("setpoint", [0.0, np.pi])
+@pytest.mark.parametrize("setpoint", [pytest.param(0.0, marks=pytest.mark.slow), np.pi])
 @pytest.mark.parametrize("log", ["pendulum_swingup", "pendulum_pushed", "pendulum_chatter"])
 def test_a_real_pendulums_log(real, log, setpoint):
     ours = controller("small_pendulum", {"estimator.measured_effort": True, "setpoint": [setpoint]})
