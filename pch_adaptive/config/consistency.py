@@ -17,7 +17,7 @@ def require_consistent(config: "ControllerConfig") -> None:
     _check_bounds(config)
     _check_position_limits(config)
     _check_design_conditions(config)
-    _check_setpoint(config)
+    require_within_limits(config.setpoint, config)
     if isinstance(config.system, Dynamics):
         config.system.require_inertia(config.setpoint, config.values())
         require_payload_link(config, config.estimator.unknown)
@@ -86,9 +86,10 @@ def _check_design_conditions(config: "ControllerConfig") -> None:
             )
 
 
-def _check_setpoint(config: "ControllerConfig") -> None:
+def require_within_limits(setpoint: tuple[float, ...], config: "ControllerConfig") -> None:
+    """Refuse a setpoint outside `position_limit`."""
     limits = zip(config.position_limit.low, config.position_limit.high, strict=True)
-    for target, (low, high) in zip(config.setpoint, limits, strict=False):
+    for target, (low, high) in zip(setpoint, limits, strict=False):
         if not low <= target <= high:
             raise InputError(
                 f"setpoint: {target:g} is outside position_limit [{low:g}, {high:g}]; move it"

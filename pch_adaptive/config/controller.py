@@ -7,7 +7,7 @@ from itertools import islice, product
 from math import inf, isnan, nan
 from typing import Any, ClassVar
 
-from pch_adaptive.config.consistency import require_consistent
+from pch_adaptive.config.consistency import require_consistent, require_within_limits
 from pch_adaptive.config.controller_groups import (
     CalibrationSettings,
     CommandSettings,
@@ -53,6 +53,13 @@ def _setpoint(key: str, system: AnySystem) -> Setting:
         text = "Target of each joint; with none, the arm holds where it is activated"
         return Setting(key, (nan,) * joints, text, "rad", FINITE_OR_NAN, live=True)
     return Setting(key, (0.0,) * joints, "Target of each joint", "rad", live=True)
+
+
+def _numbers_or_none(setpoint: tuple[float, ...]) -> tuple[float, ...]:
+    missing = [isnan(target) for target in setpoint]
+    if any(missing) and not all(missing):
+        raise InputError(f"setpoint: {list(setpoint)} must have a number for each")
+    return () if any(missing) else setpoint
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,6 +110,12 @@ class ControllerConfig(NodeConfig):
     def values(self) -> list[float]:
         """Return the first guess, the gains and the setpoint, as a system's functions take them."""
         return self.system.layout.values({**self.model, **self.gains}, self.setpoint)
+
+    def valid_setpoint(self, given: Any) -> tuple[float, ...]:
+        """Return a new setpoint for `profiles_setpoints`, which is empty if it is all NaN."""
+        setpoint = _numbers_or_none(self.settings["setpoint"].parse(given))
+        require_within_limits(setpoint, self)
+        return setpoint
 
     def driver_keys(self, changed: Iterable[str]) -> dict[str, float]:
         """Return the keys that keep the driver's model as it is, if these of model.* change."""
@@ -191,10 +204,7 @@ class ControllerConfig(NodeConfig):
     @classmethod
     def _typed(cls, system: AnySystem, entries: Mapping[str, Any]) -> dict[str, Any]:
         typed = super()._typed(system, entries)
-        missing = [isnan(target) for target in typed["setpoint"]]
-        if any(missing) and (ratings := ratings_of(system)):
-            if not all(missing):
-                raise InputError(f"setpoint: {list(typed['setpoint'])} must have a number for each")
+        if (ratings := ratings_of(system)) and not _numbers_or_none(typed["setpoint"]):
             low, high = typed["position_limit"].low, typed["position_limit"].high
             typed["setpoint"] = ratings._replace(low=low, high=high).rest_pose
         return typed

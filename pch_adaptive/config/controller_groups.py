@@ -16,6 +16,7 @@ from pch_adaptive.config.setting import (
     NONZERO,
     NUMBER,
     SIGN,
+    ZERO_TO_ONE,
     Setting,
 )
 from pch_adaptive.systems import AnySystem
@@ -59,6 +60,9 @@ class TrajectorySettings:
     """`trajectory.*`"""
 
     allow_partial: bool = single(False, "Take a trajectory for some joints, and hold the others")
+    speed_scale: float = single(
+        1.0, "Slows the reference along its path; 0 pauses it", rule=ZERO_TO_ONE, live=True
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

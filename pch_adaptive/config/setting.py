@@ -25,6 +25,7 @@ NONZERO = Rule("a finite number other than 0", lambda x: 0 < abs(x) < inf)
 LIMIT = Rule("above 0", lambda x: x > 0)
 NUMBER = Rule("a number", lambda x: not isnan(x))
 FRACTION = Rule("at least 0 and below 1", lambda x: 0 <= x < 1)
+ZERO_TO_ONE = Rule("from 0 to 1", lambda x: 0 <= x <= 1)
 SIGN = Rule("1 or -1", lambda x: abs(x) == 1)
 
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

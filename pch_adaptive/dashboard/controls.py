@@ -3,13 +3,54 @@
 from collections.abc import Sequence
 from math import isnan
 
-from pyqtgraph.Qt import QtWidgets
+from pyqtgraph.Qt import QtCore, QtWidgets
 
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.dashboard.fields import NumberBox, button, column_in, row_label, scrolling_form
 from pch_adaptive.ros.remote.peer import Peer
 
 BANDWIDTH = "tuning.bandwidth"
+SPEED_SCALE = "trajectory.speed_scale"
+
+
+class SpeedSlider(QtWidgets.QWidget):
+    """`trajectory.speed_scale`, in percent. It acts while it is dragged."""
+
+    def __init__(self, controller: Peer) -> None:
+        super().__init__()
+        self._controller = controller
+        self._unanswered = 0
+        self.slider = _SliderWithoutWheel(QtCore.Qt.Orientation.Horizontal)
+        self.slider.setRange(0, 100)
+        self.slider.setToolTip(controller.description(SPEED_SCALE))
+        self.slider.valueChanged.connect(self._send)
+        self.label = QtWidgets.QLabel()
+        self.label.setFixedWidth(self.label.fontMetrics().horizontalAdvance("Speed 100 % "))
+        row = QtWidgets.QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.label)
+        row.addWidget(self.slider)
+
+    def refresh(self) -> None:
+        """Show the scale that is in force."""
+        percent = round(100 * self._controller.parameters[SPEED_SCALE])
+        self.label.setText(f"Speed {percent} %" if percent else "Paused")
+        if not (self.slider.isSliderDown() or self._unanswered):
+            with QtCore.QSignalBlocker(self.slider):
+                self.slider.setValue(percent)
+
+    def _send(self, percent: int) -> None:
+        self._unanswered += 1
+        self._controller.set({SPEED_SCALE: percent / 100}, self._note_answer)
+
+    def _note_answer(self) -> None:
+        self._unanswered -= 1
+
+
+class _SliderWithoutWheel(QtWidgets.QSlider):
+    def wheelEvent(self, event: QtCore.QEvent) -> None:
+        """A stray scroll must not end a pause."""
+        event.ignore()
 
 
 class SetpointPage(QtWidgets.QWidget):
@@ -22,10 +63,13 @@ class SetpointPage(QtWidgets.QWidget):
         self.boxes = [NumberBox(self._send) for _ in joints]
         self.go = button("Go to this setpoint", self._send)
         rows = list(zip(map(row_label, joints, units), self.boxes, strict=True))
-        column_in(self, scrolling_form(rows), self.go)
+        self.speed = SpeedSlider(controller)
+        column_in(self, scrolling_form(rows), self.go, self.speed)
+        self.speed.setVisible(controller.report.values.get("holding") != "cannot")
 
     def refresh(self, reference: Vector) -> None:
         """Show the setpoint, or the `reference` where there is none or a trajectory leads."""
+        self.speed.refresh()
         setpoint = self._controller.parameters["setpoint"]
         is_led = self._controller.report.values.get("reference") != "setpoint"
         shown = reference if is_led or any(map(isnan, setpoint)) else setpoint

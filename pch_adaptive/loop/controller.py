@@ -167,7 +167,7 @@ class Controller:
             raise InputError(f"the controller has stopped ({self.fault}); start it first")
         tables = (positions, velocities, accelerations)
         request = Request.from_arrays(self._config.joints, times, tables)
-        self._generator.follow(validated_at_once(request, self._config))
+        self._generator.follow(validated_at_once(request, self._config, self._generator.position))
 
     def start(self) -> None:
         """Take control from wherever the mechanism is at the next step, or end a hold.
@@ -197,7 +197,7 @@ class Controller:
         self._stopped_by = self._stopped_by or self._protective_stop.then(cause or "stopped")
         self._protective_stop.release()
         self._torque = self._command = [0.0] * self._dynamics.inputs
-        self._goals.drop_all(f"stopped ({self.fault})")
+        self._goals.drop_all(f"the controller has stopped ({self.fault})")
 
     def hold(self, cause: str = "held") -> None:
         """Brake and hold, whatever `stop.action` says, until `start`. A stop stays a stop.
@@ -236,13 +236,20 @@ class Controller:
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change live parameters. If one is refused, with `InputError`, none changes."""
-        config = self._config.changed(changes)
+        changes, setpoint = dict(changes), None
+        if "setpoint" in changes and self._config.profiles_setpoints:  # no gain depends on it
+            setpoint = self._config.valid_setpoint(changes.pop("setpoint"))
+        if changes:
+            self._reconfigure(self._config.changed(changes))
+            setpoint = self._config.setpoint if "setpoint" in changes else setpoint
+        if setpoint is not None:
+            self._generator.go_to(setpoint, may_move=not self.is_holding)
+
+    def _reconfigure(self, config: ControllerConfig) -> None:
         if config.tuning.auto and config.gains != self._config.gains:
             raise InputError("gains.* are unused under tuning.auto; change tuning.bandwidth")
         self._config = config
-        self._generator.reconfigure(
-            config, has_new_setpoint="setpoint" in changes and not self.is_holding
-        )
+        self._generator.reconfigure(config)
         self._contact.reconfigure(config)
         self._learner.reconfigure(config)
         self._tuner.reconfigure(config)

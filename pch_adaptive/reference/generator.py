@@ -1,225 +1,266 @@
-"""The stage that says where the joints should be: at the setpoint, or along a trajectory."""
+"""The stage that says where the joints should be, for setpoints, trajectories, streams and stops.
 
-from collections.abc import Callable
-from math import inf, isnan, nan, tau
+Each command becomes a `Motion`, which replaces the last. The reference filter follows it, so the
+reference is continuous and within its limits whatever the commands are.
+"""
+
+from math import ceil, inf, isnan, nan
 
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.limits import RATED_SPEED_IF_UNKNOWN
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.reference.approach import Approach, Halt
-from pch_adaptive.reference.trajectory import MIN_LEAD_IN, Points, Trajectory
-from pch_adaptive.reference.validation import require_limits
+from pch_adaptive.reference.filter import MAX_FILTER_STEP, Pace, filtered, lag_of, state_of
+from pch_adaptive.reference.motion import (
+    MAX_STREAM_PERIOD,
+    STREAM_JITTER,
+    Motion,
+    Start,
+    through,
+    to_setpoint,
+)
+from pch_adaptive.reference.motion_limits import MotionLimits, motion_limits
+from pch_adaptive.reference.path_clock import PathClock
+from pch_adaptive.reference.trajectory import Points
+from pch_adaptive.reference.validation import on_nearest_turn, require_timely
 
-APPROACH_SPEED_FRACTION = 0.5  # of the velocity limit, on the way to a setpoint
-RAMP_TIME = 0.25  # s, at least, to reach that speed
-TORQUE_FRACTION = 0.25  # of a motor's may go to accelerate
-STOP_URGENCY = 2.0  # a protective stop brakes this many times as hard
+LIMITS_LIFETIME = 0.05  # s, after which they are worked out for the new pose
+# As multiples of the cruise acceleration:
+STREAM_URGENCY = 1.6  # to lag less behind a stream, and still be able to stop where it does
+STOP_URGENCY = 2.0  # of a protective stop
+INSTANT = 1e-12  # s; the first sample has no time before it
 MAX_HOLD_ERROR = 0.01  # rad or m, that a protective stop may still pull back
-SAME_POSE = 0.5  # rad; a first point this near to whole turns away is where the joint is
 
 
 class ReferenceGenerator:
     """Keeps the reference. It counts its own time from the samples, so no stamp can make it leap.
 
-    With `profiles_setpoints`, an `Approach` leads to each setpoint. Otherwise that is a step.
+    Without `profiles_setpoints`, a setpoint is a step, as in the paper.
 
     Attributes:
         trajectory: The one that is followed, or at whose end the joints are held.
         refusal: That of a trajectory which came before the first sample, or "".
-        time: Of the last sample, on that clock.
-        stamp: The same as the driver has it, or NaN before the first sample.
+        stamp: Of the last sample as the driver has it, or NaN before the first.
     """
 
     def __init__(self, config: ControllerConfig) -> None:
         self._config = config
         self._is_profiled = config.profiles_setpoints
-        self._goes_to_setpoint = config.has_setpoint
-        self.time = 0.0
+        self._setpoint: Vector = config.setpoint if config.has_setpoint else ()
+        self._clock = PathClock(config.trajectory.speed_scale)
+        self._time = 0.0
+        self._motion: Motion | None = None
+        self._end: Vector = ()  # where to come to rest, while there is no motion
+        self._reference = self._target = Reference(())  # the filter's output, and its input
         self.restart()
 
     def restart(self) -> None:
         """Begin at the next sample. With no setpoint to go to, it stays there."""
-        self.trajectory: Trajectory | None = None
-        self._approach: Approach | Halt | None = None
+        self.trajectory: Motion | None = None
         self._waiting: Points | None = None
-        self._reference = Reference(self._config.setpoint if self._goes_to_setpoint else ())
+        self._stand_at(self._setpoint)
         self.refusal = ""
         self.stamp = nan
         self._lookahead = 0.0
         self._values: Vector = ()
+        self._commanded_at = self._limits_from = -inf
 
     @property
     def target(self) -> Vector:
         """Where the joints are to come to rest. It is empty if that is wherever they are."""
-        motion = self.trajectory or self._approach
-        return (motion.end if motion else self._reference).position
+        return (self._motion.end if self._motion else self._end) or self._reference.position
 
     @property
     def is_led_by_setpoint(self) -> bool:
         """Whether the parameter `setpoint` is the target, and not a trajectory or a halt."""
-        return self._config.has_setpoint and tuple(self.target) == self._config.setpoint
-
-    @property
-    def is_continuous(self) -> bool:
-        """Whether the reference started where the joints were, so that they should be near it."""
-        return (self._is_profiled or bool(self.trajectory)) and not isnan(self.stamp)
+        return bool(self._setpoint) and tuple(self.target) == tuple(self._setpoint)
 
     @property
     def near(self) -> Vector:
         """Where the joints should be near, or nothing if the reference is a step."""
-        return self._reference.position if self.is_continuous else ()
+        is_continuous = (self._is_profiled or self.trajectory) and not isnan(self.stamp)
+        return self._reference.position if is_continuous else ()
 
     @property
     def position(self) -> Vector:
         """Where they should be about now, or nothing."""
         return self._reference.position
 
+    @property
+    def overtime(self) -> float:
+        """The time of the last sample, counted from the end of the `trajectory`."""
+        assert self.trajectory
+        return self._clock.time - self._lookahead - self.trajectory.end_time
+
     def present(self) -> Reference:
         """Return the reference at the time of the last sample."""
-        if not self._reference.velocity:
-            return self._reference
-        position, velocity, acceleration = self._reference
-        dt, joints = self._lookahead, range(len(position))
-        earlier = [velocity[j] - dt * acceleration[j] for j in joints]
-        back = [position[j] - dt * (velocity[j] + earlier[j]) / 2 for j in joints]
-        return Reference(back, earlier, acceleration)
+        return _earlier_by(self._lookahead, self._reference)
+
+    def planned(self) -> Reference:
+        """Return what the command asked for at that time. Only a limit makes the two differ."""
+        is_plan = self._motion and self._motion.is_smooth
+        return _earlier_by(self._lookahead, self._target if is_plan else self._reference)
 
     def generate(self, sample: Sample, stamp: float, values: Vector) -> Reference:
         """Return the reference for when the answer to this sample acts. `stamp` is the driver's."""
         is_first = isnan(self.stamp)
-        self.time += sample.elapsed
-        self.stamp = stamp
-        self._lookahead = self._config.command_delay + sample.period / 2
-        self._values = values
+        lookahead = self._config.command_delay + sample.period / 2
+        dt = max(sample.elapsed + lookahead - self._lookahead, 0.0)
+        self.stamp, self._lookahead, self._values = stamp, lookahead, values
         if is_first:
             self._begin(sample)
-        if motion := self.trajectory or self._approach:
-            self._reference = motion.at(self.time + self._lookahead)
-            if self._approach and self._reference is self._approach.end:
-                self._approach = None
+            dt = 0.0
+        self._time += dt
+        if self._motion or self._reference is not self._target:
+            steps = max(ceil(dt / MAX_FILTER_STEP), 1)
+            for _ in range(steps):
+                self._advance(max(dt / steps, INSTANT))
+        else:
+            self._clock.idle(dt)
         return self._reference
 
-    def reconfigure(self, config: ControllerConfig, has_new_setpoint: bool) -> None:
-        """Take the live parameters of a changed config. A setpoint ends a trajectory."""
+    def reconfigure(self, config: ControllerConfig) -> None:
+        """Take the live parameters of a changed config."""
         self._config = config
-        if not has_new_setpoint:
+        self._clock.scale = config.trajectory.speed_scale
+
+    def go_to(self, setpoint: Vector, may_move: bool = True) -> None:
+        """End any trajectory, and go to this setpoint. With an empty one, halt."""
+        self._setpoint = setpoint
+        if not may_move:
+            self._forget_setpoint()
             return
-        self._goes_to_setpoint = config.has_setpoint
         if isnan(self.stamp):
             self.restart()
-        elif config.has_setpoint:
-            self._go_to(config.setpoint)
-        else:
+        elif not setpoint:
             self.halt()
+        elif self._is_profiled:
+            self._take_up(to_setpoint(setpoint, self._start()))
+        else:
+            self.trajectory = None
+            self._stand_at(setpoint)
 
     def follow(self, points: Points) -> None:
         """Take up points that have been `validated`. Their times are those of the stamps."""
         if isnan(self.stamp):
             self._waiting = points
             return
-        now = self.time + self._lookahead
-        points = Points(points.times + (self.time - self.stamp), self._nearest_turn(points))
-        if points.times[-1] <= now:
-            late = self.time - points.times[-1]
-            raise InputError(
-                f"the trajectory has ended already, {max(late, 0.0):.3g} s before the last state; "
-                "its times are on the clock of the states' stamps"
-            )
-        trajectory = Trajectory(points, now, self._reference)
-        if self._is_profiled and any(trajectory.last_point.velocity):
-            trajectory.run_out = self._run_out(trajectory)
-        require_limits(trajectory.lead_in, self._config.design.limits, self._config.joints)
-        self.trajectory = trajectory
-        self._approach = None
-        self._goes_to_setpoint &= not self._is_profiled
+        from_now = Points(points.times - self.stamp, points.table)
+        require_timely(from_now)
+        table = on_nearest_turn(from_now, self._reference.position, self._config)
+        times = from_now.times + (self._clock.time - self._lookahead)
+        self._take_up(through(Points(times, table), self._start()))
+        self.trajectory = self._motion
+        self._forget_setpoint()
         self.refusal = ""
 
     def halt(self, urgency: float = 1.0) -> None:
-        """Come to rest as soon as the motors can, and hold there."""
+        """Come to rest, and hold there."""
         self._waiting = self.trajectory = None
+        self._forget_setpoint()
         if not isnan(self.stamp):
-            now, limits = self.time + self._lookahead, self._config.design.limits
-            self._approach = Halt(self._reference, now, urgency * self._top_acceleration(), limits)
+            self._come_to_rest((), urgency)
 
     def brake_from(self, sample: Sample) -> None:
         """Halt from where the joints are, and forget the setpoint."""
-        position, velocity = np.array(sample.position), sample.state[len(sample.position) :]
-        if (
-            self.is_continuous and sample.continues
-        ):  # then the reference has the velocity with no noise
-            position += np.subtract(self.present().position, position).clip(
-                -MAX_HOLD_ERROR, MAX_HOLD_ERROR
-            )
-            velocity = list(self._reference.velocity)
-        position += self._lookahead * np.array(velocity or 0.0)
-        self._reference = Reference(position.tolist(), () if isnan(self.stamp) else velocity)
-        self._goes_to_setpoint &= not self._is_profiled
+        q, v, a = state_of(Reference(sample.position, sample.state[len(sample.position) :]))
+        if self.near and sample.continues:  # then the reference has the velocity with no noise
+            q += np.subtract(self.present().position, q).clip(-MAX_HOLD_ERROR, MAX_HOLD_ERROR)
+            _, v, a = state_of(self._reference)
+        if isnan(self.stamp):
+            self._stand_at(sample.position)
+        else:
+            self._reference = Reference(*np.array([q + self._lookahead * v, v, a]).tolist())
         self.halt(STOP_URGENCY)
 
     def stay_near(self, position: Vector, slack: Array, most: float) -> None:
         """Stand still, and be dragged along, this far at most, by joints that take up the slack."""
-        self.trajectory = self._approach = None
+        self.trajectory = None
         before = np.array(self._reference.position)
         nearest = before.clip(position - slack, position + slack).clip(before - most, before + most)
-        self._reference = Reference(nearest.tolist())
+        self._stand_at(nearest.tolist())
 
     def _begin(self, sample: Sample) -> None:
         if self._is_profiled or self._waiting:
-            self._reference = Reference(sample.position)
-        if self._is_profiled and self._goes_to_setpoint:
-            self._go_to(self._config.setpoint)
+            self._stand_at(sample.position)
+        if self._is_profiled and self._setpoint:
+            self.go_to(self._setpoint)
+            self._commanded_at = -inf
         if points := self._waiting:
             self._waiting = None
             try:
                 self.follow(points)
             except InputError as refusal:
                 self.refusal = f"refused at the first state: {refusal}"
+                if not self._is_profiled:
+                    self._stand_at(self._setpoint)
 
-    def _go_to(self, target: Vector) -> None:
-        self.trajectory = None
+    def _advance(self, dt: float) -> None:
+        limits, motion, clock = self._limits(), self._motion, self._clock
+        clock.advance(dt, self._target.velocity if motion else (), limits.cruise_acceleration)
+        before, speed = self._target, clock.scale * limits.cruise_speed
+        if motion and clock.time >= motion.end_time:
+            self._come_to_rest(motion.end, self._urgency)
+            if not (motion.ends_at_rest and self._end == motion.end):
+                before = self._target  # a jump, which the filter is to smooth
+        elif motion:
+            self._target = clock.in_real_time(motion.at(clock.time))
+            if not motion.is_smooth:
+                before, speed = self._target, np.maximum(speed, clock.scale * motion.speed)
+        elif not self._end:
+            before = self._target = Reference(self._reference.position)
+        pole = self._motion.pole if self._motion else inf
+        pace = Pace(speed, self._urgency * limits.cruise_acceleration, pole)
+        self._reference = filtered(self._reference, before, self._target, dt, pace, limits)
+
+    def _take_up(self, motion: Motion) -> None:
+        is_stream = self._time - self._commanded_at <= MAX_STREAM_PERIOD
+        self._motion, self.trajectory = motion, None
+        self._urgency = STREAM_URGENCY if is_stream else 1.0
+        self._target = self._clock.in_real_time(motion.at(self._clock.time))
+        self._commanded_at = self._time
+
+    def _come_to_rest(self, end: Vector, urgency: float) -> None:
+        """With no `end`, the target stays with the reference, so the filter only brakes."""
+        position = self._reference.position
+        self._motion, self._urgency = None, urgency
+        self._end = end and self._limits().nearest_allowed(end, position)
+        self._target = Reference(self._end or position)
+
+    def _stand_at(self, position: Vector) -> None:
+        self._motion, self._end, self._urgency = None, position, 1.0
+        self._reference = self._target = Reference(position)
+
+    def _forget_setpoint(self) -> None:
+        """An arm that is activated again must not go back to it. A desk rig does."""
         if self._is_profiled:
-            now = self.time + self._lookahead
-            limits = self._top_speed(), self._top_acceleration()
-            self._approach = Approach(self._reference, now, target, *limits)
+            self._setpoint = ()
+
+    def _start(self) -> Start:
+        limits, state = self._limits(), state_of(self._reference)
+        period = self._time - self._commanded_at
+        period = max(period, STREAM_JITTER) if period <= MAX_STREAM_PERIOD else 0.0
+        if period and not self._target.velocity:
+            heading = self._target.position
         else:
-            self._approach = None
-            self._reference = Reference(target)
+            heading = (state[0] + lag_of(limits) * state[1]).tolist()
+        return Start(self._clock.time, self._clock.in_path_time(state), heading, period, limits)
 
-    def _run_out(self, trajectory: Trajectory) -> Callable[[float], Reference]:
-        """After a last point that is not at rest, brake, and then go back to that point."""
-        acceleration, limits = self._top_acceleration(), self._config.design.limits
-        halt = Halt(trajectory.last_point, trajectory.end_time, acceleration, limits)
-        target = trajectory.end.position
-        back = Approach(halt.end, halt.end_time, target, self._top_speed(), acceleration)
-        return lambda time: halt.at(time) if time < halt.end_time else back.at(time)
+    def _limits(self) -> MotionLimits:
+        if self._time > self._limits_from + LIMITS_LIFETIME:
+            self._limits_from = self._time
+            self._kept_limits = motion_limits(self._config, self._reference.position, self._values)
+        return self._kept_limits
 
-    def _top_speed(self) -> Array:
-        limit = np.array(self._config.velocity_limit)
-        return APPROACH_SPEED_FRACTION * np.where(limit < inf, limit, RATED_SPEED_IF_UNKNOWN)
 
-    def _top_acceleration(self) -> Array:
-        dynamics, limits = self._config.dynamics, self._config.design.limits
-        strength = limits.strength_by_joint(dynamics.driven)
-        inertia = abs(dynamics.inertia(self._reference.position, self._values)).sum(axis=1)
-        speed = np.maximum(self._top_speed(), np.abs(self._reference.velocity or 0.0))
-        top: Array = np.minimum(speed / RAMP_TIME, TORQUE_FRACTION * np.divide(strength, inertia))
-        return top
-
-    def _nearest_turn(self, points: Points) -> Array:
-        """A planner starts from the driver's reading, which may be whole turns from our count."""
-        config, table = self._config, points.table
-        if points.times[0] - self.stamp >= MIN_LEAD_IN:
-            return table
-        is_endless = [*map(config.design.limits.is_endless, range(len(config.joints)))]
-        gap = self._reference.position - table[0, 0]
-        shift = tau * np.round(gap / tau)
-        shift *= (abs(gap - shift) < SAME_POSE) & is_endless & config.dynamics.revolute
-        if shift.any():
-            table = table.copy()
-            table[:, 0] += shift
-        return table
+def _earlier_by(dt: float, reference: Reference) -> Reference:
+    if not reference.velocity:
+        return reference
+    position, velocity, acceleration = reference
+    joints = range(len(position))
+    earlier = [velocity[j] - dt * acceleration[j] for j in joints]
+    back = [position[j] - dt * (velocity[j] + earlier[j]) / 2 for j in joints]
+    return Reference(back, earlier, acceleration)

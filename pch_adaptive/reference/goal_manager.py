@@ -4,19 +4,23 @@ from collections import deque
 from collections.abc import Callable, Generator
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.law import Reference
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.reference.generator import ReferenceGenerator
 from pch_adaptive.reference.goal import Ending, Goal, Outcome, Progress
-from pch_adaptive.reference.trajectory import Points, Trajectory
-from pch_adaptive.reference.validation import next_piece, validated
+from pch_adaptive.reference.motion import Motion
+from pch_adaptive.reference.trajectory import Points
+from pch_adaptive.reference.validation import next_piece, validated, validated_at_once
+
+REPLACED = Outcome(Ending.INTERRUPTED, "another trajectory has taken its place")
 
 
 class GoalManager:
     """`Controller.step` calls `update`, which alone changes the reference.
 
     Validation changes nothing and can take long. So the owner calls `validate` between steps, for
-    one piece of it each time, and the old goal goes on meanwhile.
+    one piece of it each time, and the old goal goes on meanwhile. Only the newest goal waits.
 
     Args:
         config: The controller's.
@@ -27,6 +31,7 @@ class GoalManager:
         outcomes: How goals have ended, for the owner to take out and to log.
         answered: How many goals have been taken up or refused.
         news: What has last become of one.
+        closed_for: Why no goal can be taken now, or "".
     """
 
     def __init__(
@@ -38,17 +43,35 @@ class GoalManager:
         self.outcomes: deque[Outcome] = deque()
         self.answered = 0
         self.news = "none"
+        self.closed_for = ""
         self._waiting: deque[Goal] = deque()
         self._validation: Generator[None, None, Points] | None = None  # of the first of those
         self._valid: Points | None = None  # its result
-        self._running: tuple[Goal, Trajectory] | None = None
+        self._running: tuple[Goal, Motion] | None = None
+
+    def vet(self, goal: Goal) -> None:
+        """Raise `InputError` if a goal is to be rejected outright. Any thread may call this."""
+        if self.closed_for:
+            raise InputError(self.closed_for)
+        validated_at_once(goal.request, self._config, self.generator.position)
 
     def submit(self, goal: Goal) -> None:
-        """Queue a goal. Any thread may call this."""
+        """Hand a goal over. Any thread may call this."""
         self._waiting.append(goal)
+
+    def tend(self, closed_for: str) -> None:
+        """See to the goals, whether or not states come. With a reason, none can be followed."""
+        self.closed_for = closed_for
+        if closed_for:
+            self.drop_all(closed_for)
+        self._thin_out()
+        if self._running and self._running[0].wants_cancel:
+            self.generator.halt()
+            self._finish(Outcome(Ending.CANCELLED, "cancelled"))
 
     def validate(self) -> None:
         """Do one piece of the validation of the next goal."""
+        self._thin_out()
         if self._valid or not self._waiting:
             return
         request, held = self._waiting[0].request, self.generator.position
@@ -61,19 +84,25 @@ class GoalManager:
     def update(self, sample: Sample, held_for: str) -> None:
         """Take up a goal that has proved valid, and judge the running one. A hold ends them all."""
         if held_for:
-            self.drop_all(f"holding ({held_for})")
+            self.drop_all(f"the controller is holding ({held_for}); call ~/resume first")
         if points := self._valid:
             self._take_up(self._next_goal(), points)
         if self._running:
             self._judge(*self._running, sample)
 
-    def drop_all(self, state: str) -> None:
-        """End every goal, because the controller is in this state and not active."""
+    def drop_all(self, reason: str) -> None:
+        """End every goal, because the controller cannot follow one."""
         if self._running:
-            self._finish(Outcome(Ending.INTERRUPTED, f"the controller is {state}"))
+            self.generator.halt()
+            self._finish(Outcome(Ending.INTERRUPTED, reason))
         while self._waiting:
-            refusal = f"the controller is {state}; activate it first"
-            self._end(self._next_goal(), Outcome(Ending.REFUSED, refusal))
+            self._end(self._next_goal(), Outcome(Ending.REFUSED, reason))
+
+    def _thin_out(self) -> None:
+        while len(self._waiting) > 1:
+            self._end(self._next_goal(), REPLACED)
+        if self._waiting and self._waiting[0].wants_cancel:
+            self._end(self._next_goal(), Outcome(Ending.CANCELLED, "cancelled"))
 
     def _next_goal(self) -> Goal:
         self._validation = self._valid = None
@@ -91,20 +120,21 @@ class GoalManager:
             self._end(goal, Outcome(Ending.REFUSED, str(refusal)))
             return
         if self._running:
-            self._finish(Outcome(Ending.INTERRUPTED, "another trajectory has taken its place"))
+            self._finish(REPLACED)
         assert self.generator.trajectory
         self._running = (goal, self.generator.trajectory)
         self.answered += 1
         self.news = "following"
 
-    def _judge(self, goal: Goal, trajectory: Trajectory, sample: Sample) -> None:
+    def _judge(self, goal: Goal, trajectory: Motion, sample: Sample) -> None:
         """A goal that fails holds where it can stop."""
         if self.generator.trajectory is not trajectory:
             self._finish(Outcome(Ending.INTERRUPTED, "a setpoint has taken its place"))
             return
-        position, velocity, _ = self.generator.present()
+        overtime = self.generator.overtime
+        last = Reference(trajectory.curve.last.position)
+        position, velocity, _ = self.generator.planned() if overtime < 0.0 else last
         progress = Progress([*position, *(velocity or [0.0] * len(position))], sample.state)
-        overtime = self.generator.time - trajectory.end_time
         if outcome := goal.judge(self._config.joints, progress, overtime):
             if outcome.ending is not Ending.SUCCEEDED:
                 self.generator.halt()
@@ -120,4 +150,5 @@ class GoalManager:
         is_refusal = outcome.ending is Ending.REFUSED
         self.answered += is_refusal
         self.news = f"refused: {outcome.text}" if is_refusal else outcome.text
-        self.outcomes.append(outcome)
+        if goal.end or outcome is not REPLACED:  # that is how a stream goes on
+            self.outcomes.append(outcome)

@@ -5,18 +5,17 @@ quintics.
 """
 
 from bisect import bisect_right
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from math import perm
+from math import floor, perm
 
 import numpy as np
 
 from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Array
 
-MIN_LEAD_IN = 0.1  # s; a point that is due sooner would turn a small mismatch into a jolt
 SEGMENTS_AT_ONCE = 50  # take hardly longer to prepare than one
+FRACTIONS_OF_SEGMENT = np.linspace(0.0, 1.0, 9)  # at which a curve is checked
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,11 @@ class Points:
         """Return some of the points. Nothing is copied."""
         return Points(self.times[start:stop], self.table[start:stop])
 
+    def after(self, time: float, state: Array) -> "Points":
+        """Return the points behind one more. Of its q, v and a, those that they have are taken."""
+        first = state[None, : self.table.shape[1]]
+        return Points(np.append(time, self.times), np.concatenate([first, self.table]))
+
     def polynomials(self) -> Array:
         """Return the coefficients by segment, power and joint. In each, s runs from 0 to 1."""
         order = self.table.shape[1]
@@ -38,59 +42,80 @@ class Points:
         coefficients: Array = _hermite(order) @ ends
         return coefficients
 
+    def sampled(self) -> tuple[Array, Array]:
+        """Return the positions and the velocities, by segment, fraction of it, and joint."""
+        polynomials = self.polynomials()
+        size = polynomials.shape[1]
+        powers = FRACTIONS_OF_SEGMENT[:, None] ** np.arange(size)
+        slopes = powers @ _derivative(size) @ polynomials
+        return powers @ polynomials, slopes / np.diff(self.times)[:, None, None]
 
-class Trajectory:
-    """Leads from a reference at one time through the points that are still to come.
+
+class Curve:
+    """The polynomials through some points. After the last, it goes on at that one's velocity.
+
+    Args:
+        points: One or more.
+        rounding: For positions alone, the seconds over which each corner is rounded. The lines
+            are sampled this far apart, and those samples control a cubic B-spline. That never
+            leaves their range of position or of speed.
 
     Attributes:
-        lead_in: From that reference to the first of those points.
-        rest: Those points.
-        last_point: The last of them.
-        end_time: Its time.
-        end: The reference at rest there.
-        run_out: Gives the reference after `end_time`. By default that is `end` at once.
+        end_time: Of the last point, or of the rounding after it.
+        last: The state at that point.
     """
 
-    def __init__(self, points: Points, time: float, start: Reference) -> None:
-        first = int(points.times.searchsorted(time + MIN_LEAD_IN))
-        self.rest = points.part(min(first, len(points.times) - 1))
-        _, order, joints = points.table.shape
-        now = [list(each) or [0.0] * joints for each in start[:order]]
-        times = np.array([time, self.rest.times[0]])
-        self.lead_in = Points(times, np.array([now, self.rest.table[0]]))
+    def __init__(self, points: Points, rounding: float = 0.0) -> None:
+        self._points = points
+        self._rounding = rounding
         self.end_time = float(points.times[-1])
-        self.last_point = Reference(*points.table[-1].tolist())
-        self.end = end = Reference(self.last_point.position)
-        self.run_out: Callable[[float], Reference] = lambda _: end
+        if rounding:
+            self.end_time = rounding * (floor(self.end_time / rounding) + 2)
+        self.last = Reference(*points.table[-1, :2].tolist())
         self._prepared_times = [0.0]  # at which the prepared segments begin and end
         self._coefficients: Array = np.zeros(0)  # by segment, power, and kind and joint
 
     def at(self, time: float) -> Reference:
-        """Return the reference at this time."""
-        if time >= self.end_time:
-            return self.run_out(time)
+        """Return the state at this time."""
+        n = len(self.last.position)
+        if time >= self.end_time or len(self._points.times) == 1:
+            velocity, dt = self.last.velocity or [0.0] * n, time - self.end_time
+            position = [q + dt * v for q, v in zip(self.last.position, velocity, strict=True)]
+            return Reference(position, velocity, [0.0] * n)
         if not self._prepared_times[0] <= time < self._prepared_times[-1]:
-            self._prepare_from(time)
+            self._prepare(self._rounded_from(time) if self._rounding else self._points_from(time))
         segment = max(bisect_right(self._prepared_times, time) - 1, 0)
         begin, end = self._prepared_times[segment : segment + 2]
         s = max(time - begin, 0.0) / (end - begin)
         coefficients = self._coefficients[segment]
         powers = [1.0, s, s * s, s**3, s**4, s**5][: len(coefficients)]
-        found, n = np.dot(powers, coefficients).tolist(), len(self.end.position)
+        found = np.dot(powers, coefficients).tolist()
         return Reference(found[:n], found[n : 2 * n], found[2 * n :])
 
-    def _prepare_from(self, time: float) -> None:
-        after = int(self.rest.times.searchsorted(time, "right"))
-        points = self.rest.part(after - 1, after + SEGMENTS_AT_ONCE) if after else self.lead_in
+    def _points_from(self, time: float) -> Points:
+        first = max(int(self._points.times.searchsorted(time, "right")) - 1, 0)
+        return self._points.part(first, first + SEGMENTS_AT_ONCE + 1)
+
+    def _rounded_from(self, time: float) -> Points:
+        h, known = self._rounding, self._points.times
+        times = h * (floor(time / h) + np.arange(-1.0, SEGMENTS_AT_ONCE, dtype=float))
+        place = np.interp(times, known, np.arange(len(known)))
+        before = np.minimum(place.astype(int), len(known) - 2)
+        early, late = self._points.table[before, 0], self._points.table[before + 1, 0]
+        p = early + (place - before)[:, None] * (late - early)
+        knots = (p[:-2] + 4.0 * p[1:-1] + p[2:]) / 6.0, (p[2:] - p[:-2]) / (2.0 * h)
+        return Points(times[1:-1], np.stack(knots, axis=1))
+
+    def _prepare(self, points: Points) -> None:
         self._prepared_times = points.times.tolist()
         position = points.polynomials()
-        slope = derivative(position.shape[1]) / np.diff(points.times)[:, None, None]
+        slope = _derivative(position.shape[1]) / np.diff(points.times)[:, None, None]
         velocity = slope @ position
         self._coefficients = np.concatenate([position, velocity, slope @ velocity], axis=2)
 
 
 @cache
-def derivative(size: int) -> Array:
+def _derivative(size: int) -> Array:
     """Return the matrix that takes a polynomial's coefficients to those of its derivative."""
     return np.diag(np.arange(1.0, size), 1)
 

@@ -4,6 +4,8 @@ Each refusal is an `InputError`.
 """
 
 from collections.abc import Generator, Sequence
+from dataclasses import replace
+from math import pi, tau
 
 import numpy as np
 
@@ -12,13 +14,17 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.limits import Limits
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.reference.request import KINDS, Request
-from pch_adaptive.reference.trajectory import Points, derivative
+from pch_adaptive.reference.trajectory import Points
 
 NUMBERS_PER_PIECE = 1500  # are checked at a time, so that a node can answer states in between
-FRACTIONS_OF_SEGMENT = np.linspace(0.0, 1.0, 9)  # at which the limits are checked
 # A planner keeps to the limits at its points, and the curve between them may pass them a little.
 POSITION_TOLERANCE = 1e-4  # rad or m
 SPEED_TOLERANCE = 1.05
+START_TOLERANCE = 0.01  # rad or m, by which a plan may start further outside than the joint is
+MAX_LATENESS = 0.08  # s, by which the last point of a stream may be overdue
+MAX_WAIT = 600.0  # s until the first point; a longer one means that it is on another clock
+SAME_POSE = 0.5  # rad; a first point this near to whole turns away is where the joint is
+STARTS_NOW = 0.1  # s
 
 
 def validated(
@@ -26,7 +32,7 @@ def validated(
 ) -> Generator[None, None, Points]:
     """Return the points in the order of `joints`. It yields after each piece of the work.
 
-    Joints that the request leaves out stay at `held`.
+    `held` is where the joints are now. Those that the request leaves out stay there.
     """
     require_motor_at_each_joint(config)
     columns = _columns(request.names, config)
@@ -42,14 +48,15 @@ def validated(
             table[rows, kind, columns] = given[rows]
         piece = points.part(rows.start, rows.stop)
         _require_numbers_in_order(piece, start)
-        require_limits(piece, config.design.limits, config.joints, start)
-        yield
+        _require_limits(piece, _widened(config.design.limits, table[0, 0], held), config, start)
+        if rows.stop <= len(table):
+            yield
     return points
 
 
-def validated_at_once(request: Request, config: ControllerConfig) -> Points:
-    """Return the same with no pause. Joints that the request leaves out are at the setpoint."""
-    pieces = validated(request, config, config.setpoint)
+def validated_at_once(request: Request, config: ControllerConfig, held: Vector = ()) -> Points:
+    """Return the same with no pause. By default the joints are taken to be at the setpoint."""
+    pieces = validated(request, config, held or config.setpoint)
     while (points := next_piece(pieces)) is None:
         pass
     return points
@@ -74,27 +81,57 @@ def require_motor_at_each_joint(config: ControllerConfig) -> None:
         )
 
 
-def require_limits(
-    points: Points, limits: Limits, names: Sequence[str], first: int | None = None
-) -> None:
-    """`first` is the number of the first point, or None if that is the present reference."""
-    if len(points.times) < 2:  # the way to it is checked when it is taken up
-        return
-    polynomials = points.polynomials()
-    size = polynomials.shape[1]
-    powers = FRACTIONS_OF_SEGMENT[:, None] ** np.arange(size)
-    position = powers @ polynomials
-    speed = abs(powers @ derivative(size) @ polynomials) / np.diff(points.times)[:, None, None]
-    low, high = np.array(limits.low), np.array(limits.high)
-    if first is None:  # an arm that stands a little outside its limits may move back in
-        low, high = np.minimum(low, position[0, 0]), np.maximum(high, position[0, 0])
-    beyond = np.maximum(low - position, position - high) - POSITION_TOLERANCE
+def require_timely(points: Points) -> None:
+    """Refuse points that are over, or far ahead. Their times count from the last state."""
+    clock = "its times are on the clock of the states' stamps, so check use_sim_time"
+    if (late := -points.times[-1]) > MAX_LATENESS:
+        raise InputError(
+            f"the trajectory has ended already, {late:.3g} s before the last state; {clock}"
+        )
+    if (wait := points.times[0]) > MAX_WAIT:
+        raise InputError(f"the trajectory would begin {wait:.3g} s after the last state; {clock}")
+
+
+def on_nearest_turn(points: Points, position: Vector, config: ControllerConfig) -> Array:
+    """Return the table, with each endless joint moved by whole turns if the planner counts others.
+
+    So it does if it starts at the same pose, and a planner for a URDF keeps its angles within ±π.
+    """
+    table, limits = points.table, config.design.limits
+    is_endless = np.array([*map(limits.is_endless, range(len(position)))])
+    if not is_endless.any():
+        return table
+    gap = position - table[0, 0]
+    shift = tau * np.round(gap / tau)
+    is_same = (abs(gap - shift) < SAME_POSE) & (points.times[0] < STARTS_NOW)
+    is_wrapped = (abs(table[0, 0]) <= pi) & config.profiles_setpoints
+    table = table.copy()
+    table[:, 0] += shift * ((is_same | is_wrapped) & is_endless & config.dynamics.revolute)
+    return table
+
+
+def _widened(limits: Limits, first: Array, held: Vector) -> Limits:
+    """A joint that stands a little outside its limits may start there."""
+    low = np.minimum(limits.low, np.maximum(first, np.subtract(held, START_TOLERANCE)))
+    high = np.maximum(limits.high, np.minimum(first, np.add(held, START_TOLERANCE)))
+    return replace(limits, low=low.tolist(), high=high.tolist())
+
+
+def _require_limits(points: Points, allowed: Limits, config: ControllerConfig, first: int) -> None:
+    """`first` is the number of the first of these points."""
+    names, limits = config.joints, config.design.limits
+    if len(points.times) > 1:
+        position, velocity = points.sampled()
+    else:
+        position, velocity = points.table[:, :1], points.table[:, 1:2].sum(axis=1, keepdims=True)
+    speed = abs(velocity)
+    beyond = np.maximum(allowed.low - position, position - allowed.high) - POSITION_TOLERANCE
     too_fast = speed - SPEED_TOLERANCE * np.array(limits.speed)
     if (excess := beyond if beyond.max() > 0.0 else too_fast).max() <= 0.0:
         return
 
     segment, _, joint = worst = np.unravel_index(excess.argmax(), excess.shape)
-    where = "on the way from where it is" if first is None else f"near point {first + segment + 1}"
+    where = f"near point {first + segment + (len(points.times) > 1)}"
     if excess is beyond:
         raise InputError(
             f"the trajectory takes {names[joint]} to {position[worst]:.4g} {where}, outside "

@@ -132,6 +132,9 @@ def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, t
     row = panels.estimate.table.topLevelItem(0)
     window.until(lambda: re.fullmatch(r"1\.(49|50)\d ± 0\.00\d", row.text(1)))
     assert (window.width(), window.height()) == (640, 480)
+    panels.setpoint.speed.slider.setValue(0)
+    window.until(lambda: panels.setpoint.speed.label.text() == "Paused")
+    assert panels.controller.parameters["trajectory.speed_scale"] == 0.0
     enter(panels.gains.boxes["tuning.bandwidth"], "22")
     window.until(lambda: panels.controller.parameters["tuning.bandwidth"] == 22)
 

@@ -1,5 +1,6 @@
 """`Controller.follow`, and an arm that must not leap."""
 
+from contextlib import nullcontext
 from math import tau
 
 import numpy as np
@@ -77,7 +78,10 @@ REST = [0.0] * 6
         (([9], [[0, 2.1, 0, 0, 0, 0]]), "takes shoulder to 2.1 .*outside position_limit"),
         (([5, 9], [[0, 1.9, 0, 0, 0, 0]] * 2, [[0, 1, 0, 0, 0, 0], REST]), "takes shoulder to"),
         (([2, 2.1], [POSE, [1.0, *POSE[1:]]]), "moves waist at 10 near point 1"),
-        (([0.5, 0.7], [[1.0, *POSE[1:]]] * 2), "on the way from where it is"),
+        (([1.1], [[3.0, *POSE[1:]]]), "on the way from where it is"),
+        (([0.5, 2.0], [[1.0, *POSE[1:]]] * 2), "starts 0.85 from where the joints are"),
+        (([1.7e9], [POSE]), "would begin 1.7e.09 s after the last state.*use_sim_time"),
+        (([2, 3], [POSE, []], [REST, []]), "point 1 has no positions"),
     ],
 )
 def test_a_bad_trajectory_is_refused_and_the_old_one_goes_on(arm, arguments, words):
@@ -157,3 +161,20 @@ def test_a_urdfs_limit_trips_only_beyond_a_margin(arm):
         ours = controller("arm", given)
         ours.step(0.0, [0, position, 0, 0, 0, 0], REST)
         assert ours.fault.startswith("trip: shoulder position") == trips
+
+
+@pytest.mark.parametrize("times", [[0.0, 2.0], [1.0, 2.0]])
+def test_a_planner_that_wraps_an_endless_joint_does_not_make_it_spin(arm, times):
+    ours = Controller(config_of(ODD, joints=["turn"]))
+    ours.step(0.0, [tau + 0.1], [0.0])
+    ours.follow(times, [0.3, 1.1])
+    assert ours.status().target == pytest.approx([tau + 1.1])
+
+
+@pytest.mark.parametrize(("first", "is_taken"), [(2.001, True), (2.015, False)])
+def test_a_plan_may_start_where_a_joint_stands_outside_its_limit(arm, first, is_taken):
+    ours = arm[0]
+    ours.step(0.0, [0, 2.001, 0, 0, 0, 0], REST)
+    with nullcontext() if is_taken else pytest.raises(InputError, match="outside position_limit"):
+        ours.follow([0.0, 1.0], [[0, first, 0, 0, 0, 0], [0, 1.5, 0, 0, 0, 0]], [REST, REST])
+    assert ours.status().target[1] == (1.5 if is_taken else 2.001)

@@ -154,3 +154,77 @@ def test_tolerances_of_zero_and_minus_one():
     for bad, words in ((given("elbow", 0.1), "no joint"), (given("elbow_joint", -2.0), "is -2")):
         with pytest.raises(InputError, match=words):
             tolerances(JOINTS, [bad], 0.02)
+
+
+def action_goal(rows, velocities, seconds=1.0, goal_tolerance=()):
+    """Return one with the fields of `FollowJointTrajectory.Goal`, whose package may be absent."""
+
+    def duration(time):
+        return SimpleNamespace(sec=int(time), nanosec=round(time % 1 * 1e9))
+
+    point = SimpleNamespace(
+        positions=rows, velocities=velocities, accelerations=[], time_from_start=duration(seconds)
+    )
+    header = SimpleNamespace(stamp=duration(0))
+    message = SimpleNamespace(
+        trajectory=SimpleNamespace(header=header, joint_names=JOINTS, points=[point]),
+        path_tolerance=[],
+        goal_tolerance=goal_tolerance,
+        goal_time_tolerance=duration(0),
+    )
+    return Goal.from_message(message, JOINTS)
+
+
+@pytest.mark.parametrize("is_speed_judged", [True, False])
+def test_a_goal_succeeds_only_once_the_joints_stand_still(is_speed_judged):
+    free = [SimpleNamespace(name=name, position=0.0, velocity=-1.0) for name in JOINTS]
+    loop = Loop()
+    goal = action_goal([1.0, 0.2], [0.0, -0.8], goal_tolerance=() if is_speed_judged else free)
+    loop.run(0.9, goal)
+    while not goal.outcome:
+        loop.run(0.01)
+    assert goal.outcome.ending is Ending.SUCCEEDED
+    assert (abs(loop.plant.state[3]) < 0.01) == is_speed_judged
+
+
+def test_a_goal_to_where_it_is_succeeds():
+    loop = Loop()
+    loop.run(0.2, goal := action_goal([1.2, 0.8], [0.0, 0.0], seconds=0.0))
+    assert goal.outcome.ending is Ending.SUCCEEDED
+
+
+def test_a_paused_goal_waits_and_then_succeeds():
+    loop, goal = Loop({"trajectory.speed_scale": 0.0}), action_goal([1.0, 0.2], [0.0, 0.0])
+    assert loop.run(3.0, goal) == pytest.approx([1.2, 0.8], abs=0.002)
+    loop.controller.set_parameters({"trajectory.speed_scale": 1.0})
+    loop.run(1.6)
+    assert goal.outcome.ending is Ending.SUCCEEDED
+
+
+@pytest.mark.parametrize("is_running", [True, False])
+def test_while_no_states_come_one_goal_waits_and_can_be_cancelled(is_running):
+    loop, goals = Loop(), [action_goal([0.0, 0.0], [0.0, 0.0], 3.0) for _ in range(3)]
+    for goal in goals:
+        loop.goals.submit(goal)
+    loop.goals.tend("")
+    assert [goal.outcome and goal.outcome.ending for goal in goals] == [Ending.INTERRUPTED] * 2 + [
+        None
+    ]
+    if is_running:
+        loop.run(0.05)
+    goals[-1].wants_cancel = True
+    loop.goals.tend("")
+    assert goals[-1].outcome.ending is Ending.CANCELLED
+    assert loop.run(1.0) == pytest.approx([1.2, 0.8], abs=0.005)
+
+
+def test_a_goal_is_rejected_while_none_can_be_followed_and_moves_nothing_later():
+    loop, early = Loop(), action_goal([0.0, 0.0], [0.0, 0.0], 3.0)
+    loop.goals.vet(early)
+    loop.goals.submit(early)
+    loop.goals.tend("the controller is inactive")
+    assert early.outcome == (Ending.REFUSED, "the controller is inactive")
+    with pytest.raises(InputError, match="is inactive"):
+        loop.goals.vet(action_goal([1.0, 0.2], [0.0, 0.0]))
+    loop.goals.tend("")
+    assert loop.run(1.0) == pytest.approx([1.2, 0.8], abs=0.002)

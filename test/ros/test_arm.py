@@ -67,7 +67,7 @@ def test_the_bytes_read_as_rclpy_reads_the_message(seed):
 
 @pytest.mark.parametrize("point", [0, 1, 4])
 @pytest.mark.parametrize(
-    "change", [{"positions": [0.0]}, {"velocities": []}, {"accelerations": [0.0] * 9}]
+    "change", [{"positions": [0.0]}, {"velocities": [0.0] * 2}, {"accelerations": [0.0] * 9}]
 )
 def test_points_of_unequal_length_are_refused(point, change):
     message = to_waist(1.0, 1.0, points=5)
@@ -75,6 +75,36 @@ def test_points_of_unequal_length_are_refused(point, change):
     for read in (Request.from_message, lambda each: read_request(serialize_message(each))):
         with pytest.raises(InputError, match="points differ in length"):
             read(message)
+
+
+def test_a_point_with_no_velocities_gets_them_from_its_neighbours():
+    message = to_waist(1.0, 1.0, points=50)
+    stated = message.points[20].velocities[0]
+    message.points[20].velocities = message.points[20].accelerations = []
+    _, velocities, accelerations = read_request(serialize_message(message)).tables
+    assert (velocities[20, 0], accelerations.size) == (pytest.approx(stated, rel=0.01), 0)
+
+
+@pytest.mark.parametrize("topic", ["joint_trajectory", "setpoint"])
+def test_a_stream_on_a_topic_is_followed(rig, topic):
+    ours = rig.start("pch_controller", "arm", LONG_TIMEOUT)
+    rig.start("pch_plant", "arm", PLANT)
+    states = rig.listen(JointState, "pch_controller/state")
+    kind = JointTrajectory if topic == "joint_trajectory" else Float64MultiArray
+    servo = rig.node.create_publisher(kind, f"pch_controller/{topic}", 1)
+    rig.until(lambda: states and servo.get_subscription_count())
+
+    def send():
+        """Like Servo, it sends a window a little ahead of where the arm is."""
+        times, table = np.arange(4) * 0.05, np.array([[POSE, [0.4, 0, 0, 0, 0, 0]]] * 4)
+        table[:, 0, 0] = states[-1].position[0] + 0.02 + 0.4 * times
+        window = message_of(Points(times, table), JOINTS)
+        servo.publish(window if kind is JointTrajectory else kind(data=table[1, 0]))
+
+    rig.until(lambda: states[-1].position[0] > 0.4, send)
+    rig.until(lambda: np.ptp([state.position[0] for state in states[-10:]]) < 1e-3)
+    assert states[-1].position[0] < 0.6
+    assert (rig.report()["text"], "refused" in ours.output()) == ("in control", False)
 
 
 def test_the_demo_weighs_the_load_along_its_trajectory(cli, domain, tmp_path):
@@ -144,14 +174,14 @@ def test_the_action(rig):
     from control_msgs.msg import JointTolerance
 
     Action = actions.FollowJointTrajectory
-    ours = rig.start("pch_controller", "arm", {"state_timeout": 5.0})
-    rig.start("pch_plant", "arm", PLANT | {"lockstep": False})
+    ours = rig.start("pch_controller", "arm", LONG_TIMEOUT | {"autostart": False})
+    rig.start("pch_plant", "arm", PLANT)
     moveit = rig.second_node("move_group")
     executor = SingleThreadedExecutor(context=moveit.context)
     executor.add_node(moveit)
     rig.each_round = lambda: executor.spin_once(0.0)
     client = ActionClient(moveit, Action, "pch_controller/follow_joint_trajectory")
-    rig.until(lambda: client.server_is_ready() and rig.report().get("text") == "in control")
+    rig.until(lambda: client.server_is_ready() and rig.report())
     feedback = []
 
     def done(future):
@@ -168,10 +198,15 @@ def test_the_action(rig):
         reply = done(handle.get_result_async())
         return {4: "succeeded", 5: "cancelled", 6: "aborted"}[reply.status], reply.result.error_code
 
+    assert not send(to_waist(0.5, 2.0)).accepted
+    assert "activate it first" in ours.output()
+    for label in ("configure", "activate"):
+        assert rig.transition(label)
+    rig.until(lambda: rig.report().get("text") == "in control")
     assert outcome(send(to_waist(0.5, 2.0, points=2000))) == ("succeeded", 0)
     assert feedback[-1].feedback.actual.positions[0] == pytest.approx(0.5, abs=0.02)
     assert not send(to_waist(3.5, 9.0, points=2)).accepted
-    assert outcome(send(to_waist(-2.0, 0.2))) == ("aborted", Action.Result.INVALID_GOAL)
+    assert outcome(send(to_waist(-2.0, 0.6))) == ("aborted", Action.Result.INVALID_GOAL)
 
     first = send(to_waist(-1.0, 30.0))
     rig.until(lambda: feedback)
@@ -181,14 +216,14 @@ def test_the_action(rig):
     assert outcome(second) == ("cancelled", 0)
 
     tight = [JointTolerance(name="waist", position=1e-9)]
-    assert outcome(send(to_waist(0.0, 9.0), path_tolerance=tight)) == ("aborted", -4)
+    assert outcome(send(to_waist(0.1, 9.0), path_tolerance=tight)) == ("aborted", -4)
     assert outcome(send(to_waist(0.12341, 1.0), goal_tolerance=tight)) == ("aborted", -5)
 
     last = send(to_waist(1.0, 30.0))
     result = last.get_result_async()
     rig.until(lambda: feedback)
     ours.send_signal(signal.SIGINT)
-    assert "finalized" in done(result).result.error_string
+    assert "stopped by SIGINT" in done(result).result.error_string
     assert ours.wait(10) == 0
     assert "Traceback" not in ours.output()
 

@@ -13,9 +13,7 @@ from typing import Any, Literal, TypeAlias
 from builtin_interfaces.msg import Time
 from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
-from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from pch_adaptive.config.command_line import CommandLine
@@ -33,6 +31,7 @@ from pch_adaptive.ros.transport.other_publishers import OtherCommandPublishers, 
 from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD, Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import QosOverrides, best_effort
+from pch_adaptive.ros.transport.setpoints import SetpointTopic
 from pch_adaptive.ros.transport.telemetry import ERROR, OK, WARN, Diagnostics, PlotTopics, RateMeter
 from pch_adaptive.ros.transport.trajectories import Trajectories
 from pch_adaptive.topic_names import STATE_TOPIC
@@ -41,6 +40,7 @@ Lifecycle: TypeAlias = Literal["unconfigured", "inactive", "active", "finalized"
 
 PLOT_PERIOD = 0.02  # s of stamps between plotted samples
 STATE_QUEUE_DEPTH = 100  # states wait out a stall: at 1 kHz, those of the default state_timeout
+MAX_GOAL_WAIT = 1.0  # s without a state; a goal that waited longer would be a surprise
 SUCCESS = TransitionCallbackReturn.SUCCESS
 
 
@@ -59,7 +59,8 @@ class ControllerNode(LifecycleNode):
         self._goals = self._trajectories.goals
         self._controller = Controller(config, self._goals)
         self._controller.stop()
-        declare(self, config, self._set_parameters)
+        self._setpoints = SetpointTopic(self, self._set_parameters)
+        declare(self, config, self._setpoints.on_parameters)
 
         self._sender = CommandSender(self, config)  # early, so that it is known when states come
         self._inbox = Inbox(self, JointState, STATE_TOPIC, best_effort(STATE_QUEUE_DEPTH))
@@ -68,7 +69,6 @@ class ControllerNode(LifecycleNode):
         self._other_states = OtherStatePublishers(self, self._inbox, config.joints)
         self._plots = PlotTopics(self, config)
         self._diagnostics = Diagnostics(self, CONTROLLER, config.system_name)
-        self.create_subscription(Float64MultiArray, "~/setpoint", self._on_setpoint, best_effort(1))
         self.create_service(Trigger, "~/reset_estimate", self._on_reset)
         self.create_service(Trigger, "~/hold", self._on_hold)
         self.create_service(Trigger, "~/resume", self._on_resume)
@@ -80,7 +80,7 @@ class ControllerNode(LifecycleNode):
         self._last_fault = self._held_for = ""
         self._warnings: list[str] = []
         self._state_deadline = inf  # finite while torque is being sent
-        self._housekeeping_due = monotonic()
+        self._housekeeping_due = self._answered_at = monotonic()
         self._last_plotted_time = -inf
         self._loop_rate = RateMeter()
         self._dropped_states = 0
@@ -106,6 +106,10 @@ class ControllerNode(LifecycleNode):
                 if reading := self._collector.add(message, now):
                     self._answer(reading, message.header.stamp, now)
                 self._other_states.note(message, now)
+            self._setpoints.poll(now)
+            self._trajectories.poll(now)
+            if self._lifecycle == "active" and message:
+                self._goals.validate()
             if now >= self._housekeeping_due:
                 self._keep_house(now)
         except Exception as error:
@@ -133,7 +137,7 @@ class ControllerNode(LifecycleNode):
                 self._sender.send(command)
                 self._sender.cancel_zeros()
                 self._state_deadline = now + self._config.state_timeout
-                self._goals.validate()
+                self._answered_at = now
             self._loop_rate.tick(now)
             self._plot(reading.time, stamp)
 
@@ -167,14 +171,21 @@ class ControllerNode(LifecycleNode):
         if conflict := self._conflict(now):
             self._fail(conflict)
         self._other_callbacks.run_ready()
-        self._trajectories.poll()
-        if self._lifecycle != "active":
-            self._goals.drop_all(self._lifecycle)
+        self._goals.tend(self._why_no_goals(now))
         held_for = self._controller.fault if self._controller.is_holding else ""
         if held_for != self._held_for:
             self._note_hold(held_for)
         elif self._diagnostics.is_due(now):
             self._report()
+
+    def _why_no_goals(self, now: float) -> str:
+        if self._lifecycle != "active":
+            return f"the controller is {self._lifecycle}; activate it first"
+        if self._controller.is_holding:
+            return f"the controller is holding ({self._controller.fault}); call ~/resume first"
+        if now > self._answered_at + MAX_GOAL_WAIT:
+            return "the controller answers no joint states; see its diagnostics"
+        return ""
 
     # The lifecycle.
 
@@ -224,6 +235,8 @@ class ControllerNode(LifecycleNode):
         self._lifecycle = lifecycle
         self._why_not_active = (level, cause)
         self._state_deadline = inf
+        self._answered_at = monotonic()
+        self._goals.tend(self._why_no_goals(self._answered_at))
         if level == ERROR:
             self._last_fault = cause
             self.get_logger().error(f"{cause}; torque is zero until you activate again")
@@ -337,16 +350,10 @@ class ControllerNode(LifecycleNode):
     # Requests.
 
     def _set_parameters(self, changes: dict[str, Any]) -> None:
-        target = self._controller.status().target
+        target = self._goals.generator.target
         self._controller.set_parameters(changes)
-        if self._controller.status().target != target:
+        if self._goals.generator.target != target:
             self._target_log.restart()
-
-    def _on_setpoint(self, message: Float64MultiArray) -> None:
-        setpoint = Parameter("setpoint", Parameter.Type.DOUBLE_ARRAY, list(message.data))
-        result = self.set_parameters_atomically([setpoint])
-        if not result.successful:
-            self.get_logger().warning(f"refused {result.reason}", throttle_duration_sec=1.0)
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._controller.reset_estimate()
@@ -368,6 +375,7 @@ class ControllerNode(LifecycleNode):
         response.message = "in control" if response.success else "it is not holding"
         if response.success:
             self._controller.start()
+            self._goals.tend(self._why_no_goals(monotonic()))
             self.get_logger().info("resumed")
         return response
 

@@ -5,6 +5,7 @@ control step. This file holds the package's only use of rclpy's private wait set
 """
 
 from contextlib import suppress
+from math import inf
 from time import monotonic
 from typing import Any
 
@@ -19,6 +20,8 @@ from pch_adaptive.ros.transport.qos import OVERRIDABLE
 MAX_EXECUTOR_PAUSE = 0.2  # s; only the executor sees QoS events
 
 HOUSEKEEPING_PERIOD = 0.02  # s between rounds of a node's other callbacks
+STREAM_POLL_PERIOD = 0.003  # s between looks at a topic that has brought something in the last
+STREAM_MEMORY = 0.5  # s
 
 
 class Inbox:
@@ -70,6 +73,22 @@ class Inbox:
         """Drop the messages that have come and have not been read."""
         while self.receive(0.0):
             pass
+
+
+class TargetInbox(Inbox):
+    """For a topic of targets, with a queue of one. While they stream, it is read more often."""
+
+    _next_look = _heard_at = -inf
+
+    def latest(self, now: float, as_bytes: bool = False) -> Any:
+        """Return the newest message, if it is time to look and there is one."""
+        if now < self._next_look:
+            return None
+        if (message := self.receive(0.0, as_bytes)) is not None:
+            self._heard_at = now
+        is_streaming = now < self._heard_at + STREAM_MEMORY
+        self._next_look = now + (STREAM_POLL_PERIOD if is_streaming else HOUSEKEEPING_PERIOD)
+        return message
 
 
 class Callbacks:

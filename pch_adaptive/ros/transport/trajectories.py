@@ -12,10 +12,12 @@ from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.joint_collector import JointCollector
 from pch_adaptive.reference.goal import Ending, Goal, Outcome
 from pch_adaptive.reference.goal_manager import GoalManager
-from pch_adaptive.ros.transport.polling import Inbox
+from pch_adaptive.ros.transport.polling import TargetInbox
 from pch_adaptive.ros.transport.trajectory_bytes import read_request
 from pch_adaptive.startup import reserve_memory
 from pch_adaptive.topic_names import TRAJECTORY_TOPIC
+
+NOTABLE_WAIT = 1.0  # s until a trajectory's stamp, of which the user is told
 
 
 class Trajectories:
@@ -30,19 +32,21 @@ class Trajectories:
         self._collector = collector
         self.goals = GoalManager(config, self._time_of)
         # Reliable, because a long trajectory is many packets, and one lost would lose it all.
-        self._inbox = Inbox(node, JointTrajectory, f"~/{TRAJECTORY_TOPIC}", QoSProfile(depth=1))
+        topic = f"~/{TRAJECTORY_TOPIC}"
+        self._inbox = TargetInbox(node, JointTrajectory, topic, QoSProfile(depth=1))
         if config.dynamics.is_fully_actuated:
             reserve_memory()
+        self._refusal = ""  # how the last one began
         self._action: Any = None
         if config.dynamics.is_fully_actuated and find_spec("control_msgs"):
             from pch_adaptive.ros.transport.trajectory_action import TrajectoryAction
 
-            self._action = TrajectoryAction(node, config, self.goals.submit)
+            self._action = TrajectoryAction(node, config, self.goals)
 
-    def poll(self) -> None:
-        """Log how goals have ended, and queue a trajectory if one has come on the topic."""
+    def poll(self, now: float) -> None:
+        """Log how goals have ended, and hand over a trajectory if one has come on the topic."""
         self._log_outcomes()
-        if data := self._inbox.receive(0.0, as_bytes=True):
+        if data := self._inbox.latest(now, as_bytes=True):
             try:
                 self.goals.submit(Goal(read_request(data)))
             except InputError as refusal:
@@ -55,10 +59,14 @@ class Trajectories:
             self._action.close()
 
     def _time_of(self, stamp: tuple[int, int]) -> float:
-        if (time := self._collector.time_of(*stamp)) is not None:
-            return time
-        from_now = stamp[0] * 10**9 + stamp[1] - self._node.get_clock().now().nanoseconds
-        return self.goals.generator.stamp + 1e-9 * float(from_now)  # the states have no stamps
+        last = self.goals.generator.stamp
+        if (time := self._collector.time_of(*stamp)) is None:  # the states have no stamps
+            from_now = stamp[0] * 10**9 + stamp[1] - self._node.get_clock().now().nanoseconds
+            time = last + 1e-9 * float(from_now)
+        if time - last > NOTABLE_WAIT:
+            text = f"trajectory: it is stamped {time - last:.3g} s after the last state"
+            self._node.get_logger().info(text, throttle_duration_sec=1.0)
+        return time
 
     def _log_outcomes(self) -> None:
         while self.goals.outcomes:
@@ -67,7 +75,11 @@ class Trajectories:
     def _log(self, outcome: Outcome) -> None:
         logger = self._node.get_logger()
         if outcome.ending is Ending.REFUSED:
-            logger.warning(f"refused: {outcome.text}")
+            is_repeated, self._refusal = outcome.text[:30] == self._refusal, outcome.text[:30]
+            if is_repeated:  # a bad stream would fill the log
+                logger.warning(f"refused: {outcome.text}", throttle_duration_sec=1.0)
+            else:
+                logger.warning(f"refused: {outcome.text}")
         elif outcome.ending in (Ending.LEFT_PATH, Ending.MISSED_GOAL):
             logger.warning(f"trajectory: {outcome.text}; holding")
         else:

@@ -5,8 +5,6 @@ only `Goal` objects with the loop.
 """
 
 import sys
-from collections.abc import Callable
-from math import inf
 from threading import Thread
 from time import sleep
 from typing import Any
@@ -19,15 +17,8 @@ from rclpy.node import Node
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.errors import InputError
-from pch_adaptive.reference.goal import (
-    DEFAULT_GOAL_DISTANCE,
-    DEFAULT_GOAL_TIME,
-    Ending,
-    Goal,
-    tolerances,
-)
-from pch_adaptive.reference.request import Request, seconds
-from pch_adaptive.reference.validation import validated_at_once
+from pch_adaptive.reference.goal import Ending, Goal
+from pch_adaptive.reference.goal_manager import GoalManager
 
 FEEDBACK_PERIOD = 0.05  # s
 SWITCH_INTERVAL = 1e-4  # s for which one of these threads can keep the loop waiting
@@ -42,14 +33,12 @@ ERROR_CODES = {
 
 
 class TrajectoryAction:
-    """Serves the action for a controller's node, and passes each goal to `submit`."""
+    """Serves the action for a controller's node."""
 
-    def __init__(
-        self, owner: Node, config: ControllerConfig, submit: Callable[[Goal], None]
-    ) -> None:
+    def __init__(self, owner: Node, config: ControllerConfig, goals: GoalManager) -> None:
         sys.setswitchinterval(SWITCH_INTERVAL)
         self._config = config
-        self._submit = submit
+        self._goals = goals
         self._owner = owner
         self._is_open = True
         self._node = Node(
@@ -87,27 +76,18 @@ class TrajectoryAction:
         while self._is_open:
             self._executor.spin_once(timeout_sec=1.0)
 
-    def _goal_of(self, message: Any) -> Goal:
-        joints, timeout = self._config.joints, seconds(message.goal_time_tolerance)
-        return Goal(
-            Request.from_message(message.trajectory),
-            path=tolerances(joints, message.path_tolerance, inf),
-            end=tolerances(joints, message.goal_tolerance, DEFAULT_GOAL_DISTANCE),
-            timeout=inf if timeout < 0.0 else timeout or DEFAULT_GOAL_TIME,
-        )
-
     def _vet(self, message: Any) -> GoalResponse:
-        """Reject what is wrong in itself. A rejection carries no reason, so that is logged."""
+        """A rejection carries no reason, so that is logged."""
         try:
-            validated_at_once(self._goal_of(message).request, self._config)
+            self._goals.vet(Goal.from_message(message, self._config.joints))
         except InputError as refusal:
             self._owner.get_logger().warning(f"refused: {refusal}")
             return GoalResponse.REJECT
         return GoalResponse.ACCEPT
 
     def _execute(self, handle: Any) -> Any:
-        goal = self._goal_of(handle.request)
-        self._submit(goal)
+        goal = Goal.from_message(handle.request, self._config.joints)
+        self._goals.submit(goal)
         while goal.outcome is None:
             if not self._is_open:
                 handle.abort()

@@ -8,10 +8,11 @@ bytes, so here they are arrays at once, with nothing copied.
 import struct
 
 import numpy as np
+from rclpy.serialization import deserialize_message
+from trajectory_msgs.msg import JointTrajectory
 
 from pch_adaptive.core.arrays import Array
-from pch_adaptive.errors import InputError
-from pch_adaptive.reference.request import KINDS, UNEQUAL_POINTS, Request
+from pch_adaptive.reference.request import KINDS, Request
 
 _HEADER_BYTES = 4  # they give the byte order, and do not count for alignment
 _ARRAYS = (*KINDS, "efforts")
@@ -25,8 +26,8 @@ def read_request(data: bytes) -> Request:
         reader.text()  # the frame
         names = [reader.text() for _ in range(reader.number("I"))]
         return Request(names, stamp, *_read_points(reader))
-    except (struct.error, ValueError, TypeError) as error:
-        raise InputError(UNEQUAL_POINTS) from error
+    except (struct.error, ValueError, TypeError):  # the points differ, so it takes the slow way
+        return Request.from_message(deserialize_message(data, JointTrajectory))
 
 
 class _Reader:

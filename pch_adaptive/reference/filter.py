@@ -1,0 +1,128 @@
+"""The reference filter: it follows a target that may jump, and keeps to the `MotionLimits`.
+
+While the target is continuous and within the limits, the reference is that target exactly.
+Otherwise their difference decays along a straight line in joint space, through three nested loops
+for position, velocity and acceleration. Those have a triple pole, so they do not overshoot.
+
+Ruckig plans a way to a target that stands still. Tracking one that moves, and limits of position,
+are only in its commercial version.
+"""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from pch_adaptive.control.law import Reference
+from pch_adaptive.core.arrays import Array
+from pch_adaptive.reference.braking import advanced
+from pch_adaptive.reference.motion_limits import MotionLimits
+
+POLE = 40.0  # rad/s; a target that comes with no velocity is followed 3 / POLE late
+MAX_FILTER_STEP = 0.3 / POLE  # s
+MAX_JERK_PHASE = 1.6  # the pole times `jerk_time`; above it, the limit of jerk causes overshoot
+PLANNED_DECELERATION_FRACTION = 0.65  # the rest is kept for corrections
+ARRIVED = 1e-8  # rad or m
+# Within one step, a target may stray from an even change of acceleration by this much of
+WIGGLE = 0.03  # jerk × dt³ in position, or jerk × dt² in velocity
+
+
+class Pace(NamedTuple):
+    """How fast a difference from the target may be closed."""
+
+    speed: Array
+    acceleration: Array
+    pole: float
+
+
+def lag_of(limits: MotionLimits) -> float:
+    """Return the seconds by which the reference follows a target that comes with no velocity."""
+    return 3.0 / min(POLE, MAX_JERK_PHASE / limits.jerk_time)
+
+
+def filtered(
+    now: Reference, target: Reference, later: Reference, dt: float, pace: Pace, limits: MotionLimits
+) -> Reference:
+    """Return the reference after `dt`, in which the target moves on to `later`."""
+    wanted = later if now is target else _closer(now, target, later, dt, pace, limits)
+    if _is_clearly_allowed(now, wanted, dt, limits):
+        return wanted
+    return _limited(now, wanted, dt, limits)
+
+
+def state_of(reference: Reference) -> Array:
+    """Return the position, the velocity and the acceleration as three rows."""
+    rest = [0.0] * len(reference.position)
+    return np.array([each or rest for each in reference])
+
+
+def _closer(
+    now: Reference, target: Reference, later: Reference, dt: float, pace: Pace, limits: MotionLimits
+) -> Reference:
+    e, v, a = state_of(now) - state_of(target)
+    pole, distance = min(pace.pole, 3.0 / lag_of(limits)), abs(e)
+    if abs(v).max() < POLE * ARRIVED:
+        if distance.max() < ARRIVED:
+            return later
+        if not (pace.speed.any() or later.velocity):  # it is paused
+            return Reference(now.position)
+    braking = PLANNED_DECELERATION_FRACTION * pace.acceleration
+    rate = _gain(pole / 3.0, float((distance / braking).max()))
+    rate = min(rate, float(((pace.speed + 1e-300) / (distance + 1e-100)).min()))
+    wanted = -pole * (rate * e + v)
+    wanted /= max((abs(wanted) / pace.acceleration).max(), 1.0)
+    after = a + 3.0 * pole * dt * (wanted - a)
+    return Reference(*np.add(state_of(later), [*advanced(e, v, a, after, dt), after]).tolist())
+
+
+def _gain(linear: float, distance: float) -> float:
+    """Return speed over distance: linear near the target, and then at a deceleration of one."""
+    if distance * linear**2 <= 1.0:
+        return linear
+    return sqrt(2.0 * distance - 1.0 / linear**2) / distance
+
+
+def _is_clearly_allowed(now: Reference, wanted: Reference, dt: float, limits: MotionLimits) -> bool:
+    """Judge each joint by its own bounds, which is quick and errs on the safe side."""
+    rest = [0.0] * len(now.position)
+    states = (each or rest for each in (*now, *wanted))
+    for joint, q0, v0, a0, q, v, a in zip(limits.joints, *states, strict=True):
+        even_q, even_v = advanced(q0, v0, a0, a, dt)
+        wiggle = abs(q - even_q) / dt + abs(v - even_v)
+        if (
+            abs(a) > joint.acceleration
+            or abs(a - a0) + wiggle / (WIGGLE * dt) > joint.jerk * dt
+            or not joint.is_viable(q, v, a)
+        ):
+            return False
+    return True
+
+
+def _limited(now: Reference, wanted: Reference, dt: float, limits: MotionLimits) -> Reference:
+    """Scale the acceleration and its change to what the motors have, and then brake in time."""
+    (q, v, a), goal = state_of(now), state_of(wanted)
+
+    def excess(acceleration: Array, bound: Array) -> float:
+        return max(float((abs(limits.inertia @ acceleration) / bound).max()), 1.0)
+
+    most_change, (even_q, even_v) = limits.torque_rate * dt, advanced(q, v, a, goal[2], dt)
+    wiggles = (goal[0] - even_q) / dt**2, (goal[1] - even_v) / dt
+    if (
+        all(excess(each, limits.torque) == 1.0 for each in (goal[2], *wiggles))
+        and all(excess(each / WIGGLE, most_change) == 1.0 for each in wiggles)
+        and excess(goal[2] - a, most_change) == 1.0
+        and all(joint.is_viable(*row) for joint, row in zip(limits.joints, goal.T, strict=True))
+    ):
+        return wanted
+    change = goal[2] / excess(goal[2], limits.torque) - a
+    after = a + change / excess(change, most_change)
+    rows = list(zip(limits.joints, q.tolist(), v.tolist(), a.tolist(), strict=True))
+
+    def viable(after: Array) -> Array:
+        pairs = zip(rows, after.tolist(), strict=True)
+        return np.array([row[0].viable_acceleration(*row[1:], each, dt) for row, each in pairs])
+
+    if (viable(after) != after).any():  # the joints that brake need their share of the torque
+        most, step = limits.acceleration, dt * np.array([joint.jerk for joint in limits.joints])
+        after = viable(after.clip(-most, most).clip(a - step, a + step))
+    return Reference(*np.array([*advanced(q, v, a, after, dt), after]).tolist())

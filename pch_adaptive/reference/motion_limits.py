@@ -1,0 +1,103 @@
+"""How fast the reference may move near one pose, from the limits of the joints and the motors."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.limits import RATED_SPEED_IF_UNKNOWN
+from pch_adaptive.reference.braking import JointBounds
+
+# What the reference leaves to the feedback, to friction and to the errors of the model:
+MAX_TORQUE_FRACTION = 0.85  # of a motor's, with gravity
+MIN_TORQUE_FRACTION = 0.2  # is there to accelerate, whatever the estimate says of gravity
+TORQUE_RATE_FRACTION = 0.7  # of `effort_rate_limit`
+# A limit that the user has set trips with no margin, so the reference stays this far inside:
+POSITION_MARGIN = 0.004  # rad or m
+SPEED_FRACTION = 0.95
+# Motions of our own, such as the one to a setpoint:
+CRUISE_SPEED_FRACTION = 0.5  # of the velocity limit
+CRUISE_RAMP_TIME = 0.25  # s, at least, to reach that speed
+CRUISE_TORQUE_FRACTION = 0.25  # of a motor's may go to accelerate,
+MAX_JERK_TIME = 0.06  # s, but no more than the rate limit can build up in this time
+# With no limit of torque, or of its rate, a joint is still taken to need time to brake:
+UNLIMITED_ACCELERATION = 1000.0  # rad/s² or m/s²
+MIN_JERK_TIME = 0.01  # s, to the full acceleration
+
+
+@dataclass(frozen=True)
+class MotionLimits:
+    """Each array has an entry for each joint.
+
+    Attributes:
+        inertia: M, by the present estimate.
+        torque: The bound on M a.
+        torque_rate: The bound on M da/dt.
+        joints: Bounds that keep those two even if all joints use them at once.
+        cruise_speed: Of the motions that the generator plans by itself.
+        cruise_acceleration: Likewise.
+        jerk_time: In which the slowest joint builds that acceleration up.
+    """
+
+    inertia: Array
+    torque: Array
+    torque_rate: Array
+    joints: list[JointBounds]
+    cruise_speed: Array
+    cruise_acceleration: Array
+    jerk_time: float
+
+    @property
+    def speed(self) -> Array:
+        """The highest."""
+        return np.array([joint.speed for joint in self.joints])
+
+    @property
+    def acceleration(self) -> Array:
+        """The highest that all joints may have at once."""
+        return np.array([joint.acceleration for joint in self.joints])
+
+    def nearest_allowed(self, target: Vector, position: Vector) -> list[float]:
+        """Return the target, inside the limits or no further outside than this position."""
+        return [
+            min(max(wanted, min(joint.low, now)), max(joint.high, now))
+            for wanted, now, joint in zip(target, position, self.joints, strict=True)
+        ]
+
+
+def motion_limits(config: ControllerConfig, pose: Vector, values: Vector) -> MotionLimits:
+    """Return the limits near this pose, for a mechanism with a motor at every joint."""
+    dynamics, limits = config.dynamics, config.design.limits
+    strength = np.array(limits.strength_by_joint(dynamics.driven))
+    rate = np.take(limits.effort_rate, np.argsort(dynamics.driven))
+    inertia, gravity = dynamics.inertia(pose, values), np.abs(dynamics.gravity(pose, values))
+    low, high, speed = np.array([limits.low, limits.high, limits.speed])
+    cruise_speed = CRUISE_SPEED_FRACTION * np.where(speed < inf, speed, RATED_SPEED_IF_UNKNOWN)
+    spare = np.maximum(MAX_TORQUE_FRACTION * strength - gravity, MIN_TORQUE_FRACTION * strength)
+    if ratings := dynamics.ratings:
+        low = low + POSITION_MARGIN * (low != ratings.low)
+        high = high - POSITION_MARGIN * (high != ratings.high)
+        speed = np.where(speed == ratings.speed, speed, SPEED_FRACTION * speed)
+        torque, rate = spare, TORQUE_RATE_FRACTION * rate
+    else:  # a desk rig's plan may count on a swing, so only the impossible is ruled out
+        torque = strength + gravity
+
+    acceleration = _box_within(inertia, spare, UNLIMITED_ACCELERATION)
+    jerk = _box_within(inertia, rate, acceleration / MIN_JERK_TIME)
+    by_torque = np.minimum(CRUISE_TORQUE_FRACTION * strength / spare.clip(max=1e300), 1.0)
+    cruise = np.min(
+        [cruise_speed / CRUISE_RAMP_TIME, by_torque * acceleration, MAX_JERK_TIME * jerk], axis=0
+    )
+    table = np.transpose([low, high, speed, acceleration, jerk]).tolist()
+    joints = [JointBounds(*row) for row in table]
+    jerk_time = float((cruise / jerk).max())
+    return MotionLimits(inertia, torque, rate, joints, cruise_speed, cruise, jerk_time)
+
+
+def _box_within(inertia: Array, bound: Array, most: Array | float) -> Array:
+    """Return a size for each entry of x, within which |M x| stays below the bound."""
+    size = np.minimum(bound / (abs(inertia).sum(axis=1) + 1e-12), most)
+    box: Array = size / max((abs(inertia) @ size / bound).max(), 1.0)
+    return box
