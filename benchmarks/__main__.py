@@ -15,6 +15,7 @@ SECTIONS = (
     "arms",
     "stops",
     "arm_speed",
+    "impedance",
 )
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def test_reference_lists_the_topics_and_services(rig):
     expected = set()
     for node, name, kind in rows:
         name = name.replace("~", node).replace("<name>", "length")
-        if "external_wrench" not in name:  # only a URDF has it; see test/ros/test_arm.py
+        if not name.endswith(("wrench", "pose")):  # only a URDF has them; see test/ros/
             expected.add((node, os.path.join(rig.namespace, name), kind))
     rig.start("pch_controller")
     rig.start("pch_plant", overrides={"lockstep": True})

@@ -1,6 +1,6 @@
 """The rules that tie one of `pch_controller`'s parameters to another."""
 
-from math import isfinite
+from math import isfinite, isnan
 from typing import TYPE_CHECKING
 
 from pch_adaptive.core.dynamics import Dynamics
@@ -22,6 +22,7 @@ def require_consistent(config: "ControllerConfig") -> None:
         config.system.require_inertia(config.setpoint, config.values())
         require_payload_link(config, config.estimator.unknown)
         _check_protection(config)
+        _check_impedance(config)
     if config.tuning.auto:
         config.design.require_tuning_rule(config.system_name)
     if config.swing_up.enabled:
@@ -46,11 +47,30 @@ def _check_protection(config: "ControllerConfig") -> None:
             "use zero"
         )
     if isfinite(config.contact.force_limit):
-        if not config.dynamics.tool:
+        require_tool(config, "contact.force_limit", "contact.effort_limit")
+
+
+def require_tool(config: "ControllerConfig", key: str, fix: str) -> None:
+    """Refuse what this key asks for, if there is no tool or it could be on either of two arms."""
+    if not config.dynamics.tool:
+        raise InputError(f"{key}: '{config.system_name}' has no tool; use {fix}")
+    require_payload_link(config, ("payload_mass",))
+
+
+def _check_impedance(config: "ControllerConfig") -> None:
+    impedance = config.impedance
+    if impedance.has_tool_spring:
+        require_tool(config, "impedance.tool_stiffness", "impedance.joint_stiffness")
+        if any(map(isnan, impedance.tool_stiffness)):
             raise InputError(
-                f"contact.force_limit: '{config.system_name}' has no tool; use contact.effort_limit"
+                f"impedance.tool_stiffness: {list(impedance.tool_stiffness)} must have a number "
+                "for each axis, or .nan for all"
             )
-        require_payload_link(config, ("payload_mass",))
+    if impedance.is_soft and not config.dynamics.is_fully_actuated:
+        raise InputError(
+            f"impedance.joint_stiffness: '{config.system_name}' has a joint with no motor; "
+            "leave it at .nan"
+        )
 
 
 def _check_bounds(config: "ControllerConfig") -> None:

@@ -13,6 +13,7 @@ from pch_adaptive.config.controller_groups import (
     CommandSettings,
     ContactSettings,
     DriverSettings,
+    ImpedanceSettings,
     PositionLimit,
     StopSettings,
     SupervisionSettings,
@@ -78,6 +79,7 @@ class ControllerConfig(NodeConfig):
     tuning: TuningSettings
     swing_up: SwingUpSettings
     trajectory: TrajectorySettings
+    impedance: ImpedanceSettings
     estimator: EstimatorSettings
     state_timeout: float = single(
         0.1, "Time without a usable state until the command is zero", "s", POSITIVE

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf
+from math import inf, isnan, nan
 
 from pch_adaptive.config.fields import (
     declared_by,
@@ -15,10 +15,13 @@ from pch_adaptive.config.setting import (
     NONNEGATIVE,
     NONZERO,
     NUMBER,
+    POSITIVE,
     SIGN,
+    STIFFNESS,
     ZERO_TO_ONE,
     Setting,
 )
+from pch_adaptive.control.spring_damper import DAMPING_RATIO
 from pch_adaptive.systems import AnySystem
 
 COMMAND_TYPES = ("float64_multi_array", "float64", "joint_state")
@@ -63,6 +66,47 @@ class TrajectorySettings:
     speed_scale: float = single(
         1.0, "Slows the reference along its path; 0 pauses it", rule=ZERO_TO_ONE, live=True
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImpedanceSettings:
+    """`impedance.*`"""
+
+    joint_stiffness: tuple[float, ...] = per_joint(
+        nan,
+        "Of each joint; .nan is as tuned, and zeros let it float",
+        "N·m/rad",
+        STIFFNESS,
+        live=True,
+    )
+    tool_stiffness: tuple[float, ...] = single(
+        (nan,) * 6,
+        "Three N/m and three N·m/rad at the payload link, along the root's axes; .nan is off",
+        rule=STIFFNESS,
+        live=True,
+    )
+    damping_ratio: float = single(DAMPING_RATIO, "Of those springs", rule=POSITIVE, live=True)
+
+    @property
+    def has_tool_spring(self) -> bool:
+        """Whether there is one. `joint_stiffness` then acts only in its null space."""
+        return not all(map(isnan, self.tool_stiffness))
+
+    @property
+    def is_soft(self) -> bool:
+        """Whether any stiffness is stated."""
+        return self.has_tool_spring or not all(map(isnan, self.joint_stiffness))
+
+    @property
+    def is_floating(self) -> bool:
+        """Whether there is no spring to follow a target with."""
+        return not any(self.tool_stiffness if self.has_tool_spring else self.joint_stiffness)
+
+    @property
+    def free_motions(self) -> set[tuple[str, int]]:
+        """The joints, and the tool's axes, that have no spring."""
+        springs = {"joint": self.joint_stiffness, "tool": self.tool_stiffness}
+        return {(kind, i) for kind in springs for i, k in enumerate(springs[kind]) if k == 0.0}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -131,6 +131,11 @@ class JointDesign:
         """Return what each rotor has without any learning. A simulator's joint may have none."""
         return np.where(self.stated_rotors, self.stated_rotors, is_geared * self.rated_rotors)
 
+    @property
+    def safest_rotors(self) -> Array:
+        """The most that the gains will ever count on, or the heaviest pose if nothing says."""
+        return np.where(self._safe_rotors < inf, self._safe_rotors, self._heaviest)
+
     def geared(self, values: Vector) -> list[float]:
         """Return these values, with at least the rotors of a real arm."""
         geared, places = np.array(values), self.rotor_places

@@ -1,6 +1,7 @@
 """A control law as the loop calls it, and the one that a mechanism states for itself."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from math import isfinite
 from typing import NamedTuple
 
@@ -24,9 +25,11 @@ class Law(ABC):
 
     Attributes:
         bandwidth: Of the closed loop in rad/s, if the gains follow from it.
+        integral: The torque of the integral action in each joint, if the law has any.
     """
 
     bandwidth = 0.0
+    integral: Array | float = 0.0
 
     @abstractmethod
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
@@ -36,6 +39,15 @@ class Law(ABC):
         self, state: Vector, reference: Reference, values: Vector, dt: float
     ) -> None:
         """Move the integral action on by one sample, if the law has any."""
+
+    def stiffness(self, position: Vector, values: Vector, driven: Sequence[int]) -> Array:
+        """Return each joint's, by moving its reference a little. Each must be among `driven`."""
+        state, step = [*position, *[0.0] * len(position)], 1e-6
+        targets = (position + step * np.eye(len(position) + 1, len(position))).tolist()
+        *moved, held = (self.effort(state, Reference(each), values) for each in targets)
+        change = np.subtract(moved, held)[:, np.argsort(driven)]
+        stiffness: Array = abs(change.diagonal()) / step + step
+        return stiffness
 
     def integral_gain(self, position: Vector, values: Vector) -> Array | None:
         """Return how fast that integral moves each motor's torque, for each joint's error."""

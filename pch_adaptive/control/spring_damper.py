@@ -49,6 +49,8 @@ class SpringDamperLaw(Law):
         torques: A typical torque for each joint, which sizes the integral. It may be infinite.
     """
 
+    integral: Array
+
     def __init__(self, dynamics: Dynamics, torques: Vector) -> None:
         self._dynamics = dynamics
         self._joints = len(dynamics.joints)
@@ -63,7 +65,7 @@ class SpringDamperLaw(Law):
         """Return the gains for this target. They do not depend on the state."""
 
     def restart(self, integral: Array | float = 0.0) -> None:
-        self._integral = np.zeros(self._joints) + integral
+        self.integral = np.zeros(self._joints) + integral
 
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
         K, D, _ = self.feedback_gains(reference.position, values)
@@ -80,7 +82,7 @@ class SpringDamperLaw(Law):
             is_closing = error * (speed_error + rate * error) < 0.0  # faster than the integral acts
             pull *= ((abs(pull) > self._dead_band) | (abs(error) > MAX_DEAD_BAND)) & ~is_closing
         most = MAX_INTEGRAL * np.where(self._torques < np.inf, self._torques, K.diagonal())
-        self._integral = np.minimum(np.maximum(self._integral - dt * rate * pull, -most), most)
+        self.integral = np.minimum(np.maximum(self.integral - dt * rate * pull, -most), most)
 
     def integral_gain(self, position: Vector, values: Vector) -> Array:
         K, _, rate = self.feedback_gains(position, values)
@@ -113,10 +115,10 @@ class SpringDamperLaw(Law):
         """
         dynamics, position = self._dynamics, state[: self._joints]
         if not reference.velocity:
-            return self._integral + dynamics.gravity(position, values)
+            return self.integral + dynamics.gravity(position, values)
         moving = [*position, *reference.velocity]
         rigid = dynamics.inverse_dynamics(moving, reference.acceleration, values)
-        return self._integral + rigid + dynamics.friction(moving, values)
+        return self.integral + rigid + dynamics.friction(moving, values)
 
 
 class JointSpringLaw(SpringDamperLaw):

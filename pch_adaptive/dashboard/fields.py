@@ -4,6 +4,7 @@ A number is sent only with its button or the Enter key, so that a stray scroll c
 """
 
 from collections.abc import Callable, Sequence
+from math import isnan
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
@@ -33,7 +34,7 @@ class NumberBox(QtWidgets.QLineEdit):
     def show_value(self, value: float) -> None:
         """Take the value that is in force."""
         self._value = float(value)
-        text = f"{round(value, 9) + 0.0:.5g}"
+        text = "" if isnan(value) else f"{round(value, 9) + 0.0:.5g}"
         if not self._is_edited and text != self.text():
             self.setText(text)
 

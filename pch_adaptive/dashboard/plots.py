@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
-from math import isfinite, nan
+from math import hypot, isfinite, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +59,9 @@ class Plots(pg.GraphicsLayoutWidget):
         unit = " or ".join(sorted(set(units), reverse=True))
         self._add_motion(driven, len(first.position), unit)
         self._add_torques(driven)
+        if controller.parameters["system"] == "urdf":
+            force = self._add_panel("external force on the tool [N]")
+            self._add_curve(force, TEXT_COLOUR, lambda shot: hypot(*shot.external_force))
         self._estimates = self._add_estimates(first.estimate) if first.estimate else None
         if self._has_lines:
             energy = self._add_panel("energy H<sub>d</sub> above its minimum [J]")

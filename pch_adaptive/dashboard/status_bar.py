@@ -88,7 +88,9 @@ class StatusBar(QtWidgets.QWidget):
         _set_badge(self.lifecycle, lifecycle, level_colour)
         _set_badge(self.estimator, f"estimator: {estimator}", estimator_colour)
         phase = values.get("phase", "regulating")
-        _set_badge(self.phase, phase, AMBER if phase == "swinging up" else GREEN)
+        if (impedance := values.get("impedance", "stiff")) != "stiff":
+            phase = f"{impedance} impedance" if impedance in ("joint", "tool") else impedance
+        _set_badge(self.phase, phase, AMBER if phase in ("swinging up", "weighing") else GREEN)
         self.phase.setVisible(lifecycle == "active" and phase != "regulating")
         self.rate.setText(values.get("loop rate", ""))
         self.estimator.setVisible(report is not None)

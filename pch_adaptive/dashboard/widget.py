@@ -6,6 +6,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from pch_adaptive.dashboard.controls import GainsPage, SetpointPage
 from pch_adaptive.dashboard.estimate_page import EstimatePage
+from pch_adaptive.dashboard.impedance_page import ImpedancePage
 from pch_adaptive.dashboard.mechanism_view import MechanismView
 from pch_adaptive.dashboard.plant_page import PlantPage
 from pch_adaptive.dashboard.plots import Plots
@@ -35,9 +36,12 @@ class Panels(QtWidgets.QWidget):
         self.estimate = EstimatePage(remote, controller)
         self.plant = PlantPage(remote, controller)
         self.controls = QtWidgets.QTabWidget()
-        pages = self.setpoint, self.gains, self.estimate, self.plant
-        for page, title in zip(pages, ("Setpoint", "Gains", "Estimate", "Plant"), strict=True):
+        self.impedance = ImpedancePage(controller)
+        pages = self.setpoint, self.impedance, self.gains, self.estimate, self.plant
+        for page, title in zip(pages, ("Move", "Soft", "Gains", "Estimate", "Plant"), strict=True):
             self.controls.addTab(page, title)
+        self.controls.setTabVisible(1, controller.report.values.get("holding") != "cannot")
+        self.controls.setStyleSheet("QTabBar::tab { padding: 4px 5px }")
         self._lay_out()
 
     def refresh(self) -> None:
@@ -50,6 +54,7 @@ class Panels(QtWidgets.QWidget):
             self.plots.extend(remote.snapshots, truth, self.estimate.chosen)
             remote.snapshots.clear()
         self.setpoint.refresh(self._latest.reference)
+        self.impedance.refresh()
         self.gains.refresh()
         self.estimate.refresh(self._latest.estimate)
         self.plant.refresh()

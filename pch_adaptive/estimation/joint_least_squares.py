@@ -82,6 +82,9 @@ class JointLeastSquares(Rule):
         self._change: LoadChangeDetector | None = None
         self._time_at_rest = self._time_pushed = 0.0
 
+    def forget_load(self, values: Vector) -> None:
+        self._sums = self._sums.with_known(self._regressor.load_terms, self._factors(values))
+
     def correction(
         self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
     ) -> Vector | None:

@@ -55,6 +55,9 @@ class Rule(ABC):
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector | None:
         """Return the correction if exactly these rows, free of noise, had been learned from."""
 
+    def forget_load(self, values: Vector) -> None:  # noqa: B027
+        """Drop what the samples so far say of a load, if the rule can tell that from the rest."""
+
     def ignore_steady_torque(self, ignore: bool) -> None:  # noqa: B027
         """Learn only from what changes, or from everything again, if the rule is able to."""
 
@@ -73,6 +76,9 @@ class SampleRule(Rule):
         if self._detrender:
             rows = self._detrender.detrended(rows, dt)
         return self._correction(rows, dt, values)
+
+    def forget_load(self, values: Vector) -> None:
+        """Drop what the samples so far say of a load, if the rule can tell that from the rest."""
 
     def ignore_steady_torque(self, ignore: bool) -> None:
         self._detrender = Detrender() if ignore else None

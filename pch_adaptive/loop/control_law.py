@@ -1,17 +1,21 @@
 """The stage that chooses the torque: the control law's, or that of a swing-up until it can hold."""
 
-from math import isfinite, nan
+from math import exp, isfinite, nan
 from typing import Literal, TypeAlias
+
+import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.control.swing_up.switching import Evidence
 from pch_adaptive.core.alarms import Fault
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.loop.protective_stop import ProtectiveStop
 from pch_adaptive.measurement.sample import Sample
 
 Phase: TypeAlias = Literal["regulating", "swinging up", "balancing"]
+
+TRANSFER_TIME = 0.2  # s, the time constant with which one law's torque gives way to another's
 
 
 class ControlLaw:
@@ -19,18 +23,30 @@ class ControlLaw:
 
     def __init__(self, config: ControllerConfig, law: Law) -> None:
         self._design = config.design
-        self._law = law
+        self._own_law = law
         self.restart()
 
     def restart(self) -> None:
         """Take the next state as the first."""
+        self._law = self._own_law
+        self._bump: Array | None = None  # what is left of the last law's torque
+        self._last: tuple[Vector, Vector] = (), ()  # a state, and the answer to it
         self.resume(keeps_integral=False)
 
     def resume(self, keeps_integral: bool) -> None:
         """Go on after a hold."""
         if not keeps_integral:
             self._law.restart()
-        self._switching = self._design.new_switching_controller(self._law)
+        is_own = self._law is self._own_law
+        self._switching = self._design.new_switching_controller(self._law) if is_own else None
+
+    def switch_to(self, law: Law | None, reference: Reference, values: Vector) -> None:
+        """Use this law from now on, or the mechanism's own again, with a bumpless transfer."""
+        self._law = law or self._own_law
+        self.resume(keeps_integral=True)
+        state, torque = self._last
+        if state:
+            self._bump = np.subtract(torque, self._law.effort(state, reference, values))
 
     @property
     def phase(self) -> Phase:
@@ -72,6 +88,11 @@ class ControlLaw:
             raise Fault(f"the control law failed: {error}; run pch-adaptive check") from error
         if not isfinite(sum(torque)):
             raise Fault(f"the control law failed: it asked for {torque}; run pch-adaptive check")
+        if self._bump is not None:
+            self._bump *= exp(-sample.elapsed / TRANSFER_TIME)
+            torque = (torque + self._bump).tolist()
+            self._bump = self._bump if abs(self._bump).max() > 1e-9 else None
+        self._last = state, torque
         return torque
 
     def gravity_compensation(self, position: Vector, values: Vector) -> Vector:

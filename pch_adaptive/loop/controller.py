@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from pch_adaptive.config.consistency import require_tool
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
@@ -17,6 +18,7 @@ from pch_adaptive.core.alarms import Alarms, Fault
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.errors import InputError
+from pch_adaptive.loop.compliance import Compliance
 from pch_adaptive.loop.control_law import ControlLaw
 from pch_adaptive.loop.joint_tuning import JointTuner
 from pch_adaptive.loop.learning import Learner
@@ -35,8 +37,11 @@ from pch_adaptive.monitor.guard import Guard
 from pch_adaptive.monitor.observer import MomentumObserver, Residual
 from pch_adaptive.monitor.supervisor import Supervisor
 from pch_adaptive.reference.goal_manager import GoalManager
+from pch_adaptive.reference.pose_servo import pose_of
 from pch_adaptive.reference.request import Request
 from pch_adaptive.reference.validation import validated_at_once
+
+FLOATING = "with zero stiffness it follows only a hand; raise impedance.* first"
 
 
 class Controller:
@@ -79,6 +84,9 @@ class Controller:
             self._observer,
             self._contact,
             self._learner.start_over,
+        )
+        self._compliance = Compliance(
+            config, self._alarms, self._law, self._control_law, self._generator
         )
         self._stopped_by = ""
         self.start()
@@ -133,14 +141,16 @@ class Controller:
     def _control(self, sample: Sample, effort: Vector, stamp: float) -> None:
         if not sample.continues:
             self._restart_history(sample)
-        stop, learner = self._protective_stop, self._learner
-        residual = self._observer.observe(sample, learner.values, learner.enabled)
-        hazard = self._guard.check(sample, residual, self._generator.near, bool(stop.cause))
+        stop, learner, is_soft = self._protective_stop, self._learner, self._compliance.is_soft
+        residual = self._observer.observe(sample, learner.values, learner.enabled, is_soft)
+        near = () if is_soft else self._generator.near
+        hazard = self._guard.check(sample, residual, near, bool(stop.cause), is_soft)
         stop.update(sample, residual, hazard, learner.values)
         estimate = self._learn(sample, effort, residual)
         values = self._tuner.tune(sample, estimate, learner.deviations)
+        self._compliance.update(sample, values, self.is_holding)
         reference = self._generator.generate(sample, stamp, values)
-        self._goals.update(sample, stop.cause)
+        self._goals.update(sample, self._why_no_commands())
         state = self._predictor.predict(sample, reference, estimate)
         torque = self._control_law.torque(sample, state, reference, values, stop)
         torque = self._tuner.excite(torque, state, reference, sample.elapsed)
@@ -163,11 +173,37 @@ class Controller:
         Raises:
             InputError: If it is malformed or leaves the limits. The old reference then goes on.
         """
-        if self.fault:
-            raise InputError(f"the controller has stopped ({self.fault}); start it first")
+        if reason := self._why_no_commands():
+            raise InputError(reason)
         tables = (positions, velocities, accelerations)
         request = Request.from_arrays(self._config.joints, times, tables)
         self._generator.follow(validated_at_once(request, self._config, self._generator.position))
+
+    def reach(self, position: ArrayLike, orientation: ArrayLike) -> None:
+        """Lead the payload link to this pose in the root's frame, at a bounded speed.
+
+        The orientation is a quaternion x, y, z, w. A later command takes its place.
+
+        Raises:
+            InputError: If it is no pose, or there is no such link. The old target then stays.
+        """
+        require_tool(self._config, "target_pose", "setpoint")
+        if reason := self._why_no_commands():
+            raise InputError(reason)
+        self._generator.reach(pose_of(position, orientation))
+
+    def weigh_payload(self) -> None:
+        """Learn the load anew, on the word that nothing touches the arm. It is stiff meanwhile.
+
+        Raises:
+            InputError: If it has stopped, or may not learn.
+        """
+        if self.fault:
+            raise InputError(self._why_no_commands())
+        if not self._learner.enabled:
+            raise InputError("nothing is learned; set estimator.unknown and estimator.enabled")
+        self._learner.forget_load()
+        self._compliance.weigh()
 
     def start(self) -> None:
         """Take control from wherever the mechanism is at the next step, or end a hold.
@@ -185,6 +221,7 @@ class Controller:
             self._torque = self._command = [0.0] * self._dynamics.inputs
             for stage in (self._clock, self._validator, self._generator, self._control_law):
                 stage.restart()
+            self._compliance.restart()
             self._restart_supervision()
         self._protective_stop.release()
         self._stopped_by = ""
@@ -239,9 +276,14 @@ class Controller:
         changes, setpoint = dict(changes), None
         if "setpoint" in changes and self._config.profiles_setpoints:  # no gain depends on it
             setpoint = self._config.valid_setpoint(changes.pop("setpoint"))
+        config = self._config.changed(changes) if changes else self._config
+        setpoint = config.setpoint if "setpoint" in changes else setpoint
+        if setpoint and config.impedance.is_floating:
+            raise InputError(f"setpoint: {FLOATING}")
+        if any(key.startswith("impedance.") for key in changes):
+            self._compliance.require_bearable(config, self._learner.values)
         if changes:
-            self._reconfigure(self._config.changed(changes))
-            setpoint = self._config.setpoint if "setpoint" in changes else setpoint
+            self._reconfigure(config)
         if setpoint is not None:
             self._generator.go_to(setpoint, may_move=not self.is_holding)
 
@@ -251,6 +293,7 @@ class Controller:
         self._config = config
         self._generator.reconfigure(config)
         self._contact.reconfigure(config)
+        self._compliance.reconfigure(config)
         self._learner.reconfigure(config)
         self._tuner.reconfigure(config)
 
@@ -307,7 +350,14 @@ class Controller:
             deviation=self._learner.deviation,
             external_effort=external_effort,
             external_wrench=external_wrench,
+            impedance=self._compliance.mode,
         )
+
+    def _why_no_commands(self) -> str:
+        if self.fault:
+            fix = "resume" if self.is_holding else "start"
+            return f"the controller has stopped ({self.fault}); {fix} it first"
+        return FLOATING if self._compliance.is_guided else ""
 
     def _new_tuner(self) -> Tuner:
         config, law = self._config, self._law
@@ -316,12 +366,12 @@ class Controller:
         return BandwidthTuner(config, law) if config.tuning.auto else Tuner(config)
 
     def _learn(self, sample: Sample, effort: Vector, residual: Residual | None) -> Vector:
-        """Nothing is learned in a hold, or from the commands of a motor that does not obey."""
-        learner = self._learner
+        """Nothing is learned in a hold, while it is soft, or from a motor that does not obey."""
+        learner, is_soft = self._learner, self._compliance.is_soft
         assessment = self._supervisor.supervise(
-            sample, effort, residual, learner.values, learner.enabled
+            sample, effort, residual, learner.values, learner.enabled, is_soft
         )
-        if self.fault or not (self._guard.motors_obey or self._supervisor.is_replay()):
+        if self.fault or is_soft or not (self._guard.motors_obey or self._supervisor.is_replay()):
             assessment = assessment._replace(torque=None)
         learner.keep_above(self._tuner.floors)
         return learner.learn(sample, assessment, self._control_law.evidence)

@@ -85,6 +85,12 @@ class Learner:
         if self._estimator:
             self._estimator.restart()
 
+    def forget_load(self) -> None:
+        """Let the next samples decide the load alone. The rest is kept."""
+        if self._estimator:
+            self._estimator.restart()
+            self._estimator.rule.forget_load(self.values)
+
     def reset(self) -> None:
         """Go back to the first guess, and forget all that was learned."""
         self.values = self._config.values()

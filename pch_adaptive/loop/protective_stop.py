@@ -151,7 +151,8 @@ class ProtectiveStop:
     def _begin_yielding(self, sample: Sample, values: Vector) -> None:
         by_limit = FORCE_GONE / 2 * np.array(self._contact.effort_limit)
         slip = np.minimum(SLIP_FRACTION * self._strength, by_limit)
-        self._slack = np.where(slip < inf, slip, 0.0) / self._stiffness(sample.position, values)
+        stiffness = self._law.stiffness(sample.position, values, self._config.dynamics.driven)
+        self._slack = np.where(slip < inf, slip, 0.0) / stiffness
         self._law.restart(integral=-self._observer.trusted.offset)
         self._yielded_from, self._felt_at = sample.position, self._time
 
@@ -166,12 +167,3 @@ class ProtectiveStop:
         fraction = self._contact.fraction_of_limit(sample.position, residual.external)
         is_light = (abs(residual.external) < LIGHT_TOUCH * self._strength).all()
         return bool(fraction < FORCE_GONE and is_light)
-
-    def _stiffness(self, position: Vector, values: Vector) -> Array:
-        """Return each joint's, by moving its reference a little."""
-        state, step = [*position, *[0.0] * len(position)], 1e-6
-        targets = (position + step * np.eye(len(position) + 1, len(position))).tolist()
-        *moved, held = (self._law.effort(state, Reference(each), values) for each in targets)
-        change = np.subtract(moved, held)[:, np.argsort(self._config.dynamics.driven)]
-        stiffness: Array = abs(change.diagonal()) / step + step
-        return stiffness

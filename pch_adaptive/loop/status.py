@@ -22,6 +22,7 @@ class Status(NamedTuple):
         deviation: The standard deviation of each estimate. Only the estimator of a URDF has them.
         external_effort: The estimated external torque on each joint. It is NaN with no torque.
         external_wrench: The same as a force and a moment on a URDF's tool, along the root's axes.
+        impedance: "stiff", "joint", "tool", "hand guiding", or "weighing" a load.
     """
 
     position: Vector
@@ -36,3 +37,4 @@ class Status(NamedTuple):
     deviation: dict[str, float]
     external_effort: Vector = ()
     external_wrench: Vector = ()
+    impedance: str = "stiff"

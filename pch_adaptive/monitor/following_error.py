@@ -37,6 +37,7 @@ class FollowingErrorDetector:
     ) -> Hazard | None:
         """`beside_load` gives the part of the external torque that no load explains."""
         if not reference:
+            self._near_at = self._unsaturated_at = self._free_at = residual.time
             return None
         error = residual.position - reference
         is_behind = abs(error) > MAX_FOLLOWING_ERROR

@@ -47,16 +47,24 @@ class Guard:
         return all(kind != "motor" for kind, _ in self._warned)
 
     def check(
-        self, sample: Sample, residual: Residual | None, reference: Vector, is_holding: bool
+        self,
+        sample: Sample,
+        residual: Residual | None,
+        reference: Vector,
+        is_holding: bool,
+        is_touched: bool,
     ) -> Hazard | None:
-        """Return the gravest hazard. `reference` is empty if the joints need not be near it."""
+        """Return the gravest hazard. `reference` is empty if the joints need not be near it.
+
+        A hand that leads a soft joint looks like a failed motor, so then no motor is blamed.
+        """
         hazard = self._limits.check(sample)
         if residual:
             self._wiring.update(residual)
             self._withdraw_old_warnings(residual.time)
             hazard = self._from_residual(residual, reference, is_holding) or hazard
-        if not (residual or hazard):
-            return None
+        if is_touched or not (residual or hazard):
+            return hazard
         motor = self._wiring.check(is_stopping=is_holding or bool(hazard))
         if not motor or self._is_load(motor):
             return hazard

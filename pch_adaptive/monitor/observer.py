@@ -128,8 +128,13 @@ class MomentumObserver:
         """Go back to the trusted belief, because a contact has gone into the later ones."""
         self._beliefs = deque([self.trusted])
 
-    def observe(self, sample: Sample, values: Vector, is_learning: bool) -> Residual | None:
-        """Take the next sample and the present estimate. Return a step once it is whole."""
+    def observe(
+        self, sample: Sample, values: Vector, is_learning: bool, is_touched: bool = False
+    ) -> Residual | None:
+        """Take the next sample and the present estimate. Return a step once it is whole.
+
+        While it may be touched, the offset stands still.
+        """
         self._values = values
         if not self._beliefs:
             first = self._design.geared(values) if self._design and is_learning else list(values)
@@ -160,7 +165,8 @@ class MomentumObserver:
             self._alarms.note_numerical_error("supervision", error)
             return None
         trusted, present, command, added, acceleration = self._second
-        self._update_beliefs(present, values, is_learning)
+        model_error = self._beliefs[-1].offset if is_touched else present
+        self._update_beliefs(model_error, values, is_learning)
         external = present if self.is_opening else trusted - self.trusted.offset
         step = Residual(
             self._time, np.array(position), external, trusted, present, command, added, acceleration

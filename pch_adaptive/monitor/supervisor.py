@@ -67,7 +67,7 @@ class Supervisor:
         self._history = history
         self._drive = drive
         self._values: Vector = ()
-        self._is_adapting = False
+        self._is_adapting = self._is_touched = False
         self._relearn_from: Vector | None = None
         self._calibration = Calibration(config)
         self._decimator = Decimator(config)
@@ -90,8 +90,11 @@ class Supervisor:
         residual: Residual | None,
         values: Vector,
         is_adapting: bool,
+        is_touched: bool,
     ) -> Assessment:
         """Judge a sample by the estimate in `values`. Drives are corrected only if `is_adapting`.
+
+        While the mechanism may be touched, only its readings are judged, and not its torques.
 
         Raises:
             Fault: If it is dangerous to go on.
@@ -100,7 +103,10 @@ class Supervisor:
             self._begin(sample)
             return Assessment(None)
         self._values, self._is_adapting, self._relearn_from = values, is_adapting, None
-        if residual and (is_adapting or not self._config.estimator.unknown):
+        if is_touched and not self._is_touched:
+            self._diagnosis.restart()
+        self._is_touched = is_touched
+        if residual and not is_touched and (is_adapting or not self._config.estimator.unknown):
             self._mismatch.update(residual)
         return Assessment(self._torque_that_acted(sample, reported_effort), self._relearn_from)
 
@@ -158,6 +164,8 @@ class Supervisor:
         try:
             if block:
                 self._check_velocity(block)
+            if self._is_touched:
+                return
             if block and not self._begins_anew:
                 self._check_reported_effort(block)
                 self._stall.update(block, self._decimator.resolution, self._values)

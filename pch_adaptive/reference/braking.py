@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from pch_adaptive.core.arrays import Array
 
-BRAKING_FRACTION = 0.8  # of the acceleration and the jerk is planned with, since those change
+PLANNED_BRAKING = 0.8  # of the acceleration and the jerk is planned with, since those change
 BISECTIONS = 24
 
 X = TypeVar("X", float, Array)
@@ -47,10 +47,10 @@ class JointBounds(NamedTuple):
         """Only the positive direction is judged."""
         if v <= 0.0 and a <= 0.0:
             return True
-        jerk = BRAKING_FRACTION * self.jerk
+        jerk = PLANNED_BRAKING * self.jerk
         if v + max(a, 0.0) ** 2 / (2.0 * jerk) > self.speed:
             return False
-        return stopping_distance(v, a, BRAKING_FRACTION * self.acceleration, jerk) <= max(room, 0.0)
+        return stopping_distance(v, a, PLANNED_BRAKING * self.acceleration, jerk) <= max(room, 0.0)
 
 
 def advanced(q: X, v: X, a: X, after: X, dt: float) -> tuple[X, X]:

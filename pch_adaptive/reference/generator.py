@@ -24,12 +24,14 @@ from pch_adaptive.reference.motion import (
 )
 from pch_adaptive.reference.motion_limits import MotionLimits, motion_limits
 from pch_adaptive.reference.path_clock import PathClock
+from pch_adaptive.reference.pose_servo import PoseServo
 from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.reference.validation import on_nearest_turn, require_timely
 
 LIMITS_LIFETIME = 0.05  # s, after which they are worked out for the new pose
 # As multiples of the cruise acceleration:
 STREAM_URGENCY = 1.6  # to lag less behind a stream, and still be able to stop where it does
+RETURN_URGENCY = 0.1  # to the target of a spring that is made stiff, since a hand may be in the way
 STOP_URGENCY = 2.0  # of a protective stop
 INSTANT = 1e-12  # s; the first sample has no time before it
 MAX_HOLD_ERROR = 0.01  # rad or m, that a protective stop may still pull back
@@ -61,6 +63,7 @@ class ReferenceGenerator:
         """Begin at the next sample. With no setpoint to go to, it stays there."""
         self.trajectory: Motion | None = None
         self._waiting: Points | None = None
+        self._servo: PoseServo | None = None
         self._stand_at(self._setpoint)
         self.refusal = ""
         self.stamp = nan
@@ -90,6 +93,11 @@ class ReferenceGenerator:
         return self._reference.position
 
     @property
+    def reference(self) -> Reference:
+        """The last one that `generate` gave, or where it has been put since."""
+        return self._reference
+
+    @property
     def overtime(self) -> float:
         """The time of the last sample, counted from the end of the `trajectory`."""
         assert self.trajectory
@@ -114,6 +122,10 @@ class ReferenceGenerator:
             self._begin(sample)
             dt = 0.0
         self._time += dt
+        if servo := self._servo:
+            speed = self._limits().cruise_speed
+            if setpoint := servo.advance(dt, self.position, sample.position, speed, self._config):
+                self._take_up(to_setpoint(setpoint, self._start()))
         if self._motion or self._reference is not self._target:
             steps = max(ceil(dt / MAX_FILTER_STEP), 1)
             for _ in range(steps):
@@ -133,6 +145,7 @@ class ReferenceGenerator:
         if not may_move:
             self._forget_setpoint()
             return
+        self._servo = None
         if isnan(self.stamp):
             self.restart()
         elif not setpoint:
@@ -143,23 +156,31 @@ class ReferenceGenerator:
             self.trajectory = None
             self._stand_at(setpoint)
 
+    def reach(self, pose: Array) -> None:
+        """End any trajectory, and lead the tool to this frame."""
+        if self._servo:
+            self._servo.target = pose
+        else:
+            self.halt()
+            self._servo = PoseServo(self._config, pose)
+
     def follow(self, points: Points) -> None:
         """Take up points that have been `validated`. Their times are those of the stamps."""
         if isnan(self.stamp):
-            self._waiting = points
+            self._waiting, self._servo = points, None
             return
         from_now = Points(points.times - self.stamp, points.table)
         require_timely(from_now)
         table = on_nearest_turn(from_now, self._reference.position, self._config)
         times = from_now.times + (self._clock.time - self._lookahead)
         self._take_up(through(Points(times, table), self._start()))
-        self.trajectory = self._motion
+        self.trajectory, self._servo = self._motion, None
         self._forget_setpoint()
         self.refusal = ""
 
     def halt(self, urgency: float = 1.0) -> None:
         """Come to rest, and hold there."""
-        self._waiting = self.trajectory = None
+        self._waiting = self.trajectory = self._servo = None
         self._forget_setpoint()
         if not isnan(self.stamp):
             self._come_to_rest((), urgency)
@@ -178,10 +199,21 @@ class ReferenceGenerator:
 
     def stay_near(self, position: Vector, slack: Array, most: float) -> None:
         """Stand still, and be dragged along, this far at most, by joints that take up the slack."""
-        self.trajectory = None
         before = np.array(self._reference.position)
         nearest = before.clip(position - slack, position + slack).clip(before - most, before + most)
-        self._stand_at(nearest.tolist())
+        self.stand_at(nearest.tolist())
+
+    def stand_at(self, position: Vector) -> None:
+        """Forget every command, and jump there. It is for joints that are led from outside."""
+        self.trajectory = self._servo = None
+        self._forget_setpoint()
+        self._stand_at(position)
+
+    def move_to_joints(self, sample: Sample) -> None:
+        """Jump to where the joints are, and go slowly from there to the same target."""
+        self._urgency = RETURN_URGENCY
+        q, v = np.reshape(sample.fused, (2, -1))
+        self._reference = Reference(*np.array([q + self._lookahead * v, v, 0.0 * v]).tolist())
 
     def _begin(self, sample: Sample) -> None:
         if self._is_profiled or self._waiting:

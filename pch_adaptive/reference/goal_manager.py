@@ -31,7 +31,6 @@ class GoalManager:
         outcomes: How goals have ended, for the owner to take out and to log.
         answered: How many goals have been taken up or refused.
         news: What has last become of one.
-        closed_for: Why no goal can be taken now, or "".
     """
 
     def __init__(
@@ -43,7 +42,7 @@ class GoalManager:
         self.outcomes: deque[Outcome] = deque()
         self.answered = 0
         self.news = "none"
-        self.closed_for = ""
+        self._closed_for = self._refusal = ""  # why no goal can be taken, by `tend` and `update`
         self._waiting: deque[Goal] = deque()
         self._validation: Generator[None, None, Points] | None = None  # of the first of those
         self._valid: Points | None = None  # its result
@@ -51,8 +50,8 @@ class GoalManager:
 
     def vet(self, goal: Goal) -> None:
         """Raise `InputError` if a goal is to be rejected outright. Any thread may call this."""
-        if self.closed_for:
-            raise InputError(self.closed_for)
+        if reason := self._closed_for or self._refusal:
+            raise InputError(reason)
         validated_at_once(goal.request, self._config, self.generator.position)
 
     def submit(self, goal: Goal) -> None:
@@ -61,7 +60,7 @@ class GoalManager:
 
     def tend(self, closed_for: str) -> None:
         """See to the goals, whether or not states come. With a reason, none can be followed."""
-        self.closed_for = closed_for
+        self._closed_for = closed_for
         if closed_for:
             self.drop_all(closed_for)
         self._thin_out()
@@ -81,10 +80,11 @@ class GoalManager:
         except InputError as refusal:
             self._end(self._next_goal(), Outcome(Ending.REFUSED, str(refusal)))
 
-    def update(self, sample: Sample, held_for: str) -> None:
-        """Take up a goal that has proved valid, and judge the running one. A hold ends them all."""
-        if held_for:
-            self.drop_all(f"the controller is holding ({held_for}); call ~/resume first")
+    def update(self, sample: Sample, closed_for: str) -> None:
+        """Take up a goal that has proved valid, and judge the running one. A reason ends all."""
+        self._refusal = closed_for
+        if closed_for:
+            self.drop_all(closed_for)
         if points := self._valid:
             self._take_up(self._next_goal(), points)
         if self._running:

@@ -15,8 +15,8 @@ MAX_TORQUE_FRACTION = 0.85  # of a motor's, with gravity
 MIN_TORQUE_FRACTION = 0.2  # is there to accelerate, whatever the estimate says of gravity
 TORQUE_RATE_FRACTION = 0.7  # of `effort_rate_limit`
 # A limit that the user has set trips with no margin, so the reference stays this far inside:
-POSITION_MARGIN = 0.004  # rad or m
-SPEED_FRACTION = 0.95
+TRIP_CLEARANCE = 0.004  # rad or m
+UNTRIPPED_SPEED = 0.95
 # Motions of our own, such as the one to a setpoint:
 CRUISE_SPEED_FRACTION = 0.5  # of the velocity limit
 CRUISE_RAMP_TIME = 0.25  # s, at least, to reach that speed
@@ -77,9 +77,9 @@ def motion_limits(config: ControllerConfig, pose: Vector, values: Vector) -> Mot
     cruise_speed = CRUISE_SPEED_FRACTION * np.where(speed < inf, speed, RATED_SPEED_IF_UNKNOWN)
     spare = np.maximum(MAX_TORQUE_FRACTION * strength - gravity, MIN_TORQUE_FRACTION * strength)
     if ratings := dynamics.ratings:
-        low = low + POSITION_MARGIN * (low != ratings.low)
-        high = high - POSITION_MARGIN * (high != ratings.high)
-        speed = np.where(speed == ratings.speed, speed, SPEED_FRACTION * speed)
+        low = low + TRIP_CLEARANCE * (low != ratings.low)
+        high = high - TRIP_CLEARANCE * (high != ratings.high)
+        speed = np.where(speed == ratings.speed, speed, UNTRIPPED_SPEED * speed)
         torque, rate = spare, TORQUE_RATE_FRACTION * rate
     else:  # a desk rig's plan may count on a swing, so only the impossible is ruled out
         torque = strength + gravity

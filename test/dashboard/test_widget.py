@@ -130,7 +130,8 @@ def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, t
     window.resize(640, 480)
     panels.controls.setCurrentWidget(panels.estimate)
     row = panels.estimate.table.topLevelItem(0)
-    window.until(lambda: re.fullmatch(r"1\.(49|50)\d ± 0\.00\d", row.text(1)))
+    # The deviation settles near 0.01, where the table drops a digit.
+    window.until(lambda: re.fullmatch(r"1\.(49|50)\d ± 0\.00\d|1\.50 ± 0\.01", row.text(1)))
     assert (window.width(), window.height()) == (640, 480)
     panels.setpoint.speed.slider.setValue(0)
     window.until(lambda: panels.setpoint.speed.label.text() == "Paused")
@@ -147,6 +148,28 @@ def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, t
     assert (saved.controller.tuning.bandwidth, saved.controller.has_setpoint) == (22, False)
     assert saved.plant.model["elbow_coulomb_friction"] == 0.5
     assert "upper_arm_mass" not in path.read_text()
+
+
+def test_the_page_on_impedance(rig, window):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    rig.start("pch_controller", "arm", LONG_TIMEOUT | {"use_sim_time": True})
+    rig.start(
+        "pch_plant", "arm", {"task.trajectory_file": "", "task.grasp_time": 0.0, "lockstep": True}
+    )
+    window.until(lambda: window.panels and len(window.panels.plots.rows) > 50)
+    page, badge = window.panels.impedance, window.status.phase
+    tool = page.boxes["impedance.tool_stiffness"]
+    enter(tool[0], "300")
+    window.until(lambda: "a number for each axis" in window.status.message.text())
+    for box, text in zip(tool, ["300"] * 3 + ["15"] * 3, strict=True):
+        QtTest.QTest.keyClicks(box, text)
+    page.apply.click()
+    window.until(lambda: badge.text() == "tool impedance")
+    page.guiding.click()
+    window.until(lambda: badge.text() == "hand guiding" and page.guiding.isChecked())
+    assert tool[0].text() == ""
+    page.weigh.click()
+    window.until(lambda: badge.text() == "weighing")
 
 
 def test_follows_a_restart_as_another_system(rig, window):
@@ -196,7 +219,7 @@ def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):
         overrides={"system": "flawed_systems:undrawn", "velocity_limit": [1], **LONG_TIMEOUT},
     )
     window.until(lambda: driver.send() or window.panels)
-    assert not window.panels.controls.isTabVisible(3)
+    assert not window.panels.controls.isTabVisible(panels.controls.indexOf(panels.plant))
     rig.node.create_publisher(Float64MultiArray, "effort_command", 1)
     window.until(lambda: driver.send() or "Warning:</b> /test_" in window.status.message.text())
     window.until(

@@ -61,7 +61,8 @@ def test_a_stream_with_jitter_is_followed_smoothly(form, rate):
         behind.append(abs(position[-1] - wave(bench.plant.time - start)[0]).max())
         speeds += velocity[:, 0].tolist()
     ripple = speeds[12:-12] - np.convolve(speeds, np.ones(25) / 25, "valid")
-    assert max(behind) < (0.015 if form in ("velocities", "windows") else 0.1)
+    half_a_period = 0.45 / rate / 2
+    assert max(behind) < (0.01 + half_a_period if form in ("velocities", "windows") else 0.1)
     assert abs(ripple).max() < 0.08
 
 

@@ -14,12 +14,10 @@ from builtin_interfaces.msg import Time
 from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from sensor_msgs.msg import JointState
-from std_srvs.srv import Trigger
 
 from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
-from pch_adaptive.errors import InputError
 from pch_adaptive.loop.controller import Controller
 from pch_adaptive.loop.status import Status
 from pch_adaptive.measurement.joint_collector import JointCollector, Reading
@@ -30,7 +28,9 @@ from pch_adaptive.ros.transport.description import given_to
 from pch_adaptive.ros.transport.other_publishers import OtherCommandPublishers, OtherStatePublishers
 from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD, Callbacks, Inbox
+from pch_adaptive.ros.transport.poses import PoseTopics
 from pch_adaptive.ros.transport.qos import QosOverrides, best_effort
+from pch_adaptive.ros.transport.services import serve_requests
 from pch_adaptive.ros.transport.setpoints import SetpointTopic
 from pch_adaptive.ros.transport.telemetry import ERROR, OK, WARN, Diagnostics, PlotTopics, RateMeter
 from pch_adaptive.ros.transport.trajectories import Trajectories
@@ -69,9 +69,9 @@ class ControllerNode(LifecycleNode):
         self._other_states = OtherStatePublishers(self, self._inbox, config.joints)
         self._plots = PlotTopics(self, config)
         self._diagnostics = Diagnostics(self, CONTROLLER, config.system_name)
-        self.create_service(Trigger, "~/reset_estimate", self._on_reset)
-        self.create_service(Trigger, "~/hold", self._on_hold)
-        self.create_service(Trigger, "~/resume", self._on_resume)
+        has_tool = config.dynamics.tool
+        self._poses = PoseTopics(self, config.dynamics, self._controller) if has_tool else None
+        serve_requests(self, self._controller)
         self._refuse_invalid_transitions()
         self._other_callbacks = Callbacks(self)
 
@@ -108,6 +108,8 @@ class ControllerNode(LifecycleNode):
                 self._other_states.note(message, now)
             self._setpoints.poll(now)
             self._trajectories.poll(now)
+            if self._poses:
+                self._poses.poll(now)
             if self._lifecycle == "active" and message:
                 self._goals.validate()
             if now >= self._housekeeping_due:
@@ -181,8 +183,6 @@ class ControllerNode(LifecycleNode):
     def _why_no_goals(self, now: float) -> str:
         if self._lifecycle != "active":
             return f"the controller is {self._lifecycle}; activate it first"
-        if self._controller.is_holding:
-            return f"the controller is holding ({self._controller.fault}); call ~/resume first"
         if now > self._answered_at + MAX_GOAL_WAIT:
             return "the controller answers no joint states; see its diagnostics"
         return ""
@@ -273,12 +273,14 @@ class ControllerNode(LifecycleNode):
             estimate = self._controller.estimate
             self._plots.publish_numbers(status, estimate)
             self._plots.publish_state(status, stamp)
+            if self._poses:
+                self._poses.publish(status.position, stamp)
             if self._lifecycle == "active":
                 self._log_events(time, status, estimate)
 
     def _log_events(self, time: float, status: Status, estimate: dict[str, float]) -> None:
         lines = [self._estimate_log.update(time, estimate)]
-        if not self._goals.generator.trajectory:  # that has lines of its own
+        if not self._goals.generator.trajectory and status.impedance == "stiff":
             error = self._config.design.error(status.position, status.target).tolist()
             lines.append(self._target_log.update(time, error))
         for line in filter(None, lines):
@@ -300,6 +302,7 @@ class ControllerNode(LifecycleNode):
             "loop rate": f"{rate:.0f} Hz",
             "estimator": status.estimator,
             "phase": status.phase,
+            "impedance": status.impedance,
             "bandwidth": f"{status.bandwidth:.3g} rad/s" if status.bandwidth else "from gains.*",
             "last fault": self._last_fault or "none",
             "warnings": " | ".join(self._warnings) or "none",
@@ -354,30 +357,6 @@ class ControllerNode(LifecycleNode):
         self._controller.set_parameters(changes)
         if self._goals.generator.target != target:
             self._target_log.restart()
-
-    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._controller.reset_estimate()
-        response.success = True
-        response.message = f"back at {self._controller.estimate}"
-        return response
-
-    def _on_hold(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        try:
-            self._controller.hold("held on request")
-            response.message = "holding" if self._controller.is_holding else "it is not active"
-        except InputError as refusal:
-            response.message = str(refusal)
-        response.success = self._controller.is_holding
-        return response
-
-    def _on_resume(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        response.success = self._controller.is_holding
-        response.message = "in control" if response.success else "it is not holding"
-        if response.success:
-            self._controller.start()
-            self._goals.tend(self._why_no_goals(monotonic()))
-            self.get_logger().info("resumed")
-        return response
 
 
 NODE = ControllerNode

@@ -4,14 +4,15 @@ from collections.abc import Callable
 from math import hypot
 from time import sleep
 
-from geometry_msgs.msg import Point, Vector3
+import numpy as np
+from geometry_msgs.msg import Point, Pose, Vector3
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.core.dynamics import OutlineInSpace
-from pch_adaptive.ros.remote.connection import Remote
+from pch_adaptive.ros.remote.connection import Remote, Snapshot
 from pch_adaptive.ros.remote.drawing import Drawing, with_estimate
 from pch_adaptive.ros.remote.peer import Peer
 from pch_adaptive.ros.transport.parameters import entries_of
@@ -19,9 +20,13 @@ from pch_adaptive.ros.transport.parameters import entries_of
 DRAW_PERIOD = 0.05  # s
 IDLE_PERIOD = 0.5  # s, while nobody subscribes
 LINE_WIDTH_FRACTION = 1 / 40  # of the mechanism's reach
+BALL = 0.03  # m
+ARROW_LENGTH = 0.005  # m for each N
 COLOURS = {
     "estimate": ColorRGBA(r=0.12, g=0.47, b=0.71, a=1.0),
     "setpoint": ColorRGBA(r=0.5, g=0.5, b=0.5, a=0.4),
+    "target": ColorRGBA(r=0.17, g=0.63, b=0.17, a=0.8),
+    "force": ColorRGBA(r=0.84, g=0.15, b=0.16, a=1.0),
 }
 
 
@@ -63,7 +68,22 @@ class MarkersNode(Node):
             marker
             for name, pose in poses.items()
             for marker in _markers(name, drawing.frame, drawing.outline_in_space(pose, believed))
-        ]
+        ] + _at_tool(drawing, snapshot)
+
+
+def _at_tool(drawing: Drawing, snapshot: Snapshot) -> list[Marker]:
+    """Return a ball where the tool is pulled to, and an arrow for the external force."""
+    if not (tool := drawing.tool(snapshot.position)):
+        return []
+    force = np.nan_to_num(snapshot.external_force)
+    x, y, z = drawing.tool(snapshot.reference)
+    target = Marker(ns="target", type=Marker.SPHERE, pose=Pose(position=Point(x=x, y=y, z=z)))
+    target.scale = Vector3(x=BALL, y=BALL, z=BALL)
+    arrow = Marker(ns="force", type=Marker.ARROW, scale=Vector3(x=BALL / 3, y=BALL * 2 / 3))
+    arrow.points = [Point(x=x, y=y, z=z) for x, y, z in (tool, tool + ARROW_LENGTH * force)]
+    for marker in (target, arrow):
+        marker.header.frame_id, marker.color = drawing.frame, COLOURS[marker.ns]
+    return [target, arrow]
 
 
 def _markers(name: str, frame: str, outline: OutlineInSpace) -> list[Marker]:

@@ -3,6 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from math import isfinite, nan
 from time import monotonic
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import WrenchStamped
 from rcl_interfaces.msg import ParameterEvent
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
@@ -26,6 +28,7 @@ from pch_adaptive.topic_names import topics_under
 
 SILENCE_TIMEOUT = 2.0  # s without a diagnostic, after which a node counts as gone
 MAX_POLL_SECONDS = 0.05
+UNKNOWN_FORCE = (nan, nan, nan)
 
 
 class Snapshot(NamedTuple):
@@ -38,6 +41,7 @@ class Snapshot(NamedTuple):
     estimate: dict[str, float]
     desired_energy: float
     error: Vector
+    external_force: Vector = UNKNOWN_FORCE
 
     @property
     def reference(self) -> Vector:
@@ -90,6 +94,7 @@ class Remote:
         self._estimate: dict[str, float] = {}
         self._desired_energy = nan
         self._error: Vector = ()
+        self._force = UNKNOWN_FORCE
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, best_effort(50))
         node.create_subscription(ParameterEvent, "/parameter_events", self._on_change, 100)
 
@@ -139,7 +144,8 @@ class Remote:
         """End our node and its context."""
         if self._node.context.ok():
             self._node.destroy_node()
-            self._node.context.shutdown()
+            with suppress(RuntimeError):  # rqt's handler of Ctrl-C may be ending it just now
+                self._node.context.shutdown()
 
     def _forget_silent_nodes(self) -> None:
         oldest = monotonic() - SILENCE_TIMEOUT
@@ -195,6 +201,7 @@ class Remote:
             controller.subscribe(Float64, topic, partial(self._on_estimate, name))
         controller.subscribe(Float64, "desired_energy", self._on_desired_energy)
         controller.subscribe(JointState, "tracking_error", self._on_error)
+        controller.subscribe(WrenchStamped, "external_wrench", self._on_wrench)
         controller.subscribe(JointState, "state", self._on_state)
         self._listening = True
 
@@ -220,9 +227,14 @@ class Remote:
     def _on_error(self, error: JointState) -> None:
         self._error = error.position
 
+    def _on_wrench(self, message: WrenchStamped) -> None:
+        force = message.wrench.force
+        self._force = (force.x, force.y, force.z)
+
     def _on_state(self, state: JointState) -> None:
         stamp = state.header.stamp
         self._last_effort = state.effort
+        is_active = self.controller and self.controller.report.values["lifecycle"] == "active"
         snapshot = Snapshot(
             time=stamp.sec + 1e-9 * stamp.nanosec or monotonic(),
             position=state.position,
@@ -231,6 +243,7 @@ class Remote:
             estimate=dict(self._estimate),
             desired_energy=self._desired_energy,
             error=self._error or [0.0] * len(state.position),
+            external_force=self._force if is_active else UNKNOWN_FORCE,
         )
         self.snapshots.append(snapshot)
 

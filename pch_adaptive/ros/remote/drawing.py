@@ -34,6 +34,11 @@ class Drawing:
         dynamics = self._dynamics
         return dynamics.outline(position, _values(dynamics, parameters)) if dynamics else []
 
+    def tool(self, position: Vector) -> Vector:
+        """Return where the tool is, or nothing if there is none."""
+        dynamics = self._dynamics
+        return dynamics.tool_pose(position)[:3, 3].tolist() if dynamics and dynamics.tool else ()
+
     def outline_in_space(self, position: Vector, parameters: Mapping[str, Any]) -> OutlineInSpace:
         """Return the same in three dimensions."""
         dynamics = self._dynamics

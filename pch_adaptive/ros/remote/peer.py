@@ -34,6 +34,7 @@ _SERVICES = {
     "reset_estimate": Trigger,
     "hold": Trigger,
     "resume": Trigger,
+    "weigh_payload": Trigger,
     "push": Trigger,
     "list_parameters": ListParameters,
     "describe_parameters": DescribeParameters,
@@ -105,7 +106,7 @@ class Peer:
 
     def trigger(self, service: str) -> None:
         """Call one of its `Trigger` services."""
-        self._call(service, lambda _: None)
+        self._call(service, lambda reply: self._on_refusal("" if reply.success else reply.message))
 
     def transition(self, *labels: str) -> None:
         """Ask for these lifecycle transitions, one after the other."""

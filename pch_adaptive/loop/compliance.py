@@ -1,0 +1,201 @@
+"""The stage that makes the mechanism soft under `impedance.*`, and stiff again."""
+
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.impedance import Impedance, ImpedanceLaw, LoopBounds
+from pch_adaptive.control.joint_gains import DRIVE_LAG, Hardware
+from pch_adaptive.control.law import Law
+from pch_adaptive.control.spring_damper import DAMPING_RATIO, JointSpringLaw
+from pch_adaptive.control.tool_spring import ToolSpring, strongest_pull
+from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.errors import InputError
+from pch_adaptive.loop.control_law import ControlLaw
+from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.reference.generator import STOP_URGENCY, ReferenceGenerator
+
+TUNING_PERIOD = 0.05  # s
+WEIGHING_TIME = 2.0  # s, for which it is stiff and learns
+PULL_OVER_LIMIT = 1.5  # the spring may pass `contact.force_limit`, or that could never stop it
+MODEL_PHASE = 0.3  # ω τ that a loop can bear, by the estimated inertia
+SHORTEST_PERIOD = 0.001  # s; it is assumed until states have come
+VELOCITY_FILTER_LAG = 0.002  # s of DRIVE_LAG, which delay the damper and not the spring
+MAX_EXCESS = 1.25  # the stiffest spring changes with the pose, so this much more is only capped
+
+
+class Compliance:
+    """Hands the `ControlLaw` an `ImpedanceLaw`, except during a hold and while a load is weighed.
+
+    Attributes:
+        is_soft: Whether it has done so. Touch is then expected, and must teach nothing.
+        is_guided: Whether it is set to float, so that it follows a hand and no command.
+    """
+
+    def __init__(
+        self,
+        config: ControllerConfig,
+        alarms: Alarms,
+        stiff_law: Law,
+        control_law: ControlLaw,
+        generator: ReferenceGenerator,
+    ) -> None:
+        self._config = config
+        self._alarms = alarms
+        self._stiff_law = stiff_law
+        self._control_law = control_law
+        self._generator = generator
+        self._wanted = self._law_for(config)
+        self.is_guided = config.impedance.is_floating
+        self.restart()
+        self.require_bearable(config, config.values())
+
+    @property
+    def mode(self) -> str:
+        """What it does now, in words."""
+        if self._weighing > 0.0:
+            return "weighing"
+        if not self.is_soft:
+            return "stiff"
+        if self.is_guided:
+            return "hand guiding"
+        return "tool" if self._config.impedance.has_tool_spring else "joint"
+
+    def restart(self) -> None:
+        """Take the next sample as the first. An arm weighs its load before it becomes soft."""
+        config = self._config
+        self.is_soft = False
+        self._free: set[tuple[str, int]] = set()  # the motions for which that law has no spring
+        self._law: ImpedanceLaw | None = None
+        self._sample: Sample | None = None
+        is_unknown = config.estimator.enabled and "payload_mass" in config.estimator.unknown
+        self._weighing = WEIGHING_TIME * bool(self._wanted and is_unknown and config.dynamics.tool)
+
+    def weigh(self) -> None:
+        """Be stiff for `WEIGHING_TIME`, so that the estimator learns."""
+        self._weighing = WEIGHING_TIME
+
+    def require_bearable(self, config: ControllerConfig, values: Vector) -> None:
+        """Refuse springs that would be unstable at the present pose, and name the stiffest."""
+        if not (law := self._law_for(config)):
+            return
+        pose = self._sample.position if self._sample else config.setpoint
+        bounds, settings = self._bounds(pose, values), config.impedance
+        if (excess := bounds.excess(law.stiffness_at(pose, bounds)[1])) <= MAX_EXCESS:
+            return
+        if settings.has_tool_spring:
+            key, asked, most = (
+                "tool",
+                settings.tool_stiffness,
+                np.divide(settings.tool_stiffness, excess),
+            )
+        else:
+            alone = [bounds.excess(np.diag(unit)) for unit in np.eye(len(pose))]
+            each = np.divide(1.0, alone)
+            key, asked, most = (
+                "joint",
+                settings.joint_stiffness,
+                each / bounds.excess(np.diag(each)),
+            )
+        raise InputError(
+            f"impedance.{key}_stiffness: {_listed(asked)} would be unstable with a lag of "
+            f"{1e3 * bounds.lag:.2g} ms; the highest is {_listed(most)}"
+        )
+
+    def reconfigure(self, config: ControllerConfig) -> None:
+        """Take the live parameters of a changed config."""
+        old, self._config = self._config, config
+        self.is_guided = config.impedance.is_floating
+        if repr(config.impedance) != repr(old.impedance) or config.contact != old.contact:
+            self._wanted = self._law_for(config)
+
+    def update(self, sample: Sample, values: Vector, is_holding: bool) -> None:
+        """Switch the law if that is due, and keep a soft one tuned to the pose."""
+        self._sample = sample
+        self._weighing -= sample.elapsed
+        law = None if is_holding or self._weighing > 0.0 or not sample.period else self._wanted
+        if law is not self._law:
+            self._switch_to(law, sample, values, is_holding)
+        if not law:
+            return
+        if self.is_guided:
+            self._generator.stay_near(sample.position, law.slack, inf)
+        self._since_tuning += sample.elapsed
+        if self._since_tuning >= TUNING_PERIOD:
+            self._tune(law, sample, values)
+
+    def _switch_to(
+        self, law: ImpedanceLaw | None, sample: Sample, values: Vector, is_holding: bool
+    ) -> None:
+        """A deflected spring that is made stiff would snap back, so its origin moves."""
+        free = self._config.impedance.free_motions if law else set()
+        if law and self.is_guided:
+            self._generator.stand_at(sample.position)
+        elif self._free - free or is_holding:
+            self._generator.move_to_joints(sample)
+            self._generator.halt(STOP_URGENCY if is_holding else 1.0)
+        elif not law:
+            self._generator.move_to_joints(sample)
+        if law:
+            law.restart(integral=self._stiff_law.integral)  # it holds the model's error
+            self._tune(law, sample, values)
+        else:
+            self._alarms.withdraw("impedance")
+        self._control_law.switch_to(law, self._generator.reference, values)
+        self._law, self.is_soft, self._free = law, bool(law), free
+
+    def _tune(self, law: ImpedanceLaw, sample: Sample, values: Vector) -> None:
+        self._since_tuning = 0.0
+        pose = sample.position
+        law.tune(pose, self._generator.position or pose, values, self._bounds(pose, values))
+        if law.excess > MAX_EXCESS:
+            self._alarms.warn(
+                "impedance",
+                "the springs would be unstable at this pose, so they are softer than impedance.* "
+                "says: lower those, or state the rotors' inertia",
+            )
+        elif law.excess <= 1.0:
+            self._alarms.withdraw("impedance")
+
+    def _bounds(self, pose: Vector, values: Vector) -> LoopBounds:
+        """Under `tuning.auto`, an arm's own gains are as strong as its hardware allows."""
+        config, law = self._config, self._stiff_law
+        period = (self._sample and self._sample.period) or SHORTEST_PERIOD
+        lag = config.command_delay + period / 2 + DRIVE_LAG - VELOCITY_FILTER_LAG
+        if isinstance(law, JointSpringLaw) and (design := config.design.joint_design):
+            gains = law.joint_gains
+            if not self._sample:
+                hardware = Hardware(config.command_delay, period, design.safest_rotors)
+                gains = design.gains(hardware, pose, values, config.tuning.bandwidth)[0]
+            return LoopBounds(gains.damping, lag, gains.stiffness.diagonal())
+        M, omega = config.dynamics.inertia(pose, values), MODEL_PHASE / lag
+        damping = 2.0 * DAMPING_RATIO * omega * M
+        stiffest = 1.0 / np.linalg.inv(damping).diagonal() / (2.0 * lag * len(pose))
+        stated = law.stiffness(pose, values, config.dynamics.driven)
+        return LoopBounds(damping, lag, np.minimum(stated, stiffest))
+
+    def _law_for(self, config: ControllerConfig) -> ImpedanceLaw | None:
+        settings, tool = config.impedance, None
+        if not settings.is_soft:
+            return None
+        if settings.has_tool_spring:
+            force, moment = self._strongest_pull
+            most = min(force, PULL_OVER_LIMIT * config.contact.force_limit), moment
+            tool = ToolSpring(config.dynamics, settings.tool_stiffness, most)
+        unmodelled = config.unmodelled_torque if settings.is_floating else ()
+        impedance = Impedance(settings.joint_stiffness, tool, settings.damping_ratio, unmodelled)
+        return ImpedanceLaw(
+            config.dynamics, config.design.limits, config.design.strength, impedance
+        )
+
+    @cached_property
+    def _strongest_pull(self) -> tuple[float, float]:
+        return strongest_pull(self._config.dynamics, self._config.design.strength)
+
+
+def _listed(numbers: Vector | Array) -> str:
+    rounded = (float(f"{number:.3g}") for number in numbers)
+    return "[" + ", ".join(f"{number:g}" for number in rounded) + "]"

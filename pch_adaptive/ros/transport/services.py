@@ -1,0 +1,51 @@
+"""The controller's `Trigger` services."""
+
+from collections.abc import Callable
+
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from pch_adaptive.errors import InputError
+from pch_adaptive.loop.compliance import WEIGHING_TIME
+from pch_adaptive.loop.controller import Controller
+
+
+def serve_requests(node: Node, controller: Controller) -> None:
+    """Offer each of these under its own name. It returns its reply, or raises `InputError`."""
+
+    def reset_estimate() -> str:
+        controller.reset_estimate()
+        return f"back at {controller.estimate}"
+
+    def hold() -> str:
+        controller.hold("held on request")
+        if not controller.is_holding:
+            raise InputError("it is not active")
+        return "holding"
+
+    def resume() -> str:
+        if not controller.is_holding:
+            raise InputError("it is not holding")
+        controller.start()
+        node.get_logger().info("resumed")
+        return "in control"
+
+    def weigh_payload() -> str:
+        controller.weigh_payload()
+        return f"weighing; touch nothing for {WEIGHING_TIME:g} s"
+
+    for action in (reset_estimate, hold, resume, weigh_payload):
+        node.create_service(Trigger, f"~/{action.__name__}", _as_callback(action))
+
+
+def _as_callback(
+    action: Callable[[], str],
+) -> Callable[[Trigger.Request, Trigger.Response], Trigger.Response]:
+    def answer(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            response.message, response.success = action(), True
+        except InputError as refusal:
+            response.message = str(refusal)
+        return response
+
+    return answer

@@ -1,0 +1,85 @@
+"""docs/soft-arm.md, between real nodes."""
+
+import re
+import shlex
+import sys
+
+import numpy as np
+import pytest
+import yaml
+from shipped import ROOT
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+pytest.importorskip("pinocchio", reason="needs the extra urdf")
+
+from geometry_msgs.msg import PoseStamped
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+PAGE = (ROOT / "docs" / "soft-arm.md").read_text()
+
+
+def place(message):
+    position = message.pose.position
+    return np.array([position.x, position.y, position.z])
+
+
+def test_the_page(rig, tmp_path):
+    """Each `ros2` command is sent as the request that it stands for, since CI has no ros2cli."""
+    start, spring, guiding, weighing = (
+        [shlex.split(line)[1:] for line in block.splitlines()]
+        for block in re.findall("```console\n(.*?)```", PAGE, re.DOTALL)
+    )
+    task = dict(word.split(":=") for word in start[0] if ":=" in word)
+    ours = rig.start("pch_controller", "arm", {"state_timeout": 5.0, "use_sim_time": True})
+    rig.start("pch_plant", "arm", task | {"lockstep": True})
+    rig.start("pch_markers")
+    poses = rig.listen(PoseStamped, "pch_controller/tool_pose")
+    markers = rig.listen(MarkerArray, "markers")
+
+    def run(commands):
+        for _, verb, _, name, *rest in commands:
+            if verb == "param":
+                assert rig.set(rest[0], yaml.safe_load(rest[1]), name[1:]).successful
+            else:
+                assert rig.call(Trigger, name[1:]).success
+
+    def wait(seconds):
+        """Return the tool's places over this much simulated time."""
+        first = len(poses)
+        rig.until(lambda: len(poses) > first + 50 * seconds)
+        return np.array([place(pose) for pose in poses[first:]])
+
+    home = wait(1.0)[-1]
+    run(spring)
+    assert (wait(1.5) - home)[:, 1].max() == pytest.approx(0.025, abs=0.008)
+    arrows = [each for array in markers for each in array.markers if each.ns == "force"]
+    assert max(arrow.points[1].y - arrow.points[0].y for arrow in arrows) > 0.03
+    run(guiding[:-1])
+    left = wait(2.0)[-1]
+    run(guiding[-1:])
+    assert left[1] > home[1] + 0.04
+    assert wait(0.3)[-1] == pytest.approx(left, abs=0.005)
+
+    run(spring[:1])
+    (program := tmp_path / "circle.py").write_text(
+        re.search("```python\n(.*?)```", PAGE, re.DOTALL)[1]
+    )
+    first = len(poses)
+    circle = rig.spawn(sys.executable, program, "--ros-args", "-r", f"__ns:={rig.namespace}")
+    rig.until(lambda: circle.poll() is not None)
+    drawn = np.array([place(pose) for pose in poses[first:]]) - left
+    assert circle.returncode == 0
+    assert np.ptp(drawn, axis=0) == pytest.approx([0.1, 0.1, 0.0], abs=0.02)
+
+    targets = rig.node.create_publisher(PoseStamped, "pch_controller/target_pose", 1)
+    stray = PoseStamped()
+    stray.header.frame_id = "camera"
+    rig.until(
+        lambda: "'camera' is not the URDF's root" in ours.output(), lambda: targets.publish(stray)
+    )
+    assert rig.set("model.payload_mass", 2.5, "pch_plant").successful
+    assert wait(1.0)[-1, 2] < left[2] - 0.015
+    run(weighing)
+    assert wait(2.5)[-1] == pytest.approx(left, abs=0.01)
+    assert (rig.report()["impedance"], rig.report()["text"]) == ("tool", "in control")
