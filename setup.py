@@ -34,6 +34,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml", "plugin.xml"]),
         (f"share/{NAME}/config", glob("config/*.*")),
+        (f"share/{NAME}/config/ros2_control", glob("config/ros2_control/*.*")),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
     ],
     install_requires=["matplotlib", "numpy", "PyYAML", "scipy", "sympy>=1.12", "tqdm"],

@@ -1,5 +1,6 @@
-# A Universal Robots arm through ros2_control. It has NOT been run on a robot; read docs/arms.md.
-# The URDF comes from the topic robot_description, and with it the limits of your model.
+# A Universal Robots arm through ros2_control, from PolyScope 5.25.1 or 10.12.1 on. It has NOT been run
+# on a robot; read docs/hardware.md. Launch it with effort_command:=/forward_effort_controller/commands.
+# The URDF comes from the topic robot_description. To simulate it, add -p urdf.file:=FILE.
 /**/pch_controller:
   ros__parameters:
     system: urdf
@@ -13,3 +14,10 @@
       action: hold
     estimator:
       unknown: [payload, friction, rotors]
+
+/**/pch_plant:
+  ros__parameters:
+    rate: 500.0
+    command_delay: 0.002
+    initial:
+      position: [0.0, -1.2, 1.2, -1.2, -1.2, 0.0]

@@ -7,6 +7,7 @@ from pch_adaptive.errors import InputError
 
 STATE_TOPIC = "joint_states"
 COMMAND_TOPIC = "effort_command"
+SERVO_TOPICS = ("position_command", "velocity_command")  # for drives with a PD loop of their own
 TRAJECTORY_TOPIC = "joint_trajectory"  # under the controller's name
 
 

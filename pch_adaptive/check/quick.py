@@ -41,7 +41,7 @@ def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
 
     The gains of a joint design follow from the loop itself, and no setting can raise them.
     """
-    if config.design.joint_design:
+    if config.design.joint_design or config.driver.has_servo:
         return ""
     linear = linearise(config, values, values, period)
     assert linear.prediction

@@ -15,7 +15,8 @@ RANDOM_PLANTS = 8
 
 def verdicts(sampler: Sampler, period: float) -> Iterator[Verdict]:
     """Judge the loop at the first guess, at the corners of the bounds and at θ inside them."""
-    yield _stable(sampler, period)
+    if not sampler.config.driver.has_servo:  # that loop is neither sampled nor delayed by us
+        yield _stable(sampler, period)
     yield _holds_setpoint(sampler)
 
 

@@ -23,6 +23,7 @@ def require_consistent(config: "ControllerConfig") -> None:
         require_payload_link(config, config.estimator.unknown)
         _check_protection(config)
         _check_impedance(config)
+        _check_driver(config)
     if config.tuning.auto:
         config.design.require_tuning_rule(config.system_name)
     if config.swing_up.enabled:
@@ -71,6 +72,26 @@ def _check_impedance(config: "ControllerConfig") -> None:
             f"impedance.joint_stiffness: '{config.system_name}' has a joint with no motor; "
             "leave it at .nan"
         )
+
+
+def _check_driver(config: "ControllerConfig") -> None:
+    driver, handover = config.driver, config.handover
+    if handover.hold_controller and not handover.effort_controller:
+        raise InputError("handover.effort_controller: not set, though hold_controller is; name it")
+    if not driver.has_servo:
+        return
+    for key, gains in (("stiffness", driver.stiffness), ("damping", driver.damping)):
+        if not all(gains):
+            raise InputError(f"driver.{key}: {list(gains)} must be above 0 for each drive's loop")
+    for key, is_set, fix in (
+        ("system", not config.dynamics.is_fully_actuated, "it needs a motor at every joint"),
+        ("tuning.auto", not config.tuning.auto, "leave it on"),
+        ("tuning.bandwidth", config.tuning.bandwidth, "leave it at 0"),
+        ("swing_up.enabled", config.swing_up.enabled, "leave it off"),
+        ("impedance.*", config.impedance.is_soft, "to be soft, set the drives' gains to zero"),
+    ):
+        if is_set:
+            raise InputError(f"{key}: under driver.stiffness the drives close the loop; {fix}")
 
 
 def _check_bounds(config: "ControllerConfig") -> None:

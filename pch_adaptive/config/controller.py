@@ -13,6 +13,7 @@ from pch_adaptive.config.controller_groups import (
     CommandSettings,
     ContactSettings,
     DriverSettings,
+    HandoverSettings,
     ImpedanceSettings,
     PositionLimit,
     StopSettings,
@@ -101,6 +102,7 @@ class ControllerConfig(NodeConfig):
     command: CommandSettings
     calibration: CalibrationSettings
     driver: DriverSettings
+    handover: HandoverSettings
     supervision: SupervisionSettings
     stop: StopSettings
     contact: ContactSettings
@@ -151,6 +153,7 @@ class ControllerConfig(NodeConfig):
             ceiling=MAX_TIMES_ESTIMATOR * self.estimator.bandwidth,
             may_swing=self.swing_up.enabled,
             heaviest_load=self.estimator.bounds.get("payload_mass", (0.0, 0.0))[1],
+            servo=(self.driver.stiffness, self.driver.damping) if self.driver.has_servo else None,
         )
 
     @property
@@ -198,6 +201,8 @@ class ControllerConfig(NodeConfig):
                 "position_limit.high": ratings.high,
                 "tuning.auto": True,  # a description has limits, and no gains
             }
+        if any(given.get("driver.stiffness", ())):
+            defaults["tuning.auto"] = True
         if isinstance(system, Dynamics) and system.tool:
             defaults["estimator.memory"] = LOAD_MEMORY
         unknown = {"estimator.unknown": system.layout.expanded(given.get("estimator.unknown", ()))}

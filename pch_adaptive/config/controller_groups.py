@@ -148,6 +148,24 @@ class DriverSettings:
         "The driver compensates the gravity of model.*, so send only the difference",
     )
     model: Mapping[str, float] = declared_by(_driver_model)
+    stiffness: tuple[float, ...] = per_motor(
+        0.0, "Of a PD loop inside each drive, as in MIT mode", "N·m/rad", NONNEGATIVE
+    )
+    damping: tuple[float, ...] = per_motor(0.0, "Of that loop", "N·m·s/rad", NONNEGATIVE)
+
+    @property
+    def has_servo(self) -> bool:
+        """Whether the drives have such a loop."""
+        return any(self.stiffness) or any(self.damping)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HandoverSettings:
+    """`handover.*`"""
+
+    effort_controller: str = single("", "The ros2_control controller that passes our torques on")
+    hold_controller: str = single("", "The one that holds the arm before we start and after we end")
+    manager: str = single("controller_manager", "The node that switches between them")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -79,7 +79,16 @@ class PlantDriverSettings:
         False, "Add the gravity torque of driver.model.* to each command", live=True
     )
     model: Mapping[str, float] = per_parameter(lambda system: system.layout.model, live=False)
+    stiffness: tuple[float, ...] = per_motor(
+        0.0, "Of a PD loop inside each drive, as in MIT mode", "N·m/rad", NONNEGATIVE
+    )
+    damping: tuple[float, ...] = per_motor(0.0, "Of that loop", "N·m·s/rad", NONNEGATIVE)
     reports_effort: bool = single(False, "Fill in the effort of the joint states", live=True)
+
+    @property
+    def has_servo(self) -> bool:
+        """Whether the drives have such a loop."""
+        return any(self.stiffness) or any(self.damping)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +121,9 @@ class FaultSettings:
     )
     stray_commands: bool = single(
         False, "Send zeros on the command topic, as a second controller would", live=True
+    )
+    ignores_zero: bool = single(
+        False, "Keep the last torque when the command is all zeros", live=True
     )
     command_drop_probability: float = single(
         0.0, "Fraction of commands lost", rule=FRACTION, live=True

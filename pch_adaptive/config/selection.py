@@ -83,7 +83,8 @@ def own_parameters(
     """
     stated = {entry.key: _value_of(entry) for entry in entries}
     if awaits_description(stated):  # without it, there is no telling which keys are ours
-        return {key: stated[key] for key in ("system", "joints", *URDF_KEYS) if key in stated}
+        surely_ours = ("system", "joints", *URDF_KEYS, *["stop.action"] * (node == CONTROLLER))
+        return {key: stated[key] for key in surely_ours if key in stated}
     system = system_of(stated) if "system" in stated else None
     keys = {name: _keys_of(name, system) for name in CONFIGS}
     given = {}

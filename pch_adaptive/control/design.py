@@ -8,10 +8,10 @@ from math import inf, tau
 import numpy as np
 
 from pch_adaptive.control.bandwidth import Loop, choose_bandwidth
-from pch_adaptive.control.joint_gains import Hardware, JointDesign
+from pch_adaptive.control.joint_gains import Hardware, JointDesign, integral_rate
 from pch_adaptive.control.law import Law, StatedLaw
 from pch_adaptive.control.link_gains import link_frequency, link_gains, link_integral_rate
-from pch_adaptive.control.spring_damper import JointSpringLaw
+from pch_adaptive.control.spring_damper import Gains, JointSpringLaw
 from pch_adaptive.control.step_governor import GovernedLaw
 from pch_adaptive.control.swing_up.feasibility import swing_up_obstacle
 from pch_adaptive.control.swing_up.pendulum import PendulumForm
@@ -37,6 +37,7 @@ class Design:
         ceiling: The highest bandwidth to choose.
         may_swing: `swing_up.enabled`.
         heaviest_load: The most that the tool may carry.
+        servo: The stiffness and the damping of each motor's drive, if those close the loop.
     """
 
     dynamics: Dynamics
@@ -50,6 +51,7 @@ class Design:
     ceiling: float
     may_swing: bool
     heaviest_load: float
+    servo: tuple[Vector, Vector] | None = None
 
     @cached_property
     def form(self) -> PendulumForm | None:
@@ -59,7 +61,7 @@ class Design:
     @property
     def uses_own_target(self) -> bool:
         """Whether the law is the one that the system states, and not a `SpringDamperLaw`."""
-        return not self.is_tuned or self.dynamics.tuning_rule is not None
+        return not self.is_tuned or bool(self.dynamics.tuning_rule and not self.servo)
 
     @cached_property
     def joint_design(self) -> JointDesign | None:
@@ -99,6 +101,12 @@ class Design:
     def new_law(self, values: Vector, period: float, *, linear: bool = False) -> Law:
         """Return the law for this mechanism. A `linear` one pays no heed to the limits."""
         law: Law = StatedLaw(self.dynamics, self.is_tuned)
+        if self.servo:
+            gains = self.servo_gains(self.setpoint, values)
+            law = JointSpringLaw(self.dynamics, self.strength, gains)
+            inertia = self.dynamics.inertia(self.setpoint, values)
+            law.bandwidth = float((gains.stiffness.diagonal() / inertia.diagonal()).min() ** 0.5)
+            return law
         if joints := self.joint_design:
             return self._joint_spring_law(joints, values, period)
         if not self.uses_own_target:
@@ -106,6 +114,15 @@ class Design:
         if self.is_tuned:
             law.bandwidth = self.bandwidth(values, period)
         return law
+
+    def servo_gains(self, pose: Vector, values: Vector) -> Gains:
+        """Return those of the drives, with an integral that suits them at this pose."""
+        assert self.servo
+        K, D = np.array(self.servo)[:, np.argsort(self.dynamics.driven)]
+        inertias: tuple[Array, ...] = (self.dynamics.inertia(pose, values),)
+        if joints := self.joint_design:
+            inertias = joints.loaded_inertias(pose, joints.geared(values))
+        return Gains(np.diag(K), np.diag(D), integral_rate(K, D, inertias))
 
     def _joint_spring_law(self, design: JointDesign, values: Vector, period: float) -> Law:
         """Its gains are those on which the running controller would settle."""

@@ -172,9 +172,7 @@ class JointDesign:
 
         heaviest, estimated = self.loaded_inertias(pose, values)
         heaviest += np.diag(hardware.rotors + self.rated_rotors - self.stated_rotors)
-        M = np.maximum(_greatest_diagonal(heaviest), _greatest_diagonal(estimated))
-        rate = (D - K * hardware.lag) / M / INTEGRAL_MARGIN
-        rate = np.minimum(rate, np.minimum(scale * MAX_INTEGRAL_RATE, K / D / 2))
+        rate = integral_rate(K, D, (heaviest, estimated), hardware.lag, scale)
         return Gains(np.diag(K), np.diag(D), rate), scale * slowest
 
     def _spring_and_damper(self, hardware: Hardware) -> tuple[Array, Array]:
@@ -193,6 +191,16 @@ class JointDesign:
         K, D, M = scale * K, scale * D, self._heaviest + hardware.rotors
         K = np.minimum(K, (D / (2.0 * MIN_DAMPING_RATIO)) ** 2 / M)
         return np.minimum(K, self.frequency_by_rate_limit**2 * M), D
+
+
+def integral_rate(
+    K: Array, D: Array, inertias: Sequence[Array], lag: float = 0.0, scale: float = 1.0
+) -> Array:
+    """Return a rate for each joint that is stable with any of these inertia matrices."""
+    M = np.max([_greatest_diagonal(inertia) for inertia in inertias], axis=0)
+    stable = (D - K * lag) / M / INTEGRAL_MARGIN
+    rate: Array = np.minimum(stable, np.minimum(scale * MAX_INTEGRAL_RATE, K / D / 2))
+    return rate
 
 
 def _are_real(ratings: Ratings) -> bool:

@@ -14,11 +14,9 @@ class EffortHistory:
 
     Args:
         effort: The one that has acted until now.
-        delay: From a command's stamp until it acts, in seconds.
     """
 
-    def __init__(self, effort: Vector, delay: float) -> None:
-        self._delay = delay
+    def __init__(self, effort: Vector) -> None:
         self._commands = deque([(-inf, effort)], maxlen=MAX_COMMANDS)
 
     def restart(self, effort: Vector) -> None:
@@ -26,12 +24,12 @@ class EffortHistory:
         self._commands.clear()
         self._commands.append((-inf, effort))
 
-    def record(self, stamp: float, effort: Vector, keep_from: float) -> None:
-        """Add the answer to the state with this stamp, and forget what ended before `keep_from`."""
+    def record(self, acts_at: float, effort: Vector, keep_from: float) -> None:
+        """Add one that acts from this time on, and forget what ended before `keep_from`."""
         commands = self._commands
         while len(commands) > 1 and commands[1][0] <= keep_from:
             commands.popleft()
-        commands.append((stamp + self._delay, effort))
+        commands.append((max(acts_at, commands[-1][0]), effort))
 
     def segments(self, start: float, end: float) -> list[tuple[float, Vector]]:
         """Return (duration, effort) for each stretch of constant effort between two times."""

@@ -58,6 +58,8 @@ class Banner(QtWidgets.QLabel):
         report = remote.controller.report
         if report.values.get("holding") == "yes":
             return [("Holding:", f"{report.text}. Press Resume when it is safe")], ALARM
+        if report.text.startswith("the zero has not acted"):
+            return [("NOT STOPPED:", report.text)], ALARM
         if report.level == ERROR:
             return [
                 ("Fault:", f"{report.text}. The torque is zero. Press Start when it is safe")

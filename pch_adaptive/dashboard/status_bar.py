@@ -27,6 +27,7 @@ class StatusBar(QtWidgets.QWidget):
         self.estimator = _plain_label()
         self.phase = _plain_label()
         self.rate = _plain_label()
+        self.rate.setSizePolicy(self.choice.sizePolicy())  # it gives way in a narrow window
         self.message = Banner(remote)
 
         self.start = QtWidgets.QPushButton("Start")
@@ -59,7 +60,7 @@ class StatusBar(QtWidgets.QWidget):
         for badge in (self.lifecycle, self.phase, self.estimator, self.rate):
             badges.addWidget(badge)
         badges.setSpacing(6)
-        badges.addStretch()
+        badges.setStretchFactor(self.rate, 1)
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(3)
@@ -92,7 +93,9 @@ class StatusBar(QtWidgets.QWidget):
             phase = f"{impedance} impedance" if impedance in ("joint", "tool") else impedance
         _set_badge(self.phase, phase, AMBER if phase in ("swinging up", "weighing") else GREEN)
         self.phase.setVisible(lifecycle == "active" and phase != "regulating")
-        self.rate.setText(values.get("loop rate", ""))
+        delay = values.get("delay", "")
+        self.rate.setText(report and f"{values['loop rate']}, {delay.partition(',')[0]}")
+        self.rate.setToolTip(f"The rate of answers, and the delay: {delay}")
         self.estimator.setVisible(report is not None)
         self.start.setEnabled(lifecycle in ("unconfigured", "inactive", "holding"))
         self.start.setText("Resume" if lifecycle == "holding" else "Start")

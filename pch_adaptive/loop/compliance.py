@@ -15,6 +15,7 @@ from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.control_law import ControlLaw
+from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.reference.generator import STOP_URGENCY, ReferenceGenerator
 
@@ -42,7 +43,9 @@ class Compliance:
         stiff_law: Law,
         control_law: ControlLaw,
         generator: ReferenceGenerator,
+        delay: DelayMeter,
     ) -> None:
+        self._delay = delay
         self._config = config
         self._alarms = alarms
         self._stiff_law = stiff_law
@@ -164,7 +167,7 @@ class Compliance:
         """Under `tuning.auto`, an arm's own gains are as strong as its hardware allows."""
         config, law = self._config, self._stiff_law
         period = (self._sample and self._sample.period) or SHORTEST_PERIOD
-        lag = config.command_delay + period / 2 + DRIVE_LAG - VELOCITY_FILTER_LAG
+        lag = self._delay.worst + period / 2 + DRIVE_LAG - VELOCITY_FILTER_LAG
         if isinstance(law, JointSpringLaw) and (design := config.design.joint_design):
             gains = law.joint_gains
             if not self._sample:

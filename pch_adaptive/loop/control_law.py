@@ -80,7 +80,6 @@ class ControlLaw:
                     self._switching.effort(state, reference, values, sample.elapsed, lag)
                 ]
             else:
-                reference = stop.without_disabled(reference, state)
                 torque = self._law.effort(state, reference, values)
                 if not stop.is_touched:
                     self._law.integrate(state, reference, values, sample.elapsed)

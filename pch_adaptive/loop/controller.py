@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from math import nan
+from operator import sub
 from pathlib import Path
 from typing import Any
 
@@ -11,30 +12,30 @@ from pch_adaptive.config.consistency import require_tool
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
-from pch_adaptive.control.drive import Drive
 from pch_adaptive.control.law import Reference
 from pch_adaptive.control.spring_damper import JointSpringLaw
 from pch_adaptive.core.alarms import Alarms, Fault
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.errors import InputError
+from pch_adaptive.loop.actuation import Actuation, ServoActuation
 from pch_adaptive.loop.compliance import Compliance
 from pch_adaptive.loop.control_law import ControlLaw
 from pch_adaptive.loop.joint_tuning import JointTuner
 from pch_adaptive.loop.learning import Learner
-from pch_adaptive.loop.limits import EffortLimits
 from pch_adaptive.loop.prediction import Predictor
 from pch_adaptive.loop.protective_stop import COAST_TIME, ProtectiveStop
 from pch_adaptive.loop.status import Status
-from pch_adaptive.loop.tuning import BandwidthTuner, Tuner
+from pch_adaptive.loop.tuning import BandwidthTuner, ServoTuner, Tuner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
+from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.validation import InputValidator
 from pch_adaptive.monitor.config_warnings import ConfigWarnings
 from pch_adaptive.monitor.contact import ContactDetector
 from pch_adaptive.monitor.guard import Guard
 from pch_adaptive.monitor.observer import MomentumObserver, Residual
+from pch_adaptive.monitor.stale_torque import StaleTorqueDetector
 from pch_adaptive.monitor.supervisor import Supervisor
 from pch_adaptive.reference.goal_manager import GoalManager
 from pch_adaptive.reference.pose_servo import pose_of
@@ -54,9 +55,10 @@ class Controller:
         if config.tuning.auto or config.swing_up.enabled or self._dynamics.is_fully_actuated:
             self._dynamics.prepare_for_tuning()
         self._law = config.design.new_law(config.values(), period=0.0)
-        self._command = [0.0] * self._dynamics.inputs  # N·m, before the driver's units
-        self._torque: Vector = self._command
-        self._history = EffortHistory(self._command, config.command_delay)
+        self._delay = DelayMeter(config.command_delay, self._dynamics.inputs)
+        kind = ServoActuation if config.driver.has_servo else Actuation
+        self._actuation = actuation = kind(config, self._delay)
+        self._reading: Vector = ()  # the last positions that were accepted, as they were reported
         self._alarms = Alarms(may_stop=config.supervision.action == "stop")
         self._config_warnings = ConfigWarnings()
 
@@ -66,16 +68,12 @@ class Controller:
         )
         self._learner = Learner(config, self._alarms)
         self._tuner = self._new_tuner()
-        self._predictor = Predictor(config, self._history)
+        self._predictor = Predictor(config, actuation.history, self._delay)
         self._goals = goals or GoalManager(config)
         self._generator = self._goals.generator
         self._control_law = ControlLaw(config, self._law)
-        self._drive = Drive(
-            self._dynamics, config.design.limits, config.driver_values(), config.driver.adds_gravity
-        )
-        self._effort_limits = EffortLimits(config)
         self._calibration = Calibration(config)
-        self._observer = MomentumObserver(config, self._alarms, self._drive, self._history)
+        self._observer = MomentumObserver(config, self._alarms, actuation.drive, actuation.history)
         self._contact = ContactDetector(config, self._observer)
         self._protective_stop = ProtectiveStop(
             config,
@@ -86,7 +84,7 @@ class Controller:
             self._learner.start_over,
         )
         self._compliance = Compliance(
-            config, self._alarms, self._law, self._control_law, self._generator
+            config, self._alarms, self._law, self._control_law, self._generator, self._delay
         )
         self._stopped_by = ""
         self.start()
@@ -128,19 +126,29 @@ class Controller:
                 stamps that prove wrong.
         """
         try:
-            stamp = self._clock.time(float(time), arrival)
-            sample = self._validator.accept(stamp, position, velocity, self._generator.position)
-            if sample and not self._stopped_by:
-                self._control(sample, effort, time)
+            sample = self._accept(time, position, velocity, arrival)
+            if sample and self._is_running:
+                self._act(sample, *self._assess(sample, effort, time))
+            elif sample:
+                self._check_zero(sample, effort)
             elif self._validator.silence:
                 self.coast(self._validator.timeout_text, self._validator.silence)
         except Fault as fault:
             self.stop(str(fault))
-        return self._calibration.command(self._command)
+        return self._calibration.command(self._actuation.command)
 
-    def _control(self, sample: Sample, effort: Vector, stamp: float) -> None:
-        if not sample.continues:
-            self._restart_history(sample)
+    def _accept(
+        self, time: float, position: Vector, velocity: Vector, arrival: float | None
+    ) -> Sample | None:
+        stamp = self._clock.time(float(time), arrival)
+        sample = self._validator.accept(stamp, position, velocity, self._generator.position)
+        if sample:
+            self._reading = list(position)
+        return sample
+
+    def _assess(self, sample: Sample, effort: Vector, stamp: float) -> tuple[Reference, Vector]:
+        """Return the reference, and the parameter values for the law."""
+        self._actuation.begin(sample)
         stop, learner, is_soft = self._protective_stop, self._learner, self._compliance.is_soft
         residual = self._observer.observe(sample, learner.values, learner.enabled, is_soft)
         near = () if is_soft else self._generator.near
@@ -151,11 +159,15 @@ class Controller:
         self._compliance.update(sample, values, self.is_holding)
         reference = self._generator.generate(sample, stamp, values)
         self._goals.update(sample, self._why_no_commands())
-        state = self._predictor.predict(sample, reference, estimate)
+        return reference, values
+
+    def _act(self, sample: Sample, reference: Reference, values: Vector) -> None:
+        stop = self._protective_stop
+        state = self._predictor.predict(sample, reference, self._learner.values)
+        reference = stop.without_disabled(reference, state)
         torque = self._control_law.torque(sample, state, reference, values, stop)
         torque = self._tuner.excite(torque, state, reference, sample.elapsed)
-        wanted = self._drive.command_for(torque, sample.position, state)
-        self._send(self._effort_limits.apply(wanted, self._command, sample.elapsed))
+        self._actuation.send(torque, sample, state, reference, stop.disabled)
         self._record(sample)
 
     def follow(
@@ -218,22 +230,32 @@ class Controller:
                 self._generator.brake_from(latest)
                 self._restart_supervision()
         else:
-            self._torque = self._command = [0.0] * self._dynamics.inputs
-            for stage in (self._clock, self._validator, self._generator, self._control_law):
+            self._actuation.send_zero(())
+            for stage in (
+                self._clock,
+                self._delay,
+                self._validator,
+                self._generator,
+                self._control_law,
+            ):
                 stage.restart()
             self._compliance.restart()
             self._restart_supervision()
         self._protective_stop.release()
-        self._stopped_by = ""
+        self._stopped_by = self._alarm = ""
+        self._stale_torque: StaleTorqueDetector | None = None
         self._guard = Guard(
             self._config, self._alarms, self._observer, self._contact, self._supervisor, resumed_at
         )
 
     def stop(self, cause: str = "stopped") -> None:
         """Command zero, and learn nothing, until `start`. The first cause is kept as `fault`."""
-        self._stopped_by = self._stopped_by or self._protective_stop.then(cause or "stopped")
+        if self._is_running:
+            self._stopped_by = self._protective_stop.then(cause or "stopped")
+            if not self._config.driver.has_servo:  # its spring is meant to go on
+                self._stale_torque = StaleTorqueDetector(self._config, self._actuation.command)
+            self._actuation.send_zero(self._validator.latest.position)
         self._protective_stop.release()
-        self._torque = self._command = [0.0] * self._dynamics.inputs
         self._goals.drop_all(f"the controller has stopped ({self.fault})")
 
     def hold(self, cause: str = "held") -> None:
@@ -260,12 +282,8 @@ class Controller:
             self.stop(cause)
         else:
             self._protective_stop.request(cause, has_lost_track=True)
-            torque = self._control_law.gravity_compensation(position, self._learner.values)
-            wanted = self._drive.command_for(torque, position, self._validator.latest.state)
-            self._send(
-                self._effort_limits.apply(wanted, self._command, self._validator.latest.period)
-            )
-        return self._calibration.command(self._command)
+            self._compensate_gravity(self._validator.latest)
+        return self._calibration.command(self._actuation.command)
 
     def reset_estimate(self) -> None:
         """Go back to the first guess, and forget all that was learned."""
@@ -308,6 +326,19 @@ class Controller:
         return bool(self._protective_stop.cause)
 
     @property
+    def servo_target(self) -> tuple[list[float], list[float]]:
+        """The positions and the velocities for the drives' own PD loop, as the driver counts them.
+
+        After a stop they stay where the joints were. Both are empty until a state has come.
+        """
+        if not (position := self._validator.latest.position):
+            return [], []
+        target = self._actuation.target
+        return self._calibration.target(
+            target if target.position else Reference(position), position, self._reading
+        )
+
+    @property
     def estimate(self) -> dict[str, float]:
         """The present value of each unknown."""
         return self._learner.estimate
@@ -324,7 +355,7 @@ class Controller:
             self._config, self._learner.values, self._validator.latest.period
         )
         refusal = [self._generator.refusal] if self._generator.refusal and not self.fault else []
-        return (*self._alarms.warnings, *refusal, *of_config)
+        return (*filter(None, [self._alarm]), *self._alarms.warnings, *refusal, *of_config)
 
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
@@ -340,7 +371,7 @@ class Controller:
         return Status(
             position=state[:joints],
             velocity=state[joints:],
-            effort=list(self._torque),
+            effort=list(self._actuation.torque),
             desired_energy=energy,
             estimator=("learning" if learning else "holding") if self._learner.enabled else "off",
             target=self._generator.target or reference.position,
@@ -362,8 +393,10 @@ class Controller:
     def _new_tuner(self) -> Tuner:
         config, law = self._config, self._law
         if isinstance(law, JointSpringLaw):
-            return JointTuner(config, law, self._alarms)
-        return BandwidthTuner(config, law) if config.tuning.auto else Tuner(config)
+            if config.driver.has_servo:
+                return ServoTuner(config, law)
+            return JointTuner(config, law, self._alarms, self._delay)
+        return BandwidthTuner(config, law, self._delay) if config.tuning.auto else Tuner(config)
 
     def _learn(self, sample: Sample, effort: Vector, residual: Residual | None) -> Vector:
         """Nothing is learned in a hold, while it is soft, or from a motor that does not obey."""
@@ -378,11 +411,13 @@ class Controller:
 
     def _restart_supervision(self) -> None:
         self._alarms.clear()
-        for stage in (self._observer, self._learner, self._tuner, self._drive):
+        actuation = self._actuation
+        for stage in (self._observer, self._learner, self._tuner, actuation.drive):
             stage.restart()
-        corrected = self._clock, self._validator, self._drive
+        corrected = self._clock, self._validator, actuation.drive
+        records = actuation.history, actuation.recording, self._delay
         self._supervisor = Supervisor(
-            self._config, self._alarms, *corrected, self._history, self._observer
+            self._config, self._alarms, *corrected, *records, self._observer
         )
 
     def _external(self) -> tuple[Vector, Vector]:
@@ -394,19 +429,32 @@ class Controller:
         wrench = self._contact.wrench(position.tolist(), external).tolist() if tool else []
         return external.tolist(), wrench
 
-    def _send(self, command: list[float]) -> None:
-        for motor in self._protective_stop.disabled:
-            command[motor] = 0.0
-        self._command = command
+    @property
+    def _is_running(self) -> bool:
+        return not self._stopped_by
+
+    def _compensate_gravity(self, sample: Sample) -> None:
+        position = sample.position
+        torque = self._control_law.gravity_compensation(position, self._learner.values)
+        at_rest, disabled = [*position, *[0.0] * len(position)], self._protective_stop.disabled
+        self._actuation.send(torque, sample, at_rest, Reference(position), disabled)
 
     def _record(self, sample: Sample) -> None:
-        self._torque = self._drive.torque_from(self._command, sample.position)
-        self._history.record(sample.stamp, self._torque, keep_from=sample.time)
-        self._supervisor.record(sample, self._command)
+        self._actuation.record(sample)
+        self._supervisor.record(sample, self._actuation.command)
 
-    def _restart_history(self, sample: Sample) -> None:
-        self._history.restart(self._drive.torque_from(self._command, sample.position))
-        self._predictor.restart()
+    def _check_zero(self, sample: Sample, effort: Vector) -> None:
+        """For a while after a stop, the observer goes on."""
+        if not (detector := self._stale_torque) or detector.is_done:
+            return
+        self._actuation.begin(sample)
+        self._actuation.record(sample)
+        if residual := self._observer.observe(sample, self._learner.values, False, True):
+            reported: Vector = ()
+            if len(effort) == len(sample.position):
+                reported = list(map(sub, self._calibration.effort(effort), self._actuation.torque))
+            self._alarm = detector.update(residual, reported)
+        self._actuation.torque = self._actuation.command
 
     def _expected_acceleration(self, sample: Sample) -> Vector:
-        return self._predictor.acceleration(sample, self._torque, self._learner.values)
+        return self._predictor.acceleration(sample, self._actuation.torque, self._learner.values)

@@ -1,7 +1,7 @@
 """The tuner of a mechanism that has ratings. Its gains start as soft as the bare links need."""
 
 from collections.abc import Callable
-from math import exp, inf
+from math import atan, exp, inf
 from operator import sub
 
 import numpy as np
@@ -16,6 +16,7 @@ from pch_adaptive.control.spring_damper import Gains, JointSpringLaw
 from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.loop.tuning import BANDWIDTH_LAG, CHOICE_PERIOD, Tuner
+from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.ringing import RingingDetector
 
@@ -26,19 +27,25 @@ ROTOR_TIME_CONSTANT = 1.0  # and follow it by at most a factor e in this many se
 RINGING_STDS = 5.0
 RINGING_TORQUE = 0.02  # of the motor's, in the damper
 RINGING_SPEED = 0.1  # of the velocity limit
+RINGING_LAG_MARGIN = 1.8
+SUDDEN_LAG = 0.2  # of the loop's; a delay that grows by more cannot wait for the next choice
 LINK_RISE_TIME = 0.05  # s, in which the gains of an arm with no rotors rise from zero
 
 
 class JointTuner(Tuner):
     """Sets each joint's spring and damper from what it has learned of the hardware."""
 
-    def __init__(self, config: ControllerConfig, law: JointSpringLaw, alarms: Alarms) -> None:
+    def __init__(
+        self, config: ControllerConfig, law: JointSpringLaw, alarms: Alarms, delay: DelayMeter
+    ) -> None:
         super().__init__(config)
         design = config.design.joint_design
         assert design
         self._design = design
         self._law = law
         self._alarms = alarms
+        self._delay = delay
+        self._allowed_delay = 0.0
         self._probe = RotorProbe(config.dynamics, config.design.limits, design)
         self._link_frequency = self._link_choice = self._link_integral_rate = 0.0
         self._rotors = design.least_rotors(is_geared=False)
@@ -58,6 +65,8 @@ class JointTuner(Tuner):
             self._knew_period = False
             if self._probe.has_rotors:
                 self.floors = self._floors()
+        if self._delay.worst > self._allowed_delay:  # the gains give way at once
+            self._knew_period = False
         if self._is_time_to_choose(sample.elapsed):
             dt = min(self._since_choice, CHOICE_PERIOD * self._time_constant)
             self._follow_rotors(values, deviations(), dt)
@@ -70,13 +79,33 @@ class JointTuner(Tuner):
     def excite(self, torque: Vector, state: Vector, reference: Reference, dt: float) -> Vector:
         self._target, velocity = reference.position, state[len(torque) :]
         error = list(map(sub, velocity, reference.velocity)) if reference.velocity else velocity
-        if self._ringing.update(error, self._ringing_thresholds, dt, self._lag):
+        for j, omega in self._ringing.update(
+            error, self._ringing_thresholds, dt, self._lag
+        ).items():
             self._knew_period = False
+            self._note_ringing(j, omega)
         if self._probe.has_rotors is not None:
             return torque
         torque = list(torque)
         torque[self._probe.joint] += self._probe.torque
         return torque
+
+    def _note_ringing(self, j: int, omega: float) -> None:
+        """A loop feeds a swing only if its lag outweighs the phase lead of its damper.
+
+        So the frequency gives the least that the lag can be. If that is more than was assumed, it
+        concerns every joint. A gear that rings shows no more than this, so there is a margin.
+        """
+        K, D, _ = self._law.joint_gains
+        if (least := atan(D[j, j] * omega / K[j, j]) / omega) > self._lag:
+            delay = self._delay.worst + RINGING_LAG_MARGIN * least - self._lag
+            self._delay.allow_for(delay)
+            self._alarms.withdraw("delay")
+            self._alarms.warn(
+                "delay",
+                f"{self._config.joints[j]} rings as it does under a longer delay, so all gains "
+                f"now allow for one: set command_delay to {delay:.2g} or more",
+            )
 
     def _floors(self) -> dict[int, float]:
         floors = ROTOR_FLOOR * self._design.least_rotors(is_geared=True)
@@ -97,13 +126,14 @@ class JointTuner(Tuner):
         config, law, period = self._config, self._law, sample.period
         noise = self._noise.deviation()
         hardware = Hardware(
-            config.command_delay,
+            self._delay.worst,
             period or PERIOD_IF_UNKNOWN,
             self._rotors,
             noise,
             np.array(self._ringing.scales),
         )
         self._lag = hardware.lag
+        self._allowed_delay = hardware.delay + SUDDEN_LAG * hardware.lag
         if self._probe.has_rotors is False:
             bandwidth = self._choose_for_links(hardware, sample.position)
         else:

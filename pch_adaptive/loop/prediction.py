@@ -6,6 +6,7 @@ from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.core.gradients import extrapolate
+from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 
 _PERIOD_IF_UNKNOWN = 1e-3  # s
@@ -18,19 +19,17 @@ class Predictor:
     the joints are only taken to move as the reference does, and the error stays as it was measured.
     """
 
-    def __init__(self, config: ControllerConfig, history: EffortHistory) -> None:
+    def __init__(self, config: ControllerConfig, history: EffortHistory, delay: DelayMeter) -> None:
         self._dynamics = config.dynamics
-        self._delay = config.command_delay
+        self._delay = delay
         self._history = history
-        self._uses_model = config.design.joint_design is None
+        self._uses_model = not (config.design.joint_design or config.driver.has_servo)
         self._last_prediction: Vector = ()
-
-    def restart(self) -> None:
-        """Note that the next sample does not follow on from the last."""
-        self._last_prediction = ()
 
     def predict(self, sample: Sample, reference: Reference, values: Vector) -> Vector:
         """Return the state at which the control law should be evaluated."""
+        if not sample.continues:
+            self._last_prediction = ()
         if not self._uses_model:
             return self._along(reference, sample)
         state = self._when_command_acts(sample, values)
@@ -53,7 +52,7 @@ class Predictor:
 
     def _along(self, reference: Reference, sample: Sample) -> Vector:
         state = list(sample.fused)
-        dt = sample.stamp - sample.time + self._delay + sample.period / 2
+        dt = sample.stamp - sample.time + self._delay.typical + sample.period / 2
         joints = len(reference.position)
         for j, velocity in enumerate(reference.velocity):
             change = dt * reference.acceleration[j]
@@ -63,7 +62,7 @@ class Predictor:
 
     def _when_command_acts(self, sample: Sample, values: Vector) -> Vector:
         state: Vector = sample.fused
-        acts_at = sample.stamp + self._delay
+        acts_at = sample.stamp + self._delay.typical
         if acts_at <= sample.time:
             return state
         try:

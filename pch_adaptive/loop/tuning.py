@@ -6,7 +6,9 @@ from types import MappingProxyType
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
+from pch_adaptive.control.spring_damper import JointSpringLaw
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.velocity_noise import VelocityNoise
 
@@ -72,12 +74,28 @@ class Tuner:
         return self._since_choice >= CHOICE_PERIOD * self._time_constant or not self._knew_period
 
 
+class ServoTuner(Tuner):
+    """The spring and the damper are the drive's own, so only the integral's rate is left to set."""
+
+    def __init__(self, config: ControllerConfig, law: JointSpringLaw) -> None:
+        super().__init__(config)
+        self._law = law
+
+    def tune(self, sample: Sample, values: Vector, deviations: Callable[[], Vector]) -> Vector:
+        self._smooth(values, sample.elapsed)
+        if self._is_time_to_choose(sample.elapsed):
+            self._since_choice, self._knew_period = 0.0, True
+            self._law.joint_gains = self._config.design.servo_gains(sample.position, self._smoothed)
+        return self._smoothed
+
+
 class BandwidthTuner(Tuner):
     """Sets the law's bandwidth. All that the gains follow from moves smoothly, so they do too."""
 
-    def __init__(self, config: ControllerConfig, law: Law) -> None:
+    def __init__(self, config: ControllerConfig, law: Law, delay: DelayMeter) -> None:
         super().__init__(config)
         self._law = law
+        self._delay = delay
         self._choice = law.bandwidth
 
     def tune(self, sample: Sample, values: Vector, deviations: Callable[[], Vector]) -> Vector:
@@ -87,7 +105,9 @@ class BandwidthTuner(Tuner):
         if self._is_time_to_choose(dt):
             self._since_choice = 0.0
             noise = (EXTRAPOLATION_NOISE_GAIN * self._noise.deviation()).tolist()
-            self._choice = self._config.design.bandwidth(self._smoothed, sample.period, noise)
+            unstated = self._delay.worst - self._config.command_delay  # it lags as a period does
+            period = sample.period and sample.period + unstated
+            self._choice = self._config.design.bandwidth(self._smoothed, period, noise)
         fraction = dt / (dt + BANDWIDTH_LAG * self._time_constant) if self._knew_period else 1.0
         self._law.bandwidth *= (self._choice / self._law.bandwidth) ** fraction
         self._knew_period = bool(sample.period)

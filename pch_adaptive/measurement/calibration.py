@@ -3,6 +3,7 @@
 from operator import mul, sub
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Vector
 
 
@@ -31,6 +32,19 @@ class Calibration:
         """Return each motor's torque, given the effort that the driver reports for every joint."""
         motors = zip(self._driven, self._effort_scale, strict=True)
         return [float(reported[joint]) / scale for joint, scale in motors]
+
+    def target(
+        self, target: Reference, position: Vector, reported: Vector
+    ) -> tuple[list[float], list[float]]:
+        """Return a target as the driver counts it, if it has `reported` this `position`."""
+        velocity = target.velocity or [0.0] * len(position)
+        return (
+            [
+                reported[j] + self._direction[j] * (target.position[j] - position[j])
+                for j in self._driven
+            ],
+            [self._direction[j] * velocity[j] for j in self._driven],
+        )
 
     def command(self, effort: Vector) -> list[float]:
         """Return what the driver must be sent for each motor to give this torque."""

@@ -95,7 +95,7 @@ class Recording:
         if not self._stamps:  # until it acts, the one before it does
             self._stamps.append(stamp - 1.0)
             self._commands.extend(self._latest)
-        self._stamps.append(stamp)
+        self._stamps.append(max(stamp, self._stamps[-1] + 1e-9))
         self._commands.extend(command)
         self._latest = command
 

@@ -21,6 +21,8 @@ CHANGED_LOAD = 0.3  # of its bounds
 CALM_ACCELERATION = 0.4  # m/s², which is noise or the planned motion
 MAX_BOUNCE = 1.5 * GRAVITY
 MAX_SWAY = 0.5  # of its pull may act sideways, and up to all of it while the arm shakes
+SWING_TIME = 0.05  # s, within which a gear that rings reverses its torque,
+MIN_BACKSWING = 0.3  # to this fraction of it
 MAX_FRACTION_LEARNED = 0.4  # of a limit may be left by the present estimate, if it has found a load
 MAX_FRACTION_BESIDE_LOAD = 0.3  # of a limit may be left by a load that explains the rest
 
@@ -88,6 +90,7 @@ class ContactDetector:
             or self.fraction_of_limit(position, residual.present) < MAX_FRACTION_LEARNED
             or self.fraction_of_limit(position, self.beside_load(residual))
             < MAX_FRACTION_BESIDE_LOAD
+            or self._is_ringing(residual)
         ):
             return None
         joint = int((abs(external) / self.effort_limit).argmax())
@@ -98,6 +101,15 @@ class ContactDetector:
             force = hypot(*self.wrench(position, external)[:3])
             what = f"{force:.3g} N, felt most at {self._names[joint]}, is above contact.force"
         return Hazard("contact", f"contact: {what}_limit; clear the way, or raise it", (joint,))
+
+    def _is_ringing(self, residual: Residual) -> bool:
+        """Return whether the torque pointed the other way a moment ago, as no contact does."""
+        history, scale = self._observer.history, np.where(self._noise, self._noise, 1.0)
+        recent = np.array(
+            [step.external for step in history if step.time > residual.time - SWING_TIME]
+        )
+        now = residual.external / scale
+        return bool((recent / scale @ now).min() < -MIN_BACKSWING * (now @ now))
 
     def _wrench(self, J: Array, external: Array) -> Array:
         reach = J.shape[1] ** 0.5 * rms(J[:3]) + 1e-3

@@ -13,6 +13,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.balance import (
     CLOSE_FIT,
@@ -59,17 +60,23 @@ class DriveDiagnosis:
     """Diagnoses one activation.
 
     Attributes:
-        recording: It has to be given each command.
-        delay: As it is stated, or as it has been measured.
+        recording: The commands, to which it adds the blocks.
         is_nominal: Whether the null hypothesis has fitted at the last test.
     """
 
-    def __init__(self, config: ControllerConfig, drive: Drive, observer: MomentumObserver) -> None:
+    def __init__(
+        self,
+        config: ControllerConfig,
+        drive: Drive,
+        observer: MomentumObserver,
+        recording: Recording,
+        delay: DelayMeter,
+    ) -> None:
         self._config = config
         self._drive = drive
         self._observer = observer
-        self.recording = Recording(config)
-        self.delay = config.command_delay
+        self.recording = recording
+        self._delay = delay
         self.is_nominal = False
         self._blocks = self._tests = self._in_vain = 0
         self._peak = np.zeros(len(config.joints))
@@ -148,7 +155,7 @@ class DriveDiagnosis:
 
     @property
     def _nominal(self) -> DriveModel:
-        return DriveModel(tuple(self._drive.motors), self.delay)
+        return DriveModel(tuple(self._drive.motors), self._delay.base)
 
     def _if_repeated(self, finding: Finding | None) -> Finding | None:
         is_repeat = finding and any(last and agree(last, finding) for last in self._last)
@@ -217,8 +224,10 @@ class DriveDiagnosis:
         travel = np.ptp([block.end_position for block in balance.blocks], axis=0)
         moved = [m for m, joint in enumerate(dynamics.driven) if travel[joint] > MIN_MOTION_TRAVEL]
         everyone = tuple(range(dynamics.inputs))
+        if moved and not self._config.driver.has_servo:  # whose torque hardly depends on the delay
+            yield Delayed(*given, everyone)
         if moved:
-            yield from (Delayed(*given, everyone), Scaled(*given, everyone))
+            yield Scaled(*given, everyone)
         expects_gravity = any(motor.gravity_fraction for motor in nominal.motors)
         if (moved or from_start) and (self._blocks < GRAVITY_BLOCKS or expects_gravity):
             yield (AllOrNoGravity if dynamics.ratings else AddedGravity)(*given, everyone)

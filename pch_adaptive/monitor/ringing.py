@@ -1,7 +1,9 @@
 """Does a joint ring? That is an oscillation of the loop's own making, which does not die away."""
 
+from collections import deque
 from collections.abc import Sequence
-from math import inf
+from math import inf, pi
+from statistics import fmean
 
 from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
@@ -20,6 +22,7 @@ class _Joint:
     def __init__(self) -> None:
         self.peaks: list[float] = []
         self.turned_at = -inf
+        self.half_cycles: deque[float] = deque(maxlen=HALF_CYCLES - 2)  # their durations
 
 
 class RingingDetector:
@@ -36,16 +39,18 @@ class RingingDetector:
         self._time = 0.0
         self.scales = [1.0] * len(names)
 
-    def update(self, speed_error: Vector, thresholds: Vector, dt: float, lag: float) -> bool:
-        """Take the next sample, and return whether a scale has fallen.
+    def update(
+        self, speed_error: Vector, thresholds: Vector, dt: float, lag: float
+    ) -> dict[int, float]:
+        """Take the next sample. Return the frequency in rad/s of each joint whose scale falls.
 
         An error within its joint's threshold is noise or ripple.
         """
         self._time += dt
-        rang = False
+        rang = {}
         for j, error in enumerate(speed_error):
             if abs(error) > thresholds[j] and self._rings(self._joints[j], error, lag):
-                rang = True
+                rang[j] = pi / fmean(self._joints[j].half_cycles)
                 self.scales[j] = max(BACK_OFF * self.scales[j], MIN_SCALE)
                 self._alarms.warn(
                     ("ringing", j),
@@ -68,6 +73,7 @@ class RingingDetector:
         else:
             if self._time - joint.turned_at > LONGEST_HALF_CYCLE * lag:
                 peaks.clear()
+            joint.half_cycles.append(self._time - joint.turned_at)
             joint.turned_at = self._time
             peaks.append(error)
             del peaks[:-HALF_CYCLES]

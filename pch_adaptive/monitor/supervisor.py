@@ -10,8 +10,10 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
+from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.validation import MAX_MAGNITUDE, InputValidator
+from pch_adaptive.monitor.balance import Recording
 from pch_adaptive.monitor.chatter import ChatterDetector
 from pch_adaptive.monitor.decimation import DecimatedSample, Decimator
 from pch_adaptive.monitor.drive_diagnosis import DriveDiagnosis
@@ -47,7 +49,7 @@ class Supervisor:
     """Supervises one activation.
 
     Once it has isolated a fault, it corrects the stage that can allow for it: the clock's rate, the
-    source of the velocity, or the model of the drive. That is the step's only path backwards.
+    source of the velocity, the delay or the drive's model. That is the step's only path backwards.
     """
 
     def __init__(
@@ -58,8 +60,11 @@ class Supervisor:
         validator: InputValidator,
         drive: Drive,
         history: EffortHistory,
+        recording: Recording,
+        delay: DelayMeter,
         observer: MomentumObserver,
     ) -> None:
+        self._delay = delay
         self._config = config
         self._alarms = alarms
         self._clock = clock
@@ -67,6 +72,7 @@ class Supervisor:
         self._history = history
         self._drive = drive
         self._values: Vector = ()
+        self._command: Vector = ()
         self._is_adapting = self._is_touched = False
         self._relearn_from: Vector | None = None
         self._calibration = Calibration(config)
@@ -78,7 +84,7 @@ class Supervisor:
         self._chatter = ChatterDetector(config, alarms)
         self._stall = StallDetector(config, alarms)
         self._mismatch = ModelMismatchDetector(config, alarms)
-        self._diagnosis = DriveDiagnosis(config, drive, observer)
+        self._diagnosis = DriveDiagnosis(config, drive, observer, recording, delay)
         self._follows_another = False
         self._findings: set[Hashable] = set()
         self._begins_anew = True
@@ -124,12 +130,14 @@ class Supervisor:
 
     def record(self, sample: Sample, command: Vector) -> None:
         """Note the answer to this sample."""
-        self._diagnosis.recording.record(sample.stamp, command)
+        self._command = command
         self._chatter.update(sample.stamp, command)
 
     def _torque_that_acted(self, sample: Sample, reported_effort: Vector) -> Vector | None:
         torque = self._history.mean(sample.previous_time, sample.time)
         reported = self._reported_torque(reported_effort)
+        if reported and self._command and any(reported):
+            self._delay.compare(sample, self._command, reported)
         block = self._decimator.add(sample, torque, reported)
         self._frozen.update(sample, self._decimator.resolution, self._validator.trusts_velocity)
         if factor := self._slow_clock.update(sample, self._decimator.resolution):
@@ -228,7 +236,7 @@ class Supervisor:
             self._findings.add(cause)
             self._alarms.warn(cause, text)
         if isinstance(fault, Delayed):
-            self._diagnosis.delay = model.delay
+            self._delay.take(model.delay + self._delay.lateness, "by the motion")
         elif self._is_adapting and (text or cause in self._findings):
             self._drive.correct(model.motors)
             self._relearn(values)
@@ -236,7 +244,7 @@ class Supervisor:
     def _forget_corrections(self) -> None:
         """Take the drive to be as configured, because the fault lay elsewhere."""
         self._drive.restart()
-        self._diagnosis.delay = self._config.command_delay
+        self._delay.take(0.0, "stated")
         while self._findings:
             self._alarms.withdraw(self._findings.pop())
 

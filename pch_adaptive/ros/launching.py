@@ -27,11 +27,11 @@ from pch_adaptive.config.system import awaits_description
 from pch_adaptive.errors import InputError
 from pch_adaptive.ros import require_ros
 from pch_adaptive.simulation.scenario import load_scenario
-from pch_adaptive.topic_names import COMMAND_TOPIC, STATE_TOPIC
+from pch_adaptive.topic_names import COMMAND_TOPIC, SERVO_TOPICS, STATE_TOPIC
 
 PACKAGE = "pch_adaptive"
 PLUGIN = "pch_adaptive.dashboard.plugin.DashboardPlugin"
-DRIVER_TOPICS = (STATE_TOPIC, COMMAND_TOPIC)
+DRIVER_TOPICS = (STATE_TOPIC, COMMAND_TOPIC, *SERVO_TOPICS)
 DASHBOARD_TIMEOUT = 15.0  # s that the plant waits for rqt
 SERVICE_POLL_PERIOD = 0.25  # s
 _DESCRIPTIONS = {
@@ -42,6 +42,8 @@ _DESCRIPTIONS = {
     "rqt": "true opens the dashboard",
     "joint_states": "The driver's topic for states",
     "effort_command": "The driver's topic for commands",
+    "position_command": "Its topic for positions, under driver.stiffness",
+    "velocity_command": "Its topic for velocities, likewise",
 }
 
 

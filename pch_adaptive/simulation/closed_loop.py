@@ -40,7 +40,7 @@ def simulate(
     after_step: Callable[[], None] | None = None,
 ) -> Run:
     """Run the loop for this many more simulated seconds."""
-    numbers = array("d")
+    numbers, has_servo = array("d"), plant.config.driver.has_servo
     steps = max(1, round(duration * plant.config.rate))
     for step in range(steps):
         if reading := plant.read():
@@ -48,7 +48,7 @@ def simulate(
             if plant.trajectory and plant.time == 0.0 and not controller.fault:
                 times, table = plant.trajectory.times, plant.trajectory.table
                 controller.follow(reading.time + times, *table.swapaxes(0, 1))
-            plant.command(effort)
+            plant.command(effort, controller.servo_target if has_servo else None)
             estimate = controller.estimate.values()
             numbers.extend((reading.time, *reading.position, *reading.velocity, *effort, *estimate))
         if stray := plant.stray_reading():

@@ -60,12 +60,14 @@ class Plant:
         """Return what a second publisher sends just after the present reading, if anything."""
         return self._sensors.stray_reading(self.time, self.config)
 
-    def command(self, effort: Vector) -> None:
-        """Take the answer to the present reading. It acts `command_delay` later."""
+    def command(self, effort: Vector, target: tuple[Vector, Vector] | None = None) -> None:
+        """Take the answer to this reading, with any `servo_target`. It acts after the delay."""
         inputs = self._dynamics.inputs
         if len(effort) != inputs or not isfinite(sum(effort)):
             raise InputError(f"the command {list(effort)} must be {inputs} finite number(s)")
-        self._motors.take(effort, self.time, self.config)
+        if target and not all(len(each) == inputs and isfinite(sum(each)) for each in target):
+            raise InputError(f"the drives' target must be {inputs} finite positions and velocities")
+        self._motors.take(effort, target, self.time, self.config)
 
     def advance(self) -> None:
         """Move on by one sample period."""
@@ -98,9 +100,9 @@ class Plant:
     def _stretches(self, start: float) -> list[tuple[float, Vector]]:
         """Return (duration, command) for each stretch in which the torque counts as constant."""
         stretches = self._motors.commands_between(start, self.time)
-        if self.config.motor.is_ideal:
+        if self.config.motor.is_ideal and not self.config.driver.has_servo:
             return stretches
-        step = self.config.integration_step / STRETCHES_PER_STEP  # the torque follows the speed
+        step = self.config.integration_step / STRETCHES_PER_STEP  # the torque follows the state
         pieces = []
         for duration, command in stretches:
             count = max(1, ceil(duration / step - 1e-6))

@@ -11,8 +11,8 @@ from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.config.selection import read_section, refuse_siblings_keys
 from pch_adaptive.errors import InputError
 
-# The simulated plant needs no calibration, and takes the default type of command.
-REAL_DRIVER_KEYS = ("calibration.", "command.")
+# The simulated plant needs no calibration or handover, and takes the default type of command.
+REAL_DRIVER_KEYS = ("calibration.", "command.", "handover.")
 
 
 class Scenario(NamedTuple):
@@ -99,7 +99,8 @@ def _same_driver(controller: ControllerConfig, plant: PlantConfig) -> dict[str, 
         if value != plant.driver.model.get(name, value)
     }
     line = ("motor.no_load_speed", "motor.stall_effort") if not controller.motor.is_ideal else ()
-    return driver | {key: controller.entries[key] for key in ("driver.adds_gravity", *line)}
+    servo = ("driver.stiffness", "driver.damping") if controller.driver.has_servo else ()
+    return driver | {key: controller.entries[key] for key in ("driver.adds_gravity", *line, *servo)}
 
 
 def _as_parsed(changes: Mapping[str, Any], config: NodeConfig) -> dict[str, Any]:

@@ -219,7 +219,7 @@ def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):
         overrides={"system": "flawed_systems:undrawn", "velocity_limit": [1], **LONG_TIMEOUT},
     )
     window.until(lambda: driver.send() or window.panels)
-    assert not window.panels.controls.isTabVisible(panels.controls.indexOf(panels.plant))
+    assert not window.panels.controls.isTabVisible(4)
     rig.node.create_publisher(Float64MultiArray, "effort_command", 1)
     window.until(lambda: driver.send() or "Warning:</b> /test_" in window.status.message.text())
     window.until(

@@ -54,9 +54,12 @@ def test_messages_as_drivers_send_them(rig, qos):
 
     rig.idle(0.3)
     count = len(driver.commands)
-    for position in [1.9, nan, 1.9, 4.0, 1.9] * 2:
+    for sent, position in enumerate([1.9, nan, 1.9, 4.0, 1.9] * 2, start=1):
         driver.send(position=[position])
-    rig.until(lambda: rig.report()["dropped states"] == "4" and len(driver.commands) >= count + 6)
+        rig.until(
+            lambda n=sent: int(rig.report()["dropped states"]) + len(driver.commands) == count + n
+        )
+    assert rig.report()["dropped states"] == "4"
     assert [command.data[0] for command in driver.commands[count:]] == pytest.approx([TORQUE] * 6)
 
 

@@ -187,9 +187,20 @@ class Driver:
         self.publisher.publish(message)
 
     def answer(self, send=None):
-        """Send states until some more commands have come, and return the last."""
-        count = len(self.commands)
-        self.rig.until(lambda: len(self.commands) > count + 5, send or self.send)
+        """Send states until some more commands have come, and return the last.
+
+        Each waits for the answer to the one before, or the controller would allow for being late.
+        """
+        count, send = len(self.commands), send or self.send
+        answered, retry_at = -1, 0.0
+
+        def send_next():
+            nonlocal answered, retry_at
+            if len(self.commands) > answered or time.monotonic() > retry_at:
+                answered, retry_at = len(self.commands), time.monotonic() + 0.2
+                send()
+
+        self.rig.until(lambda: len(self.commands) > count + 5, send_next)
         return self.commands[-1]
 
     def wait_for_silence(self):

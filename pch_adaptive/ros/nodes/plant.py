@@ -16,6 +16,7 @@ from trajectory_msgs.msg import JointTrajectory
 from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.config.plant import PlantConfig
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.ros.transport.description import given_to
@@ -25,7 +26,7 @@ from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD, Callbacks, I
 from pch_adaptive.ros.transport.qos import OVERRIDABLE, QosOverrides
 from pch_adaptive.ros.transport.telemetry import OK, Diagnostics
 from pch_adaptive.simulation.plant import Plant
-from pch_adaptive.topic_names import COMMAND_TOPIC, STATE_TOPIC, TRAJECTORY_TOPIC
+from pch_adaptive.topic_names import COMMAND_TOPIC, SERVO_TOPICS, STATE_TOPIC, TRAJECTORY_TOPIC
 
 RESEND_PERIOD = 0.02  # s until a state that has not been answered is sent again
 LOCKSTEP_EPOCH = 10**9  # ns; in ROS, a time of zero means that there is none yet
@@ -45,6 +46,10 @@ class PlantNode(Node):
         declare(self, config, self._plant.set_parameters)
 
         self._inbox = Inbox(self, Float64MultiArray, COMMAND_TOPIC, QoSProfile(depth=10))
+        self._target_inboxes = [
+            Inbox(self, Float64MultiArray, topic, QoSProfile(depth=10))
+            for topic in SERVO_TOPICS * config.driver.has_servo
+        ]
         self._state_publisher = self.create_publisher(
             JointState, STATE_TOPIC, 10, qos_overriding_options=OVERRIDABLE
         )
@@ -162,10 +167,20 @@ class PlantNode(Node):
         if message is None:
             return False
         try:
-            self._plant.command(message.data)
+            self._plant.command(message.data, self._take_target())
         except InputError as error:
             self.get_logger().warning(f"ignored: {error}", throttle_duration_sec=1.0)
         return True
+
+    def _take_target(self) -> tuple[Vector, Vector] | None:
+        """Return the newest for the drives' own loop. One is sent just before each effort."""
+        newest = []
+        for inbox in self._target_inboxes:
+            message = inbox.receive(RESEND_PERIOD if self._lockstep else 0.0)
+            while later := inbox.receive(0.0):
+                message = later
+            newest.append(message)
+        return (newest[0].data, newest[1].data) if newest and all(newest) else None
 
     def _keep_house(self) -> None:
         now = monotonic()

@@ -3,7 +3,7 @@
 from array import array
 from collections import deque
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, TypeAlias
 
 from rclpy.duration import Duration
 from rclpy.node import Node
@@ -13,7 +13,9 @@ from std_msgs.msg import Float64, Float64MultiArray
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.ros.transport.qos import OVERRIDABLE
-from pch_adaptive.topic_names import COMMAND_TOPIC, topics_under
+from pch_adaptive.topic_names import COMMAND_TOPIC, SERVO_TOPICS, topics_under
+
+Target: TypeAlias = tuple[Vector, Vector]  # positions and velocities
 
 ACKNOWLEDGEMENT_TIMEOUT = Duration(seconds=0.5)
 ZERO_COUNT = 25  # if a third of the messages are lost, all of these are once in 10¹² stops
@@ -39,7 +41,7 @@ class CommandSender:
         }[config.command.type]
         names = [COMMAND_TOPIC]
         if isinstance(self._message, Float64) and len(motors) > 1:
-            names = topics_under(COMMAND_TOPIC, motors)
+            names = _topic_of_each(node, motors)
         self.kind = type(self._message)
         self._publishers = [
             node.create_publisher(self.kind, name, 10, qos_overriding_options=OVERRIDABLE)
@@ -47,13 +49,24 @@ class CommandSender:
         ]
         self.topics: list[str] = [publisher.topic_name for publisher in self._publishers]
         self._sent: list[deque[Vector]] = [deque(maxlen=REMEMBERED_COMMANDS) for _ in names]
+        has_target_topics = config.driver.has_servo and not isinstance(self._message, JointState)
+        self._target_publishers = [
+            node.create_publisher(Float64MultiArray, name, 10, qos_overriding_options=OVERRIDABLE)
+            for name in SERVO_TOPICS * has_target_topics
+        ]
+        self._last_target: Target | None = None
         self._zero = [0.0] * len(motors)
         self._zeros_left = 0
         self._next_zero_at = 0.0
 
-    def send(self, effort: Vector) -> None:
-        """Publish one command."""
+    def send(self, effort: Vector, target: Target | None) -> None:
+        """Publish one command. Any target for the drives' own loop goes first."""
         message = self._message
+        if target and isinstance(message, JointState):
+            message.position, message.velocity = (array("d", each) for each in target)
+        elif target and target[0]:
+            for publisher, each in zip(self._target_publishers, target, strict=True):
+                publisher.publish(Float64MultiArray(data=array("d", each)))
         if isinstance(message, Float64):
             for index, value in enumerate(effort):
                 message.data = value
@@ -68,9 +81,9 @@ class CommandSender:
         self._publishers[0].publish(message)
         self._sent[0].append(effort)
 
-    def begin_zeros(self) -> None:
+    def begin_zeros(self, target: Target | None = None) -> None:
         """Send a zero now. `repeat_zero` sends the rest, since any one of them can be lost."""
-        self._zeros_left = ZERO_COUNT
+        self._zeros_left, self._last_target = ZERO_COUNT, target
         self._next_zero_at = 0.0
         self.repeat_zero()
 
@@ -79,7 +92,7 @@ class CommandSender:
         if self._zeros_left and (now := monotonic()) >= self._next_zero_at:
             self._zeros_left -= 1
             self._next_zero_at = now + ZERO_PERIOD
-            self.send(self._zero)
+            self.send(self._zero, self._last_target)
 
     def cancel_zeros(self) -> None:
         """Send no more of them, because torque is about to begin."""
@@ -104,8 +117,20 @@ class CommandSender:
 
     def topics_without_subscriber(self, our_own: int) -> list[str]:
         """Return the topics on which a command would reach nobody but this many of our own."""
-        publishers = self._publishers
-        return [each.topic_name for each in publishers if each.get_subscription_count() <= our_own]
+        unheard = [each for each in self._publishers if each.get_subscription_count() <= our_own]
+        unheard += [each for each in self._target_publishers if not each.get_subscription_count()]
+        return [each.topic_name for each in unheard]
+
+
+def _topic_of_each(node: Node, motors: list[str]) -> list[str]:
+    """They follow a remapping of `effort_command`, unless they are remapped themselves."""
+    plain = topics_under(COMMAND_TOPIC, motors)
+    moved = topics_under(node.resolve_topic_name(COMMAND_TOPIC), motors)
+    resolve = node.resolve_topic_name
+    return [
+        name if resolve(name) != resolve(name, only_expand=True) else under_parent
+        for name, under_parent in zip(plain, moved, strict=True)
+    ]
 
 
 def values_in(message: Any) -> list[float]:

@@ -1,5 +1,6 @@
 """The two ways in which a trajectory reaches the controller's node."""
 
+from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
@@ -9,7 +10,6 @@ from trajectory_msgs.msg import JointTrajectory
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.errors import InputError
-from pch_adaptive.measurement.joint_collector import JointCollector
 from pch_adaptive.reference.goal import Ending, Goal, Outcome
 from pch_adaptive.reference.goal_manager import GoalManager
 from pch_adaptive.ros.transport.polling import TargetInbox
@@ -27,9 +27,11 @@ class Trajectories:
         goals: Takes up what they bring.
     """
 
-    def __init__(self, node: Node, config: ControllerConfig, collector: JointCollector) -> None:
+    def __init__(
+        self, node: Node, config: ControllerConfig, time_of: Callable[[int, int], float | None]
+    ) -> None:
         self._node = node
-        self._collector = collector
+        self._time_by_states = time_of
         self.goals = GoalManager(config, self._time_of)
         # Reliable, because a long trajectory is many packets, and one lost would lose it all.
         topic = f"~/{TRAJECTORY_TOPIC}"
@@ -60,7 +62,7 @@ class Trajectories:
 
     def _time_of(self, stamp: tuple[int, int]) -> float:
         last = self.goals.generator.stamp
-        if (time := self._collector.time_of(*stamp)) is None:  # the states have no stamps
+        if (time := self._time_by_states(*stamp)) is None:  # the states have no stamps
             from_now = stamp[0] * 10**9 + stamp[1] - self._node.get_clock().now().nanoseconds
             time = last + 1e-9 * float(from_now)
         if time - last > NOTABLE_WAIT:

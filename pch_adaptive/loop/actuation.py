@@ -1,0 +1,132 @@
+"""The last stage: from the law's torque to the driver's command, and back to what has acted."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.drive import Drive
+from pch_adaptive.control.law import Reference
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.effort_history import EffortHistory
+from pch_adaptive.loop.limits import EffortLimits
+from pch_adaptive.measurement.delay import DelayMeter
+from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.monitor.balance import Recording
+
+
+class Actuation:
+    """For drives that give the torque which they are sent.
+
+    Attributes:
+        drive: What the driver makes of a command.
+        history: The torque at the motors over time.
+        recording: The commands over a longer time, for supervision.
+        command: The last one in N·m, before the driver's units.
+        torque: What that gives.
+        target: The state that the joints are to have while it acts.
+    """
+
+    def __init__(self, config: ControllerConfig, delay: DelayMeter) -> None:
+        dynamics, limits = config.dynamics, config.design.limits
+        self._delay = delay
+        self._limits = EffortLimits(config)
+        self.drive = Drive(dynamics, limits, config.driver_values(), config.driver.adds_gravity)
+        self.command: Vector = [0.0] * dynamics.inputs
+        self.torque: Vector = self.command
+        self.history = EffortHistory(self.command)
+        self.recording = Recording(config)
+        self.send_zero(())
+
+    def send_zero(self, position: Vector) -> None:
+        """Command no torque. The target stays at this position."""
+        self.torque = self.command = [0.0] * len(self.command)
+        self.target = Reference(position)
+
+    def begin(self, sample: Sample) -> None:
+        """Bring the `history` up to this sample."""
+        if not sample.continues:
+            self.history.restart(self.drive.torque_from(self.command, sample.position))
+
+    def send(
+        self,
+        torque: Vector,
+        sample: Sample,
+        state: Vector,
+        target: Reference,
+        disabled: Collection[int],
+    ) -> None:
+        """Command this torque for the predicted `state`, as nearly as the limits allow."""
+        wanted = self.drive.command_for(torque, sample.position, state)
+        command = self._limits.apply(wanted, self.command, sample.elapsed)
+        for motor in disabled:
+            command[motor] = 0.0
+        self.command, self.target = command, target
+
+    def record(self, sample: Sample, late: float = 0.0) -> None:
+        """Note that the command goes out as the answer to this sample, perhaps late."""
+        self.torque = self.drive.torque_from(self.command, sample.position)
+        self.history.record(sample.stamp + late + self._delay.base, self.torque, sample.time)
+        self.recording.record(sample.stamp + late, self.command)
+
+
+class ServoActuation(Actuation):
+    """For drives in MIT mode, which add K (q* - q) + D (v* - v) in a fast loop of their own.
+
+    The law has the same K and D, so what is left to send is its feedforward and its integral. The
+    whole torque is known only afterwards, from the motion under each target.
+    """
+
+    def __init__(self, config: ControllerConfig, delay: DelayMeter) -> None:
+        super().__init__(config, delay)
+        self._driven = list(config.dynamics.driven)
+        self._gains = np.array([config.driver.stiffness, config.driver.damping])
+        self._effort_limit = np.array(config.effort_limit)
+        self._sent = EffortHistory(self.command)  # each command plus K q* + D v*
+        self._previous: Sample | None = None
+
+    def begin(self, sample: Sample) -> None:
+        previous, self._previous = self._previous, sample
+        if not (previous and sample.continues):
+            self.target = self.target if self.target.position else Reference(sample.position)
+            self._sent.restart((self.command + self._feedback(self.target)).tolist())
+            super().begin(sample)
+            return
+        before, after = np.array([previous.position, sample.position])
+        motion = Reference(
+            ((before + after) / 2).tolist(), ((after - before) / sample.elapsed).tolist()
+        )
+        whole = self._sent.mean(previous.stamp, sample.stamp) - self._feedback(motion)
+        acted = whole.clip(-self._effort_limit, self._effort_limit).tolist()
+        self.torque = self.drive.torque_from(acted, sample.position)
+        self.history.record(previous.stamp, self.torque, previous.time)
+        self.recording.record(previous.stamp - self._delay.base, acted)
+
+    def send(
+        self,
+        torque: Vector,
+        sample: Sample,
+        state: Vector,
+        target: Reference,
+        disabled: Collection[int],
+    ) -> None:
+        """The drive's spring can pass `effort_limit`, so its target then gives way."""
+        n = len(sample.position)
+        of_drive = self._feedback(target) - self._feedback(Reference(state[:n], state[n:]))
+        super().send((torque - of_drive).tolist(), sample, state, target, disabled)
+        whole = of_drive + self.drive.torque_from(self.command, sample.position)
+        if (excess := whole - whole.clip(-self._effort_limit, self._effort_limit)).any():
+            position = np.array(target.position)
+            position[self._driven] -= excess / self._gains[0]
+            self.target = target._replace(position=position.tolist())
+
+    def record(self, sample: Sample, late: float = 0.0) -> None:
+        sent = (self.command + self._feedback(self.target)).tolist()
+        self._sent.record(sample.stamp + late + self._delay.base, sent, sample.time)
+
+    def _feedback(self, state: Reference) -> Array:
+        """Return K q + D v, for each motor."""
+        torque: Array = self._gains[0] * np.take(state.position, self._driven)
+        if state.velocity:
+            torque += self._gains[1] * np.take(state.velocity, self._driven)
+        return torque
