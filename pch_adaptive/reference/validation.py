@@ -32,8 +32,10 @@ def validated(
 ) -> Generator[None, None, Points]:
     """Return the points in the order of `joints`. It yields after each piece of the work.
 
-    `held` is where the joints are now. Those that the request leaves out stay there.
+    `held` is where the joints are now, or else the setpoint counts as that. Those that the request
+    leaves out stay there.
     """
+    held = held or config.setpoint
     require_motor_at_each_joint(config)
     columns = _columns(request.names, config)
     tables = _given_tables(request)
@@ -55,8 +57,8 @@ def validated(
 
 
 def validated_at_once(request: Request, config: ControllerConfig, held: Vector = ()) -> Points:
-    """Return the same with no pause. By default the joints are taken to be at the setpoint."""
-    pieces = validated(request, config, held or config.setpoint)
+    """Return the same with no pause."""
+    pieces = validated(request, config, held)
     while (points := next_piece(pieces)) is None:
         pass
     return points

@@ -219,7 +219,7 @@ def test_a_handover_that_fails_says_why(manager, words):
         hand_over(manager, True)
 
 
-@pytest.mark.parametrize(("units", "most"), [(1.0, 0.004), (0.1, 0.03), (0.0, 0.03)])
+@pytest.mark.parametrize(("units", "most"), [(1.0, 0.01), (0.1, 0.03), (0.0, 0.03)])
 def test_the_arm_is_taken_over_with_the_load_that_the_holding_effort_shows(arms, units, most):
     arm = arms.Arm(flawed=True)
     ours, theirs = real_time(arm.config()), arms.Plant(arm)

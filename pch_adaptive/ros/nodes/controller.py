@@ -83,6 +83,7 @@ class ControllerNode(LifecycleNode):
         self._last_fault = self._held_for = ""
         self._taking_over: Handover | None = None
         self._has_motors = False  # by a handover, which may be under way
+        self._has_refused = False
         self._housekeeping_due = self._answered_at = monotonic()
         self._dropped_states = 0
         if config.autostart:
@@ -249,11 +250,12 @@ class ControllerNode(LifecycleNode):
         return SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        if failure := self._hand_back():
-            self.get_logger().error(f"refused to deactivate, which would drop the arm: {failure}")
-            if self._controller.is_holding:
-                self._has_motors = False  # so that asking again does switch the torque off
-                return FAILURE
+        """If the arm cannot be handed back, this is refused the first time."""
+        may_refuse = self._lifecycle == "active" and not self._has_refused
+        if may_refuse and (failure := self._hand_back()) and self._controller.is_holding:
+            self._has_refused = True
+            self.get_logger().error(f"{failure}; holding, so deactivate again to drop the arm")
+            return FAILURE
         self._enter("inactive", "deactivated")
         return SUCCESS
 
@@ -280,6 +282,7 @@ class ControllerNode(LifecycleNode):
         self._lifecycle = lifecycle
         self._why_not_active = (level, cause)
         self._watchdog.disarm()
+        self._has_motors = self._has_refused = False
         self._answered_at = monotonic()
         self._goals.tend(self._why_no_goals(self._answered_at))
         if level == ERROR:

@@ -78,8 +78,9 @@ class StateFeed:
         while True:
             state = waiting.pop(0)
             is_stale = bool(waiting) and waiting[0].reading.time > state.reading.time
-            self.skipped += is_stale
-            self._skipped_fraction += (is_stale - self._skipped_fraction) / SKIP_MEMORY
+            if state.reading.time != self._last_time:  # a plant in lockstep repeats itself
+                self.skipped += is_stale
+                self._skipped_fraction += (is_stale - self._skipped_fraction) / SKIP_MEMORY
             if not is_stale or waiting[0].reading.time > self._last_time + self._longest_gap:
                 self._last_time = state.reading.time
                 return state, not is_stale
