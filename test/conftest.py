@@ -3,6 +3,7 @@ import json
 import logging
 import os
 import random
+from collections import Counter
 from pathlib import Path
 from tempfile import gettempdir
 
@@ -16,6 +17,17 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 DOMAINS = range(1, 101)  # their ports lie below those that Linux hands out
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test that is marked `one_in(n)`, all but every n-th case are slow ones."""
+    counts = Counter()
+    for item in items:
+        if (marker := item.get_closest_marker("one_in")) and not item.get_closest_marker("slow"):
+            if counts[item.function] % marker.args[0]:
+                item.add_marker(pytest.mark.slow)
+            counts[item.function] += 1
 
 
 @pytest.fixture

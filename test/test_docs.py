@@ -134,6 +134,7 @@ def test_hardware_example_loads(tmp_path):
 
 
 @pytest.mark.parametrize("command", ["check", "simulate", "demo"])
+@pytest.mark.one_in(3)
 def test_the_guides_system(tmp_path, request, command):
     if command == "demo":
         request.getfixturevalue("domain")
@@ -169,6 +170,7 @@ def run_page(name, cli):
     return printed
 
 
+@pytest.mark.slow
 def test_the_page_on_arms(cli, tmp_path, monkeypatch):
     pytest.importorskip("pinocchio", reason="needs the extra urdf")
     monkeypatch.chdir(tmp_path)

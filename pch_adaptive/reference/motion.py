@@ -24,7 +24,6 @@ STREAM_JITTER = 0.025  # s; a faster stream is given this period, since its mess
 STREAM_POLE = 2.0  # over the period; a faster filter would pass each message on as a jolt
 STREAM_SPEED_FACTOR = 1.25  # the reference may be this much faster than a stream, to keep up
 MIN_JOIN_TIME = 0.1  # s; a plan is joined no sooner, or a small mismatch would be a jolt
-JOIN_SPEED = 0.25  # rad/s or m/s, at which the gap to a plan is closed
 PEAK_OVER_MEAN_SPEED = 1.875  # of a quintic from rest to rest
 MAX_GAP = 0.3  # rad or m; across a wider one, nobody has planned the way
 MAX_SWING = 0.01  # rad or m that the way to a plan may swing out, beyond what braking takes
@@ -163,7 +162,9 @@ def _is_meant_to_travel(points: Points, start: Start) -> bool:
         return True
     first, second = points.table[:2, 0]
     speed = abs(second - first).max() / (points.times[1] - points.times[0])
-    return bool(abs(first - start.state[0]).max() / wait <= max(2.0 * speed, JOIN_SPEED / 2))
+    return bool(
+        abs(first - start.state[0]).max() / wait <= max(2.0 * speed, start.limits.join_speed / 2)
+    )
 
 
 def _has_time(points: Points, start: Start) -> bool:
@@ -187,12 +188,13 @@ def _led_in(points: Points, start: Start) -> Points:
 
 def _gap(curve: Curve, points: Points, start: Start) -> Curve:
     gap = start.state - state_of(curve.at(start.time))
-    if (width := abs(gap[0]).max()) > MAX_GAP:
+    width, speed = abs(gap[0]).max(), start.limits.join_speed
+    if width > MAX_GAP and speed < inf:
         raise InputError(
             f"the trajectory starts {width:.2g} from where the joints are, and at most "
             f"{MAX_GAP:g} is bridged; plan again from the present state"
         )
-    closed = start.time + max(MIN_JOIN_TIME, PEAK_OVER_MEAN_SPEED * width / JOIN_SPEED)
+    closed = start.time + max(MIN_JOIN_TIME, PEAK_OVER_MEAN_SPEED * width / speed)
     if closed < points.times[-1]:
         closed = points.times[points.times.searchsorted(closed)]
     order = 2 if curve.end_time > points.times[-1] else points.table.shape[1]

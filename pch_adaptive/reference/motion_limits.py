@@ -22,6 +22,7 @@ CRUISE_SPEED_FRACTION = 0.5  # of the velocity limit
 CRUISE_RAMP_TIME = 0.25  # s, at least, to reach that speed
 CRUISE_TORQUE_FRACTION = 0.25  # of a motor's may go to accelerate,
 MAX_JERK_TIME = 0.06  # s, but no more than the rate limit can build up in this time
+JOIN_SPEED = 0.25  # rad/s or m/s, towards a plan that starts somewhere else
 # With no limit of torque, or of its rate, a joint is still taken to need time to brake:
 UNLIMITED_ACCELERATION = 1000.0  # rad/s² or m/s²
 MIN_JERK_TIME = 0.01  # s, to the full acceleration
@@ -39,6 +40,7 @@ class MotionLimits:
         cruise_speed: Of the motions that the generator plans by itself.
         cruise_acceleration: Likewise.
         jerk_time: In which the slowest joint builds that acceleration up.
+        join_speed: At which the gap to a plan is closed. A desk rig takes that as it takes a step.
     """
 
     inertia: Array
@@ -48,6 +50,7 @@ class MotionLimits:
     cruise_speed: Array
     cruise_acceleration: Array
     jerk_time: float
+    join_speed: float
 
     @property
     def speed(self) -> Array:
@@ -93,7 +96,8 @@ def motion_limits(config: ControllerConfig, pose: Vector, values: Vector) -> Mot
     table = np.transpose([low, high, speed, acceleration, jerk]).tolist()
     joints = [JointBounds(*row) for row in table]
     jerk_time = float((cruise / jerk).max())
-    return MotionLimits(inertia, torque, rate, joints, cruise_speed, cruise, jerk_time)
+    join_speed = JOIN_SPEED if ratings else inf
+    return MotionLimits(inertia, torque, rate, joints, cruise_speed, cruise, jerk_time, join_speed)
 
 
 def _box_within(inertia: Array, bound: Array, most: Array | float) -> Array:

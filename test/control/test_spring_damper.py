@@ -62,6 +62,7 @@ def test_the_desired_energy_falls_in_the_sampled_loop():
 @pytest.mark.parametrize(
     "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 40))]
 )
+@pytest.mark.one_in(3)
 def test_it_is_stable_with_the_estimate_frozen_at_a_corner_of_its_bounds(seed):
     arm, random = replace(FLAWED, seed=seed), np.random.default_rng(seed)
     rated = {"estimator.bounds.payload_mass": [0.0, 3.0]}
@@ -131,6 +132,7 @@ def test_the_loads_default_bound_is_what_the_motors_could_carry(tmp_path):
 
 
 @pytest.mark.parametrize("friction", [0.0, 1.0])
+@pytest.mark.one_in(2)
 def test_check_and_a_simulator_with_no_rotors_agree(friction):
     shared = {"system": "urdf", "urdf.file": str(EXAMPLE), "command_delay": 0.002}
     shared |= {f"model.wrist_roll_{kind}_friction": friction for kind in ("viscous", "coulomb")}

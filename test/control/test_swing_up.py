@@ -51,6 +51,7 @@ def test_without_it_the_pendulum_stays_down(name):
 
 @pytest.mark.parametrize("make", [random_wheel, random_pendulum])
 @pytest.mark.parametrize("seed", [1001, 1002, 1003])
+@pytest.mark.one_in(3)
 def test_rigs_of_any_size(make, seed):
     periods, stopped = swing(make(seed), periods=13)
     assert (periods < 10, stopped) == (True, False)
@@ -82,6 +83,7 @@ def test_any_setpoint_that_the_motor_can_hold(target):
         ),
     ],
 )
+@pytest.mark.one_in(3)
 def test_no_limit_trips(name, limits):
     ours, plant = rig(name, limits)
     simulate(ours, plant, 10)

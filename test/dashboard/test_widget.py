@@ -172,6 +172,7 @@ def test_the_page_on_impedance(rig, window):
     window.until(lambda: badge.text() == "weighing")
 
 
+@pytest.mark.slow
 def test_follows_a_restart_as_another_system(rig, window):
     for name in ("inertia_wheel", "two_link_arm"):
         nodes = (
@@ -201,6 +202,7 @@ def test_follows_a_restart_as_another_system(rig, window):
         plots.grab()
 
 
+@pytest.mark.slow
 def test_the_history_of_a_long_run_is_bounded(rig, window):
     rig.start("pch_controller", overrides=LONG_TIMEOUT)
     rig.start("pch_plant", overrides={"lockstep": True, "rate": 50, "dashboard_timeout": 60})

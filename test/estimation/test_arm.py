@@ -39,6 +39,7 @@ def known(ours, plant):
     [{}, {"adds_gravity": True}, {"rate": 1000.0}, {"rate": 100.0}, {"sticks": True}],
     ids=str,
 )
+@pytest.mark.one_in(3)
 def test_it_tracks_as_if_it_had_been_told(truth):
     ours, plant = rig(**truth)
     told, same_plant = plant.arm.controller(told=True), MujocoPlant(plant.arm)
@@ -57,6 +58,7 @@ def test_it_tracks_as_if_it_had_been_told(truth):
 
 @pytest.mark.parametrize("swings", [True, False])
 @pytest.mark.parametrize("load", [0.0, 1.35, 3.0])
+@pytest.mark.one_in(3)
 def test_a_grasp_or_a_release_is_followed_within_a_second(swings, load):
     ours, plant = rig(swings=swings)
     assert masses(ours, plant, 2.5)[-1] == pytest.approx(1.5, rel=0.02)
@@ -81,9 +83,10 @@ def test_what_the_motion_has_not_revealed_stays_at_its_guess():
     masses(ours, plant, 3)
     assert ours.estimate == at_rest
     home = np.array(plant.arm.home)
-    for target in (home + np.eye(6)[0], home) * 2:  # one way alone, friction is any steady torque
-        ours.set_parameters({"setpoint": target})
-        masses(ours, plant, 2)
+    for scale in (1.0, 0.4):  # one way and one speed alone, friction is any steady torque
+        for target in (home + np.eye(6)[0], home):
+            ours.set_parameters({"setpoint": target, "trajectory.speed_scale": scale})
+            masses(ours, plant, 2)
     assert {"waist_viscous_friction", "waist_coulomb_friction"} < set(known(ours, plant))
     assert not [name for name in known(ours, plant) if name.startswith(("elbow", "wrist"))]
     assert ours.estimate["elbow_viscous_friction"] == pytest.approx(0.123)
@@ -99,6 +102,7 @@ def test_a_push_is_not_taken_for_a_load(swings):
     assert [*during, *masses(ours, plant, 1.5)] == pytest.approx([1.5] * 1500, rel=0.03)
 
 
+@pytest.mark.slow
 def test_friction_that_changes_for_good_is_learned_in_the_end():
     ours, plant = rig()
     masses(ours, plant, 3)

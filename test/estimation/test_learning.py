@@ -17,6 +17,7 @@ PLANTS = [
 
 @pytest.mark.parametrize(("rule", "deadline"), [("least_squares", 0.25), ("normalized", 3.0)])
 @pytest.mark.parametrize(("name", "truth"), PLANTS)
+@pytest.mark.one_in(5)
 def test_learns_and_settles_like_the_known_controller(name, truth, rule, deadline):
     known = controller(name, model(truth) | {"estimator.enabled": False})
     limit = settling(simulate(known, plant(name, model(truth)), 25), SETPOINT[name])

@@ -44,6 +44,7 @@ def scaled_rig(name, scale, rate):
 
 @rigs(quick=RIGS)
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.one_in(3)
 def test_holds_estimate_and_target(name, scale, rate):
     ours, rig, truth = scaled_rig(name, scale, rate)
     run = simulate(ours, rig, 15)
@@ -53,6 +54,7 @@ def test_holds_estimate_and_target(name, scale, rate):
 
 @rigs(quick=[(1, 100)])
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_ten_minutes_at_rest_with_flat_memory(name, scale, rate):
     ours, rig, truth = scaled_rig(name, scale, rate)
     simulate(ours, rig, 15)
@@ -69,6 +71,7 @@ def test_ten_minutes_at_rest_with_flat_memory(name, scale, rate):
 @rigs(quick=[(1, 100), (1e-3, 1000)])
 @pytest.mark.parametrize("when", [3, 20])
 @pytest.mark.parametrize("length", [1.4, 2.6])
+@pytest.mark.one_in(3)
 def test_follows_a_step_in_length(length, when, scale, rate):
     ours, rig, _ = scaled_rig("pendulum", scale, rate)
     simulate(ours, rig, when)
@@ -77,14 +80,18 @@ def test_follows_a_step_in_length(length, when, scale, rate):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.one_in(3)
 def test_wheel_settles_with_two_samples_of_delay(seed):
     run = simulate(*noisy_rig("inertia_wheel", theirs={"seed": seed}, delay=2), 20)
     assert settling(run, [0, 0]) < 5
 
 
-def test_wheel_misses_that_if_that_delay_is_not_declared():
+@pytest.mark.parametrize("is_measured", [True, False])
+def test_wheel_misses_that_if_that_delay_is_neither_declared_nor_measured(is_measured, monkeypatch):
+    if not is_measured:
+        monkeypatch.setattr("pch_adaptive.measurement.delay.DelayMeter.take", lambda *_: None)
     run = simulate(*noisy_rig("inertia_wheel", {"command_delay": 0}, delay=2), 20)
-    assert settling(run, [0, 0]) > 5
+    assert (settling(run, [0, 0]) < 5) == is_measured
 
 
 def test_velocity_fusion_steadies_the_wheel():
@@ -94,6 +101,7 @@ def test_velocity_fusion_steadies_the_wheel():
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("delay", [1, 2])
+@pytest.mark.one_in(3)
 def test_wheel_survives_lost_states_and_jittered_stamps(delay, seed):
     faults = {"drop_probability": 0.05, "stamp_jitter": 0.002, "seed": seed}
     run = simulate(*noisy_rig("inertia_wheel", theirs=faults, delay=delay), 20)
@@ -122,6 +130,7 @@ def test_friction_is_learned_and_compensated():
 
 @pytest.mark.parametrize("duration", [0.15, 5.0])
 @pytest.mark.parametrize("name", list(TRUTH))
+@pytest.mark.one_in(3)
 def test_estimate_comes_back_after_a_push(name, duration):
     run = simulate(*noisy_rig(name, theirs={"push.time": 8, "push.duration": duration}), 30)
     assert abs(run.position[run.time > 8] - SETPOINT[name]).max() > 0.05
@@ -130,6 +139,7 @@ def test_estimate_comes_back_after_a_push(name, duration):
 
 
 @pytest.mark.parametrize("name", TRUTH)
+@pytest.mark.one_in(3)
 def test_the_papers_gain_learns_under_noise_only_behind_the_filter(name):
     errors = {}
     for gain in ("normalized", "normalized_filtered"):

@@ -68,6 +68,7 @@ def folder(recorded, tmp_path, monkeypatch):
     return recorded[1]
 
 
+@pytest.mark.one_in(2)
 def test_after_the_whole_loop_a_load_is_weighed_within_three_percent(cli, folder):
     status, out, err = cli(
         "identify", "log.csv", "--config", "arm.yaml", *ALL, *WRITE, "--json", "--plot", "fit.png"

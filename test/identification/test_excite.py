@@ -16,6 +16,7 @@ def motion(cli, folder, name, *options):
     return read_trajectory(folder / f"{name}_excite.csv", controller_config(name).joints)
 
 
+@pytest.mark.slow
 def test_an_arm_goes_smoothly_from_rest_to_rest_inside_every_limit(cli, tmp_path):
     mujoco = pytest.importorskip("mujoco")
     pytest.importorskip("pinocchio", reason="needs the extra urdf")

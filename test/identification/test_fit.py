@@ -43,6 +43,7 @@ def test_warns_of_what_the_log_cannot_determine(cli, identify, log):
 
 
 @pytest.mark.parametrize("name", list(TRUTH))
+@pytest.mark.one_in(3)
 def test_reads_what_simulate_wrote_and_replays_what_it_learned(cli, identify, tmp_path, name):
     cli("simulate", name, "--out", tmp_path)
     found = identify(tmp_path / f"{name}.csv", "--config", name)

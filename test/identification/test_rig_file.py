@@ -36,6 +36,7 @@ RIGS = {
 
 
 @pytest.mark.parametrize("name", RIGS)
+@pytest.mark.one_in(3)
 def test_the_file_passes_check_and_does_something_in_simulate(cli, log, tmp_path, name):
     text, options = RIGS[name]
     rig = tmp_path / "rig.yaml"

@@ -59,6 +59,7 @@ def test_a_refused_change_leaves_all_the_old_values(change):
 
 @pytest.mark.parametrize("rule", ["least_squares", "normalized"])
 @pytest.mark.parametrize("name", [*TRUTH, "small_pendulum"])
+@pytest.mark.one_in(3)
 def test_arbitrary_floats_never_break_a_guarantee(name, rule):
     dice = random.Random(0)
     special = [0.0, -0.0, nan, inf, -inf, 5e-324, 1e-300, 1.7e308, -1.7e308, 1e9, 9e8, 1e18]

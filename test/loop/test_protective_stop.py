@@ -50,6 +50,7 @@ def test_a_hold_brakes_keeps_the_load_up_and_is_ended_without_a_bump():
 
 
 @pytest.mark.parametrize("action", ["hold", "zero"])
+@pytest.mark.one_in(2)
 def test_at_a_table_it_yields_and_holds_or_else_sends_zero(action):
     ours, plant = warmed_up(settings=SETTINGS | {"stop.action": action})
     mass = ours.estimate["payload_mass"]
@@ -75,6 +76,7 @@ def test_the_wrench_is_that_of_a_push_and_its_limit_is_live():
     assert "above contact.force_limit" in ours.fault
 
 
+@pytest.mark.slow
 def test_a_rated_load_is_no_contact_however_low_the_limit_and_a_heavier_one_is_not_let_down():
     ours, plant = warmed_up(replace(FLAWED, load=0.0), SETTINGS | {"contact.force_limit": 20.0})
     for load in (3.0, 0.0):
@@ -98,6 +100,7 @@ def test_after_its_brakes_have_held_it_does_not_lunge():
 
 
 @pytest.mark.parametrize(("joint", "gain"), [(0, -1), (2, -1), (4, -1), (1, 0), (5, 0)])
+@pytest.mark.one_in(3)
 def test_a_faulty_motor_is_named_before_it_has_gone_far(joint, gain):
     _, off, fault = miswired(FLAWED, joint, gain)
     assert (off < 0.25, FLAWED.joints[joint] in fault) == (True, True)
@@ -153,6 +156,7 @@ def test_what_a_wheel_cannot_do_is_refused(settings, words):
     ("seed", "seconds"),
     [(0, 8), *(pytest.param(n, 300, marks=pytest.mark.slow) for n in range(1, 13))],
 )
+@pytest.mark.slow
 def test_an_hour_of_work_with_grasps_and_releases_stops_nothing(seed, seconds):
     assert not work_with_grasps(replace(FLAWED, seed=seed, adds_gravity=seed % 2 == 1), seconds)
 

@@ -10,6 +10,7 @@ from shipped import controller, plant
 
 @pytest.mark.parametrize("position", [[nan], [inf], [], [1.0, 2.0], [1e300], [0.0], [4.5], [-50.0]])
 @pytest.mark.parametrize("when", [2, 100, 900])
+@pytest.mark.one_in(5)
 def test_one_bad_angle_is_dropped(position, when):
     ours, rig, effort, estimate = drive(lambda k, t, q, v: (t, position if k == when else q, v))
     assert effort[when] == effort[when - 1]
@@ -74,6 +75,7 @@ def test_wrapping_changes_nothing(wrap):
     ],
     ids=["repeats", "zero", "jumps back", "jumps ahead", "since 1970"],
 )
+@pytest.mark.one_in(3)
 def test_odd_stamps_restart_the_history(stamp):
     ours, rig, effort, estimate = drive(lambda k, t, q, v: (stamp(k, t), q, v))
     assert abs(effort - drive(clean)[2]).max() < 1.5

@@ -29,6 +29,7 @@ def said(ours, plant, seconds):
 
 @pytest.mark.parametrize("start", [0.0, 3.0])
 @pytest.mark.parametrize(("joint", "gain"), [(1, 0.0), (2, 0.0), (0, -1.0), (1, -1.0), (5, -1.0)])
+@pytest.mark.one_in(3)
 def test_a_dead_or_reversed_motor_stops_it(joint, gain, start):
     ours, plant = rig()
     assert not said(ours, plant, start)
@@ -87,6 +88,7 @@ def test_a_tilted_base_is_reported_as_a_model_that_does_not_fit():
 
 
 @pytest.mark.parametrize(("joint", "gain"), [(1, 0.5), (2, 0.35)])
+@pytest.mark.one_in(2)
 def test_a_motor_that_weakens_is_named(joint, gain):
     ours, plant = rig()
     assert not said(ours, plant, 3)

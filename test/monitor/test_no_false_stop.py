@@ -34,11 +34,13 @@ def each_joint(name):
 
 @EVERY_RIG
 @pytest.mark.parametrize("sensors", [{}, CLEAN], ids=["noisy", "noise-free"])
+@pytest.mark.one_in(3)
 def test_a_healthy_run_says_nothing(name, rate, sensors):
     assert inject(name, rate, theirs=sensors).is_healthy()
 
 
 @pytest.mark.parametrize("name", TRUTH)
+@pytest.mark.one_in(3)
 def test_a_noise_free_simulator_long_at_rest(name):
     ours, plant = noisy_rig(name, theirs=CLEAN | {"integration_step": 0.01})
     simulate(ours, plant, 120)
@@ -46,6 +48,7 @@ def test_a_noise_free_simulator_long_at_rest(name):
 
 
 @LONG_RUNS
+@pytest.mark.one_in(3)
 def test_pushes(name, rate):
     for joint, torque in each_joint(name):
         for time, fraction, duration in ((0.05, -1.5, 1.0), (2.5, 0.5, 0.15), (3.1, -0.5, 1.0)):
@@ -56,6 +59,7 @@ def test_pushes(name, rate):
 
 
 @LONG_RUNS
+@pytest.mark.one_in(3)
 def test_a_hand_that_holds_or_drags(name, rate):
     for joint, _ in each_joint(name):
         for start, drag in ((0.0, 0.0), (3.2, 0.0), (2.5, -0.5)):
@@ -65,6 +69,7 @@ def test_a_hand_that_holds_or_drags(name, rate):
 
 
 @LONG_RUNS
+@pytest.mark.one_in(3)
 def test_stiction_and_a_hard_stop(name, rate):
     for joint, torque in each_joint(name):
         target = SETPOINTS[name][1][joint]
@@ -88,6 +93,7 @@ def test_a_joint_that_is_held_earns_a_warning_until_it_is_let_go():
 
 @EVERY_RIG
 @pytest.mark.parametrize("time", [2.5, 3.3])
+@pytest.mark.one_in(3)
 def test_a_dropped_load(name, rate, time):
     key, value = next(iter(TRUE_VALUES[name].items()))
     outcome = inject(name, rate, disturb=change(time, model({key: 0.6 * value})))
@@ -97,6 +103,7 @@ def test_a_dropped_load(name, rate, time):
 @EVERY_RIG
 @pytest.mark.parametrize("factor", [0.5, 2.0])
 @pytest.mark.parametrize("learns", [True, False])
+@pytest.mark.one_in(3)
 def test_a_first_guess_that_is_off_by_two(name, rate, factor, learns):
     guess = {key: factor * value for key, value in TRUE_VALUES[name].items()}
     bounds = {f"estimator.bounds.{key}": [value / 4, value * 4] for key, value in guess.items()}
@@ -106,6 +113,7 @@ def test_a_first_guess_that_is_off_by_two(name, rate, factor, learns):
 
 @pytest.mark.parametrize("setpoint", [pytest.param(0.0, marks=pytest.mark.slow), np.pi])
 @pytest.mark.parametrize("log", ["pendulum_swingup", "pendulum_pushed", "pendulum_chatter"])
+@pytest.mark.slow
 def test_a_real_pendulums_log(real, log, setpoint):
     ours = controller("small_pendulum", {"estimator.measured_effort": True, "setpoint": [setpoint]})
     table = np.loadtxt(real / f"{log}.csv", delimiter=",", skiprows=1)

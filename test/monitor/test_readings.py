@@ -27,6 +27,7 @@ def assert_rides(outcome, words):
     [{"fault.velocity_scale": scale} for scale in (0, -1, 2)] + [{"fault.velocity_lag": 0.075}],
     ids=["zero", "sign", "scale", "late"],
 )
+@pytest.mark.one_in(3)
 def test_a_wrong_velocity_is_replaced(name, rate, fault):
     assert_rides(run(name, rate, fault), "velocities are derived from the positions")
 
@@ -65,6 +66,7 @@ def test_a_frozen_reading_with_no_velocity_is_named(name, rate):
 
 @EVERY_RIG
 @pytest.mark.parametrize("arrivals", [True, False])
+@pytest.mark.one_in(3)
 def test_a_clock_at_the_wrong_speed_is_corrected(name, rate, arrivals):
     outcome = run(name, rate, {"fault.clock_rate": 2}, arrivals=arrivals)
     assert_rides(outcome, "the time is corrected")
@@ -73,6 +75,7 @@ def test_a_clock_at_the_wrong_speed_is_corrected(name, rate, arrivals):
 
 @EVERY_RIG
 @pytest.mark.parametrize(("onset", "arrivals"), [(2.0, False), (0.0, True)])
+@pytest.mark.one_in(3)
 def test_stamps_that_stand_still_are_replaced(name, rate, onset, arrivals):
     outcome = run(name, rate, {"fault.clock_rate": 0, "fault.time": onset}, arrivals=arrivals)
     assert_rides(outcome, "no usable clock")
@@ -101,6 +104,7 @@ def test_a_counter_that_rolls_over_stops(name, rate):
 
 
 @EVERY_RIG
+@pytest.mark.one_in(3)
 def test_a_second_publishers_zeros_give_no_spike(name, rate):
     outcome = run(name, rate, {"fault.stray_state_rate": 10, "fault.time": 1})
     assert_rides(outcome, "second publisher")

@@ -28,6 +28,7 @@ def test_an_absent_torque_stops(name, rate, onset):
 
 
 @EVERY_RIG
+@pytest.mark.one_in(3)
 def test_a_reversed_motor_stops_and_a_negative_scale_mends_it(name, rate):
     outcome = inject(name, rate, theirs=motors(name, -1))
     assert re.search(r"_joint turns against.*calibration\.effort_scale negative", outcome.fault)
@@ -45,6 +46,7 @@ def test_the_one_faulty_motor_of_two_is_named(rate, scales, words):
 
 
 @EVERY_RIG
+@pytest.mark.one_in(3)
 def test_a_motor_that_weakens_is_named_and_kept_out_of_the_estimate(name, rate):
     outcome = inject(name, rate, theirs=motors(name, 0.6, 2.9))
     assert not outcome.fault
@@ -53,6 +55,7 @@ def test_a_motor_that_weakens_is_named_and_kept_out_of_the_estimate(name, rate):
 
 
 @EVERY_RIG
+@pytest.mark.one_in(3)
 def test_a_wrong_scale_from_the_start_is_named_and_the_right_one_mends_it(name, rate):
     outcome = inject(name, rate, theirs=motors(name, 2))
     assert not outcome.fault
@@ -72,6 +75,7 @@ def test_a_loop_that_chatters_between_its_limits_is_named():
 
 
 @EVERY_RIG
+@pytest.mark.one_in(3)
 def test_clipping_is_named_and_kept_out_of_the_estimate(name, rate):
     ceilings = {"small_pendulum": [4], "inertia_wheel": [26], "two_link_arm": [18, 20]}[name]
     outcome = inject(name, rate, theirs={"fault.effort_ceiling": ceilings})
@@ -84,6 +88,7 @@ def test_clipping_is_named_and_kept_out_of_the_estimate(name, rate):
 
 @pytest.mark.parametrize("rate", [100, 1000])
 @pytest.mark.parametrize("name", ["small_pendulum", "two_link_arm"])  # a wheel has no weight
+@pytest.mark.one_in(3)
 def test_added_gravity_is_named_and_declaring_it_mends_it(name, rate):
     adds = {"driver.adds_gravity": True}
     outcome = inject(name, rate, theirs=adds)
@@ -99,6 +104,7 @@ def test_added_gravity_is_named_and_declaring_it_mends_it(name, rate):
 
 
 @EVERY_RIG
+@pytest.mark.one_in(3)
 def test_a_wrong_delay_is_measured_and_that_value_mends_it(name, rate):
     late = {"command_delay": 0.02 + (name != "two_link_arm") * 0.005}
     outcome = inject(name, rate, theirs=late, seconds=4)
@@ -111,6 +117,7 @@ def test_a_wrong_delay_is_measured_and_that_value_mends_it(name, rate):
 @pytest.mark.parametrize(
     ("scale", "words"), [(0, "always zero"), (3, "times the command"), (1, "")]
 )
+@pytest.mark.one_in(5)
 def test_a_false_reported_effort_is_not_learned_from(name, rate, scale, words):
     theirs = {"driver.reports_effort": True, "fault.reported_effort_scale": scale}
     outcome = inject(name, rate, {"estimator.measured_effort": True}, theirs, seconds=4)
@@ -148,7 +155,7 @@ def test_two_motors_that_are_swapped_are_named():
     ours, plant = noisy_rig("two_link_arm")
     simulate(ours, plant, 3)
     command = plant.command
-    plant.command = lambda effort: command(effort[::-1])
+    plant.command = lambda effort, _: command(effort[::-1])
     simulate(ours, plant, 0.6)
     assert "each get the other's torque" in ours.fault
 
@@ -158,7 +165,7 @@ def test_an_uneven_delay_is_no_fault_and_hides_none(seed):
     ours, plant = noisy_rig("small_pendulum", {"setpoint": [2.2]}, {"driver.reports_effort": True})
     random, command, late = np.random.default_rng(seed), plant.command, [[0.0]]
 
-    def unevenly(effort):
+    def unevenly(effort, _):
         late.append(effort)
         command(late[-1 - (random.random() < 0.3)])
 

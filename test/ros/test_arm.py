@@ -107,6 +107,7 @@ def test_a_stream_on_a_topic_is_followed(rig, topic):
     assert (rig.report()["text"], "refused" in ours.output()) == ("in control", False)
 
 
+@pytest.mark.slow
 def test_the_demo_weighs_the_load_along_its_trajectory(cli, domain, tmp_path):
     options = ["--plant=lockstep:=true", "-pstate_timeout:=5", "--duration=7", "--out", tmp_path]
     status, out, _ = cli("demo", "arm", *options)
@@ -142,6 +143,7 @@ def test_the_urdf_and_a_long_trajectory_come_by_topic(rig):
     assert (trunk.header.frame_id, trunk.points[1].z) == ("base", pytest.approx(0.1))
 
 
+@pytest.mark.slow
 def test_excite_publishes_only_when_asked_and_from_where_the_arm_is(rig, tmp_path):
     rig.start("pch_controller", "arm", LONG_TIMEOUT)
     rig.start("pch_plant", "arm", PLANT)  # in lockstep, since a busy machine makes commands late

@@ -69,6 +69,7 @@ def test_the_log_tells_how_the_run_goes(rig):
     rig.until(lambda: rig.report()["warnings"] == "none")
 
 
+@pytest.mark.slow
 def test_demo_takes_one_of_two_controllers(cli, domain, tmp_path):
     text = config("pendulum").read_text()
     right = text.replace("/**/", "/right/").replace("length: 2.0", "length: 3.0")
@@ -79,6 +80,7 @@ def test_demo_takes_one_of_two_controllers(cli, domain, tmp_path):
     assert float(out.partition("length [m]")[2].split()[1]) == pytest.approx(3, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_next_start_begins_from_what_was_saved(rig, tmp_path):
     given = {"state_timeout": 5.0, "qos_overrides./joint_states.subscription.depth": 7}
     rig.start("pch_controller", overrides=given)

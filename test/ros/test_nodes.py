@@ -52,6 +52,7 @@ def run_in_lockstep(rig, name, ours=None, theirs=None):
 
 
 @pytest.mark.parametrize("name", list(TRUTH))
+@pytest.mark.one_in(3)
 def test_learns_and_settles_as_it_does_offline(rig, name):
     clock, energy = (
         rig.listen(Clock, "/clock"),
@@ -79,6 +80,7 @@ def test_learns_and_settles_as_it_does_offline(rig, name):
     ],
 )
 @pytest.mark.parametrize("adapts", [True, False])
+@pytest.mark.one_in(4)
 def test_other_plants_with_the_papers_gain_and_with_none(rig, name, truth, adapts):
     ours = {"estimator.gain": "normalized", "estimator.enabled": adapts}
     truth = truth if adapts else TRUTH[name]
@@ -160,6 +162,7 @@ def test_bad_input_ends_a_node_in_one_line(rig, node, overrides, named):
         ("inertia_wheel", "--plant=lockstep:=true"),
     ],
 )
+@pytest.mark.one_in(3)
 def test_demo(rig, tmp_path, name, pace):
     options = [pace, "-pstate_timeout:=5", "--duration=6", "--out", tmp_path]
     demo = rig.spawn(sys.executable, "-m", "pch_adaptive", "demo", name, *options)

@@ -43,6 +43,7 @@ def run(**options):
 
 @pytest.mark.parametrize("gradient", ["extrapolated", "exact"])
 @pytest.mark.parametrize("rule", ["least_squares", "normalized"])
+@pytest.mark.one_in(3)
 def test_learns_and_settles(gradient, rule):
     result = run(bounds={"a": (0.3, 3), "b": (0.5, 4)}, gradient=gradient, rule=rule)
     assert {name: result.estimate[name][-1] for name in TRUTH} == pytest.approx(TRUTH, rel=0.01)

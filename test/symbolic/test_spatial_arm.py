@@ -32,6 +32,7 @@ def mujoco_arm():
     return model, mujoco.MjData(model)
 
 
+@pytest.mark.slow
 def test_accelerates_learns_and_settles_as_in_mujoco(tmp_path):
     model, data = mujoco_arm()
     dynamics = load_system(SYSTEM)
