@@ -83,6 +83,7 @@ class JointLeastSquares(Rule):
         self._time_at_rest = self._time_pushed = 0.0
 
     def forget_load(self, values: Vector) -> None:
+        self._guess = self._solver.theta(values)  # or the first samples would pull it back to none
         self._sums = self._sums.with_known(self._regressor.load_terms, self._factors(values))
 
     def correction(

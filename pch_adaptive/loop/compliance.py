@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.control.impedance import Impedance, ImpedanceLaw, LoopBounds
+from pch_adaptive.control.impedance import GRIP, Impedance, ImpedanceLaw, LoopBounds
 from pch_adaptive.control.joint_gains import DRIVE_LAG, Hardware
 from pch_adaptive.control.law import Law
 from pch_adaptive.control.spring_damper import DAMPING_RATIO, JointSpringLaw
@@ -17,9 +17,11 @@ from pch_adaptive.errors import InputError
 from pch_adaptive.loop.control_law import ControlLaw
 from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.monitor.observer import MomentumObserver
 from pch_adaptive.reference.generator import STOP_URGENCY, ReferenceGenerator
 
 TUNING_PERIOD = 0.05  # s
+SLIDING_SPEED = 0.05  # rad/s or m/s
 WEIGHING_TIME = 2.0  # s, for which it is stiff and learns
 PULL_OVER_LIMIT = 1.5  # the spring may pass `contact.force_limit`, or that could never stop it
 MODEL_PHASE = 0.3  # ω τ that a loop can bear, by the estimated inertia
@@ -43,8 +45,10 @@ class Compliance:
         stiff_law: Law,
         control_law: ControlLaw,
         generator: ReferenceGenerator,
+        observer: MomentumObserver,
         delay: DelayMeter,
     ) -> None:
+        self._observer = observer
         self._delay = delay
         self._config = config
         self._alarms = alarms
@@ -74,6 +78,7 @@ class Compliance:
         self._free: set[tuple[str, int]] = set()  # the motions for which that law has no spring
         self._law: ImpedanceLaw | None = None
         self._sample: Sample | None = None
+        self._sliding_integral: Array = np.zeros(len(config.joints))  # when each joint last moved
         is_unknown = config.estimator.enabled and "payload_mass" in config.estimator.unknown
         self._weighing = WEIGHING_TIME * bool(self._wanted and is_unknown and config.dynamics.tool)
 
@@ -123,6 +128,11 @@ class Compliance:
         if law is not self._law:
             self._switch_to(law, sample, values, is_holding)
         if not law:
+            if velocity := self._generator.reference.velocity:
+                is_sliding = np.abs(velocity) > SLIDING_SPEED
+                self._sliding_integral = np.where(
+                    is_sliding, self._stiff_law.integral, self._sliding_integral
+                )
             return
         if self.is_guided:
             self._generator.stay_near(sample.position, law.slack, inf)
@@ -143,12 +153,21 @@ class Compliance:
         elif not law:
             self._generator.move_to_joints(sample)
         if law:
-            law.restart(integral=self._stiff_law.integral)  # it holds the model's error
+            law.restart(integral=(error := self._model_error()))
+            self._observer.take_offset(-error)
             self._tune(law, sample, values)
         else:
             self._alarms.withdraw("impedance")
         self._control_law.switch_to(law, self._generator.reference, values)
         self._law, self.is_soft, self._free = law, bool(law), free
+
+    def _model_error(self) -> Array:
+        """The integral holds it, apart from what that has wound up against stiction at rest."""
+        integral, stiction = (
+            self._stiff_law.integral,
+            GRIP * np.array(self._config.unmodelled_torque),
+        )
+        return self._sliding_integral.clip(integral - stiction, integral + stiction)
 
     def _tune(self, law: ImpedanceLaw, sample: Sample, values: Vector) -> None:
         self._since_tuning = 0.0

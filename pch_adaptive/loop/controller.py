@@ -84,7 +84,13 @@ class Controller:
             self._learner.start_over,
         )
         self._compliance = Compliance(
-            config, self._alarms, self._law, self._control_law, self._generator, self._delay
+            config,
+            self._alarms,
+            self._law,
+            self._control_law,
+            self._generator,
+            self._observer,
+            self._delay,
         )
         self._stopped_by = ""
         self.start()

@@ -128,6 +128,10 @@ class MomentumObserver:
         """Go back to the trusted belief, because a contact has gone into the later ones."""
         self._beliefs = deque([self.trusted])
 
+    def take_offset(self, offset: Array) -> None:
+        """Take this for the model's error, in place of what was averaged."""
+        self._beliefs = deque(belief._replace(offset=offset) for belief in self._beliefs)
+
     def observe(
         self, sample: Sample, values: Vector, is_learning: bool, is_touched: bool = False
     ) -> Residual | None:
@@ -165,8 +169,7 @@ class MomentumObserver:
             self._alarms.note_numerical_error("supervision", error)
             return None
         trusted, present, command, added, acceleration = self._second
-        model_error = self._beliefs[-1].offset if is_touched else present
-        self._update_beliefs(model_error, values, is_learning)
+        self._update_beliefs(None if is_touched else present, values, is_learning)
         external = present if self.is_opening else trusted - self.trusted.offset
         step = Residual(
             self._time, np.array(position), external, trusted, present, command, added, acceleration
@@ -201,14 +204,16 @@ class MomentumObserver:
         self._first = self._first + fraction * (signals - self._first)
         self._second = self._second + fraction * (self._first - self._second)
 
-    def _update_beliefs(self, residual: Array, values: Vector, is_learning: bool) -> None:
+    def _update_beliefs(self, residual: Array | None, values: Vector, is_learning: bool) -> None:
         """With no learning, the offset has to take up the load too, as the integral does."""
         beliefs = self._beliefs
         if (age := (self._time - beliefs[-1].time) * self._pace) < 1.0:
             return
         times = MAX_OFFSET_TORQUE if is_learning else MAX_INTEGRAL / UNMODELLED_FRACTION
-        offset = beliefs[-1].offset + min(age / OFFSET_TIME, 1.0) * (residual - beliefs[-1].offset)
-        offset = offset.clip(-times * self._unmodelled, times * self._unmodelled)
+        offset = beliefs[-1].offset
+        if residual is not None:
+            offset = offset + min(age / OFFSET_TIME, 1.0) * (residual - offset)
+            offset = offset.clip(-times * self._unmodelled, times * self._unmodelled)
         beliefs.append(Belief(self._time, list(values), offset))
         while len(beliefs) > 1 and (self._time - beliefs[1].time) * self._pace >= TRUST_DELAY:
             self._retired = beliefs.popleft().values

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from shipped import controller as shipped_controller
 from shipped import noisy_rig
+from shipped import plant as shipped_plant
 
 pytest.importorskip("pinocchio", reason="needs the extra urdf")
 
@@ -190,6 +191,26 @@ def test_a_load_that_comes_while_it_is_soft_is_weighed_on_request():
     assert (modes[0], modes[-1]) == ("weighing", "tool")
     assert bench.controller.estimate["payload_mass"] - empty == pytest.approx(1.5, rel=0.2)
     assert np.linalg.norm(bench.plant.tool - bench.start) < 0.008
+
+
+def test_what_the_integral_has_wound_up_against_stiction_does_not_bend_the_spring():
+    ours = shipped_controller("arm")
+    theirs = shipped_plant("arm", {"task.trajectory_file": "", "task.grasp_time": 0.0})
+    home, dynamics = np.array(theirs.state[:6]), theirs.config.dynamics
+    for target, seconds in ((home + 0.4, 1.0), (home, 6.0)):
+        ours.set_parameters({"setpoint": target})
+        simulate(ours, theirs, seconds)
+    ours.set_parameters(SPRING)
+    errors = []
+    for target in (home + 0.2, home):
+        ours.follow([theirs.time + 1.0], [target], [0 * home])
+        simulate(ours, theirs, 0.6)
+        status = ours.status()
+        errors.append(
+            (dynamics.tool_pose(status.position) - dynamics.tool_pose(status.reference))[:3, 3]
+        )
+        simulate(ours, theirs, 0.4)
+    assert np.linalg.norm(np.mean(errors, axis=0)) < 0.005
 
 
 def test_an_arm_that_is_activated_floating_weighs_its_load_first():

@@ -30,9 +30,9 @@ def test_the_page(rig, tmp_path):
         [shlex.split(line)[1:] for line in block.splitlines()]
         for block in re.findall("```console\n(.*?)```", PAGE, re.DOTALL)
     )
-    task = dict(word.split(":=") for word in start[0] if ":=" in word)
+    assert (ROOT / "launch" / start[0][2]).exists()  # test_launch.py runs that file
     ours = rig.start("pch_controller", "arm", {"state_timeout": 5.0, "use_sim_time": True})
-    rig.start("pch_plant", "arm", task | {"lockstep": True})
+    rig.start("pch_plant", "arm", {"lockstep": True})
     rig.start("pch_markers")
     poses = rig.listen(PoseStamped, "pch_controller/tool_pose")
     markers = rig.listen(MarkerArray, "markers")
@@ -50,7 +50,8 @@ def test_the_page(rig, tmp_path):
         rig.until(lambda: len(poses) > first + 50 * seconds)
         return np.array([place(pose) for pose in poses[first:]])
 
-    home = wait(1.0)[-1]
+    rig.until(lambda: "trajectory: done" in ours.output())
+    home = wait(0.3)[-1]
     run(spring)
     assert (wait(1.5) - home)[:, 1].max() == pytest.approx(0.025, abs=0.008)
     arrows = [each for array in markers for each in array.markers if each.ns == "force"]
