@@ -18,6 +18,7 @@ from pch_adaptive.core.limits import Limits
 
 SPRING_MARGIN = 1.25  # a spring that acts τ late is passive only with a damper of τ K or more
 FREE_DAMPING = 1.5  # 1/s, at which a motion with no spring dies away
+CANCELLED_FRICTION = 0.5  # of the estimate, so that the arm stays passive if that is twice too high
 NULL_STIFFNESS = 0.3  # of each motor's torque, for one radian
 SINGULAR = 0.03  # a motion that moves the tool less, in m or rad for each rad, is in the null space
 # A floating joint would creep under the model's error, so it gets Coulomb friction of this size:
@@ -130,6 +131,9 @@ class ImpedanceLaw(SpringDamperLaw):
         pull = K @ np.minimum(np.maximum(error, -self._knee), self._knee) + D @ speed_error
         if tool := self._impedance.tool:
             pull += self._scale * tool.energy_and_torque(state[: len(K)], reference.position)[1]
+        if not self._impedance.unmodelled:  # the stiffest springs need the friction as a damper
+            cancelled = CANCELLED_FRICTION * max(1.0 - self.excess**2, 0.0)
+            pull -= cancelled * self._further_friction(state, reference, values)
         if self._is_near_limits(state):
             pull += self._walls(state, speed_error)
         torque = self._feedforward(state, reference, values) - pull
@@ -149,6 +153,13 @@ class ImpedanceLaw(SpringDamperLaw):
         if tool:
             energy += self._scale * tool.energy_and_torque(position, reference.position)[0]
         return float(energy)
+
+    def _further_friction(self, state: Vector, reference: Reference, values: Vector) -> Array:
+        """Return the friction beyond that of the reference's motion, which is fed forward."""
+        further = np.array(self._dynamics.friction(state, values))
+        if reference.velocity:
+            further -= self._dynamics.friction([*reference.position, *reference.velocity], values)
+        return further
 
     def _is_near_limits(self, state: Vector) -> bool:
         n = self._joints
