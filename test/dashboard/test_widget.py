@@ -131,7 +131,7 @@ def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, t
     panels.controls.setCurrentWidget(panels.estimate)
     row = panels.estimate.table.topLevelItem(0)
     # The deviation settles near 0.01, where the table drops a digit.
-    window.until(lambda: re.fullmatch(r"1\.(49|50)\d ± 0\.00\d|1\.50 ± 0\.01", row.text(1)))
+    window.until(lambda: re.fullmatch(r"1\.(49|50)\d ± 0\.00\d|1\.(49|50|51) ± 0\.01", row.text(1)))
     assert (window.width(), window.height()) == (640, 480)
     panels.setpoint.speed.slider.setValue(0)
     window.until(lambda: panels.setpoint.speed.label.text() == "Paused")

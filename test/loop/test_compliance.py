@@ -251,6 +251,18 @@ def test_a_desk_rig_is_as_soft_as_asked(name, auto):
     assert (ours.fault, ours.warnings) == ("", ())
 
 
+def test_a_floating_pendulum_stays_where_it_is_pushed_to():
+    ours, theirs = noisy_rig("pendulum", {"gains.kv": 20.0})
+    simulate(ours, theirs, 4)
+    ours.set_parameters({JOINT: [0.0]})
+    theirs.set_parameters({"push.effort": [-3.0], "push.duration": 0.8})
+    theirs.push()
+    left = simulate(ours, theirs, 4).position[-1]
+    ours.set_parameters({JOINT: [np.nan]})
+    assert left[0] < 1.75
+    assert abs(simulate(ours, theirs, 2).position - left).max() < 0.01
+
+
 @pytest.mark.parametrize(
     ("name", "settings", "words"),
     [

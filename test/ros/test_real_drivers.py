@@ -1,5 +1,6 @@
 """What drivers do that run on, whether or not they are answered."""
 
+import itertools
 import signal
 import sys
 import time
@@ -24,19 +25,18 @@ ERROR = 2
 
 def test_after_a_stall_only_the_newest_state_is_answered_and_the_lateness_is_ours(rig):
     driver = Driver(rig)
-    ours = rig.start("pch_controller", overrides=FROZEN | {"state_timeout": 1.0})
-    driver.answer()
+    ours = rig.start("pch_controller", overrides=FROZEN | {"state_timeout": 0.6})
     for _ in range(3):
-        rig.idle(0.05)
-        count = len(driver.commands)
-        ours.send_signal(signal.SIGSTOP)
-        for _ in range(60):
-            time.sleep(0.02)
+        driver.answer()
+        count, resume_at = len(driver.commands), time.monotonic() + 0.7
+        ours.send_signal(signal.SIGSTOP)  # a freeze of over 1 s has stalled Fast DDS itself
+        for _ in range(70):
             driver.send()
+        time.sleep(max(resume_at - time.monotonic(), 0.0))
         ours.send_signal(signal.SIGCONT)
-        rig.until(lambda n=count: len(driver.commands) > n)
-        rig.idle(0.2)
-        assert len(driver.commands) < count + 30  # those that DDS is still delivering get one
+        rig.until(lambda n=count: len(driver.commands) > n + 5, driver.send)
+        assert not driver.is_zero()
+    rig.until(lambda: int(rig.report()["skipped states"]) > 120, driver.send)
     rig.until(lambda: "cannot keep up" in rig.report()["warnings"], driver.send)
     report = rig.report()
     assert (report["lifecycle"], report["last fault"]) == ("active", "none")
@@ -54,7 +54,8 @@ def test_a_paused_simulator_is_no_timeout_and_a_silent_driver_in_a_running_one_i
     assert driver.answer().data == pytest.approx(torque)
     assert rig.report()["last fault"] == "none"
     rig.until(lambda: rig.report()["text"] == "the simulator is paused")
-    rig.until(driver.is_zero, lambda: clock.publish(Clock(clock=Time(sec=7))))
+    seconds = itertools.count(6)
+    rig.until(driver.is_zero, lambda: clock.publish(Clock(clock=Time(sec=next(seconds)))))
     rig.until(lambda: "states stopped" in rig.report()["text"])
 
 

@@ -30,7 +30,7 @@ def test_the_page(rig, tmp_path):
         [shlex.split(line)[1:] for line in block.splitlines()]
         for block in re.findall("```console\n(.*?)```", PAGE, re.DOTALL)
     )
-    assert (ROOT / "launch" / start[0][2]).exists()  # test_launch.py runs that file
+    assert (ROOT / "launch" / start[0][3]).exists()  # test_launch.py runs that file
     ours = rig.start("pch_controller", "arm", {"state_timeout": 5.0, "use_sim_time": True})
     rig.start("pch_plant", "arm", {"lockstep": True})
     rig.start("pch_markers")

@@ -39,7 +39,6 @@ from pch_adaptive.ros.transport.watchdog import Watchdog
 Lifecycle: TypeAlias = Literal["unconfigured", "inactive", "active", "finalized"]
 
 MAX_GOAL_WAIT = 1.0  # s without a state; a goal that waited longer would be a surprise
-GRACE = 0.005  # s; if the whole process was held up, DDS needs a moment to deliver what has come
 MAX_BRAKING_TIME = 1.0  # s, before the arm is handed back
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
@@ -130,19 +129,21 @@ class ControllerNode(LifecycleNode):
 
     def _serve_states(self) -> float:
         """A state that is waiting comes before the watchdog. Return the time."""
-        states, began = self._states, monotonic()
-        left = self._watchdog.deadline - began
-        is_idle = self._watchdog.is_paused or left > HOUSEKEEPING_PERIOD
-        if states.wait(HOUSEKEEPING_PERIOD if is_idle else max(left, GRACE)):
+        states, watchdog = self._states, self._watchdog
+        left = watchdog.deadline - monotonic()
+        wait = left if 0.0 < left < HOUSEKEEPING_PERIOD else HOUSEKEEPING_PERIOD
+        has_state = states.wait(wait)
+        watchdog.note_round(monotonic(), wait)
+        if has_state:
             state, is_newest = states.take()
             if is_newest:
                 self._answer(state)
-            elif not self._taking_over:
+            elif self._watchdog.is_armed and not self._taking_over:
                 self._controller.catch_up(state.reading, self._arrival(state))
             if not (is_newest and self._controller.rejection):
                 return monotonic()
         now = monotonic()
-        if left < 0.0 and (silence := self._watchdog.silence(now)):  # else look once more first
+        if silence := watchdog.silence(now):
             self._time_out(silence)
         return now
 

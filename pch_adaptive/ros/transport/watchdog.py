@@ -4,6 +4,7 @@ from math import inf
 
 from rclpy.node import Node
 
+HELD_UP = 0.005  # s, which no round of the loop takes by itself
 LATE_MEMORY = 5.0  # s for which a warning of our lateness stands
 LATE_WARNING = (
     "the controller itself was held up for longer than state_timeout, while the driver went on: "
@@ -23,7 +24,7 @@ class Watchdog:
         self._timeout = timeout
         self._clock = node.get_clock() if node.get_parameter("use_sim_time").value else None
         self._clock_at_state = 0.0
-        self._late_at = -inf
+        self._late_at = self._awake_at = -inf
         self.disarm()
 
     @property
@@ -34,14 +35,23 @@ class Watchdog:
     def disarm(self) -> None:
         """Expect no states."""
         self.deadline = inf
-        self.is_paused = self._is_fed = self._was_silent = False
+        self.is_paused = self._is_fed = self._was_silent = self._is_excused = False
 
     def feed(self, now: float) -> None:
         """Note an answer. If it is overdue, and no silence was ever found, the delay was ours."""
-        if now > self.deadline and not self._was_silent:
+        if (self._is_excused or now > self.deadline) and not self._was_silent:
             self._late_at = now
         self.deadline, self._is_fed = now + self._timeout, True
-        self.is_paused = self._was_silent = False
+        self.is_paused = self._was_silent = self._is_excused = False
+
+    def note_round(self, now: float, waited: float) -> None:
+        """Note that the loop has come round, after it meant to wait this long at most.
+
+        If the whole process was held up, so was DDS. The driver then gets one more timeout.
+        """
+        was_held_up, self._awake_at = now - self._awake_at > waited + HELD_UP, now
+        if was_held_up and now > self.deadline and not (self._is_excused or self._was_silent):
+            self.deadline, self._is_excused = now + self._timeout, True
 
     def read_clock(self) -> None:
         """Call this after the node's callbacks, which move /clock on."""
