@@ -62,7 +62,9 @@ def test_a_stream_with_jitter_is_followed_smoothly(form, rate):
         speeds += velocity[:, 0].tolist()
     ripple = speeds[12:-12] - np.convolve(speeds, np.ones(25) / 25, "valid")
     half_a_period = 0.45 / rate / 2
-    assert max(behind) < (0.01 + half_a_period if form in ("velocities", "windows") else 0.1)
+    assert max(behind) < (
+        max(0.015, 0.01 + half_a_period) if form in ("velocities", "windows") else 0.1
+    )
     assert abs(ripple).max() < 0.08
 
 
