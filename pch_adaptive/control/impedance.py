@@ -22,8 +22,8 @@ CANCELLED_FRICTION = 0.5  # of the estimate, so that the arm stays passive if th
 NULL_STIFFNESS = 0.3  # of each motor's torque, for one radian
 SINGULAR = 0.03  # a motion that moves the tool less, in m or rad for each rad, is in the null space
 # A floating joint would creep under the model's error, so it gets Coulomb friction of this size:
-GRIP = 1.5  # times the torque of its gears that no model has
-GRIP_SLACK = 0.005  # rad or m, by which the spring that makes this friction stretches
+VIRTUAL_FRICTION = 1.5  # times the torque of its gears that no model has
+PRESLIDING = 0.005  # rad or m, by which the spring that makes this friction stretches
 MAX_SPRING_TORQUE = 0.6  # of a motor's, for the spring in its joint
 WALL_DEPTH = 0.1  # rad or m before a limit, or a tenth of a shorter travel
 WALL_TORQUE = 0.8  # of a motor's, at the limit
@@ -82,7 +82,7 @@ class ImpedanceLaw(SpringDamperLaw):
         super().__init__(dynamics, torques)
         self._impedance = impedance
         self._low, self._high = inner_walls(limits)
-        self._depth = np.minimum(WALL_DEPTH, np.subtract(limits.high, limits.low) / 10)
+        self._depth = _wall_depth(limits)
         self._free_speed = np.minimum(FREE_SPEED_FRACTION * np.array(limits.speed), FREE_SPEED)
         self.excess = 0.0
 
@@ -95,7 +95,8 @@ class ImpedanceLaw(SpringDamperLaw):
         J = self._dynamics.tool_jacobian(pose)
         null = SINGULAR**2 * np.linalg.inv(J.T @ J + SINGULAR**2 * np.eye(len(pose)))
         weak = np.minimum(
-            NULL_STIFFNESS * self._torques, NULL_PHASE * _each_alone(bounds) / bounds.lag
+            NULL_STIFFNESS * self._torques,
+            NULL_PHASE * single_joint_damping(bounds.damping) / bounds.lag,
         )
         K = null * np.where(np.isnan(stated), weak, stated) @ null
         return K, K + tool.joint_stiffness(J)
@@ -109,14 +110,18 @@ class ImpedanceLaw(SpringDamperLaw):
         K, M = self._scale * K, self._dynamics.inertia(pose, values)
         frequencies, modes = _modes(K, M)
         rates = 2.0 * self._impedance.damping_ratio * np.sqrt(abs(frequencies))
-        alone = _each_alone(bounds)
-        grip = GRIP * np.array(self._impedance.unmodelled or 0.0 * alone)
-        gripping = np.minimum(grip / GRIP_SLACK, WALL_PHASE * alone / bounds.lag)
-        self.slack: Array = grip / (gripping + 1e-12)
-        D = modes * np.maximum(rates, FREE_DAMPING) @ modes.T + bounds.lag * (K + np.diag(gripping))
+        alone = single_joint_damping(bounds.damping)
+        friction = VIRTUAL_FRICTION * np.array(self._impedance.unmodelled or 0.0 * alone)
+        presliding_stiffness = np.minimum(friction / PRESLIDING, WALL_PHASE * alone / bounds.lag)
+        self.slack: Array = friction / (presliding_stiffness + 1e-12)
+        D = modes * np.maximum(rates, FREE_DAMPING) @ modes.T + bounds.lag * (
+            K + np.diag(presliding_stiffness)
+        )
         strengths, modes = _modes(D, bounds.damping)
         D = modes * np.minimum(strengths, 1.0) @ modes.T
-        self._gains = Gains(self._scale * joint_springs + np.diag(gripping), D, 0.0 * alone)
+        self._gains = Gains(
+            self._scale * joint_springs + np.diag(presliding_stiffness), D, 0.0 * alone
+        )
         self._spare_damping = np.maximum(alone - D.diagonal(), 0.0)
         by_torque = WALL_TORQUE * self._torques / self._depth
         self._wall_stiffness = np.minimum(by_torque, WALL_PHASE * alone / bounds.lag)
@@ -181,14 +186,19 @@ class ImpedanceLaw(SpringDamperLaw):
 
 def inner_walls(limits: Limits) -> tuple[list[float], list[float]]:
     """Return where the wall before each low limit begins, and the one before each high limit."""
-    depth = np.minimum(WALL_DEPTH, np.subtract(limits.high, limits.low) / 10)
+    depth = _wall_depth(limits)
     return (limits.low + depth).tolist(), (limits.high - depth).tolist()
 
 
-def _each_alone(bounds: LoopBounds) -> Array:
-    """Return the strongest damper that one joint can have by itself."""
-    alone: Array = 1.0 / np.linalg.inv(bounds.damping).diagonal()
+def single_joint_damping(damping: Array) -> Array:
+    """Return the strongest damper that one joint can have by itself, within this matrix."""
+    alone: Array = 1.0 / np.linalg.inv(damping).diagonal()
     return alone
+
+
+def _wall_depth(limits: Limits) -> Array:
+    depth: Array = np.minimum(WALL_DEPTH, np.subtract(limits.high, limits.low) / 10)
+    return depth
 
 
 def _modes(A: Array, B: Array) -> tuple[Array, Array]:

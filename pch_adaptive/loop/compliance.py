@@ -6,7 +6,13 @@ from math import inf
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.control.impedance import GRIP, Impedance, ImpedanceLaw, LoopBounds
+from pch_adaptive.control.impedance import (
+    VIRTUAL_FRICTION,
+    Impedance,
+    ImpedanceLaw,
+    LoopBounds,
+    single_joint_damping,
+)
 from pch_adaptive.control.joint_gains import DRIVE_LAG, Hardware
 from pch_adaptive.control.law import Law
 from pch_adaptive.control.spring_damper import DAMPING_RATIO, JointSpringLaw
@@ -34,7 +40,6 @@ class Compliance:
     """Hands the `ControlLaw` an `ImpedanceLaw`, except during a hold and while a load is weighed.
 
     Attributes:
-        is_soft: Whether it has done so. Touch is then expected, and must teach nothing.
         is_guided: Whether it is set to float, so that it follows a hand and no command.
     """
 
@@ -61,6 +66,11 @@ class Compliance:
         self.require_bearable(config, config.values())
 
     @property
+    def is_soft(self) -> bool:
+        """Whether that law is in use. Touch is then expected, and must teach nothing."""
+        return self._law is not None
+
+    @property
     def mode(self) -> str:
         """What it does now, in words."""
         if self._weighing > 0.0:
@@ -74,7 +84,6 @@ class Compliance:
     def restart(self) -> None:
         """Take the next sample as the first. An arm weighs its load before it becomes soft."""
         config = self._config
-        self.is_soft = False
         self._free: set[tuple[str, int]] = set()  # the motions for which that law has no spring
         self._law: ImpedanceLaw | None = None
         self._sample: Sample | None = None
@@ -159,13 +168,13 @@ class Compliance:
         else:
             self._alarms.withdraw("impedance")
         self._control_law.switch_to(law, self._generator.reference, values)
-        self._law, self.is_soft, self._free = law, bool(law), free
+        self._law, self._free = law, free
 
     def _model_error(self) -> Array:
         """The integral holds it, apart from what that has wound up against stiction at rest."""
         integral, stiction = (
             self._stiff_law.integral,
-            GRIP * np.array(self._config.unmodelled_torque),
+            VIRTUAL_FRICTION * np.array(self._config.unmodelled_torque),
         )
         return self._sliding_integral.clip(integral - stiction, integral + stiction)
 
@@ -195,7 +204,7 @@ class Compliance:
             return LoopBounds(gains.damping, lag, gains.stiffness.diagonal())
         M, omega = config.dynamics.inertia(pose, values), MODEL_PHASE / lag
         damping = 2.0 * DAMPING_RATIO * omega * M
-        stiffest = 1.0 / np.linalg.inv(damping).diagonal() / (2.0 * lag * len(pose))
+        stiffest = single_joint_damping(damping) / (2.0 * lag * len(pose))
         stated = law.stiffness(pose, values, config.dynamics.driven)
         return LoopBounds(damping, lag, np.minimum(stated, stiffest))
 

@@ -24,7 +24,7 @@ MAX_JERK_PHASE = 1.6  # the pole times `jerk_time`; above it, the limit of jerk 
 PLANNED_DECELERATION_FRACTION = 0.65  # the rest is kept for corrections
 ARRIVED = 1e-8  # rad or m
 # Within one step, a target may stray from an even change of acceleration by this much of
-WIGGLE = 0.03  # jerk × dt³ in position, or jerk × dt² in velocity
+MAX_DEVIATION = 0.03  # jerk × dt³ in position, or jerk × dt² in velocity
 
 
 class Pace(NamedTuple):
@@ -88,10 +88,10 @@ def _is_clearly_allowed(now: Reference, wanted: Reference, dt: float, limits: Mo
     states = (each or rest for each in (*now, *wanted))
     for joint, q0, v0, a0, q, v, a in zip(limits.joints, *states, strict=True):
         even_q, even_v = advanced(q0, v0, a0, a, dt)
-        wiggle = abs(q - even_q) / dt + abs(v - even_v)
+        deviation = abs(q - even_q) / dt + abs(v - even_v)
         if (
             abs(a) > joint.acceleration
-            or abs(a - a0) + wiggle / (WIGGLE * dt) > joint.jerk * dt
+            or abs(a - a0) + deviation / (MAX_DEVIATION * dt) > joint.jerk * dt
             or not joint.is_viable(q, v, a)
         ):
             return False
@@ -106,10 +106,10 @@ def _limited(now: Reference, wanted: Reference, dt: float, limits: MotionLimits)
         return max(float((abs(limits.inertia @ acceleration) / bound).max()), 1.0)
 
     most_change, (even_q, even_v) = limits.torque_rate * dt, advanced(q, v, a, goal[2], dt)
-    wiggles = (goal[0] - even_q) / dt**2, (goal[1] - even_v) / dt
+    deviations = (goal[0] - even_q) / dt**2, (goal[1] - even_v) / dt
     if (
-        all(excess(each, limits.torque) == 1.0 for each in (goal[2], *wiggles))
-        and all(excess(each / WIGGLE, most_change) == 1.0 for each in wiggles)
+        all(excess(each, limits.torque) == 1.0 for each in (goal[2], *deviations))
+        and all(excess(each / MAX_DEVIATION, most_change) == 1.0 for each in deviations)
         and excess(goal[2] - a, most_change) == 1.0
         and all(joint.is_viable(*row) for joint, row in zip(limits.joints, goal.T, strict=True))
     ):

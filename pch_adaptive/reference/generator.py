@@ -64,7 +64,7 @@ class ReferenceGenerator:
         self.trajectory: Motion | None = None
         self._waiting: Points | None = None
         self._servo: PoseServo | None = None
-        self._stand_at(self._setpoint)
+        self._reset_to(self._setpoint)
         self.refusal = ""
         self.stamp = nan
         self._lookahead = 0.0
@@ -154,7 +154,7 @@ class ReferenceGenerator:
             self._take_up(to_setpoint(setpoint, self._start()))
         else:
             self.trajectory = None
-            self._stand_at(setpoint)
+            self._reset_to(setpoint)
 
     def reach(self, pose: Array) -> None:
         """End any trajectory, and lead the tool to this frame."""
@@ -192,7 +192,7 @@ class ReferenceGenerator:
             q += np.subtract(self.present().position, q).clip(-MAX_HOLD_ERROR, MAX_HOLD_ERROR)
             _, v, a = state_of(self._reference)
         if isnan(self.stamp):
-            self._stand_at(sample.position)
+            self._reset_to(sample.position)
         else:
             self._reference = Reference(*np.array([q + self._lookahead * v, v, a]).tolist())
         self.halt(STOP_URGENCY)
@@ -207,7 +207,7 @@ class ReferenceGenerator:
         """Forget every command, and jump there. It is for joints that are led from outside."""
         self.trajectory = self._servo = None
         self._forget_setpoint()
-        self._stand_at(position)
+        self._reset_to(position)
 
     def move_to_joints(self, sample: Sample) -> None:
         """Jump to where the joints are, and go slowly from there to the same target."""
@@ -217,7 +217,7 @@ class ReferenceGenerator:
 
     def _begin(self, sample: Sample) -> None:
         if self._is_profiled or self._waiting:
-            self._stand_at(sample.position)
+            self._reset_to(sample.position)
         if self._is_profiled and self._setpoint:
             self.go_to(self._setpoint)
             self._commanded_at = -inf
@@ -228,7 +228,7 @@ class ReferenceGenerator:
             except InputError as refusal:
                 self.refusal = f"refused at the first state: {refusal}"
                 if not self._is_profiled:
-                    self._stand_at(self._setpoint)
+                    self._reset_to(self._setpoint)
 
     def _advance(self, dt: float) -> None:
         limits, motion, clock = self._limits(), self._motion, self._clock
@@ -262,7 +262,7 @@ class ReferenceGenerator:
         self._end = end and self._limits().nearest_allowed(end, position)
         self._target = Reference(self._end or position)
 
-    def _stand_at(self, position: Vector) -> None:
+    def _reset_to(self, position: Vector) -> None:
         self._motion, self._end, self._urgency = None, position, 1.0
         self._reference = self._target = Reference(position)
 

@@ -42,13 +42,15 @@ class GoalManager:
         self.outcomes: deque[Outcome] = deque()
         self.answered = 0
         self.news = "none"
-        self._closed_for = self._refusal = ""  # why no goal can be taken, by `tend` and `update`
+        self._closed_for = self._refusal = (
+            ""  # why no goal can be taken, by `housekeep` and `update`
+        )
         self._waiting: deque[Goal] = deque()
         self._validation: Generator[None, None, Points] | None = None  # of the first of those
         self._valid: Points | None = None  # its result
         self._running: tuple[Goal, Motion] | None = None
 
-    def vet(self, goal: Goal) -> None:
+    def require_acceptable(self, goal: Goal) -> None:
         """Raise `InputError` if a goal is to be rejected outright. Any thread may call this."""
         if reason := self._closed_for or self._refusal:
             raise InputError(reason)
@@ -58,19 +60,19 @@ class GoalManager:
         """Hand a goal over. Any thread may call this."""
         self._waiting.append(goal)
 
-    def tend(self, closed_for: str) -> None:
+    def housekeep(self, closed_for: str) -> None:
         """See to the goals, whether or not states come. With a reason, none can be followed."""
         self._closed_for = closed_for
         if closed_for:
             self.drop_all(closed_for)
-        self._thin_out()
+        self._drop_superseded()
         if self._running and self._running[0].wants_cancel:
             self.generator.halt()
             self._finish(Outcome(Ending.CANCELLED, "cancelled"))
 
     def validate(self) -> None:
         """Do one piece of the validation of the next goal."""
-        self._thin_out()
+        self._drop_superseded()
         if self._valid or not self._waiting:
             return
         request, held = self._waiting[0].request, self.generator.position
@@ -98,7 +100,7 @@ class GoalManager:
         while self._waiting:
             self._end(self._next_goal(), Outcome(Ending.REFUSED, reason))
 
-    def _thin_out(self) -> None:
+    def _drop_superseded(self) -> None:
         while len(self._waiting) > 1:
             self._end(self._next_goal(), REPLACED)
         if self._waiting and self._waiting[0].wants_cancel:

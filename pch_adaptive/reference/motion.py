@@ -16,10 +16,11 @@ from pch_adaptive.errors import InputError
 from pch_adaptive.reference.filter import lag_of, state_of
 from pch_adaptive.reference.motion_limits import UNLIMITED_ACCELERATION, MotionLimits
 from pch_adaptive.reference.trajectory import Curve, Points
+from pch_adaptive.reference.validation import SPEED_TOLERANCE
 
 MAX_STREAM_PERIOD = 0.15  # s between commands that count as a stream
 MAX_WINDOW = 0.5  # s; a trajectory that ends sooner may be part of one
-STREAM_PATIENCE = 1.5  # periods, for which a stream that has fallen silent keeps its velocity
+STREAM_TIMEOUT = 1.5  # periods, for which a stream that has fallen silent keeps its velocity
 STREAM_JITTER = 0.025  # s; a faster stream is given this period, since its messages come unevenly
 STREAM_POLE = 2.0  # over the period; a faster filter would pass each message on as a jolt
 STREAM_SPEED_FACTOR = 1.25  # the reference may be this much faster than a stream, to keep up
@@ -132,7 +133,7 @@ def _smooth_window(points: Points, start: Start) -> Motion:
     curve = Curve(points)
     if not (start.period and any(curve.last.velocity)):
         return Motion(curve, curve.end_time, curve.last.position)
-    end_time = max(curve.end_time, start.time + STREAM_PATIENCE * start.period)
+    end_time = max(curve.end_time, start.time + STREAM_TIMEOUT * start.period)
     return Motion(curve, end_time, (), pole=STREAM_POLE / start.period)
 
 
@@ -170,7 +171,7 @@ def _is_meant_to_travel(points: Points, start: Start) -> bool:
 def _has_time(points: Points, start: Start) -> bool:
     """Return whether the first point can be reached when it is due."""
     velocity = _led_in(points.part(0, 1), start).sampled()[1]
-    return bool((abs(velocity) <= 1.05 * start.limits.speed).all())
+    return bool((abs(velocity) <= SPEED_TOLERANCE * start.limits.speed).all())
 
 
 def _led_in(points: Points, start: Start) -> Points:

@@ -206,25 +206,25 @@ def test_while_no_states_come_one_goal_waits_and_can_be_cancelled(is_running):
     loop, goals = Loop(), [action_goal([0.0, 0.0], [0.0, 0.0], 3.0) for _ in range(3)]
     for goal in goals:
         loop.goals.submit(goal)
-    loop.goals.tend("")
+    loop.goals.housekeep("")
     assert [goal.outcome and goal.outcome.ending for goal in goals] == [Ending.INTERRUPTED] * 2 + [
         None
     ]
     if is_running:
         loop.run(0.05)
     goals[-1].wants_cancel = True
-    loop.goals.tend("")
+    loop.goals.housekeep("")
     assert goals[-1].outcome.ending is Ending.CANCELLED
     assert loop.run(1.0) == pytest.approx([1.2, 0.8], abs=0.005)
 
 
 def test_a_goal_is_rejected_while_none_can_be_followed_and_moves_nothing_later():
     loop, early = Loop(), action_goal([0.0, 0.0], [0.0, 0.0], 3.0)
-    loop.goals.vet(early)
+    loop.goals.require_acceptable(early)
     loop.goals.submit(early)
-    loop.goals.tend("the controller is inactive")
+    loop.goals.housekeep("the controller is inactive")
     assert early.outcome == (Ending.REFUSED, "the controller is inactive")
     with pytest.raises(InputError, match="is inactive"):
-        loop.goals.vet(action_goal([1.0, 0.2], [0.0, 0.0]))
-    loop.goals.tend("")
+        loop.goals.require_acceptable(action_goal([1.0, 0.2], [0.0, 0.0]))
+    loop.goals.housekeep("")
     assert loop.run(1.0) == pytest.approx([1.2, 0.8], abs=0.002)

@@ -207,7 +207,7 @@ class ControllerNode(LifecycleNode):
             self._fail(conflict)
         self._other_callbacks.run_ready()
         self._watchdog.read_clock()
-        self._goals.tend(self._why_no_goals(now))
+        self._goals.housekeep(self._why_no_goals(now))
         held_for = self._controller.fault if self._controller.is_holding else ""
         if held_for != self._held_for:
             self._note_hold(held_for)
@@ -285,7 +285,7 @@ class ControllerNode(LifecycleNode):
         self._watchdog.disarm()
         self._has_motors = self._has_refused = False
         self._answered_at = monotonic()
-        self._goals.tend(self._why_no_goals(self._answered_at))
+        self._goals.housekeep(self._why_no_goals(self._answered_at))
         if level == ERROR:
             self._last_fault = cause
             self.get_logger().error(f"{cause}; torque is zero until you activate again")

@@ -6,7 +6,7 @@ from typing import Any
 from rclpy.node import Node
 
 from pch_adaptive.errors import InputError
-from pch_adaptive.ros.transport.polling import Callbacks
+from pch_adaptive.ros.transport.polling import Callbacks, hidden_node
 
 
 class ControllerManager:
@@ -20,13 +20,7 @@ class ControllerManager:
                 "handover.effort_controller: needs the package controller_manager_msgs; install "
                 "it, or leave handover.* out"
             ) from error
-        self._node = Node(
-            f"_{owner.get_name()}_handover",
-            namespace=owner.get_namespace(),
-            use_global_arguments=False,
-            enable_rosout=False,
-            start_parameter_services=False,
-        )
+        self._node = hidden_node(owner, "handover")
         self._list = self._node.create_client(ListControllers, f"{name}/list_controllers")
         self._switch = self._node.create_client(SwitchController, f"{name}/switch_controller")
         self._callbacks = Callbacks(self._node)

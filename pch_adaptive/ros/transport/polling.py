@@ -147,6 +147,17 @@ class Callbacks:
         return any(map(wait_set.get_ready_entities, ("subscription", "client", "service")))
 
 
+def hidden_node(owner: Node, purpose: str) -> Node:
+    """Return a second node beside this one, for work that must not run in its callbacks."""
+    return Node(
+        f"_{owner.get_name()}_{purpose}",
+        namespace=owner.get_namespace(),
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
+
+
 def _new_wait_set(node: Node, subscriptions: int, clients: int = 0, services: int = 0) -> Any:
     guards = timers = events = 0
     return rclpy_implementation.WaitSet(

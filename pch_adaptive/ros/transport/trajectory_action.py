@@ -19,6 +19,7 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.errors import InputError
 from pch_adaptive.reference.goal import Ending, Goal
 from pch_adaptive.reference.goal_manager import GoalManager
+from pch_adaptive.ros.transport.polling import hidden_node
 
 FEEDBACK_PERIOD = 0.05  # s
 SWITCH_INTERVAL = 1e-4  # s for which one of these threads can keep the loop waiting
@@ -41,13 +42,7 @@ class TrajectoryAction:
         self._goals = goals
         self._owner = owner
         self._is_open = True
-        self._node = Node(
-            f"_{owner.get_name()}_action",
-            namespace=owner.get_namespace(),
-            use_global_arguments=False,
-            enable_rosout=False,
-            start_parameter_services=False,
-        )
+        self._node = hidden_node(owner, "action")
         self._server = ActionServer(
             self._node,
             FollowJointTrajectory,
@@ -79,7 +74,7 @@ class TrajectoryAction:
     def _vet(self, message: Any) -> GoalResponse:
         """A rejection carries no reason, so that is logged."""
         try:
-            self._goals.vet(Goal.from_message(message, self._config.joints))
+            self._goals.require_acceptable(Goal.from_message(message, self._config.joints))
         except InputError as refusal:
             self._owner.get_logger().warning(f"refused: {refusal}")
             return GoalResponse.REJECT

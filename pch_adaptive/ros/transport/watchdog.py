@@ -35,14 +35,14 @@ class Watchdog:
     def disarm(self) -> None:
         """Expect no states."""
         self.deadline = inf
-        self.is_paused = self._is_fed = self._was_silent = self._is_excused = False
+        self.is_paused = self._is_fed = self._was_silent = self._is_extended = False
 
     def feed(self, now: float) -> None:
         """Note an answer. If it is overdue, and no silence was ever found, the delay was ours."""
-        if (self._is_excused or now > self.deadline) and not self._was_silent:
+        if (self._is_extended or now > self.deadline) and not self._was_silent:
             self._late_at = now
         self.deadline, self._is_fed = now + self._timeout, True
-        self.is_paused = self._was_silent = self._is_excused = False
+        self.is_paused = self._was_silent = self._is_extended = False
 
     def note_round(self, now: float, waited: float) -> None:
         """Note that the loop has come round, after it meant to wait this long at most.
@@ -50,8 +50,8 @@ class Watchdog:
         If the whole process was held up, so was DDS. The driver then gets one more timeout.
         """
         was_held_up, self._awake_at = now - self._awake_at > waited + HELD_UP, now
-        if was_held_up and now > self.deadline and not (self._is_excused or self._was_silent):
-            self.deadline, self._is_excused = now + self._timeout, True
+        if was_held_up and now > self.deadline and not (self._is_extended or self._was_silent):
+            self.deadline, self._is_extended = now + self._timeout, True
 
     def read_clock(self) -> None:
         """Call this after the node's callbacks, which move /clock on."""
