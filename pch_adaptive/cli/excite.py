@@ -15,10 +15,10 @@ from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.estimation.estimator import require_effect
 from pch_adaptive.identification.motion_design import Room, design_motion, torques_along
+from pch_adaptive.logs.trajectory_file import columns_of
 from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.reference.validation import require_motor_at_each_joint
 from pch_adaptive.ros import require_ros
-from pch_adaptive.simulation.trajectory_file import columns_of
 
 DEFAULT_RANGE = {True: 0.8, False: 0.15}  # rad for a joint that turns, and m for one that slides
 DURATIONS = (4.0, 600.0)  # s

@@ -22,13 +22,13 @@ from pch_adaptive.identification.batch_fit import BatchFit, batch_fit
 from pch_adaptive.identification.calibration import calibrate
 from pch_adaptive.identification.calibration_files import calibrated_config, fitted_urdf
 from pch_adaptive.identification.findings import Findings, bounds_to_include
-from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.replay import replay
 from pch_adaptive.identification.rig_file import rig_file
-from pch_adaptive.logs import read_recording
 from pch_adaptive.logs.conversion import to_log
 from pch_adaptive.logs.csv_columns import ROLES
 from pch_adaptive.logs.effort_choice import choose_effort
+from pch_adaptive.logs.log import Log
+from pch_adaptive.logs.reading import read_recording
 from pch_adaptive.logs.recording import ANGLE_UNITS, Recording
 from pch_adaptive.urdf.source import locate
 

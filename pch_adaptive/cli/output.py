@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pch_adaptive.core.arrays import Array
+from pch_adaptive.logs.csv_header import as_cell
 
 MAX_LABEL_CHARACTERS = 18  # in the first line; a longer name is broken at an underscore
 
@@ -20,16 +21,18 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
 
 def write_csv(path: Path, columns: Mapping[str, Array]) -> None:
     """Write named columns, with every digit that a double has."""
-    with path.open("w") as file:
-        print(*columns, sep=",", file=file)
+    with path.open("w", encoding="utf-8") as file:
+        print(*map(as_cell, columns), sep=",", file=file)
         for row in np.column_stack(list(columns.values())):
             print(*row.tolist(), sep=",", file=file)
 
 
 def time_axes(title: str, labels: Sequence[str]) -> tuple[Any, list[Any]]:
     """Return a figure, and one panel for each label over a shared time axis."""
-    from matplotlib.figure import Figure  # slow, and not every run draws
+    from matplotlib import rcParams  # slow, and not every run draws
+    from matplotlib.figure import Figure
 
+    rcParams["text.parse_math"] = False  # a name may have a dollar sign
     figure = Figure(figsize=(8.0, 1.0 + 1.6 * len(labels)), dpi=110, layout="constrained")
     figure.suptitle(title)
     axes = list(figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0])

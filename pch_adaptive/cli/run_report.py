@@ -42,7 +42,8 @@ def _print_estimates(run: Run, scenario: Scenario) -> None:
         error = f"{100 * (learned / true - 1):+.2f} %" if true else ""
         label = config.system.layout.label(name)
         rows.append((label, f"{guess:g}", f"{learned:.5g}", f"{true:g}", error))
-    print_table(rows)
+    if config.estimator.unknown:
+        print_table(rows)
 
 
 def _print_settling(run: Run, config: ControllerConfig) -> None:

@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
@@ -44,11 +45,11 @@ def run(options: Namespace) -> int:
         steps = np.linspace(0, len(errors) - 1, len(result.time)).round().astype(int)
         result = replace(result, error=np.array(errors)[steps])
     report(result, scenario, f"{name}, simulated offline", options.out, name)
+    stopped_at = first_said_at.pop("", inf)
     if options.animate:
         with progress("drawing") as advance:
-            animate(result, scenario, options.out / f"{name}.gif", advance)
+            animate(result, scenario, stopped_at, options.out / f"{name}.gif", advance)
         print(f"wrote {options.out / f'{name}.gif'}")
-    stopped_at = first_said_at.pop("", 0.0)
     for warning, time in first_said_at.items():
         print(f"warning at {time:.2f} s: {warning}", file=sys.stderr)
     if controller.fault:

@@ -136,7 +136,7 @@ class NodeConfig:
     def description_keys(self) -> dict[str, Any]:
         """The parameters that give another node the same URDF, if there is one."""
         unused = DESCRIPTION if self.urdf.get("urdf.file") else "urdf.file"
-        return {key: value for key, value in self.urdf.items() if key != unused}
+        return {key: value for key, value in self.urdf.items() if key != unused and value}
 
     @classmethod
     def _completed(

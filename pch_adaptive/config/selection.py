@@ -25,6 +25,8 @@ from pch_adaptive.urdf.source import FILE_SCHEME, PACKAGE_SCHEME
 CONFIGS: dict[str, type[NodeConfig]] = {CONTROLLER: ControllerConfig, PLANT: PlantConfig}
 PATH_KEYS = ("urdf.file", "task.trajectory_file")
 NEAR_MISS_SIMILARITY = 0.85  # by difflib; one wrong letter in seven
+NODE_SIMILARITY = 0.7  # which "plant" has with "pch_plant"
+ARM_RATE, DESK_RATE, STATES_IN_TIMEOUT = 500.0, 100.0, 4  # for a plant that no section describes
 _LOG = logging.getLogger(__name__)
 
 
@@ -57,9 +59,34 @@ def read_plant_beside(
     path: str | Path, controller: ControllerConfig, namespace: str | None
 ) -> dict[str, Any]:
     """Return what a file gives the plant, whose system is by default the controller's."""
-    keys = {"system": controller.system_name, **controller.description_keys}
+    keys = {"system": controller.system_name} | plant_defaults(path, controller, namespace)
     same_system = [Entry(PLANT, key, value, "") for key, value in keys.items()]
     return own_parameters(same_system + entries_for(read_entries(path), PLANT, namespace), PLANT)
+
+
+def plant_defaults(
+    path: str | Path, controller: ControllerConfig, namespace: str | None
+) -> dict[str, Any]:
+    """Return what the plant takes from the controller, unless the file says otherwise.
+
+    That is any URDF. If the file describes no plant, it is the whole model.
+    """
+    keys = {"system": controller.system_name, **controller.description_keys}
+    entries = read_entries(path)
+    if any(not entry.is_shared for entry in entries_for(entries, PLANT, namespace)):
+        return keys if controller.description_keys else {}
+    nodes = {node_named_by(entry.section) or "" for entry in entries}
+    for node in get_close_matches(PLANT, nodes, cutoff=NODE_SIMILARITY):
+        _LOG.warning(
+            f"warning: {path}: the section of {node} does not apply to {PLANT} here, so the plant "
+            "is like the controller's model"
+        )
+    layout, entry = controller.system.layout, controller.entries
+    stated = [each.name for each in layout.model if controller.model[each.name] != each.default]
+    same = (*(f"model.{name}" for name in stated), "effort_limit", "command_delay")
+    usual_rate = ARM_RATE if controller.urdf else DESK_RATE
+    rate = max(usual_rate, STATES_IN_TIMEOUT / controller.state_timeout)
+    return keys | {key: entry[key] for key in same} | {"rate": rate}
 
 
 def entries_for(entries: Sequence[Entry], node: str, namespace: str | None) -> list[Entry]:

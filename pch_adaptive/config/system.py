@@ -1,5 +1,6 @@
 """From a node's parameters to its system. A URDF takes more keys than `system` alone."""
 
+import logging
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -8,12 +9,13 @@ from pch_adaptive.config.setting import Setting
 from pch_adaptive.errors import InputError
 from pch_adaptive.systems import URDF, AnySystem, load_system
 from pch_adaptive.urdf.chain import choose_chain
-from pch_adaptive.urdf.description import parse_description
 from pch_adaptive.urdf.dynamics import UrdfDynamics
+from pch_adaptive.urdf.parser import parse_description
 from pch_adaptive.urdf.source import read_description
 
 DESCRIPTION = "robot_description"
-URDF_KEYS = ("urdf.file", "urdf.joints", "urdf.payload_link", DESCRIPTION)
+URDF_KEYS = ("urdf.file", "urdf.arguments", "urdf.joints", "urdf.payload_link", DESCRIPTION)
+_LOG = logging.getLogger(__name__)
 
 
 def system_of(given: Mapping[str, Any]) -> AnySystem:
@@ -29,7 +31,8 @@ def system_of(given: Mapping[str, Any]) -> AnySystem:
         Setting(key, "").parse(given.get(key, ""))
         for key in ("urdf.file", DESCRIPTION, "urdf.payload_link")
     )
-    text = read_description(file) if file else text
+    arguments = Setting("urdf.arguments", ()).parse(given.get("urdf.arguments", ()))
+    text = read_description(file, arguments) if file else text
     names = _urdf_names(given)
     try:
         return _arm(text, names, link)
@@ -46,10 +49,11 @@ def urdf_settings(_: str, system: AnySystem) -> dict[str, Setting]:
     """Declare `urdf.*` and `robot_description`, which other systems do not have."""
     if not isinstance(system, UrdfDynamics):
         return {}
-    defaults = ("", system.joints, system.chain.payload_link, system.chain.description.text)
+    defaults = ("", (), system.joints, system.chain.payload_link, system.chain.description.text)
     meanings = (
         "A .urdf or .xacro path from the config's folder, or package://…; unset, a node takes the "
         "topic robot_description",
+        "For xacro, each as name:=value",
         "The URDF's names for joints, if the driver or the log has others",
         "The link that carries the load; by default the end of the chain",
         "The text of the URDF; the node fills it in",
@@ -72,4 +76,12 @@ def _urdf_names(given: Mapping[str, Any]) -> tuple[str, ...]:
 
 @lru_cache(maxsize=4)
 def _arm(text: str, joints: tuple[str, ...], payload_link: str) -> UrdfDynamics:
-    return UrdfDynamics(choose_chain(parse_description(text), joints, payload_link))
+    chain = choose_chain(parse_description(text), joints, payload_link)
+    _warn_once(tuple(chain.warnings))
+    return UrdfDynamics(chain)
+
+
+@lru_cache(maxsize=1)
+def _warn_once(warnings: tuple[str, ...]) -> None:
+    for warning in warnings:
+        _LOG.warning(f"warning: in the URDF, {warning}")

@@ -1,6 +1,6 @@
 """Rotations in plain floats, which at this size is several times faster than SciPy."""
 
-from math import atan2, hypot, sqrt
+from math import atan2, cos, hypot, sin, sqrt
 
 import numpy as np
 
@@ -28,6 +28,13 @@ def rotation_of(quaternion: Vector) -> Array:
     cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
     rotation: Array = np.eye(3) + 2.0 * w * cross + 2.0 * cross @ cross
     return rotation
+
+
+def rotation_about(axis: Array, angle: float) -> Array:
+    """Return the rotation about a unit vector, by Rodrigues' formula."""
+    along = np.outer(axis, axis)
+    turn: Array = along + cos(angle) * (np.eye(3) - along) + sin(angle) * np.cross(np.eye(3), axis)
+    return turn
 
 
 def pose_error(pose: Array, target: Array) -> list[float]:

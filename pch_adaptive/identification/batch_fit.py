@@ -13,8 +13,8 @@ from pch_adaptive.core.parameters import Parameter
 from pch_adaptive.estimation.noise import OUTLIER_STDS
 from pch_adaptive.identification.batch_rows import BatchRows, Equations
 from pch_adaptive.identification.fit import STD_PER_MEDIAN, Fit, cauchy_weights
-from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.uncertainty import uncertainty
+from pch_adaptive.logs.log import Log
 
 # Of the online filter's: the fit has the whole log, and can afford to wait.
 BANDWIDTH_FRACTION = 0.5

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import DRIVE_COLUMN, Regressor
 from pch_adaptive.identification.fit import MAX_GAP_PERIODS, LogFilter
-from pch_adaptive.identification.log import Log
+from pch_adaptive.logs.log import Log
 
 CHUNK_SAMPLES = 50_000  # are filtered at a time, which bounds the memory
 ROWS_PER_TIME_CONSTANT = 4.0  # of the filter; the other rows are dropped

@@ -18,7 +18,7 @@ from pch_adaptive.identification.calibration_rows import (
     calibration_rows,
 )
 from pch_adaptive.identification.fit import STD_PER_MEDIAN, Fit, cauchy_weights
-from pch_adaptive.identification.log import Log
+from pch_adaptive.logs.log import Log
 
 HELD_OUT_FRACTION = 0.25  # of the motion, at its end
 MIN_SECONDS = 2.0

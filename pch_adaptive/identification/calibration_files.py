@@ -5,16 +5,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.config.system import DESCRIPTION
 from pch_adaptive.config.writing import parameter_file, rounded
 from pch_adaptive.identification.calibration import Calibration
-from pch_adaptive.identification.log import Log
+from pch_adaptive.logs.log import Log
 from pch_adaptive.urdf.bodies import link_of
-from pch_adaptive.urdf.description import Link
 from pch_adaptive.urdf.dynamics import UrdfDynamics
 from pch_adaptive.urdf.source import PACKAGE_SCHEME
 from pch_adaptive.urdf.writing import with_numbers
@@ -37,7 +34,7 @@ def fitted_urdf(config: ControllerConfig, fit: Calibration) -> str:
         link: link_of(values[place])
         for link, place in layout.links.items()
         if fit.estimate.keys() & names[place]
-        and (values[place] != stated[place] or _cannot_exist(arm.chain.description.links[link]))
+        and (values[place] != stated[place] or arm.chain.description.links[link].warnings)
     }
     frictions = {
         joint: {
@@ -77,6 +74,8 @@ def calibrated_config(
         is_address = file.startswith(PACKAGE_SCHEME)
         section["urdf.file"] = file if is_address else _relative(file, path.parent)
         section.pop(DESCRIPTION, None)
+    if urdf:
+        section.pop("urdf.arguments", None)
 
     shared = ("system", "joints", "command_delay", "urdf.", DESCRIPTION, "model.")
     plant = {key: value for key, value in section.items() if key.startswith(shared)}
@@ -99,8 +98,3 @@ def _relative(file: str, folder: Path) -> str:
     """A file in or below that folder moves with it."""
     relative = os.path.relpath(Path(file).resolve(), folder.resolve())
     return str(Path(file).resolve()) if relative.startswith("..") else relative
-
-
-def _cannot_exist(link: Link) -> bool:
-    small, middle, large = np.linalg.eigvalsh(link.inertia)
-    return bool(large > small + middle)

@@ -10,7 +10,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import DRIVE_COLUMN, JointRegressor, MeanStep
 from pch_adaptive.estimation.joint_sums import MIN_MOTION
 from pch_adaptive.identification.fit import MAX_GAP_PERIODS, LogFilter
-from pch_adaptive.identification.log import Log
+from pch_adaptive.logs.log import Log
 
 RIGID_BANDWIDTH = 12.0  # rad/s; above it, the joints' elasticity and the noise outweigh the model
 STEP_SECONDS = 0.03  # of samples are averaged into one step

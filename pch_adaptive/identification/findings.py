@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.identification.batch_fit import BatchFit
-from pch_adaptive.identification.log import Log
 from pch_adaptive.identification.replay import Replay
+from pch_adaptive.logs.log import Log
 
 MAX_UNEXPLAINED_FRACTION = 0.35
 

@@ -10,7 +10,7 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.swing_up.feasibility import hanging_angle
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
-from pch_adaptive.identification.log import Log
+from pch_adaptive.logs.log import Log
 
 POSES = 200  # of the log are looked at
 SETPOINT_GRAVITY_FRACTION = 0.7  # of a motor's torque may go to the gravity torque at the setpoint

@@ -8,7 +8,7 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array
-from pch_adaptive.identification.log import Log
+from pch_adaptive.logs.log import Log
 
 THIN_ABOVE_STEPS = 40_000
 MAX_THINNED_PERIOD = 0.025  # s

@@ -5,12 +5,12 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.errors import InputError
-from pch_adaptive.identification.log import Log
+from pch_adaptive.logs.log import Log
 from pch_adaptive.logs.recording import Recording
 
 MAX_PERIOD = 0.09  # s: a slower log says little about a mechanism, so its unit is likely wrong
 COMPARISON_SECONDS = 0.05  # over which a velocity is held against the position's change
-WEIGHT_SECONDS = 0.005
+GRAVITY_SECONDS = 0.005
 _MISREADINGS = {  # by the ratio of Δq/Δt to the velocity
     180 / np.pi: "the positions look like degrees; name the column 'position [deg]'",
     np.pi / 180: "the velocities look like degrees; name the column 'velocity [deg/s]'",
@@ -74,17 +74,17 @@ def _effort(recording: Recording, config: ControllerConfig, time: Array, state: 
         stall = np.array(config.motor.stall_effort)
         effort = np.clip(effort, -stall * (1.0 + back_emf), stall * (1.0 - back_emf))
     if config.driver.adds_gravity:
-        effort = effort + _weight(config, time, state[:, : len(config.joints)])
+        effort = effort + _gravity_torque(config, time, state[:, : len(config.joints)])
     return effort
 
 
-def _weight(config: ControllerConfig, time: Array, position: Array) -> Array:
+def _gravity_torque(config: ControllerConfig, time: Array, position: Array) -> Array:
     """Return what the driver adds. It changes slowly, so a fast log needs it only now and then."""
-    rows = slice(None, None, max(1, int(WEIGHT_SECONDS / np.median(np.diff(time)))))
+    rows = slice(None, None, max(1, int(GRAVITY_SECONDS / np.median(np.diff(time)))))
     values = config.driver_values()
-    weights = np.array([config.dynamics.gravity(q, values) for q in position[rows].tolist()])
+    torques = np.array([config.dynamics.gravity(q, values) for q in position[rows].tolist()])
     return np.transpose(
-        [np.interp(time, time[rows], weights[:, j]) for j in config.dynamics.driven]
+        [np.interp(time, time[rows], torques[:, j]) for j in config.dynamics.driven]
     )
 
 
@@ -103,8 +103,8 @@ def _check_velocity(joint: str, time: Array, position: Array, velocity: Array) -
     expected_travel = np.diff(integral[::rows])
     seen_travel = np.diff(position[::rows])
     distance = abs(expected_travel)
-    fast_stretches = max(9, (distance > 0.3 * distance.max()).sum())
-    fastest = np.argsort(-distance)[:fast_stretches]
+    fast_intervals = max(9, (distance > 0.3 * distance.max()).sum())
+    fastest = np.argsort(-distance)[:fast_intervals]
     if not distance[fastest].all():
         return
     ratios = seen_travel[fastest] / expected_travel[fastest]

@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from pch_adaptive.errors import InputError
-from pch_adaptive.logs.csv_labels import UNITS, WORDS, name_and_unit, plain_unit, tool_of
+from pch_adaptive.logs.csv_labels import UNITS, WORDS, labels_of, name_and_unit, plain_unit, tool_of
 
 DELIMITERS = ",;\t| "
+FORMULA_SIGNS = "=+-@"  # a spreadsheet runs a cell that begins with one, unless ' comes first
+_ESCAPED_FORMULA = re.compile(f"^'(?='*[{re.escape(FORMULA_SIGNS)}])")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;]*[-+.]?\d""")
 
 
@@ -41,31 +43,41 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def as_cell(name: str) -> str:
+    """Return a column's name in a form that stays one cell of text in a spreadsheet."""
+    text = f"'{name}" if name.lstrip("' \t").startswith(tuple(FORMULA_SIGNS)) else name
+    needs_quotes = any(character in text for character in ',;\t"\r\n')
+    return '"' + text.replace('"', '""') + '"' if needs_quotes else text
+
+
 def find_header(lines: Sequence[str], named: Mapping[str, Sequence[str]]) -> Header:
     """Return the last line above the data that could be one: a title may mention time as well."""
     words_for_time = {name_and_unit(name)[0] for name in named.get("time", WORDS["time"].split())}
-    found = None
+    found, is_plain = None, False
     for number, line in enumerate(lines, 1):
-        if found and _is_units(cells := split(line, found.delimiter), found):
+        is_comment = line.lstrip().startswith("#")
+        if found and _is_units(cells := split(line.lstrip("#"), found.delimiter), found):
             found = found._replace(line=number, units=[*map(plain_unit, cells)])
-        elif header := _as_header(number, line, words_for_time):
-            found = header
+        elif header := not (is_plain and is_comment) and _as_header(number, line, words_for_time):
+            found, is_plain = header, not is_comment
         elif found and _STARTS_WITH_NUMBER.match(line):
             return found._replace(first_row=cells)
     if not found and any("\0" in line for line in lines):
         raise InputError("this is neither text nor a bag; give a CSV file or a bag")
     if not found:
-        raise InputError("no header line with a time column; add one, or pass --column time=NAME")
+        fix = "add one, or in a log name that column with --column time=NAME"
+        raise InputError(f"no header line with a time column; {fix}")
     return found
 
 
 def _as_header(number: int, line: str, words_for_time: set[str]) -> Header | None:
-    """Return the header, if this line has a time column and two others."""
+    """Return the header, if this line has a time column and two others, or else a position."""
     text = line.replace("\0", "").lstrip("#% ")
     for delimiter in DELIMITERS:
-        names = split(text, delimiter)
+        names = [_ESCAPED_FORMULA.sub("", name) for name in split(text, delimiter)]
         has_time = any(name_and_unit(name)[0] in words_for_time for name in names)
-        if len(names) >= 3 and (has_time or tool_of(names)):
+        is_wide = len(names) >= 3 or any(label.role == "position" for label in labels_of(names))
+        if len(names) >= 2 and is_wide and (has_time or tool_of(names)):
             return Header(number, delimiter, names, [""] * len(names), [])
     return None
 

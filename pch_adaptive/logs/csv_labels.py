@@ -11,6 +11,7 @@ WORDS = {
     "time": "time t timestamp timestamps stamp seconds sec secs",
     "position": "position pos q angle theta θ phi",
     "velocity": "velocity vel v dq qd qdot speed omega ω dtheta thetadot angularvelocity",
+    "acceleration": "acceleration accel acc ddq qdd qddot",
     "effort": "effort torque tau τ u force",
     "command": "command cmd",
     "current": "current iq",
@@ -24,13 +25,25 @@ UNITS = {
     | {"°": _DEGREE, "degrees": _DEGREE, "rev": tau, "turns": tau, "m": 1.0, "mm": 1e-3},
     "velocity": {"rad/s": 1.0, "deg/s": _DEGREE, "°/s": _DEGREE, "rpm": tau / 60, "m/s": 1.0}
     | {"rads": 1.0, "degs": _DEGREE, "dps": _DEGREE, "rev/s": tau, "turns/s": tau, "mm/s": 1e-3},
+    "acceleration": {
+        f"{length}/s{square}": scale
+        for length, scale in {
+            "rad": 1.0,
+            "deg": _DEGREE,
+            "°": _DEGREE,
+            "m": 1.0,
+            "mm": 1e-3,
+        }.items()
+        for square in ("²", "2", "^2")
+    },
     "effort": _EFFORT_UNITS | CURRENT_UNITS,
     "command": _EFFORT_UNITS | CURRENT_UNITS,
     "current": CURRENT_UNITS,
 }
 _UNIT_SUFFIXES = "ms|us|ns|s|sec|rad|deg|degrees|rad[_/]?s|deg[_/]?s|dps|rpm|nm|mnm"
 _NAME_AND_UNIT = re.compile(  # as in "angle", "angle [deg]", "angle (deg)" and "angle_deg"
-    rf"(?P<name>.+?)(?:\s*[(\[](?P<bracketed>[^\d)\]]+)[)\]]|[_ /](?P<suffix>{_UNIT_SUFFIXES}))?",
+    r"(?P<name>.+?)(?:\s*[(\[](?P<bracketed>[^\d)\]]+|[^\d)\]]+/s\^?2)[)\]]"
+    rf"|[_ /](?P<suffix>{_UNIT_SUFFIXES}))?",
     re.DOTALL,
 )
 

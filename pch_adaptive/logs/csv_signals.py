@@ -1,23 +1,44 @@
 """From a CSV file's columns of numbers to its signals: their units, and what the effort is."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import nan
+from pathlib import Path
 
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.errors import InputError
-from pch_adaptive.logs.csv_columns import Column
+from pch_adaptive.logs.csv_columns import Column, find_columns
 from pch_adaptive.logs.csv_header import Header
 from pch_adaptive.logs.csv_labels import tool_of
+from pch_adaptive.logs.csv_table import open_table
 from pch_adaptive.logs.recording import Recording
 
 MIN_SLIDING_SPEED = 0.01  # rad/s
 
 
-def as_recording(
+def read_csv(
+    path: Path,
+    config: ControllerConfig,
+    named: Mapping[str, Sequence[str]],
+    progress: Callable[[float], None],
+) -> Recording:
+    """Return the file's time, positions, velocities and efforts. The user `named` some columns."""
+    with open_table(path, named) as file:
+        columns = find_columns(file.header, config, named)
+        table = file.read([column.place for role in columns for column in columns[role]], progress)
+        recording = _as_recording(table, columns, file.header, config)
+    if file.foreign_rows:
+        recording.notes.append(f"left out {file.foreign_rows} rows that are about other joints")
+    if "velocity" not in columns and {"q1", "p1"} <= set(file.header.names):
+        # `reproduce` wrote this, in the paper's coordinates q.
+        recording.position = recording.position @ config.dynamics.encoders.T
+    return recording
+
+
+def _as_recording(
     table: Array, columns: Mapping[str, Sequence[Column]], header: Header, config: ControllerConfig
 ) -> Recording:
     """Split the table by role, and take the columns that state a unit to SI."""

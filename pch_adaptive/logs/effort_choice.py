@@ -54,7 +54,7 @@ def _compare(recording: Recording, reported: Array, commanded: Array, commands: 
 
 
 def _both_torques(recording: Recording, config: ControllerConfig) -> tuple[Array, Array]:
-    """Return the means of each over the same short stretches."""
+    """Return the means of each over the same short intervals."""
     by_commands = replace(recording, notes=[])
     by_commands.use_commands()
     times, impulses = [], []

@@ -46,7 +46,7 @@ class Motors:
         return [u + sign * (K * position[j] + D * velocity[j]) for u, K, D, j in motors]
 
     def commands_between(self, start: float, end: float) -> list[tuple[float, Vector]]:
-        """Return (duration, command) for each stretch in which one command acts."""
+        """Return (duration, command) for each interval in which one command acts."""
         return self._history.segments(start, end)
 
     def torque(self, command: Vector, state: Vector, time: float, config: PlantConfig) -> Vector:

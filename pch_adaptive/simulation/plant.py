@@ -7,14 +7,14 @@ from typing import Any
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.errors import InputError
+from pch_adaptive.logs.trajectory_file import read_trajectory
 from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.simulation.constraints import with_constraints
 from pch_adaptive.simulation.integration import Integrator
 from pch_adaptive.simulation.motors import Motors
 from pch_adaptive.simulation.sensors import Sensors
-from pch_adaptive.simulation.trajectory_file import read_trajectory
 
-STRETCHES_PER_STEP = 2
+INTERVALS_PER_STEP = 2
 TABLE_DAMPING_TIME = 0.005  # s; its damping over its stiffness
 
 
@@ -29,19 +29,24 @@ class Plant:
 
     def __init__(self, config: PlantConfig) -> None:
         self.config = config
-        self.time = 0.0
-        self.state = [*config.initial.position, *config.initial.velocity]
         self._dynamics = config.dynamics
-        self._holds_load = config.task.holds_load(0.0)
-        self._update_values()
+        self._dynamics.prepare_for_simulation()
         file = config.task.trajectory_file
         self.trajectory = read_trajectory(file, config.joints) if file else None
+        self.reset()
+
+    def reset(self) -> None:
+        """Go back to time zero and the initial state. Live parameters stay as they are."""
+        config = self.config
+        self.time = 0.0
+        self.state = [*config.initial.position, *config.initial.velocity]
+        self._holds_load = config.task.holds_load(0.0)
+        self._update_values()
         self._sensors = Sensors(config.seed)
         self._motors = Motors(config)
         self._torque: Vector = [0.0] * self._dynamics.inputs  # the last that acted
         self._push_time = config.push.time
         self._samples = 0
-        self._dynamics.prepare_for_simulation()
 
     def set_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change live parameters, such as the true length. Positions and velocities carry on."""
@@ -78,7 +83,7 @@ class Plant:
         self._samples += 1
         self.time = self._samples / self.config.rate
         try:
-            for duration, command in self._stretches(time):
+            for duration, command in self._intervals(time):
                 self._torque = self._motors.torque(command, self.state, time, self.config)
                 self._integrate(self._joint_torques(self._torque, time + duration / 2), duration)
                 time += duration
@@ -97,14 +102,14 @@ class Plant:
         stops = *self.config.joint_stop.low, *self.config.joint_stop.high
         self._is_constrained = any(self.config.stiction) or any(map(isfinite, stops))
 
-    def _stretches(self, start: float) -> list[tuple[float, Vector]]:
-        """Return (duration, command) for each stretch in which the torque counts as constant."""
-        stretches = self._motors.commands_between(start, self.time)
+    def _intervals(self, start: float) -> list[tuple[float, Vector]]:
+        """Return (duration, command) for each interval in which the torque counts as constant."""
+        intervals = self._motors.commands_between(start, self.time)
         if self.config.motor.is_ideal and not self.config.driver.has_servo:
-            return stretches
-        step = self.config.integration_step / STRETCHES_PER_STEP  # the torque follows the state
+            return intervals
+        step = self.config.integration_step / INTERVALS_PER_STEP  # the torque follows the state
         pieces = []
-        for duration, command in stretches:
+        for duration, command in intervals:
             count = max(1, ceil(duration / step - 1e-6))
             pieces += [(duration / count, command)] * count
         return pieces

@@ -8,7 +8,7 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT, NodeConfig
 from pch_adaptive.config.parameter_file import Entry
 from pch_adaptive.config.plant import PlantConfig
-from pch_adaptive.config.selection import read_section, refuse_siblings_keys
+from pch_adaptive.config.selection import plant_defaults, read_section, refuse_siblings_keys
 from pch_adaptive.errors import InputError
 
 # The simulated plant needs no calibration or handover, and takes the default type of command.
@@ -53,13 +53,14 @@ def load_scenario(
         if key.startswith(REAL_DRIVER_KEYS):
             controller_changes[key] = as_written.settings[key].default
 
-    same_urdf = _same_urdf(as_written)
-    plant_given = read_section(path, PLANT, plant_overrides, namespace, [*same_urdf, *inherited])
+    defaults = plant_defaults(path, as_written, namespace)
+    first = [Entry(f"/**/{PLANT}", key, value, str(path)) for key, value in defaults.items()]
+    plant_given = read_section(path, PLANT, plant_overrides, namespace, [*first, *inherited])
     if plant_given.get("system") != given["system"]:
         raise InputError(f"{path}: set system to '{given['system']}' in the plant's section too")
     refuse_siblings_keys(plant_given, PLANT)
     plant_changes = {**(plant_overrides or {}), "joints": as_written.joints}
-    plant_changes |= {entry.key: plant_given[entry.key] for entry in same_urdf}
+    plant_changes |= {key: plant_given[key] for key in defaults}
     same_driver = _same_driver(as_written, _parse_plant(plant_given | plant_changes))
     plant_changes |= {key: value for key, value in same_driver.items() if key not in plant_given}
     plant = _parse_plant(plant_given | plant_changes)
@@ -82,13 +83,6 @@ def _parse_plant(given: Mapping[str, Any]) -> PlantConfig:
         return PlantConfig.parse(given)
     except InputError as error:
         raise InputError(f"{error} (in the parameters of {PLANT})") from error
-
-
-def _same_urdf(controller: ControllerConfig) -> list[Entry]:
-    """Return what gives the plant the controller's URDF, unless its own section says otherwise."""
-    keys = controller.description_keys
-    keys = keys and {"system": controller.system_name, **keys}
-    return [Entry(f"/**/{PLANT}", key, value, "") for key, value in keys.items()]
 
 
 def _same_driver(controller: ControllerConfig, plant: PlantConfig) -> dict[str, Any]:

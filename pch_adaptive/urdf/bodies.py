@@ -57,11 +57,24 @@ class Body:
         return mass * per_kilogram, slopes
 
 
+def nearest_real_inertia(inertia: Array) -> Array:
+    """Return the nearest, in the Frobenius norm, whose moments meet the triangle inequality."""
+    moments, axes = np.linalg.eigh(inertia)
+    if moments[2] <= moments[0] + moments[1]:
+        return inertia
+    # The nearest is that of a flat plate, or of a rod, or of a point.
+    plate = moments + (moments[2] - moments[0] - moments[1]) / 3 * np.array([1.0, 1.0, -1.0])
+    rod = max(moments[1] + moments[2], 0.0) / 2 * np.array([0.0, 1.0, 1.0])
+    nearest: Array = axes * (plate if plate[0] >= 0.0 else rod) @ axes.T
+    return nearest
+
+
 def shape_of(link: Link) -> list[float]:
-    """Return a link's shape. An inertia that no body can have becomes the nearest that one can."""
+    """Return a link's shape."""
     second_moment = np.trace(link.inertia) / 2 * np.eye(3) - link.inertia
     sizes, axes = np.linalg.eigh(second_moment / link.mass)
-    spread = np.linalg.cholesky(axes * np.maximum(sizes, _LEAST_SPREAD) @ axes.T)
+    least = _LEAST_SPREAD * max(sizes[-1], 1.0)
+    spread = np.linalg.cholesky(axes * np.maximum(sizes, least) @ axes.T)
     return [link.mass, *link.centre.tolist(), *spread[_TRIANGLE].tolist()]
 
 

@@ -1,5 +1,6 @@
 """The part of a URDF that we control: which joints move, and which link carries the load."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,15 @@ import numpy as np
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.core.limits import GRAVITY
 from pch_adaptive.errors import InputError, suggest
-from pch_adaptive.urdf.description import FREE_TYPES, MOVING_TYPES, Description, Joint, Mimic
+from pch_adaptive.urdf.description import (
+    FREE_TYPES,
+    LOCKED,
+    MOVING_TYPES,
+    Description,
+    Joint,
+    Link,
+    Mimic,
+)
 
 MAX_TIMES_GRAVITY = 3.0  # no motor has more than this many times the torque of the arm's weight
 
@@ -57,6 +66,21 @@ class Chain:
             reaches.append(float(np.linalg.norm(offsets, axis=1).sum()))
         return max(reaches) or 1.0
 
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the description that bear on this chain, each with the parts that have it."""
+        description, owners = self.description, defaultdict(list)
+        for name in self.moving_links:
+            for warning in description.links[name].warnings:
+                owners[warning].append(f"link '{name}'")
+        carriers = {joint for end in self.moving for joint in description.path_to(end.child)}
+        for joint in description.joints.values():
+            is_near = joint in carriers or joint.child in self.moving_links
+            for warning in joint.warnings if is_near else ():
+                owners[warning].append(f"joint '{joint.name}'")
+        of_parts = (f"{', '.join(names)}: {warning}" for warning, names in owners.items())
+        return [*description.warnings, *of_parts]
+
     def typical_effort(self, joint: Joint) -> float:
         """Return a joint's effort limit, unless that is missing or only stands for "plenty"."""
         lever = 1.0 if joint.type == "prismatic" else self.reach
@@ -68,7 +92,10 @@ def choose_chain(description: Description, names: Sequence[str], payload_link: s
     movable = [joint for joint in description.joints.values() if joint.type in MOVING_TYPES]
     names = names or [joint.name for joint in movable if not joint.mimic]
     if not names:
-        raise InputError("it has no joint that can move")
+        locked = [
+            f"; '{j.name}' is {LOCKED}" for j in description.joints.values() if j.type == LOCKED
+        ]
+        raise InputError("it has no joint that can move" + "".join(locked[:1]))
     controlled = tuple(_controlled_joint(description, name, movable) for name in names)
     follows = {joint.name: _as_mimic(description, joint, names) for joint in movable}
     moving = tuple(joint for joint in movable if follows[joint.name].leader in names)
@@ -84,9 +111,13 @@ def choose_chain(description: Description, names: Sequence[str], payload_link: s
     elif not set(description.path_to(payload_link)) & set(moving):
         raise InputError(f"no controlled joint moves urdf.payload_link '{payload_link}'")
     offset = np.array([each.offset for each in mimics])
-    return Chain(
+    chain = Chain(
         description, controlled, moving, np.array(coupling), offset, payload_link, candidate_ends
     )
+    parts: list[Joint | Link] = [*moving, *(description.links[n] for n in chain.moving_links)]
+    if problems := [part.problem for part in parts if part.problem]:
+        raise InputError(problems[0])
+    return chain
 
 
 def _controlled_joint(description: Description, name: str, movable: list[Joint]) -> Joint:
@@ -112,7 +143,7 @@ def _as_mimic(description: Description, joint: Joint, names: Sequence[str]) -> M
     follows = Mimic(joint.name, 1.0, 0.0)
     for _ in description.joints:
         step = description.joints[follows.leader].mimic
-        if follows.leader in names or step is None:
+        if follows.leader in names or step is None or step.leader not in description.joints:
             return follows
         offset = follows.offset + follows.multiplier * step.offset
         follows = Mimic(step.leader, follows.multiplier * step.multiplier, offset)

@@ -48,12 +48,12 @@ class Masses:
         return total
 
     def _load(self, loaded: "_LoadedTree", shapes: Vector) -> None:
-        links = slice(self._places.payload.stop, None)
+        links = slice(self._places.payload.stop, self._places.rotors.start)
         if not loaded.shapes or loaded.shapes[links] != shapes[links]:
             loaded.unloaded = self.parameters(self.links, shapes)
             for carrier, parameters in enumerate(loaded.unloaded):
                 loaded.tree.set_body(carrier, parameters)
-            loaded.tree.set_rotors(shapes[self._places.rotors])
+        loaded.tree.set_rotors(shapes[self._places.rotors])
         carrier = self.payload.carrier
         loaded.tree.set_body(carrier, loaded.unloaded[carrier] + self.payload.parameters(shapes))
         loaded.shapes = shapes

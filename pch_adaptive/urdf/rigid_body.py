@@ -39,7 +39,7 @@ class RigidBodyTree:
         self._data = self._model.createData()
         self._coupling = None if chain.moving == chain.controlled else chain.coupling
         self._offset = chain.offset
-        self._rotors = np.zeros(len(chain.controlled))
+        self._rotors = np.zeros((len(chain.controlled),) * 2)
         # Pinocchio can then take the rotors, from its version 3 on, and do all in one call.
         self._is_direct = self._coupling is None and hasattr(self._model, "armature")
 
@@ -55,14 +55,14 @@ class RigidBodyTree:
         if self._is_direct:
             self._model.armature = np.array(inertias)
         else:
-            self._rotors = np.array(inertias)
+            np.fill_diagonal(self._rotors, inertias)
 
     def inertia(self, position: Vector | Array) -> Array:
         """Return M."""
         M: Array = self._pin.crba(self._model, self._data, self._positions(position))
         if self._coupling is not None:
             M = self._coupling.T @ M @ self._coupling
-        return M if self._is_direct else M + np.diag(self._rotors)
+        return M if self._is_direct else M + self._rotors
 
     def torque(self, position: Array, velocity: Array, acceleration: Array) -> Array:
         """Return M × acceleration + bias."""
@@ -71,7 +71,9 @@ class RigidBodyTree:
                 self._model, self._data, position, velocity, acceleration
             )
             return torque
-        return self.inertia(position) @ acceleration + self.bias(position, velocity)
+        q, v, a = self._positions(position), self._rates(velocity), self._rates(acceleration)
+        of_links = self._at_motors(self._pin.rnea(self._model, self._data, q, v, a))
+        return of_links + self._rotors @ acceleration
 
     def acceleration(self, position: Array, velocity: Array, torque: Array) -> Array:
         """Solve that for the acceleration."""

@@ -42,7 +42,7 @@ def test_bad_setting(refusal, tmp_path, name, setting, named):
         (PENDULUM.replace("kv: 5.0", "kp: 5.0"), "line 17: 'kp' appears twice"),
         (PENDULUM.replace("40.0\n", "!!python/object/apply:os.getpid []\n"), "is not allowed"),
         (PENDULUM.replace("40.0\n", "4,5\n"), "gains.kp: '4,5' is not a number"),
-        (PENDULUM.partition("/**/pch_plant")[0], "no parameters for pch_plant"),
+        (PENDULUM.replace("system: pendulum", "", 2), "system: not set"),
         ("a: &a [1]\n" + "x" * 10**6, "over 1000000 bytes"),
     ],
     ids=range(8),

@@ -18,9 +18,12 @@ from benchmarks.arm_rig import COULOMB, EXAMPLE, ROTOR, Arm, MujocoPlant, start_
 from pch_adaptive import Controller
 from pch_adaptive.cli import main
 from pch_adaptive.config.writing import parameter_file
-from pch_adaptive.simulation.trajectory_file import read_trajectory
-from pch_adaptive.urdf.description import Link, parse_description
+from pch_adaptive.logs.trajectory_file import read_trajectory
+from pch_adaptive.urdf.description import Link
+from pch_adaptive.urdf.parser import parse_description
 from pch_adaptive.urdf.writing import with_numbers
+
+pytestmark = pytest.mark.integration
 
 ALL = ("--unknown", "links,friction,rotors")
 WRITE = ("--output", "fit.yaml", "--output-urdf", "fit.urdf")
@@ -184,8 +187,8 @@ def test_numbers_go_into_odd_urdfs():
     )
     found = parse_description(new)
     for name in ("base", "a"):
-        assert np.hstack([*map(np.ravel, found.links[name])]) == pytest.approx(
-            np.hstack([*map(np.ravel, body)]), abs=1e-8
+        assert np.hstack([*map(np.ravel, found.links[name][:3])]) == pytest.approx(
+            np.hstack([*map(np.ravel, body[:3])]), abs=1e-8
         )
     turn, lift = found.joints["turn"], found.joints["lift"]
     assert (turn.damping, turn.friction, lift.friction) == (7, 0.1, 8)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from shipped import controller_config
 
-from pch_adaptive.simulation.trajectory_file import read_trajectory
+from pch_adaptive.logs.trajectory_file import read_trajectory
 
 
 def motion(cli, folder, name, *options):

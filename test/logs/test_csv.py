@@ -72,7 +72,7 @@ def test_asks_where_it_is_ambiguous(identify, refusal, log, factors, header, nam
         (lambda: as_text(swing() * [1, 180 / np.pi, 1, 1]), "positions look like degrees"),
         (lambda: as_text(swing() * [1, 1, -1, 1]), "check the units, signs and columns"),
         (lambda: as_text(header="t,q,torque,effort"), "'torque' and 'effort' could each be"),
-        (lambda: "t,q,u\n" + "\n" * (MAX_ROWS + 999), "more than 10,000,000 rows"),
+        (lambda: "t,q,u\n" + "\n" * (MAX_ROWS + 2000), "more than 10,000,000 rows"),
     ],
 )
 def test_refuses(refusal, log, content, named):
@@ -169,3 +169,11 @@ def test_it_never_guesses_among_several_joints(identify, refusal, log):
     assert fit["sources"]["position"] == ["position_4"]
     said = refusal("identify", log(rostopic()), *PENDULUM, "-pjoints:=[elbow]")
     assert "the file has the joints" in said
+
+
+def test_a_row_with_a_spreadsheets_error_is_counted_and_a_comment_is_not(identify, log):
+    lines = as_text().splitlines()
+    for row, cell in ((100, "#VALUE!"), (200, "#N/A"), (300, "#" + lines[300].split(",")[0])):
+        lines[row] = ",".join([cell, *lines[row].split(",")[1:]])
+    lines[400] = "#REF!"
+    assert "left out 3 rows" in " ".join(identify(log("\n".join(lines)))["warnings"])

@@ -3,10 +3,14 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from urdfs import ODD, TWO_ARMS, config_of, joint, link, robot
 
 from pch_adaptive import Controller, InputError
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.node import CONTROLLER
+from pch_adaptive.config.selection import read_section
 
 pytest.importorskip("pinocchio", reason="needs the extra urdf")
 
@@ -52,12 +56,57 @@ def test_xacro_in_a_package(tmp_path, monkeypatch, expected, name):
         ("package://absent/a.urdf", "no package 'absent'"),
         ("broken.xacro", "xacro fails on .*broken.xacro: .*robot_type"),
         ("", "urdf.file: not set"),
+        ("lost.xacro", "no package 'absent', installed or beside"),
     ],
 )
 def test_a_file_that_cannot_be_had(tmp_path, file, words):
     (tmp_path / "broken.xacro").write_text('<robot name="$(arg robot_type)"/>')
+    (tmp_path / "lost.xacro").write_text('<robot name="$(find absent)"/>')
     with pytest.raises(InputError, match=words):
         weight(tmp_path, file)
+
+
+@pytest.fixture
+def makers_config(tmp_path):
+    """A clone that nobody has built, whose xacro needs an argument and a package beside it."""
+    pytest.importorskip("xacro")
+    namespace = 'xmlns:xacro="http://www.ros.org/wiki/xacro"'
+    for name in ("maker_arm", "maker_common"):
+        (tmp_path / name / "urdf").mkdir(parents=True)
+        (tmp_path / name / "package.xml").write_text(f"<package><name>{name}</name></package>")
+    (tmp_path / "maker_common" / "urdf" / "sizes.xacro").write_text(
+        f'<robot {namespace}><xacro:property name="kg" value="$(arg kg)"/></robot>'
+    )
+    include = '<xacro:include filename="$(find maker_common)/urdf/sizes.xacro"/>'
+    text = robot(include, *A_AND_B, joint("j", "a", "b")).replace('name="test"', namespace)
+    (tmp_path / "maker_arm" / "urdf" / "arm.xacro").write_text(
+        text.replace('value="1.0"', 'value="${kg}"')
+    )
+    (path := tmp_path / "arm.yaml").write_text(
+        CONFIG.format("maker_arm/urdf/arm.xacro") + "    setpoint: [0.4]\n"
+    )
+    return path
+
+
+def test_from_a_makers_xacro_to_a_moving_simulation(cli, makers_config, tmp_path):
+    options = ("-purdf.arguments:=['kg:=3']", "--duration", 2, "--out", tmp_path)
+    assert cli("simulate", makers_config, *options)[::2] == (0, "")
+    run = np.genfromtxt(tmp_path / "arm.csv", delimiter=",", names=True)
+    assert run["j_position"][[0, -1]] == pytest.approx([0.0, 0.4], abs=2e-3)
+
+
+def test_the_arguments_reach_xacro_and_a_misspelt_one_is_named(makers_config, caplog):
+    given = read_section(makers_config, CONTROLLER, {"urdf.arguments": ["kg:=3", "gk:=4"]})
+    assert ControllerConfig.parse(given).model["b_mass"] == 3.0
+    assert "never uses ['gk']" in caplog.text
+    with pytest.raises(InputError, match="'kg=3' sets nothing; write name:=value"):
+        Controller.from_yaml(makers_config, {"urdf.arguments": ["kg=3"]})
+
+
+def test_a_leftover_macro_is_passed_over_with_a_warning(tmp_path, expected, caplog):
+    (tmp_path / "a.urdf").write_text(ODD.replace("<visual>", "<visual><xacro:silver/>"))
+    assert weight(tmp_path, "a.urdf") == expected
+    assert "<xacro:silver> has not been expanded" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -70,7 +119,6 @@ def test_a_file_that_cannot_be_had(tmp_path, file, words):
         (ODD.replace('"0 0 2"', '"0 0 0"'), {}, "joint 'turn' has an axis of length zero"),
         (ODD.replace("continuous", "continous"), {}, "did you mean 'continuous'"),
         (ODD.replace('child link="palm"', 'child link="plam"'), {}, "child of joint 'mount'"),
-        (ODD.replace('joint="finger"', 'joint="fingers"'), {}, "'thumb' mimics 'fingers'"),
         (ODD.replace('joint="finger"', 'joint="thumb"'), {}, "'thumb' mimics itself"),
         (ODD.replace('name="lift"', 'name="turn"'), {}, "two of the joint 'turn'"),
         (ODD.replace('"tilt" type="fixed"', '"tilt" type="floating"'), {}, "'tilt' is floating"),

@@ -20,5 +20,5 @@ class Log(NamedTuple):
         return float(np.median(np.diff(self.time)))
 
     def rows(self, start: int, stop: int) -> "Log":
-        """Return a stretch of the log."""
+        """Return an interval of the log."""
         return Log(self.time[start:stop], self.state[start:stop], self.effort[start:stop])
