@@ -4,7 +4,7 @@ import gc
 import json
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import thread_time
 
 import numpy as np
 import rclpy
@@ -18,13 +18,13 @@ from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.ros.local_nodes import stay_on_this_machine
 from pch_adaptive.ros.transport.planner import message_of
 
-ROUNDS, SECONDS, POINTS, PAUSE = 7, 10, 10_000, 1.5
+ROUNDS, SECONDS, POINTS, PAUSE = 3, 10, 10_000, 1.5
 
 
 def main():
     with TemporaryDirectory() as folder:
         arms = [seven_joints(Path(folder), rate) for rate in (500, 1000)]
-        print_ratios([time_steps(arm) for arm in arms])
+        print_ratios([row for arm in arms for row in time_steps(arm)])
         stay_on_this_machine()
         rclpy.init(args=[])
         header = ["Rate", "Answered", "Round trip", "99th percentile", "Longest with a trajectory"]
@@ -60,23 +60,27 @@ def recorded_states(arm, seconds):
 
 
 def time_steps(arm):
+    """Take each step's CPU time at its best of some runs, which leaves out what others cause."""
     states = recorded_states(arm, SECONDS)
 
-    def mean_microseconds(controller):
-        began = perf_counter()
+    def microseconds(controller):
+        clock = [thread_time()]
         for state in states:
             controller.step(*state)
-        return 1e6 * (perf_counter() - began) / len(states)
+            clock.append(thread_time())
+        return 1e6 * np.diff(clock)
 
     def one_round():
         baseline = SlotineLi(arm, **{gain: values[1] for gain, values in SlotineLi.GRID.items()})
-        return mean_microseconds(started(arm)), mean_microseconds(baseline)
+        return microseconds(started(arm)), microseconds(baseline)
 
-    return (
-        f"`Controller.step` at {arm.rate:g} Hz",
-        "µs",
-        *np.median([one_round() for _ in range(ROUNDS)], axis=0),
-    )
+    ours, theirs = np.min([one_round() for _ in range(ROUNDS)], axis=0)
+    first, slowest, median = ours[0], ours[1:].max(), np.median(ours)
+    return [
+        (f"First step at {arm.rate:g} Hz, and the median", "µs", first, median),
+        (f"Slowest later step at {arm.rate:g} Hz, and the median", "µs", slowest, median),
+        (f"Mean step at {arm.rate:g} Hz, and Slotine-Li's", "µs", ours.mean(), theirs.mean()),
+    ]
 
 
 def time_node(arm):

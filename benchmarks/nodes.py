@@ -110,26 +110,37 @@ def drive(arguments, states, rate, timeout, trajectory=None):
         while inbox.receive(0.05):  # further answers to that first state
             pass
 
-        trips, unanswered, due = [], deque(), perf_counter()
+        trips, unanswered, due = {}, deque(), perf_counter()
         cpu = sum(process.cpu_times()[:2])
         for count, state in enumerate(states[1:], 1):
             if trajectory and count in (rate // 2, len(states) // 2):
                 planner.publish(trajectory)
-            unanswered.append(perf_counter())
+            unanswered.append((count, perf_counter()))
             publisher.publish(state)
             due = max(due + 1 / rate, perf_counter())
             if count == len(states) // 10:
                 early = process.memory_info().rss / 1e6
             deadline = due + (0.1 if count == len(states) - 1 else timeout)
             while unanswered and inbox.receive(deadline - perf_counter()):
-                trips.append(1e6 * (perf_counter() - unanswered.popleft()))
+                note_answers(inbox, unanswered, trips)
             sleep(max(0.0, due - perf_counter()))
         cpu = 1e6 * (sum(process.cpu_times()[:2]) - cpu) / count
         late = process.memory_info().rss / 1e6
     node.destroy_node()
-    held_up = max(trips[len(states) // 2 - 1 :][:rate])
-    round_trips = np.quantile(trips, [0.5, 0.99])
+    held_up = max(trip for number, trip in trips.items() if 0 <= number - len(states) // 2 < rate)
+    round_trips = np.quantile(list(trips.values()), [0.5, 0.99])
     return Figures(*round_trips, cpu, start, len(trips) / count, early, late, held_up)
+
+
+def note_answers(inbox, unanswered, trips):
+    """An answer has come, and perhaps more. The node now skips all states but the newest."""
+    while True:
+        number, sent_at = unanswered.popleft()
+        trips[number] = 1e6 * (perf_counter() - sent_at)
+        if not (unanswered and inbox.receive(0.0)):
+            break
+    while len(unanswered) > 1:
+        unanswered.popleft()
 
 
 def watch_telemetry(node):

@@ -64,11 +64,11 @@ class SampledLoop:
         """Return x a period later. One command gives way to the next within that period."""
         age = self._samples_in(delay)
         until_change = delay - (age - 1) * self._period if age else self._period
-        stretches = [
+        intervals = [
             (until_change, commands[age]),
             (self._period - until_change, commands[age - 1]),
         ]
-        for duration, command in stretches:
+        for duration, command in intervals:
             x = self._linear.motion(duration) @ np.r_[x, command]
         return x
 

@@ -78,8 +78,8 @@ class GovernedLaw(SpringDamperLaw):
         `moment` is -M e, so it is the torque for a unit of acceleration towards the target.
         """
         rate = linear_rate = self.bandwidth / (2.0 * DAMPING_RATIO)
-        if (pace := (abs(error) / self._cruising_speed).max()) * rate > 1.0:
-            rate = 1.0 / pace
+        if (travel_time := (abs(error) / self._cruising_speed).max()) * rate > 1.0:
+            rate = 1.0 / travel_time
         size = abs(moment)
         if (jerk_time := (size / self._effort_rate).max() ** (1 / 3)) * rate > 1.0:
             rate = 1.0 / jerk_time

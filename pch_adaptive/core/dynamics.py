@@ -139,8 +139,5 @@ class Dynamics(ABC):
     def prepare_for_control(self) -> None:  # noqa: B027
         """Do now any slow work that would otherwise delay the controller's first step."""
 
-    def prepare_for_tuning(self) -> None:  # noqa: B027
-        """Do the same for `inertia`, `bias` and `friction`."""
-
     def prepare_for_simulation(self) -> None:  # noqa: B027
         """Do now any slow work that would otherwise delay the plant's first step."""

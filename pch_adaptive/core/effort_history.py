@@ -32,7 +32,7 @@ class EffortHistory:
         commands.append((max(acts_at, commands[-1][0]), effort))
 
     def segments(self, start: float, end: float) -> list[tuple[float, Vector]]:
-        """Return (duration, effort) for each stretch of constant effort between two times."""
+        """Return (duration, effort) for each interval of constant effort between two times."""
         negligible = (end - start) * _NEGLIGIBLE_FRACTION
         segments = []
         acting = self._commands[0][1]

@@ -20,18 +20,21 @@ class Averager:
         self._directions = directions
         self._period = period
         self._samples: list[list[float]] = []  # each is [dt, *effort, *state]
-        self._duration = period / 2  # so that updates fall between supervision's strides
+        self._duration = period / 2  # so that means end between supervision's blocks
         self._last_velocity: Array | None = None
         self._last_mean: Array | None = None
         self._since_last: Array | float = 0.0  # the integrals from the last mean on
 
-    def add(self, state: Vector, effort: Vector, dt: float) -> MeanStep | None:
-        """Take the next state, and the effort that led to it. Return a step once it is whole."""
+    def add(self, state: Vector, effort: Vector, dt: float) -> bool:
+        """Take the next state, and the effort that led to it. Return whether a mean is due."""
         self._samples.append([dt, *effort, *state])
         self._duration += dt
-        if self._duration + dt / 2 < self._period:
-            return None
-        table, joints = np.array(self._samples), len(effort)
+        return self._duration + dt / 2 >= self._period
+
+    def mean_step(self) -> MeanStep | None:
+        """Return the step from the last mean, if there is one, to that of the samples since."""
+        table = np.array(self._samples)
+        joints = table.shape[1] // 3
         self._samples.clear()
         self._duration = 0.0
 

@@ -12,6 +12,7 @@ from pch_adaptive.core.regressor import (
     JointRegressor,
     MeanStep,
 )
+from pch_adaptive.core.time_slicing import Sliced, Task, at_once
 from pch_adaptive.estimation.averaging import Averager
 from pch_adaptive.estimation.change_detection import LoadChangeDetector
 from pch_adaptive.estimation.joint_sums import Filtered, JointFilter, JointSums
@@ -29,7 +30,7 @@ STICTION_STDS = 0.1  # of an unsure Coulomb friction, by which stiction may exce
 # A new load is tried once the joints' RMS residual passes either of these:
 SUSPECT_STDS = 2.0
 SUSPECT_SCALES = 3.0
-GROSS_EXCESS = 4.0  # times an outlier's squared residual; such a sample is left out as a push
+GROSS_OUTLIER_RATIO = 4.0  # times an outlier's squared residual; beyond it, a sample is a push
 
 # In time constants of the filter:
 UPDATE_PERIOD = 0.2
@@ -75,7 +76,12 @@ class JointLeastSquares(Rule):
         deviations: Vector = np.sqrt(abs(self._covariance.diagonal())).tolist()
         return deviations
 
+    @property
+    def is_updating(self) -> bool:
+        return self._task is not None
+
     def restart(self) -> None:
+        self._task: Task[Vector | None] | None = None
         self._averager = Averager(UPDATE_PERIOD / self._bandwidth, self._regressor.directions)
         self._low_pass = JointFilter(self._bandwidth)
         self._last_rows: Array | None = None
@@ -89,11 +95,17 @@ class JointLeastSquares(Rule):
     def correction(
         self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
     ) -> Vector | None:
-        """An update is costly, so it is made once for the mean of several samples."""
-        step = self._averager.add(after, effort, dt)
-        return self._update(step, values) if step else ()
+        """An update is costly, so it takes the mean of several samples, and runs over the next."""
+        is_due = self._averager.add(after, effort, dt)
+        if is_due and not self._task and (step := self._averager.mean_step()):
+            self._task = Task(self._update(step, values))
+        if not (self._task and self._task.advance(dt)):
+            return ()
+        correction, self._task = self._task.result, None
+        return correction
 
-    def _update(self, step: MeanStep, values: Vector) -> Vector | None:
+    def _update(self, step: MeanStep, values: Vector) -> Sliced[Vector | None]:
+        yield
         if self._guess is None:
             self._guess = self._solver.theta(values)
         phi, slopes = self._regressor.linearised(values)
@@ -104,34 +116,37 @@ class JointLeastSquares(Rule):
         if self._noise.age < (MIN_NOISE_SAMPLES - 0.5) * step.dt:
             return None
 
+        yield
         rows = self._with_still_friction_known(filtered, factors)
         variance = self._variance(step.effort, factors)
         coulomb = np.array(values[self._regressor.coulomb_indices])
-        excess, is_suspect = self._excess(
+        outlier_ratio, is_suspect = self._outlier_ratio(
             rows, factors, slopes, variance, filtered.is_still * coulomb
         )
         trust = self._trust(filtered, variance, coulomb)
         if self._change or is_suspect:
-            correction = self._look_for_new_load(impulses, step.dt, trust, variance, values)
+            yield
+            correction = yield from self._new_load(impulses, step.dt, trust, variance, values)
             if correction:
                 return correction
 
         is_at_rest = filtered.is_still.all()
         self._time_at_rest = self._time_at_rest + step.dt if is_at_rest else 0.0
-        self._time_pushed = self._time_pushed + step.dt if excess > GROSS_EXCESS else 0.0
+        self._time_pushed = (
+            self._time_pushed + step.dt if outlier_ratio > GROSS_OUTLIER_RATIO else 0.0
+        )
         is_settled = self._time_at_rest * self._bandwidth > SETTLING_TIME
         if is_settled or 0.0 < self._time_pushed * self._bandwidth < LONGEST_PUSH:
             return None
-        self._sums.add(rows, filtered.gain, step.dt / max(excess, 1.0) * trust, self._memory)
-        return self._step_to(self._solve(self._sums, variance, values), values)
+        self._sums.add(rows, filtered.gain, step.dt / max(outlier_ratio, 1.0) * trust, self._memory)
+        return self._step_to((yield from self._solve(self._sums, variance, values)), values)
 
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
         y_and_A = np.array(rows)[:, Y_COLUMN:]
         gram, fit = y_and_A.T @ y_and_A, values
         for _ in range(EXACT_FIT_UPDATES):
-            fit = self._solver.solve(
-                gram, fit, self._solver.middle, 1e-14 * float(gram.max())
-            ).values
+            stiffness = 1e-14 * float(gram.max())
+            fit = at_once(self._solver.solve(gram, fit, self._solver.middle, stiffness)).values
         correction: Vector = (self._solver.theta(fit) - self._solver.theta(values)).tolist()
         return correction
 
@@ -173,7 +188,7 @@ class JointLeastSquares(Rule):
         )
         return variance
 
-    def _excess(
+    def _outlier_ratio(
         self, rows: Array, factors: Array, slopes: Array, variance: Array, stiction: Array
     ) -> tuple[float, bool]:
         """Return the worst squared residual over an outlier's, and whether the load may be wrong.
@@ -184,9 +199,10 @@ class JointLeastSquares(Rule):
         sensitivity = rows[:, 1:] @ slopes
         spread = variance + (sensitivity @ self._covariance * sensitivity).sum(axis=1)
         squares, sticking = (rows @ factors) ** 2, stiction**2
-        excess = float((squares / (OUTLIER_STDS**2 * spread + sticking)).max())
+        outlier_ratio = float((squares / (OUTLIER_STDS**2 * spread + sticking)).max())
         usual = np.minimum(SUSPECT_STDS**2 * spread, (SUSPECT_SCALES * self._regressor.scales) ** 2)
-        return excess, excess > 1.0 or (squares / (usual + sticking)).sum() > len(squares)
+        is_suspect = outlier_ratio > 1.0 or (squares / (usual + sticking)).sum() > len(squares)
+        return outlier_ratio, is_suspect
 
     def _trust(self, filtered: Filtered, variance: Array, coulomb: Array) -> Array:
         """Return each row's weight from 0 to 1. Stiction makes that of a joint at rest small."""
@@ -194,9 +210,9 @@ class JointLeastSquares(Rule):
         trust: Array = variance / (variance + filtered.is_still * stiction**2)
         return trust
 
-    def _look_for_new_load(
+    def _new_load(
         self, impulses: Array, dt: float, trust: Array, variance: Array, values: Vector
-    ) -> Vector | None:
+    ) -> Sliced[Vector | None]:
         """Follow up an outlier, and return the correction to a new load if that is its cause."""
         regressor = self._regressor
         if not regressor.load_terms.stop:
@@ -211,7 +227,7 @@ class JointLeastSquares(Rule):
         if (sums := change.add(rows, filtered.gain, trust, dt)) is None:
             return None
 
-        candidate = self._solve(sums, variance, values)
+        candidate = yield from self._solve(sums, variance, values)
         factors = self._factors(candidate.values)
         if not change.is_explained_by(factors, variance):
             self._change = None if change.has_expired else change
@@ -223,7 +239,7 @@ class JointLeastSquares(Rule):
         self._change = LoadChangeDetector(regressor, self._bandwidth, change.earlier, factors)
         return self._step_to(candidate, values)
 
-    def _solve(self, sums: JointSums, variance: Array, start: Vector) -> Solution:
+    def _solve(self, sums: JointSums, variance: Array, start: Vector) -> Sliced[Solution]:
         """Filtered samples are independent once in each time constant."""
         assert self._guess is not None
         gram = sums.total(self._bandwidth / variance, self._bias_variance)

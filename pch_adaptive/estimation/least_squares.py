@@ -13,7 +13,9 @@ from pch_adaptive.estimation.solver import FloatSolver
 
 # A smaller residual is never an outlier, however clean the signal.
 OUTLIER_FRACTION_OF_SIGNAL = 0.03
-LAG_TIME_CONSTANTS = 0.03  # of the filter, by which the estimate trails the fit
+# In time constants of the filter:
+LAG_TIME_CONSTANTS = 0.03  # by which the estimate trails the fit
+FIT_PERIOD = 0.045  # the filtered equations hardly change in less, so no more of them are fitted
 
 
 class LeastSquares(SampleRule):
@@ -41,6 +43,7 @@ class LeastSquares(SampleRule):
 
     def restart(self) -> None:
         self._excitation = ExcitationTest(self._regressor, self._bandwidth)
+        self._since_fit = 0.0
 
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
         gram = Gram(self._regressor.terms)
@@ -55,6 +58,10 @@ class LeastSquares(SampleRule):
         excited = self._excitation.excited(rows, phi, dt)
         if not excited:
             return None
+        self._since_fit += dt
+        if (self._since_fit + dt / 2) * self._bandwidth < FIT_PERIOD:
+            return ()
+        dt, self._since_fit = self._since_fit, 0.0
         keep = self._memory / (self._memory + dt)
         is_outlier = any(map(self._is_outlier, excited))
         if not is_outlier:

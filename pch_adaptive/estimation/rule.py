@@ -41,6 +41,11 @@ class Rule(ABC):
         """The standard deviation of each unknown, or nothing if the rule does not keep any."""
         return ()
 
+    @property
+    def is_updating(self) -> bool:
+        """Whether an update has begun that the next sample will carry on."""
+        return False
+
     @abstractmethod
     def restart(self) -> None:
         """Note that the next sample does not follow on from the last."""
@@ -76,9 +81,6 @@ class SampleRule(Rule):
         if self._detrender:
             rows = self._detrender.detrended(rows, dt)
         return self._correction(rows, dt, values)
-
-    def forget_load(self, values: Vector) -> None:
-        """Drop what the samples so far say of a load, if the rule can tell that from the rest."""
 
     def ignore_steady_torque(self, ignore: bool) -> None:
         self._detrender = Detrender() if ignore else None

@@ -16,6 +16,7 @@ import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector, clip
 from pch_adaptive.core.regressor import JointRegressor, Regressor
+from pch_adaptive.core.time_slicing import Sliced
 from pch_adaptive.core.unrolling import unrolled
 from pch_adaptive.estimation.gram import normal_equations, triangle_size, upper_triangle
 
@@ -29,7 +30,7 @@ class BoundedSolver(ABC):
     """What both solvers offer to a caller that has whole rows."""
 
     @abstractmethod
-    def solve_rows(self, y_and_A: Array, start: Vector, stiffness: float) -> list[float]:
+    def solve_rows(self, y_and_A: Array, start: Vector, stiffness: float) -> Sliced[list[float]]:
         """Return `start` with the θ that fits these rows, however far off. It is the anchor too."""
 
 
@@ -78,7 +79,8 @@ class FloatSolver(BoundedSolver):
                 break
         return values
 
-    def solve_rows(self, y_and_A: Array, start: Vector, stiffness: float) -> list[float]:
+    def solve_rows(self, y_and_A: Array, start: Vector, stiffness: float) -> Sliced[list[float]]:
+        yield from ()  # it is too short to need a slice of its own
         triangle = (y_and_A.T @ y_and_A)[upper_triangle(y_and_A.shape[1])].tolist()
         return self.solve(triangle, start, start, stiffness, cold=True)
 
@@ -155,12 +157,13 @@ class ArraySolver(BoundedSolver):
 
     def solve(
         self, gram: Array, start: Vector, anchor: Array, stiffness: Array | float
-    ) -> Solution:
-        """Fit from the θ in `start`."""
+    ) -> Sliced[Solution]:
+        """Fit from the θ in `start`. Each iteration begins a slice."""
         values, theta = list(start), self.theta(start)
         spring = stiffness / self.widths**2
         Y, Omega = gram[1:, 0], gram[1:, 1:]
         for _ in range(MAX_ITERATIONS):
+            yield
             phi, D = self._regressor.linearised(values)
             normal: Array = D.T @ Omega @ D
             normal[self._diagonal] = (1.0 + _CONDITIONING) * normal.diagonal() + spring
@@ -177,8 +180,9 @@ class ArraySolver(BoundedSolver):
                 break
         return Solution(values, covariance)
 
-    def solve_rows(self, y_and_A: Array, start: Vector, stiffness: float) -> list[float]:
-        return self.solve(y_and_A.T @ y_and_A, start, self.theta(start), stiffness).values
+    def solve_rows(self, y_and_A: Array, start: Vector, stiffness: float) -> Sliced[list[float]]:
+        solution = yield from self.solve(y_and_A.T @ y_and_A, start, self.theta(start), stiffness)
+        return solution.values
 
     def _inside_bounds(self, normal: Array, pull: Array, theta: Array) -> Array:
         """Pin the unknowns that press on a bound, and then the worst overshoot in turn."""

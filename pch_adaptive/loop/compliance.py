@@ -7,7 +7,6 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.impedance import (
-    VIRTUAL_FRICTION,
     Impedance,
     ImpedanceLaw,
     LoopBounds,
@@ -24,10 +23,11 @@ from pch_adaptive.loop.control_law import ControlLaw
 from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.observer import MomentumObserver
-from pch_adaptive.reference.generator import STOP_URGENCY, ReferenceGenerator
+from pch_adaptive.reference.generator import STOP_ACCELERATION_SCALE, ReferenceGenerator
 
 TUNING_PERIOD = 0.05  # s
 SLIDING_SPEED = 0.05  # rad/s or m/s
+STICTION_BAND = 1.5  # times the gears' unmodelled torque, by which an integral winds up at rest
 WEIGHING_TIME = 2.0  # s, for which it is stiff and learns
 PULL_OVER_LIMIT = 1.5  # the spring may pass `contact.force_limit`, or that could never stop it
 MODEL_PHASE = 0.3  # ω τ that a loop can bear, by the estimated inertia
@@ -158,7 +158,7 @@ class Compliance:
             self._generator.stand_at(sample.position)
         elif self._free - free or is_holding:
             self._generator.move_to_joints(sample)
-            self._generator.halt(STOP_URGENCY if is_holding else 1.0)
+            self._generator.halt(STOP_ACCELERATION_SCALE if is_holding else 1.0)
         elif not law:
             self._generator.move_to_joints(sample)
         if law:
@@ -172,10 +172,8 @@ class Compliance:
 
     def _model_error(self) -> Array:
         """The integral holds it, apart from what that has wound up against stiction at rest."""
-        integral, stiction = (
-            self._stiff_law.integral,
-            VIRTUAL_FRICTION * np.array(self._config.unmodelled_torque),
-        )
+        integral = self._stiff_law.integral
+        stiction = STICTION_BAND * np.array(self._config.unmodelled_torque)
         return self._sliding_integral.clip(integral - stiction, integral + stiction)
 
     def _tune(self, law: ImpedanceLaw, sample: Sample, values: Vector) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from math import nan
-from operator import sub
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,7 @@ from pch_adaptive.loop.prediction import Predictor
 from pch_adaptive.loop.protective_stop import COAST_TIME, ProtectiveStop
 from pch_adaptive.loop.status import Status
 from pch_adaptive.loop.tuning import BandwidthTuner, ServoTuner, Tuner
+from pch_adaptive.loop.zero_check import ZeroCheck
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import Clock
 from pch_adaptive.measurement.delay import DelayMeter
@@ -35,7 +35,6 @@ from pch_adaptive.monitor.config_warnings import ConfigWarnings
 from pch_adaptive.monitor.contact import ContactDetector
 from pch_adaptive.monitor.guard import Guard
 from pch_adaptive.monitor.observer import MomentumObserver, Residual
-from pch_adaptive.monitor.stale_torque import StaleTorqueDetector
 from pch_adaptive.monitor.supervisor import Supervisor
 from pch_adaptive.reference.goal_manager import GoalManager
 from pch_adaptive.reference.pose_servo import pose_of
@@ -52,8 +51,6 @@ class Controller:
         self._config = config
         self._dynamics = config.dynamics
         self._dynamics.prepare_for_control()
-        if config.tuning.auto or config.swing_up.enabled or self._dynamics.is_fully_actuated:
-            self._dynamics.prepare_for_tuning()
         self._law = config.design.new_law(config.values(), period=0.0)
         self._delay = DelayMeter(config.command_delay, self._dynamics.inputs)
         kind = ServoActuation if config.driver.has_servo else Actuation
@@ -92,6 +89,7 @@ class Controller:
             self._observer,
             self._delay,
         )
+        self._zero_check = ZeroCheck(config, actuation, self._observer)
         self._stopped_by = ""
         self.start()
 
@@ -134,9 +132,11 @@ class Controller:
         try:
             sample = self._accept(time, position, velocity, arrival)
             if sample and self._is_running:
+                is_busy = self._learner.is_updating or self._tuner.is_due(sample.elapsed)
                 self._act(sample, *self._assess(sample, effort, time))
+                self._diagnose(sample, is_busy)
             elif sample:
-                self._check_zero(sample, effort)
+                self._zero_check.update(sample, effort, self._learner.values)
             elif self._validator.silence:
                 self.coast(self._validator.timeout_text, self._validator.silence)
         except Fault as fault:
@@ -163,18 +163,23 @@ class Controller:
         estimate = self._learn(sample, effort, residual)
         values = self._tuner.tune(sample, estimate, learner.deviations)
         self._compliance.update(sample, values, self.is_holding)
-        reference = self._generator.generate(sample, stamp, values)
+        reference = self._generator.generate(sample, stamp, values, self._delay.typical)
         self._goals.update(sample, self._why_no_commands())
         return reference, values
 
     def _act(self, sample: Sample, reference: Reference, values: Vector) -> None:
         stop = self._protective_stop
-        state = self._predictor.predict(sample, reference, self._learner.values)
+        delay = self._generator.delay
+        state = self._predictor.predict(sample, reference, delay, self._learner.values)
         reference = stop.without_disabled(reference, state)
         torque = self._control_law.torque(sample, state, reference, values, stop)
-        torque = self._tuner.excite(torque, state, reference, sample.elapsed)
+        is_soft = self._compliance.is_soft
+        torque = self._tuner.excite(torque, state, reference, sample.elapsed, is_soft)
         self._actuation.send(torque, sample, state, reference, stop.disabled)
         self._record(sample)
+
+    def _diagnose(self, sample: Sample, is_busy: bool) -> None:
+        self._supervisor.diagnose(sample, is_busy)
 
     def follow(
         self,
@@ -248,8 +253,8 @@ class Controller:
             self._compliance.restart()
             self._restart_supervision()
         self._protective_stop.release()
-        self._stopped_by = self._alarm = ""
-        self._stale_torque: StaleTorqueDetector | None = None
+        self._zero_check.end()
+        self._stopped_by = ""
         self._guard = Guard(
             self._config, self._alarms, self._observer, self._contact, self._supervisor, resumed_at
         )
@@ -258,8 +263,7 @@ class Controller:
         """Command zero, and learn nothing, until `start`. The first cause is kept as `fault`."""
         if self._is_running:
             self._stopped_by = self._protective_stop.then(cause or "stopped")
-            if not self._config.driver.has_servo:  # its spring is meant to go on
-                self._stale_torque = StaleTorqueDetector(self._config, self._actuation.command)
+            self._zero_check.begin()
             self._actuation.send_zero(self._validator.latest.position)
         self._protective_stop.release()
         self._goals.drop_all(f"the controller has stopped ({self.fault})")
@@ -360,8 +364,9 @@ class Controller:
         of_config = self._config_warnings.warnings(
             self._config, self._learner.values, self._validator.latest.period
         )
-        refusal = [self._generator.refusal] if self._generator.refusal and not self.fault else []
-        return (*filter(None, [self._alarm]), *self._alarms.warnings, *refusal, *of_config)
+        refusal = "" if self.fault else self._generator.refusal
+        found = self._zero_check.alarm, *self._alarms.warnings, refusal, *of_config
+        return tuple(filter(None, found))
 
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
@@ -373,7 +378,7 @@ class Controller:
         if not reference.position:
             reference = Reference(state[:joints])
         energy = self._control_law.desired_energy(state, reference, values) if state else nan
-        external_effort, external_wrench = self._external()
+        external_effort, external_wrench = self._contact.external(self._is_running)
         return Status(
             position=state[:joints],
             velocity=state[joints:],
@@ -426,15 +431,6 @@ class Controller:
             self._config, self._alarms, *corrected, *records, self._observer
         )
 
-    def _external(self) -> tuple[Vector, Vector]:
-        """Return the external torque, and the wrench if there is a tool."""
-        history, tool = self._observer.history, self._dynamics.tool
-        if self._stopped_by or not history:
-            return [nan] * len(self._dynamics.joints), [nan] * 6 if tool else []
-        _, position, external, *_ = history[-1]
-        wrench = self._contact.wrench(position.tolist(), external).tolist() if tool else []
-        return external.tolist(), wrench
-
     @property
     def _is_running(self) -> bool:
         return not self._stopped_by
@@ -448,19 +444,6 @@ class Controller:
     def _record(self, sample: Sample) -> None:
         self._actuation.record(sample)
         self._supervisor.record(sample, self._actuation.command)
-
-    def _check_zero(self, sample: Sample, effort: Vector) -> None:
-        """For a while after a stop, the observer goes on."""
-        if not (detector := self._stale_torque) or detector.is_done:
-            return
-        self._actuation.begin(sample)
-        self._actuation.record(sample)
-        if residual := self._observer.observe(sample, self._learner.values, False, True):
-            reported: Vector = ()
-            if len(effort) == len(sample.position):
-                reported = list(map(sub, self._calibration.effort(effort), self._actuation.torque))
-            self._alarm = detector.update(residual, reported)
-        self._actuation.torque = self._actuation.command
 
     def _expected_acceleration(self, sample: Sample) -> Vector:
         return self._predictor.acceleration(sample, self._actuation.torque, self._learner.values)

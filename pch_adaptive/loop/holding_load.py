@@ -10,7 +10,7 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector, clip, rms
 
 LOAD = ("payload_mass", "payload_x", "payload_y", "payload_z")
-MAX_HOLDING_MISFIT = 0.2  # of the effort may be left by that load,
+MAX_HOLDING_RESIDUAL = 0.2  # of the effort may be left by that load,
 DECISIVE_LOAD = 2.0  # and it has to explain this many times as much as it leaves
 USUAL_LEVER = 0.05  # m, of a load's centre
 
@@ -40,5 +40,5 @@ def with_holding_load(
     found = with_load([clip(value, *bounds[name]) for name, value in zip(LOAD, load, strict=True)])
     explained = np.array(dynamics.gravity(position, found))
     left, gained = rms(effort - explained), rms(explained - dynamics.gravity(position, values))
-    fits = left < MAX_HOLDING_MISFIT * rms(explained) and gained > DECISIVE_LOAD * left
+    fits = left < MAX_HOLDING_RESIDUAL * rms(explained) and gained > DECISIVE_LOAD * left
     return found if fits else ()

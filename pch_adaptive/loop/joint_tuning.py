@@ -66,6 +66,7 @@ class JointTuner(Tuner):
             if self._probe.has_rotors:
                 self.floors = self._floors()
         if self._delay.worst > self._allowed_delay:  # the gains give way at once
+            self._ringing.forget_swings()
             self._knew_period = False
         if self._is_time_to_choose(sample.elapsed):
             dt = min(self._since_choice, CHOICE_PERIOD * self._time_constant)
@@ -76,12 +77,14 @@ class JointTuner(Tuner):
             self._follow_links(sample)
         return self._smoothed
 
-    def excite(self, torque: Vector, state: Vector, reference: Reference, dt: float) -> Vector:
+    def excite(
+        self, torque: Vector, state: Vector, reference: Reference, dt: float, is_soft: bool
+    ) -> Vector:
         self._target, velocity = reference.position, state[len(torque) :]
         error = list(map(sub, velocity, reference.velocity)) if reference.velocity else velocity
-        for j, omega in self._ringing.update(
-            error, self._ringing_thresholds, dt, self._lag
-        ).items():
+        slowest = inf if is_soft else self._slowest  # a soft arm is meant to be swung by hand
+        rang = self._ringing.update(error, self._ringing_thresholds, dt, self._known_lag, slowest)
+        for j, omega in rang.items():
             self._knew_period = False
             self._note_ringing(j, omega)
         if self._probe.has_rotors is not None:
@@ -93,18 +96,20 @@ class JointTuner(Tuner):
     def _note_ringing(self, j: int, omega: float) -> None:
         """A loop feeds a swing only if its lag outweighs the phase lead of its damper.
 
-        So the frequency gives the least that the lag can be. If that is more than was assumed, it
-        concerns every joint. A gear that rings shows no more than this, so there is a margin.
+        So the frequency gives the least that the lag can be. The joint with the least lead counts,
+        since it may be shaking this one. If the lag is more than was assumed, it concerns every
+        joint. A gear that rings shows no more than this, so there is a margin.
         """
         K, D, _ = self._law.joint_gains
-        if (least := atan(D[j, j] * omega / K[j, j]) / omega) > self._lag:
-            delay = self._delay.worst + RINGING_LAG_MARGIN * least - self._lag
+        if (least := atan(omega * (D.diagonal() / K.diagonal()).min()) / omega) > self._lag:
+            delay = RINGING_LAG_MARGIN * least - self._lag_beside_delay
             self._delay.allow_for(delay)
             self._alarms.withdraw("delay")
             self._alarms.warn(
                 "delay",
                 f"{self._config.joints[j]} rings as it does under a longer delay, so all gains "
-                f"now allow for one: set command_delay to {delay:.2g} or more",
+                "now allow for one: unless it was shaken, set command_delay to "
+                f"{delay:.2g} or more",
             )
 
     def _floors(self) -> dict[int, float]:
@@ -132,13 +137,14 @@ class JointTuner(Tuner):
             noise,
             np.array(self._ringing.scales),
         )
-        self._lag = hardware.lag
+        self._lag, self._lag_beside_delay = hardware.lag, hardware.lag - hardware.delay
+        self._known_lag = self._lag_beside_delay + self._delay.worst_known
         self._allowed_delay = hardware.delay + SUDDEN_LAG * hardware.lag
         if self._probe.has_rotors is False:
-            bandwidth = self._choose_for_links(hardware, sample.position)
+            self._slowest = self._choose_for_links(hardware, sample.position)
         else:
-            bandwidth = self._choose_for_rotors(hardware, sample.position, dt)
-        law.bandwidth = config.tuning.bandwidth or bandwidth
+            self._slowest = self._choose_for_rotors(hardware, sample.position, dt)
+        law.bandwidth = config.tuning.bandwidth or self._slowest
         felt = RINGING_TORQUE * self._design.torques / law.joint_gains.damping.diagonal()
         seen = np.minimum(felt, RINGING_SPEED * np.array(config.velocity_limit))
         self._ringing_thresholds: Vector = np.maximum(seen, RINGING_STDS * noise).tolist()

@@ -52,6 +52,11 @@ class Learner:
         """Whether the last sample moved the estimate."""
         return self._estimator is not None and self._estimator.learning
 
+    @property
+    def is_updating(self) -> bool:
+        """Whether the next sample has a slice of an update to run."""
+        return self._estimator is not None and self._estimator.rule.is_updating
+
     def learn(self, sample: Sample, assessment: Assessment, evidence: Evidence) -> Vector:
         """Update the estimate from the step that ended in this sample, and return `values`."""
         effort, relearn_from = assessment
@@ -66,17 +71,14 @@ class Learner:
             state = sample.fused if self._estimator.rule.averages else sample.state
             try:
                 self._estimator.update(sample.previous_state, state, effort, dt, self.values)
-            except (
-                ArithmeticError,
-                ValueError,
-            ) as error:  # its sums are lost, but not the estimate
+            except (ArithmeticError, ValueError) as error:  # only its sums are lost
                 self._alarms.note_numerical_error("the estimator", error)
                 self._estimator = self._new_estimator()
         return self.values
 
     def keep_above(self, floors: Mapping[int, float]) -> None:
         """Raise the low bounds of the unknowns at these places in `values`."""
-        if floors is not self._floors and self._estimator:
+        if floors and floors is not self._floors and self._estimator:
             self._floors = floors
             self._estimator = self._new_estimator()
 

@@ -26,12 +26,12 @@ class Predictor:
         self._uses_model = not (config.design.joint_design or config.driver.has_servo)
         self._last_prediction: Vector = ()
 
-    def predict(self, sample: Sample, reference: Reference, values: Vector) -> Vector:
-        """Return the state at which the control law should be evaluated."""
+    def predict(self, sample: Sample, reference: Reference, delay: float, values: Vector) -> Vector:
+        """Return the state for the control law. `delay` is the one that the reference assumes."""
         if not sample.continues:
             self._last_prediction = ()
         if not self._uses_model:
-            return self._along(reference, sample)
+            return _along(reference, sample, delay)
         state = self._when_command_acts(sample, values)
         previous = self._last_prediction
         self._last_prediction = state
@@ -50,16 +50,6 @@ class Predictor:
             return [0.0] * joints
         return [(later[v] - sample.state[v]) / dt for v in range(joints, 2 * joints)]
 
-    def _along(self, reference: Reference, sample: Sample) -> Vector:
-        state = list(sample.fused)
-        dt = sample.stamp - sample.time + self._delay.typical + sample.period / 2
-        joints = len(reference.position)
-        for j, velocity in enumerate(reference.velocity):
-            change = dt * reference.acceleration[j]
-            state[j] += dt * (velocity - change / 2)
-            state[joints + j] += change
-        return state
-
     def _when_command_acts(self, sample: Sample, values: Vector) -> Vector:
         state: Vector = sample.fused
         acts_at = sample.stamp + self._delay.typical
@@ -71,3 +61,14 @@ class Predictor:
         except (ArithmeticError, ValueError) as error:
             raise Fault(f"the control law failed: {error}") from error
         return state
+
+
+def _along(reference: Reference, sample: Sample, delay: float) -> Vector:
+    state = list(sample.fused)
+    dt = sample.stamp - sample.time + delay + sample.period / 2
+    joints = len(reference.position)
+    for j, velocity in enumerate(reference.velocity):
+        change = dt * reference.acceleration[j]
+        state[j] += dt * (velocity - change / 2)
+        state[joints + j] += change
+    return state

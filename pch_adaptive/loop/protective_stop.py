@@ -17,8 +17,7 @@ from pch_adaptive.reference.generator import ReferenceGenerator
 
 COAST_TIME = 0.25  # s without states, for which the last gravity torque is sent
 SLIP_FRACTION = 0.02  # of a motor's torque is all that its spring pulls with while it yields
-FORCE_GONE = 0.3  # of the contact limits; yielding ends once the force has stayed below this,
-LIGHT_TOUCH = 0.1  # and below this much of each motor's torque, for
+FORCE_GONE = 0.3  # of the contact limits; yielding ends once the force is below this and light, for
 CALM_TIME = 0.2  # s
 YIELD_SPEED = 0.6  # rad/s or m/s at most, so that it does not fall under a weight
 MAX_YIELD = 0.25  # rad or m; a force that is still there is a weight, and must not be let down
@@ -27,7 +26,7 @@ RUNAWAY_TRAVEL = 0.3  # rad or m
 
 
 class ProtectiveStop:
-    """Leads the reference while a hold lasts. `take_back` sets the estimate to earlier `values`.
+    """Leads the reference while a hold lasts. `roll_back` sets the estimate to earlier `values`.
 
     Attributes:
         cause: Why it holds, or "".
@@ -41,14 +40,14 @@ class ProtectiveStop:
         generator: ReferenceGenerator,
         observer: MomentumObserver,
         contact: ContactDetector,
-        take_back: Callable[[Vector], None],
+        roll_back: Callable[[Vector], None],
     ) -> None:
         self._config = config
         self._law = law
         self._generator = generator
         self._observer = observer
         self._contact = contact
-        self._take_back = take_back
+        self._roll_back = roll_back
         self._strength = np.array(config.design.strength)
         self.release()
 
@@ -117,10 +116,10 @@ class ProtectiveStop:
             raise Fault(hazard.text)
         is_first = not self.cause
         self.request(hazard.text)
-        self._is_unproven |= is_first and self._observer.is_opening
-        if is_first and hazard.kind != "trip" and not self._observer.is_opening:
+        self._is_unproven |= is_first and self._observer.is_starting_up
+        if is_first and hazard.kind != "trip" and not self._observer.is_starting_up:
             self._observer.distrust_recent()
-            self._take_back(values := self._observer.trusted.values)
+            self._roll_back(values := self._observer.trusted.values)
         if hazard.kind == "motor":
             self._disable(hazard)
         elif hazard.kind == "trip":
@@ -165,5 +164,4 @@ class ProtectiveStop:
 
     def _is_force_gone(self, sample: Sample, residual: Residual) -> bool:
         fraction = self._contact.fraction_of_limit(sample.position, residual.external)
-        is_light = (abs(residual.external) < LIGHT_TOUCH * self._strength).all()
-        return bool(fraction < FORCE_GONE and is_light)
+        return fraction < FORCE_GONE and self._observer.is_light(residual)

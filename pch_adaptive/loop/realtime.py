@@ -14,12 +14,24 @@ from pch_adaptive.reference.goal import DEFAULT_GOAL_SPEED
 class RealTimeController(Controller):
     """It can skip a state, allow for an answer that is late, and wait to be given the motors.
 
+    Its `step` returns as soon as the command is known, and leaves the rest to `finish_step`.
+
     Attributes:
         lateness: Returns how far the states have moved on since the one that is being answered.
     """
 
     lateness: Callable[[], float]
     _unanswered = 0.0  # s of states since the last answer
+    _undiagnosed: tuple[Sample, bool] | None = None
+
+    def finish_step(self) -> None:
+        """Do what could wait until the command had been sent. It may stop the controller."""
+        undiagnosed, self._undiagnosed = self._undiagnosed, None
+        try:
+            if undiagnosed:
+                super()._diagnose(*undiagnosed)
+        except Fault as fault:
+            self.stop(str(fault))
 
     def catch_up(self, reading: Reading, arrival: float | None) -> None:
         """Check a state and learn from it, though a newer one is to get the answer."""
@@ -47,7 +59,12 @@ class RealTimeController(Controller):
 
     def hand_over(self) -> None:
         """Note that another controller has the motors, so that its torque raises no alarm."""
-        self._stale_torque = None
+        self._zero_check.end()
+
+    @property
+    def period(self) -> float:
+        """The usual time between states, or zero until two have come."""
+        return self._validator.latest.period
 
     @property
     def is_braking(self) -> bool:
@@ -58,7 +75,7 @@ class RealTimeController(Controller):
     @property
     def alarm(self) -> str:
         """What has gone wrong since it stopped, or ""."""
-        return self._alarm
+        return self._zero_check.alarm
 
     @property
     def delay_text(self) -> str:
@@ -75,6 +92,9 @@ class RealTimeController(Controller):
             held = self._calibration.effort(effort)
             if values := with_holding_load(self._config, position, held, learner.values):
                 learner.start_over(values)
+
+    def _diagnose(self, sample: Sample, is_busy: bool) -> None:
+        self._undiagnosed = sample, is_busy
 
     def _record(self, sample: Sample) -> None:
         late, since_last, self._unanswered = self.lateness(), self._unanswered + sample.elapsed, 0.0

@@ -55,7 +55,13 @@ class Tuner:
         """Return the `values` for the control law to use. `deviations` gives the estimate's."""
         return values
 
-    def excite(self, torque: Vector, state: Vector, reference: Reference, dt: float) -> Vector:
+    def is_due(self, dt: float) -> bool:
+        """Return whether a sample that comes this much later will choose the gains anew."""
+        return self._knew_period and self._since_choice + dt >= CHOICE_PERIOD * self._time_constant
+
+    def excite(
+        self, torque: Vector, state: Vector, reference: Reference, dt: float, is_soft: bool
+    ) -> Vector:
         """Take the law's torque and what it was for, and return it with any test signal."""
         return torque
 
@@ -71,7 +77,7 @@ class Tuner:
 
     def _is_time_to_choose(self, dt: float) -> bool:
         self._since_choice += dt
-        return self._since_choice >= CHOICE_PERIOD * self._time_constant or not self._knew_period
+        return self.is_due(0.0) or not self._knew_period
 
 
 class ServoTuner(Tuner):

@@ -17,9 +17,9 @@ from pch_adaptive.measurement.sample import Sample
 LATENESS_TIME = 0.1  # s over which it is averaged; that is about one swing of a loop that rings
 RELEASE_TIME = 3.0  # s in which the gains forget a spell of lateness
 LONGEST_STALL = 0.02  # s; no gain helps against a longer one, and soft ones would let the arm sag
-ECHO_SAMPLES = 24  # the longest delay that is looked for
-ECHO_WINDOW = 400  # samples for each measurement
-MIN_ECHO_CORRELATION = 0.5
+MAX_LAG_SAMPLES = 24  # the longest delay that is looked for
+CORRELATION_WINDOW = 400  # samples for each measurement
+MIN_LAG_CORRELATION = 0.5
 
 
 class DelayMeter:
@@ -34,13 +34,13 @@ class DelayMeter:
 
     def __init__(self, stated: float, motors: int) -> None:
         self._stated = stated
-        self._changes = np.zeros((ECHO_SAMPLES, motors))  # of the commands, the newest first
+        self._changes = np.zeros((MAX_LAG_SAMPLES, motors))  # of the commands, the newest first
         self.restart()
 
     def restart(self) -> None:
         """Go back to the first guess."""
         self.base, self.source = self._stated, "stated"
-        self.lateness = self._slowness = self._peak = self.by_ringing = 0.0
+        self.lateness = self._mean_lag = self._peak = self.by_ringing = 0.0
         self._last: tuple[Vector, Vector] = (), ()  # a command, and a reported torque
         self._begin_window()
 
@@ -50,9 +50,14 @@ class DelayMeter:
         return self.base + self.lateness
 
     @property
+    def worst_known(self) -> float:
+        """The longest delay that is stated or measured."""
+        return self.base + self._peak
+
+    @property
     def worst(self) -> float:
         """The delay for which the gains have to allow."""
-        return max(self.base + self._peak, self.by_ringing)
+        return max(self.worst_known, self.by_ringing)
 
     def allow_for(self, delay: float) -> None:
         """Take a delay that is too rough to predict by, and that the gains must still bear."""
@@ -67,10 +72,10 @@ class DelayMeter:
         if late or self._peak or since_last > 1.5 * period:
             late, since_last = min(late, LONGEST_STALL), min(since_last, LONGEST_STALL + period)
             fraction = 1.0 - exp(-since_last / LATENESS_TIME)
-            slowness = late + max(since_last - period, 0.0) / 2
+            lag = late + max(since_last - period, 0.0) / 2
             self.lateness += fraction * (late - self.lateness)
-            self._slowness += fraction * (slowness - self._slowness)
-            self._peak = max(self._peak * exp(-since_last / RELEASE_TIME), self._slowness)
+            self._mean_lag += fraction * (lag - self._mean_lag)
+            self._peak = max(self._peak * exp(-since_last / RELEASE_TIME), self._mean_lag)
 
     def compare(self, sample: Sample, command: Vector, reported: Vector) -> None:
         """Take the command that was in force up to this sample, and the torque that it reports.
@@ -83,26 +88,26 @@ class DelayMeter:
             return
         self._changes[1:] = self._changes[:-1]
         self._changes[0] = newest = list(map(sub, command, last_command))
-        echo = list(map(sub, reported, last_reported))
-        self._products += self._changes @ echo
+        response = list(map(sub, reported, last_reported))
+        self._products += self._changes @ response
         self._command_squares += sum(map(mul, newest, newest))
-        self._echo_squares += sum(map(mul, echo, echo))
+        self._response_squares += sum(map(mul, response, response))
         self._count += 1
-        if self._count >= ECHO_WINDOW:
+        if self._count >= CORRELATION_WINDOW:
             size, best = (
-                (self._command_squares * self._echo_squares) ** 0.5,
+                (self._command_squares * self._response_squares) ** 0.5,
                 self._products.argmax(),
             )
-            if self._products[best] > MIN_ECHO_CORRELATION * size and best < ECHO_SAMPLES - 1:
-                self._take_echo(int(best) * sample.period, sample.period)
+            if self._products[best] > MIN_LAG_CORRELATION * size and best < MAX_LAG_SAMPLES - 1:
+                self._take_correlated(int(best) * sample.period, sample.period)
             self._begin_window()
 
-    def _take_echo(self, delay: float, period: float) -> None:
+    def _take_correlated(self, delay: float, period: float) -> None:
         """It is known only to the nearest period, and a stated delay may lie between two."""
         agrees = abs(delay - self.lateness - self._stated) < 0.75 * period
         self.take(self._stated if agrees else delay, "by the reported effort")
 
     def _begin_window(self) -> None:
-        self._products = np.zeros(ECHO_SAMPLES)
-        self._command_squares = self._echo_squares = 0.0
+        self._products = np.zeros(MAX_LAG_SAMPLES)
+        self._command_squares = self._response_squares = 0.0
         self._count = 0

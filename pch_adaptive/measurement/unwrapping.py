@@ -34,6 +34,7 @@ class Unwrapper:
         self._expected_acceleration = expected_acceleration
         self._revolute = config.dynamics.revolute
         self._encoders = config.dynamics.encoders
+        self._from_encoders = np.linalg.inv(self._encoders)
         self._jump_limit = config.jump_limit
         travel = np.subtract(config.position_limit.high, config.position_limit.low)
         self._endless = (travel == inf) & self._revolute
@@ -45,7 +46,7 @@ class Unwrapper:
         A joint with no position limit that is far from its setpoint is taken to be at the nearest
         equivalent angle, so that it need not unwind the turns that it has made.
         """
-        turns = np.linalg.solve(self._encoders, np.subtract(setpoint or reading, reading)) / tau
+        turns = self._from_encoders @ np.subtract(setpoint or reading, reading) / tau
         far = self._endless & (abs(turns) > UNWIND_THRESHOLD_TURNS)
         self._shift = (tau * self._encoders @ np.where(far, np.round(turns), 0.0)).tolist()
         return list(map(add, reading, self._shift))

@@ -101,7 +101,7 @@ class InputValidator:
             Fault: If the budget of bad samples is spent.
         """
         try:
-            self.latest = self._validator(stamp, position, velocity, setpoint)
+            self.latest = self._validated(stamp, position, velocity, setpoint)
         except _Rejected as reason:
             self.rejection = str(reason)
             self._rejected += 1
@@ -111,7 +111,7 @@ class InputValidator:
         self._budget.note_good_sample(self.latest.period)
         return self.latest
 
-    def _validator(
+    def _validated(
         self, stamp: float, raw_position: Vector, raw_velocity: Vector, setpoint: Vector
     ) -> Sample:
         reading, reported = self._read(stamp, raw_position, raw_velocity)

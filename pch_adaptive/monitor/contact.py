@@ -1,6 +1,6 @@
 """The wrench on the tool, and whether the external torque is a contact or only another load."""
 
-from math import hypot, inf
+from math import hypot, inf, nan
 
 import numpy as np
 
@@ -50,6 +50,14 @@ class ContactDetector:
         """Return the force and the moment, by weighted least squares through the Jacobian."""
         return self._wrench(self._dynamics.tool_jacobian(position), external)
 
+    def external(self, is_observed: bool) -> tuple[Vector, Vector]:
+        """Return the latest external torque, and the wrench if there is a tool. NaN is unknown."""
+        history, tool = self._observer.history, self._dynamics.tool
+        if not (is_observed and history):
+            return [nan] * len(self._names), [nan] * 6 if tool else []
+        position, torque = history[-1].position.tolist(), history[-1].external
+        return torque.tolist(), self.wrench(position, torque).tolist() if tool else []
+
     def beside_load(self, residual: Residual) -> Array:
         """Return the part of the external torque that no load within the bounds explains."""
         if not self._dynamics.tool:
@@ -87,7 +95,7 @@ class ContactDetector:
         if (
             not self._has_limit
             or self.fraction_of_limit(position, external) <= 1.0
-            or self.fraction_of_limit(position, residual.present) < MAX_FRACTION_LEARNED
+            or self._is_learned(residual)
             or self.fraction_of_limit(position, self.beside_load(residual))
             < MAX_FRACTION_BESIDE_LOAD
             or self._is_ringing(residual)
@@ -102,12 +110,20 @@ class ContactDetector:
             what = f"{force:.3g} N, felt most at {self._names[joint]}, is above contact.force"
         return Hazard("contact", f"contact: {what}_limit; clear the way, or raise it", (joint,))
 
+    def _is_learned(self, residual: Residual) -> bool:
+        """Return whether the present estimate has found a load, though the gears may still ring."""
+        mean = np.mean([step.present for step in self._last_swing(residual)], axis=0)
+        position = residual.position.tolist()
+        now, lately = (self.fraction_of_limit(position, left) for left in (residual.present, mean))
+        return now < 1.0 and min(now, lately) < MAX_FRACTION_LEARNED
+
+    def _last_swing(self, residual: Residual) -> list[Residual]:
+        return [step for step in self._observer.history if step.time > residual.time - SWING_TIME]
+
     def _is_ringing(self, residual: Residual) -> bool:
         """Return whether the torque pointed the other way a moment ago, as no contact does."""
-        history, scale = self._observer.history, np.where(self._noise, self._noise, 1.0)
-        recent = np.array(
-            [step.external for step in history if step.time > residual.time - SWING_TIME]
-        )
+        scale = np.where(self._noise, self._noise, 1.0)
+        recent = np.array([step.external for step in self._last_swing(residual)])
         now = residual.external / scale
         return bool((recent / scale @ now).min() < -MIN_BACKSWING * (now @ now))
 

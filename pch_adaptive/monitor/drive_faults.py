@@ -4,12 +4,16 @@ Each is a family of models with one free number, and a message for the member th
 """
 
 from abc import ABC, abstractmethod
-from math import exp, inf, log
+from math import inf, log
+
+import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.joint_gains import DRIVE_LAG
-from pch_adaptive.monitor.balance import Balance, DriveModel
+from pch_adaptive.core.arrays import Array
+from pch_adaptive.monitor.balance import Balance, DriveModel, Fit
 
+GRID_POINTS = 7
 MIN_GAIN_ERROR = 1.35  # a smaller factor is within what a model gets wrong
 RATED_GAIN_ERROR = 1.6  # the same for an arm, whose masses and torque constants are both rough
 FREE_GAIN_ERROR = 3.0  # until its load and friction are known, it counts only if this strong
@@ -25,15 +29,13 @@ class DriveFault(ABC):
     """A departure from the `nominal` model, in these `motors`.
 
     Attributes:
-        span: The range of the free number.
-        grid_points: How many of that range to try first. With two, there is nothing between them.
+        grid: The values of the free number to try first. With two, there is nothing between them.
         tolerance: Within which two findings of that number agree.
         is_there_from_start: Whether it is a setting of the driver that shows under any command.
         margin: How many times better than the nominal model it has to fit.
     """
 
-    span: tuple[float, float]
-    grid_points = 7
+    grid: Array
     tolerance = 0.05
     is_there_from_start = False
     margin = 3.0
@@ -60,6 +62,14 @@ class DriveFault(ABC):
     def message(self, amount: float) -> str:
         """Return its warning, or "" if it is as good as what the config says."""
 
+    def are_alike(self, amount: float, other: float) -> bool:
+        """Return whether two findings of its number agree."""
+        return abs(amount - other) < self.tolerance
+
+    def could_beat(self, null: Fit) -> bool:
+        """Return whether the null hypothesis leaves enough to be worth a search."""
+        return null.has_room(self.margin)
+
     def is_evidence(self, amount: float, is_theta_free: bool) -> bool:
         """Return whether a close fit of this member means anything."""
         return True
@@ -71,27 +81,31 @@ class DriveFault(ABC):
 
 
 class Scaled(DriveFault):
-    """The motors give a multiple of their commands. The number is its logarithm."""
+    """The motors give this multiple of their commands."""
 
-    span = log(GAIN_RANGE[0]), log(GAIN_RANGE[1])
-    tolerance = 0.2
+    grid = np.geomspace(*GAIN_RANGE, GRID_POINTS)
+    tolerance = 0.2  # of its logarithm
     is_there_from_start = True
 
     def model(self, amount: float) -> DriveModel:
-        return self._with(gain=exp(amount))
+        return self._with(gain=amount)
+
+    def are_alike(self, amount: float, other: float) -> bool:
+        return abs(log(amount / other)) < self.tolerance
 
     def is_evidence(self, amount: float, is_theta_free: bool) -> bool:
         """A joint that is held fits the weakest motor. An arm's unknowns fit a wide range too."""
-        if is_theta_free and self._config.dynamics.ratings and amount < log(FREE_GAIN_ERROR):
+        if is_theta_free and self._config.dynamics.ratings and amount < FREE_GAIN_ERROR:
             return False
-        return amount > self.span[0] + self.tolerance
+        return not self.are_alike(amount, GAIN_RANGE[0])
 
     def message(self, amount: float) -> str:
-        if abs(amount) < log(RATED_GAIN_ERROR if self._config.dynamics.ratings else MIN_GAIN_ERROR):
+        least = RATED_GAIN_ERROR if self._config.dynamics.ratings else MIN_GAIN_ERROR
+        if 1.0 / least < amount < least:
             return ""
-        scale = self._config.calibration.effort_scale[self.motors[0]] / exp(amount)
+        scale = self._config.calibration.effort_scale[self.motors[0]] / amount
         return (
-            f"{self._name} moves as if it got {exp(amount):.2g} times its torque: set "
+            f"{self._name} moves as if it got {amount:.2g} times its torque: set "
             f"calibration.effort_scale to {scale:.3g}, unless the masses in model.* are wrong"
         )
 
@@ -99,7 +113,7 @@ class Scaled(DriveFault):
 class Clipped(DriveFault):
     """The driver cuts the torque off. The number is a fraction of the largest command."""
 
-    span = CEILING_RANGE
+    grid = np.linspace(*CEILING_RANGE, GRID_POINTS)
 
     def model(self, amount: float) -> DriveModel:
         return self._with(ceiling=self._ceiling(amount))
@@ -130,7 +144,7 @@ class Clipped(DriveFault):
 class AddedGravity(DriveFault):
     """The driver adds this fraction of its model's gravity torque."""
 
-    span = (0.0, 2.0)
+    grid = np.linspace(0.0, 2.0, GRID_POINTS)
     tolerance = 0.3  # the driver's model differs from ours by another factor at each pose
     is_there_from_start = True
 
@@ -151,20 +165,23 @@ class AddedGravity(DriveFault):
 class AllOrNoGravity(AddedGravity):
     """An arm's driver has its true model, so any other fraction only stands in for a load."""
 
-    span = (0.0, 1.0)
-    grid_points = 2
+    grid = np.array([0.0, 1.0])
 
 
 class Delayed(DriveFault):
     """The commands act later than is stated. The number is in blocks."""
 
-    span = (0.0, MAX_EXTRA_DELAY_BLOCKS)
+    grid = np.linspace(0.0, MAX_EXTRA_DELAY_BLOCKS, GRID_POINTS)
     tolerance = 0.15
     margin = 2.0  # it shows only at the command's edges, and nothing but a warning follows from it
 
     def model(self, amount: float) -> DriveModel:
         block = self._balance.blocks[-1]
         return self.nominal._replace(delay=amount * (block.end - block.start + self._stated / 2))
+
+    def could_beat(self, null: Fit) -> bool:
+        """Gears that stick and wind up lag too, so what they may leave is no evidence."""
+        return super().could_beat(null) and not null.is_within(0.0)
 
     def message(self, amount: float) -> str:
         block, delay = self._balance.blocks[-1], self.model(amount).delay

@@ -36,16 +36,17 @@ class FollowingErrorDetector:
         self, residual: Residual, reference: Vector, beside_load: Callable[[Residual], Array]
     ) -> Hazard | None:
         """`beside_load` gives the part of the external torque that no load explains."""
-        if not reference:
+        error = residual.position - (reference or residual.position)
+        is_saturated = abs(residual.command + residual.added) > self._saturation
+        is_lagging = abs(error) > MAX_FOLLOWING_ERROR / 2
+        if not (reference and (is_lagging | is_saturated).any()):
             self._near_at = self._unsaturated_at = self._free_at = residual.time
             return None
-        error = residual.position - reference
         is_behind = abs(error) > MAX_FOLLOWING_ERROR
-        is_saturated = abs(residual.command + residual.added) > self._saturation
         self._near_at = self._near_at if is_behind.any() else residual.time
         self._unsaturated_at = self._unsaturated_at if is_saturated.any() else residual.time
         is_saturated &= residual.time - self._unsaturated_at > SATURATED_TIME
-        is_resisted = (abs(error) > MAX_FOLLOWING_ERROR / 2) | is_saturated
+        is_resisted = is_lagging | is_saturated
         if is_resisted.any():
             sign, least = np.sign(error), np.maximum(self._least, abs(residual.external) / 2)
             is_resisted &= np.minimum(sign * beside_load(residual), sign * residual.present) > least

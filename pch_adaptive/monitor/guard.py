@@ -74,7 +74,7 @@ class Guard:
         self, residual: Residual, reference: Vector, is_holding: bool
     ) -> Hazard | None:
         behind = self._following.check(residual, reference, self._contact.beside_load)
-        is_armed = self._is_sure or not self._observer.is_opening
+        is_armed = self._is_sure or not self._observer.is_starting_up
         contact = self._contact.check(residual) if is_armed else None
         return self._unless_warning(behind, self._stops_behind or is_holding) or contact
 

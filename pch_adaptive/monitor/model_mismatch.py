@@ -9,9 +9,12 @@ from pch_adaptive.monitor.observer import MAX_OFFSET_TORQUE, Residual
 # In time constants of the estimator's filter:
 BLOCK_TIME = 2.0  # over which the residual is averaged, so that noise drops out
 BLOCKS_NEEDED = 15  # of motion that does not fit, beyond those that do; a push is over sooner
+# So that pushes do not add up, this many are forgotten in each block at rest,
+FORGOTTEN_AT_REST = 0.2
+GONE_FRACTION = 0.3  # if the residual has fallen to this much of what did not fit
 MIN_BLOCK_TRAVEL = 0.02  # rad or m
 # A joint's mean residual does not fit if it is above the observer's largest offset, and:
-MAX_MISFIT_FRACTION = 0.15  # of the largest that it has had lately
+MAX_RESIDUAL_FRACTION_OF_PEAK = 0.15  # of the largest that it has had lately
 PEAK_DECAY = 0.95  # in each block
 
 
@@ -25,7 +28,7 @@ class ModelMismatchDetector:
         self._least = MAX_OFFSET_TORQUE * np.array(config.unmodelled_torque)
         self._driven = np.isin(range(len(config.joints)), config.dynamics.driven)
         self._block: list[Residual] = []
-        self._peak = self._misfits = np.zeros(len(config.joints))
+        self._peak = self._poor_blocks = self._unexplained = np.zeros(len(config.joints))
         self._fix = "check calibration.offset and model.*"
         if config.urdf:
             self._fix = "check calibration.offset, the URDF and the tilt of its root, and the load"
@@ -41,15 +44,16 @@ class ModelMismatchDetector:
         self._peak = np.maximum(
             PEAK_DECAY * self._peak, np.where(self._driven, torque, torque.max())
         )
-        is_misfit = left > MAX_MISFIT_FRACTION * self._peak + self._least
-        self._misfits = (self._misfits + has_moved * np.where(is_misfit, 1, -1)).clip(
-            0, BLOCKS_NEEDED
-        )
-        if self._misfits[joint := self._misfits.argmax()] == BLOCKS_NEEDED:
+        is_poor = left > MAX_RESIDUAL_FRACTION_OF_PEAK * self._peak + self._least
+        self._unexplained = np.where(has_moved & is_poor, left, self._unexplained)
+        at_rest = -FORGOTTEN_AT_REST * (left < GONE_FRACTION * self._unexplained)
+        change = np.where(has_moved, np.where(is_poor, 1.0, -1.0), at_rest)
+        self._poor_blocks = (self._poor_blocks + change).clip(0, BLOCKS_NEEDED)
+        if self._poor_blocks[joint := self._poor_blocks.argmax()] == BLOCKS_NEEDED:
             self._alarms.warn(
                 "mismatch",
                 f"the model does not fit: {left[joint]:.2g} N·m at {self._names[joint]} stay "
                 f"unexplained in motion; if nothing touches it, {self._fix}",
             )
-        elif not self._misfits[joint]:
+        elif not self._poor_blocks[joint]:
             self._alarms.withdraw("mismatch")

@@ -29,6 +29,7 @@ from pch_adaptive.monitor.velocity import VelocityDetector
 
 # A smaller fraction does little harm, and cannot be told from a model's error.
 MIN_CLOCK_ERROR = 0.1
+MAX_WAITING_FRACTION, WAITING_MEMORY = 0.4, 100  # of this many recent steps
 MAX_GAIN = 8.0  # a stronger motor is stopped, since it can pass effort_limit that many times over
 
 
@@ -85,6 +86,7 @@ class Supervisor:
         self._stall = StallDetector(config, alarms)
         self._mismatch = ModelMismatchDetector(config, alarms)
         self._diagnosis = DriveDiagnosis(config, drive, observer, recording, delay)
+        self._waiting_fraction = 0.0
         self._follows_another = False
         self._findings: set[Hashable] = set()
         self._begins_anew = True
@@ -105,16 +107,35 @@ class Supervisor:
         Raises:
             Fault: If it is dangerous to go on.
         """
+        torque = None
         if self._begins_anew or not sample.continues:
             self._begin(sample)
-            return Assessment(None)
-        self._values, self._is_adapting, self._relearn_from = values, is_adapting, None
-        if is_touched and not self._is_touched:
-            self._diagnosis.restart()
-        self._is_touched = is_touched
-        if residual and not is_touched and (is_adapting or not self._config.estimator.unknown):
-            self._mismatch.update(residual)
-        return Assessment(self._torque_that_acted(sample, reported_effort), self._relearn_from)
+        else:
+            self._values, self._is_adapting = values, is_adapting
+            if is_touched and not self._is_touched:
+                self._diagnosis.restart()
+            self._is_touched = is_touched
+            if residual and not is_touched and (is_adapting or not self._config.estimator.unknown):
+                self._mismatch.update(residual)
+            torque = self._torque_that_acted(sample, reported_effort)
+        assessment, self._relearn_from = Assessment(torque, self._relearn_from), None
+        return assessment
+
+    def diagnose(self, sample: Sample, is_busy: bool) -> None:
+        """Go on with a test of the drive. What it finds takes effect from the next sample.
+
+        It waits if the step `is_busy` with other long work, but not for most of the steps.
+
+        Raises:
+            Fault: If it is dangerous to go on.
+        """
+        waits = is_busy and self._waiting_fraction < MAX_WAITING_FRACTION
+        self._waiting_fraction += (waits - self._waiting_fraction) / WAITING_MEMORY
+        try:
+            if not (waits or self._begins_anew) and (finding := self._diagnosis.work(sample)):
+                self._act_on(finding)
+        except (ArithmeticError, ValueError) as error:
+            self._give_up_window(error)
 
     def is_replay(self) -> bool:
         """Return whether the driver measures torques that have never been ours, as a log does."""
@@ -178,14 +199,16 @@ class Supervisor:
                 self._check_reported_effort(block)
                 self._stall.update(block, self._decimator.resolution, self._values)
                 self._diagnosis.add(block, self._values, self._suspected_time_scale())
-            if not self._begins_anew and (finding := self._diagnosis.work(sample)):
-                self._act_on(finding)
             if self._follows_another and self._diagnosis.is_nominal:
                 self._follows_another = False
                 self._alarms.withdraw("another")
-        except (ArithmeticError, ValueError) as error:  # the model is undefined within the window
-            self._alarms.note_numerical_error("supervision", error)
-            self._begins_anew = True
+        except (ArithmeticError, ValueError) as error:
+            self._give_up_window(error)
+
+    def _give_up_window(self, error: Exception) -> None:
+        """The model is undefined somewhere in it."""
+        self._alarms.note_numerical_error("supervision", error)
+        self._begins_anew = True
 
     def _check_velocity(self, block: DecimatedSample) -> None:
         """A velocity that is off by a factor may be right, and the clock wrong."""

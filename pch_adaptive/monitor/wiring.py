@@ -20,13 +20,13 @@ MIN_WINDOW_STEPS = 5
 MIN_TRAVEL = 0.01  # rad or m
 MIN_RESIDUAL_OF_PEAK = 0.02  # of the largest command so far; a smaller residual may be noise
 MAX_LEFT = 0.15  # of the residual may be left by a finding
-MAX_MISFIT = 0.25  # of the torque that the motion needed, if its gain is fitted
+MAX_FITTED_RESIDUAL = 0.25  # of the torque that the motion needed, if its gain is fitted
 MODEL_ERROR = 0.04  # of the residual; a push that fits more closely is no better for that
 MAX_TIMES_PUSH = 1.5  # an exact gain of 0 or -1 need only fit within this factor as well as a push
 DECISIVE = 3.0  # and a fitted gain this many times better
 # The sizes that a fitted gain may have. A desk rig's guess may be far off either way. An arm's
 # rotors are guessed far too light at first, and then a weak push could pass for a weak motor.
-DESK_GAINS, OPENING_GAINS, RATED_GAINS = (0.05, 20.0), (0.05, 1.5), (0.4, 1.5)
+DESK_GAINS, START_UP_GAINS, RATED_GAINS = (0.05, 20.0), (0.05, 1.5), (0.4, 1.5)
 REVERSED_GAINS = (-1.0, -0.5, -2.0, -0.25, -4.0)
 MAX_SPREAD = 0.3  # of the residual may show at a healthy joint, in proportion to its rating
 STRAINED_FRACTION = 0.25  # of an arm's rated torque; below it, a finding only names a stop's cause
@@ -82,7 +82,7 @@ class Trace(NamedTuple):
         gain = float(given @ command / (command @ command + 1e-300))
         left = rms(given - gain * command)
         beats_push = self.from_rest or DECISIVE * left < self.left_by_push
-        fits = left < MAX_MISFIT * min(rms(given), rms(self.inertial)) and beats_push
+        fits = left < MAX_FITTED_RESIDUAL * min(rms(given), rms(self.inertial)) and beats_push
         return gain if fits and self.gains[0] < abs(gain) < self.gains[1] else 0.0
 
 
@@ -205,7 +205,7 @@ class WiringDetector:
         position, _, residual, _, command, added, acceleration = table
         inertia = self._dynamics.inertia(latest.position.tolist(), observer.trusted.values)
         inertial = acceleration * inertia.diagonal()
-        gains = OPENING_GAINS if observer.is_opening else RATED_GAINS
+        gains = START_UP_GAINS if observer.is_starting_up else RATED_GAINS
         gains = gains if self._dynamics.ratings else DESK_GAINS
         for window in WINDOWS:
             steps = max(round(window / observer.bandwidth / step), MIN_WINDOW_STEPS)

@@ -27,7 +27,7 @@ ARRIVED = 1e-8  # rad or m
 MAX_DEVIATION = 0.03  # jerk × dt³ in position, or jerk × dt² in velocity
 
 
-class Pace(NamedTuple):
+class Cruise(NamedTuple):
     """How fast a difference from the target may be closed."""
 
     speed: Array
@@ -41,10 +41,15 @@ def lag_of(limits: MotionLimits) -> float:
 
 
 def filtered(
-    now: Reference, target: Reference, later: Reference, dt: float, pace: Pace, limits: MotionLimits
+    now: Reference,
+    target: Reference,
+    later: Reference,
+    dt: float,
+    cruise: Cruise,
+    limits: MotionLimits,
 ) -> Reference:
     """Return the reference after `dt`, in which the target moves on to `later`."""
-    wanted = later if now is target else _closer(now, target, later, dt, pace, limits)
+    wanted = later if now is target else _closer(now, target, later, dt, cruise, limits)
     if _is_clearly_allowed(now, wanted, dt, limits):
         return wanted
     return _limited(now, wanted, dt, limits)
@@ -57,20 +62,25 @@ def state_of(reference: Reference) -> Array:
 
 
 def _closer(
-    now: Reference, target: Reference, later: Reference, dt: float, pace: Pace, limits: MotionLimits
+    now: Reference,
+    target: Reference,
+    later: Reference,
+    dt: float,
+    cruise: Cruise,
+    limits: MotionLimits,
 ) -> Reference:
     e, v, a = state_of(now) - state_of(target)
-    pole, distance = min(pace.pole, 3.0 / lag_of(limits)), abs(e)
+    pole, distance = min(cruise.pole, 3.0 / lag_of(limits)), abs(e)
     if abs(v).max() < POLE * ARRIVED:
         if distance.max() < ARRIVED:
             return later
-        if not (pace.speed.any() or later.velocity):  # it is paused
+        if not (cruise.speed.any() or later.velocity):  # it is paused
             return Reference(now.position)
-    braking = PLANNED_DECELERATION_FRACTION * pace.acceleration
+    braking = PLANNED_DECELERATION_FRACTION * cruise.acceleration
     rate = _gain(pole / 3.0, float((distance / braking).max()))
-    rate = min(rate, float(((pace.speed + 1e-300) / (distance + 1e-100)).min()))
+    rate = min(rate, float(((cruise.speed + 1e-300) / (distance + 1e-100)).min()))
     wanted = -pole * (rate * e + v)
-    wanted /= max((abs(wanted) / pace.acceleration).max(), 1.0)
+    wanted /= max((abs(wanted) / cruise.acceleration).max(), 1.0)
     after = a + 3.0 * pole * dt * (wanted - a)
     return Reference(*np.add(state_of(later), [*advanced(e, v, a, after, dt), after]).tolist())
 

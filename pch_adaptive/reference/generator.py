@@ -10,10 +10,10 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Reference
-from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.arrays import Array, Vector, clip
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.reference.filter import MAX_FILTER_STEP, Pace, filtered, lag_of, state_of
+from pch_adaptive.reference.filter import MAX_FILTER_STEP, Cruise, filtered, lag_of, state_of
 from pch_adaptive.reference.motion import (
     MAX_STREAM_PERIOD,
     STREAM_JITTER,
@@ -22,7 +22,7 @@ from pch_adaptive.reference.motion import (
     through,
     to_setpoint,
 )
-from pch_adaptive.reference.motion_limits import MotionLimits, motion_limits
+from pch_adaptive.reference.motion_limits import MotionEnvelope, MotionLimits
 from pch_adaptive.reference.path_clock import PathClock
 from pch_adaptive.reference.pose_servo import PoseServo
 from pch_adaptive.reference.trajectory import Points
@@ -30,9 +30,12 @@ from pch_adaptive.reference.validation import on_nearest_turn, require_timely
 
 LIMITS_LIFETIME = 0.05  # s, after which they are worked out for the new pose
 # As multiples of the cruise acceleration:
-STREAM_URGENCY = 1.6  # to lag less behind a stream, and still be able to stop where it does
-RETURN_URGENCY = 0.1  # to the target of a spring that is made stiff, since a hand may be in the way
-STOP_URGENCY = 2.0  # of a protective stop
+# To lag less behind a stream, and still be able to stop where it does:
+STREAM_ACCELERATION_SCALE = 1.6
+# To the target of a spring that is made stiff, since a hand may be in the way:
+RETURN_ACCELERATION_SCALE = 0.1
+STOP_ACCELERATION_SCALE = 2.0  # of a protective stop
+MAX_DELAY_RATE = 0.1  # s in each second, so that a new measurement makes no leap in the reference
 INSTANT = 1e-12  # s; the first sample has no time before it
 MAX_HOLD_ERROR = 0.01  # rad or m, that a protective stop may still pull back
 
@@ -46,6 +49,7 @@ class ReferenceGenerator:
         trajectory: The one that is followed, or at whose end the joints are held.
         refusal: That of a trajectory which came before the first sample, or "".
         stamp: Of the last sample as the driver has it, or NaN before the first.
+        delay: The one that it allows for. It looks ahead by that and half a period.
     """
 
     def __init__(self, config: ControllerConfig) -> None:
@@ -53,6 +57,7 @@ class ReferenceGenerator:
         self._is_profiled = config.profiles_setpoints
         self._setpoint: Vector = config.setpoint if config.has_setpoint else ()
         self._clock = PathClock(config.trajectory.speed_scale)
+        self._envelope = MotionEnvelope(config) if config.dynamics.is_fully_actuated else None
         self._time = 0.0
         self._motion: Motion | None = None
         self._end: Vector = ()  # where to come to rest, while there is no motion
@@ -67,7 +72,7 @@ class ReferenceGenerator:
         self._reset_to(self._setpoint)
         self.refusal = ""
         self.stamp = nan
-        self._lookahead = 0.0
+        self.delay = self._lookahead = 0.0
         self._values: Vector = ()
         self._commanded_at = self._limits_from = -inf
 
@@ -112,10 +117,15 @@ class ReferenceGenerator:
         is_plan = self._motion and self._motion.is_smooth
         return _earlier_by(self._lookahead, self._target if is_plan else self._reference)
 
-    def generate(self, sample: Sample, stamp: float, values: Vector) -> Reference:
-        """Return the reference for when the answer to this sample acts. `stamp` is the driver's."""
+    def generate(self, sample: Sample, stamp: float, values: Vector, delay: float) -> Reference:
+        """Return the reference for when the answer to this sample acts, `delay` after its stamp.
+
+        `stamp` is the driver's.
+        """
         is_first = isnan(self.stamp)
-        lookahead = self._config.command_delay + sample.period / 2
+        most = inf if is_first else MAX_DELAY_RATE * sample.elapsed
+        self.delay += clip(delay - self.delay, -most, most)
+        lookahead = self.delay + sample.period / 2
         dt = max(sample.elapsed + lookahead - self._lookahead, 0.0)
         self.stamp, self._lookahead, self._values = stamp, lookahead, values
         if is_first:
@@ -178,12 +188,12 @@ class ReferenceGenerator:
         self._forget_setpoint()
         self.refusal = ""
 
-    def halt(self, urgency: float = 1.0) -> None:
+    def halt(self, acceleration_scale: float = 1.0) -> None:
         """Come to rest, and hold there."""
         self._waiting = self.trajectory = self._servo = None
         self._forget_setpoint()
         if not isnan(self.stamp):
-            self._come_to_rest((), urgency)
+            self._come_to_rest((), acceleration_scale)
 
     def brake_from(self, sample: Sample) -> None:
         """Halt from where the joints are, and forget the setpoint."""
@@ -195,7 +205,7 @@ class ReferenceGenerator:
             self._reset_to(sample.position)
         else:
             self._reference = Reference(*np.array([q + self._lookahead * v, v, a]).tolist())
-        self.halt(STOP_URGENCY)
+        self.halt(STOP_ACCELERATION_SCALE)
 
     def stay_near(self, position: Vector, slack: Array, most: float) -> None:
         """Stand still, and be dragged along, this far at most, by joints that take up the slack."""
@@ -211,7 +221,7 @@ class ReferenceGenerator:
 
     def move_to_joints(self, sample: Sample) -> None:
         """Jump to where the joints are, and go slowly from there to the same target."""
-        self._urgency = RETURN_URGENCY
+        self._acceleration_scale = RETURN_ACCELERATION_SCALE
         q, v = np.reshape(sample.fused, (2, -1))
         self._reference = Reference(*np.array([q + self._lookahead * v, v, 0.0 * v]).tolist())
 
@@ -235,7 +245,7 @@ class ReferenceGenerator:
         clock.advance(dt, self._target.velocity if motion else (), limits.cruise_acceleration)
         before, speed = self._target, clock.scale * limits.cruise_speed
         if motion and clock.time >= motion.end_time:
-            self._come_to_rest(motion.end, self._urgency)
+            self._come_to_rest(motion.end, self._acceleration_scale)
             if not (motion.ends_at_rest and self._end == motion.end):
                 before = self._target  # a jump, which the filter is to smooth
         elif motion:
@@ -245,25 +255,25 @@ class ReferenceGenerator:
         elif not self._end:
             before = self._target = Reference(self._reference.position)
         pole = self._motion.pole if self._motion else inf
-        pace = Pace(speed, self._urgency * limits.cruise_acceleration, pole)
-        self._reference = filtered(self._reference, before, self._target, dt, pace, limits)
+        cruise = Cruise(speed, self._acceleration_scale * limits.cruise_acceleration, pole)
+        self._reference = filtered(self._reference, before, self._target, dt, cruise, limits)
 
     def _take_up(self, motion: Motion) -> None:
         is_stream = self._time - self._commanded_at <= MAX_STREAM_PERIOD
         self._motion, self.trajectory = motion, None
-        self._urgency = STREAM_URGENCY if is_stream else 1.0
+        self._acceleration_scale = STREAM_ACCELERATION_SCALE if is_stream else 1.0
         self._target = self._clock.in_real_time(motion.at(self._clock.time))
         self._commanded_at = self._time
 
-    def _come_to_rest(self, end: Vector, urgency: float) -> None:
+    def _come_to_rest(self, end: Vector, acceleration_scale: float) -> None:
         """With no `end`, the target stays with the reference, so the filter only brakes."""
         position = self._reference.position
-        self._motion, self._urgency = None, urgency
+        self._motion, self._acceleration_scale = None, acceleration_scale
         self._end = end and self._limits().nearest_allowed(end, position)
         self._target = Reference(self._end or position)
 
     def _reset_to(self, position: Vector) -> None:
-        self._motion, self._end, self._urgency = None, position, 1.0
+        self._motion, self._end, self._acceleration_scale = None, position, 1.0
         self._reference = self._target = Reference(position)
 
     def _forget_setpoint(self) -> None:
@@ -276,15 +286,16 @@ class ReferenceGenerator:
         period = self._time - self._commanded_at
         period = max(period, STREAM_JITTER) if period <= MAX_STREAM_PERIOD else 0.0
         if period and not self._target.velocity:
-            heading = self._target.position
+            destination = self._target.position
         else:
-            heading = (state[0] + lag_of(limits) * state[1]).tolist()
-        return Start(self._clock.time, self._clock.in_path_time(state), heading, period, limits)
+            destination = (state[0] + lag_of(limits) * state[1]).tolist()
+        return Start(self._clock.time, self._clock.in_path_time(state), destination, period, limits)
 
     def _limits(self) -> MotionLimits:
         if self._time > self._limits_from + LIMITS_LIFETIME:
             self._limits_from = self._time
-            self._kept_limits = motion_limits(self._config, self._reference.position, self._values)
+            assert self._envelope
+            self._kept_limits = self._envelope.near(self._reference.position, self._values)
         return self._kept_limits
 
 

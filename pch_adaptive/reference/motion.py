@@ -72,14 +72,14 @@ class Start(NamedTuple):
     Attributes:
         time: On the generator's clock.
         state: Its position, velocity and acceleration as rows, by that clock.
-        heading: Where the filter is pulling it.
+        destination: Where the filter is pulling it.
         period: The time since the last command, or zero if that was too long ago for a stream.
         limits: Those that hold there.
     """
 
     time: float
     state: Array
-    heading: Vector
+    destination: Vector
     period: float
     limits: MotionLimits
 
@@ -87,7 +87,7 @@ class Start(NamedTuple):
 def to_setpoint(setpoint: Vector, start: Start) -> Motion:
     """Return the motion to a setpoint. Those of a stream are joined by straight lines."""
     times = start.time + np.array([-1e-9, start.period])
-    curve = Curve(Points(times, np.array([[start.heading], [setpoint]])))
+    curve = Curve(Points(times, np.array([[start.destination], [setpoint]])))
     return Motion(curve, curve.end_time, setpoint, is_smooth=False)
 
 
@@ -98,33 +98,34 @@ def through(points: Points, start: Start) -> Motion:
         InputError: If it is a plan that cannot be joined.
     """
     times, table = points.times, points.table
-    wait, is_moving = times[0] - start.time, table[:, 1:2].any()
+    wait, velocities = times[0] - start.time, table[:, 1:2]
+    is_moving = velocities[len(times) // 2].any() or velocities.any()  # a long plan answers at once
     if not is_moving and len(times) > 1 and np.diff(times).max() < MAX_STREAM_PERIOD:
         points = Points(times, table[:, :1])  # nobody means to stop that often
     if times[-1] - start.time > MAX_WINDOW:
         return _plan(points, start)
     if is_moving:
-        return _smooth_window(points, start)
+        return _window_with_velocities(points, start)
     if not start.period and wait > MAX_STREAM_PERIOD and _has_time(points, start):
         return _plan(points, start)
-    return _rough_window(points, start)
+    return _window_of_positions(points, start)
 
 
-def _rough_window(points: Points, start: Start) -> Motion:
+def _window_of_positions(points: Points, start: Start) -> Motion:
     """Positions alone. They are taken early, by as much as the filter is late."""
     times = points.times - lag_of(start.limits)
     times[-1] = max(times[-1], start.time + start.period)
     ahead = Points(times, points.table[:, :1])
     ahead = ahead.part(int(times.searchsorted(start.time + start.period)))
-    lines = ahead.after(start.time - 1e-9, np.array([start.heading]))
-    speed = abs(lines.table[-1, 0] - start.heading) / (times[-1] - lines.times[0])
+    lines = ahead.after(start.time - 1e-9, np.array([start.destination]))
+    speed = abs(lines.table[-1, 0] - start.destination) / (times[-1] - lines.times[0])
     is_jump = (speed > start.limits.speed).any()
     curve = Curve(lines)
     speed *= STREAM_SPEED_FACTOR * (not is_jump)
     return Motion(curve, curve.end_time, curve.last.position, is_smooth=False, speed=speed)
 
 
-def _smooth_window(points: Points, start: Start) -> Motion:
+def _window_with_velocities(points: Points, start: Start) -> Motion:
     """The filter closes any gap. If the last point moves, the next window is expected."""
     if (wait := points.times[0] - start.time) > MAX_STREAM_PERIOD and _has_time(points, start):
         points = _led_in(points, start)
@@ -179,10 +180,12 @@ def _led_in(points: Points, start: Start) -> Points:
 
     Over a long time, a polynomial that starts at the present velocity would swing far out.
     """
-    q, v, _ = start.state
+    q, v, a = start.state
+    if not (v.any() or a.any()):
+        return points.after(start.time, start.state)
     first, braking = points.part(0, 1), v * abs(v) / (2.0 * start.limits.cruise_acceleration)
     stopped = np.array([q + braking, 0.0 * v, 0.0 * v])
-    way, calm = (first.after(start.time, state).sampled()[0][0] for state in (start.state, stopped))
+    way, calm = (first.after(start.time, state).positions()[0] for state in (start.state, stopped))
     swing = np.maximum(way - np.maximum(calm.max(axis=0), q), np.minimum(calm.min(axis=0), q) - way)
     return points.after(start.time, stopped if swing.max() > MAX_SWING else start.state)
 

@@ -70,34 +70,43 @@ class MotionLimits:
         ]
 
 
-def motion_limits(config: ControllerConfig, pose: Vector, values: Vector) -> MotionLimits:
-    """Return the limits near this pose, for a mechanism with a motor at every joint."""
-    dynamics, limits = config.dynamics, config.design.limits
-    strength = np.array(limits.strength_by_joint(dynamics.driven))
-    rate = np.take(limits.effort_rate, np.argsort(dynamics.driven))
-    inertia, gravity = dynamics.inertia(pose, values), np.abs(dynamics.gravity(pose, values))
-    low, high, speed = np.array([limits.low, limits.high, limits.speed])
-    cruise_speed = CRUISE_SPEED_FRACTION * np.where(speed < inf, speed, RATED_SPEED_IF_UNKNOWN)
-    spare = np.maximum(MAX_TORQUE_FRACTION * strength - gravity, MIN_TORQUE_FRACTION * strength)
-    if ratings := dynamics.ratings:
-        low = low + TRIP_CLEARANCE * (low != ratings.low)
-        high = high - TRIP_CLEARANCE * (high != ratings.high)
-        speed = np.where(speed == ratings.speed, speed, UNTRIPPED_SPEED * speed)
-        torque, rate = spare, TORQUE_RATE_FRACTION * rate
-    else:  # a desk rig's plan may count on a swing, so only the impossible is ruled out
-        torque = strength + gravity
+class MotionEnvelope:
+    """Gives the `MotionLimits` of a mechanism with a motor at every joint, pose by pose."""
 
-    acceleration = _box_within(inertia, spare, UNLIMITED_ACCELERATION)
-    jerk = _box_within(inertia, rate, acceleration / MIN_JERK_TIME)
-    by_torque = np.minimum(CRUISE_TORQUE_FRACTION * strength / spare.clip(max=1e300), 1.0)
-    cruise = np.min(
-        [cruise_speed / CRUISE_RAMP_TIME, by_torque * acceleration, MAX_JERK_TIME * jerk], axis=0
-    )
-    table = np.transpose([low, high, speed, acceleration, jerk]).tolist()
-    joints = [JointBounds(*row) for row in table]
-    jerk_time = float((cruise / jerk).max())
-    join_speed = JOIN_SPEED if ratings else inf
-    return MotionLimits(inertia, torque, rate, joints, cruise_speed, cruise, jerk_time, join_speed)
+    def __init__(self, config: ControllerConfig) -> None:
+        dynamics, limits = config.dynamics, config.design.limits
+        self._dynamics = dynamics
+        self._strength = np.array(limits.strength_by_joint(dynamics.driven))
+        self._rate = np.take(limits.effort_rate, np.argsort(dynamics.driven))
+        low, high, speed = np.array([limits.low, limits.high, limits.speed])
+        rated_speed = np.where(speed < inf, speed, RATED_SPEED_IF_UNKNOWN)
+        self._cruise_speed = CRUISE_SPEED_FRACTION * rated_speed
+        self._join_speed = inf
+        if ratings := dynamics.ratings:
+            low = low + TRIP_CLEARANCE * (low != ratings.low)
+            high = high - TRIP_CLEARANCE * (high != ratings.high)
+            speed = np.where(speed == ratings.speed, speed, UNTRIPPED_SPEED * speed)
+            self._rate, self._join_speed = TORQUE_RATE_FRACTION * self._rate, JOIN_SPEED
+        self._ranges = low.tolist(), high.tolist(), speed.tolist()
+
+    def near(self, pose: Vector, values: Vector) -> MotionLimits:
+        """Return the limits near this pose."""
+        dynamics, strength, rate = self._dynamics, self._strength, self._rate
+        inertia, gravity = dynamics.inertia(pose, values), np.abs(dynamics.gravity(pose, values))
+        spare = np.maximum(MAX_TORQUE_FRACTION * strength - gravity, MIN_TORQUE_FRACTION * strength)
+        # A desk rig's plan may count on a swing, so only the impossible is ruled out.
+        torque = spare if dynamics.ratings else strength + gravity
+
+        acceleration = _box_within(inertia, spare, UNLIMITED_ACCELERATION)
+        jerk = _box_within(inertia, rate, acceleration / MIN_JERK_TIME)
+        by_torque = np.minimum(CRUISE_TORQUE_FRACTION * strength / np.minimum(spare, 1e300), 1.0)
+        cruise = np.minimum(self._cruise_speed / CRUISE_RAMP_TIME, by_torque * acceleration)
+        cruise = np.minimum(cruise, MAX_JERK_TIME * jerk)
+        joints = list(map(JointBounds, *self._ranges, acceleration.tolist(), jerk.tolist()))
+        jerk_time = float((cruise / jerk).max())
+        return MotionLimits(
+            inertia, torque, rate, joints, self._cruise_speed, cruise, jerk_time, self._join_speed
+        )
 
 
 def _box_within(inertia: Array, bound: Array, most: Array | float) -> Array:

@@ -32,23 +32,31 @@ class Points:
     def after(self, time: float, state: Array) -> "Points":
         """Return the points behind one more. Of its q, v and a, those that they have are taken."""
         first = state[None, : self.table.shape[1]]
-        return Points(np.append(time, self.times), np.concatenate([first, self.table]))
+        return Points(np.concatenate([[time], self.times]), np.concatenate([first, self.table]))
+
+    @property
+    def durations(self) -> Array:
+        """Of the segments, shaped to scale their coefficients."""
+        return (self.times[1:] - self.times[:-1])[:, None, None]
 
     def polynomials(self) -> Array:
         """Return the coefficients by segment, power and joint. In each, s runs from 0 to 1."""
         order = self.table.shape[1]
-        scale = np.diff(self.times)[:, None, None] ** np.arange(order)[:, None]
+        scale = self.durations ** np.arange(order)[:, None]
         ends = np.concatenate([scale * self.table[:-1], scale * self.table[1:]], axis=1)
         coefficients: Array = _hermite(order) @ ends
         return coefficients
 
+    def positions(self) -> Array:
+        """Return them by segment, fraction of it, and joint."""
+        return _powers(2 * self.table.shape[1]) @ self.polynomials()
+
     def sampled(self) -> tuple[Array, Array]:
-        """Return the positions and the velocities, by segment, fraction of it, and joint."""
+        """Return the same, and the velocities."""
         polynomials = self.polynomials()
         size = polynomials.shape[1]
-        powers = FRACTIONS_OF_SEGMENT[:, None] ** np.arange(size)
-        slopes = powers @ _derivative(size) @ polynomials
-        return powers @ polynomials, slopes / np.diff(self.times)[:, None, None]
+        slopes = _powers(size) @ _derivative(size) @ polynomials
+        return _powers(size) @ polynomials, slopes / self.durations
 
 
 class Curve:
@@ -109,9 +117,15 @@ class Curve:
     def _prepare(self, points: Points) -> None:
         self._prepared_times = points.times.tolist()
         position = points.polynomials()
-        slope = _derivative(position.shape[1]) / np.diff(points.times)[:, None, None]
+        slope = _derivative(position.shape[1]) / points.durations
         velocity = slope @ position
         self._coefficients = np.concatenate([position, velocity, slope @ velocity], axis=2)
+
+
+@cache
+def _powers(size: int) -> Array:
+    """Return the matrix that takes a polynomial's coefficients to its values along a segment."""
+    return FRACTIONS_OF_SEGMENT[:, None] ** np.arange(size)
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache, cached_property
+from operator import mul
 
 import numpy as np
 import sympy as sp
@@ -80,6 +81,11 @@ class SymbolicDynamics(Dynamics):
         torque: Vector = self._friction(state, values)
         return torque
 
+    def inverse_dynamics(self, state: Vector, acceleration: Vector, values: Vector) -> Vector:
+        """For a few joints, plain floats are faster than NumPy."""
+        M, bias = self._inertia(state[: len(acceleration)], values), self._bias(state, values)
+        return [sum(map(mul, row, acceleration), each) for row, each in zip(M, bias, strict=True)]
+
     def control_law(self, state: Vector, values: Vector) -> Vector:
         effort: Vector = self._control_law(state, values)
         return effort
@@ -99,8 +105,6 @@ class SymbolicDynamics(Dynamics):
 
     def prepare_for_control(self) -> None:
         _ = self._control_law, self._predict, self._desired_energy, self._gravity
-
-    def prepare_for_tuning(self) -> None:
         _ = self._inertia, self._bias, self._friction
 
     def prepare_for_simulation(self) -> None:

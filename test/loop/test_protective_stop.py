@@ -88,6 +88,35 @@ def test_a_rated_load_is_no_contact_however_low_the_limit_and_a_heavier_one_is_n
     assert ("contact" in ours.fault, tool_travel(ours, plant, 1) < 0.02) == (True, True)
 
 
+def test_a_press_that_was_learned_as_a_load_is_discarded_at_the_stop():
+    ours, plant = warmed_up(replace(FLAWED, load=0.0), SETTINGS | {"contact.force_limit": inf})
+    start, since = plant.tool[2], plant.time
+
+    def hand(position, velocity):
+        pull = 2000 * (start - 0.1 * min(plant.time - since, 1.0) - position[2]) - 25 * velocity[2]
+        return np.array([0.0, 0.0, max(pull, -60.0)])
+
+    plant.force = hand
+    masses = plant.run(ours, 1.5, lambda: ours.estimate["payload_mass"])
+    assert (masses[len(masses) // 3 :].min() > 1.5, ours.fault) == (True, "")
+    ours.set_parameters({"contact.force_limit": 15.0})
+    plant.run(ours, 1.0)
+    assert ("contact" in ours.fault, ours.estimate["payload_mass"] < 0.3) == (True, True)
+    plant.force = None
+    assert tool_travel(ours, plant, 0.5) < 0.02
+
+
+def test_a_load_is_kept_if_a_touch_has_followed_its_grasp():
+    ours, plant = warmed_up(replace(FLAWED, load=0.0))
+    plant.grasp(3.0)
+    plant.run(ours, 0.9)
+    plant.force = lambda *_: np.array([0.0, 24.0, 0.0])
+    plant.run(ours, 1.0)
+    plant.force = lambda *_: np.array([0.0, 70.0, 0.0])
+    plant.run(ours, 0.1)
+    assert ("contact" in ours.fault, ours.estimate["payload_mass"] > 2.4) == (True, True)
+
+
 def test_after_its_brakes_have_held_it_does_not_lunge():
     ours, plant = warmed_up(settings=SETTINGS | {"contact.force_limit": inf})
     move(ours, plant, 0.8, 3.0)

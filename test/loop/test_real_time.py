@@ -25,7 +25,12 @@ def arms():
     pytest.importorskip("pinocchio", reason="needs the extra urdf")
     from benchmarks import arm_rig, stops
 
-    return SimpleNamespace(Arm=arm_rig.Arm, Plant=arm_rig.MujocoPlant, move=stops.move)
+    return SimpleNamespace(
+        Arm=arm_rig.Arm,
+        Plant=arm_rig.MujocoPlant,
+        move=stops.move,
+        start_swinging=arm_rig.start_swinging,
+    )
 
 
 def real_time(config):
@@ -46,24 +51,21 @@ def test_the_reported_effort_shows_the_delay_in_any_units(name, samples):
     assert ours.delay_text == f"{2.5 * samples:.1f} ms, by the reported effort"
 
 
-def test_an_arm_that_rings_under_an_unstated_delay_suggests_one_and_goes_on(arms):
-    arm = arms.Arm(flawed=True, load=0.5)
-    rotors = {
-        key: value for key, value in arms.Arm().parameters().items() if "rotor_inertia" in key
-    }
-    ours, theirs, queue = arm.controller(rotors), arms.Plant(arm), deque()
+def test_an_arm_tracks_as_closely_with_a_measured_delay_as_with_a_stated_one(arms):
+    def rms_error(overrides):
+        arm, queue = arms.Arm(), deque()
+        ours, theirs = arm.controller(overrides), arms.Plant(arm)
 
-    def late(*reading):
-        queue.append(ours.step(*reading))
-        return queue.popleft() if len(queue) > 4 else queue[0]
+        def late(*reading):
+            queue.append(ours.step(*reading, theirs.torque.tolist()))
+            return queue.popleft() if len(queue) > 3 else queue[0]
 
-    driver = SimpleNamespace(step=late)
-    theirs.run(driver, 0.5)
-    arms.move(ours, theirs, 0.3, 1.5)
-    speeds = theirs.run(driver, 2.5, lambda: theirs.velocity)
-    (advice,) = (text for text in ours.warnings if "set command_delay to" in text)
-    assert 0.006 < float(advice.split()[-3]) < 0.03
-    assert (ours.fault, abs(speeds[-100:]).max() < 0.05) == ("", True)
+        driver = SimpleNamespace(step=late, follow=ours.follow)
+        arms.start_swinging(driver, theirs)
+        errors = theirs.run(driver, 4, lambda: theirs.position - arm.swing(theirs.time)[0])
+        return np.sqrt(np.mean(errors[-500:] ** 2))
+
+    assert rms_error({}) < 2 * rms_error({"command_delay": 0.008})
 
 
 @pytest.mark.parametrize("is_told", [True, False])

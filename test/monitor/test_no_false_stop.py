@@ -47,6 +47,12 @@ def test_a_noise_free_simulator_long_at_rest(name):
     assert (ours.fault, ours.warnings) == ("", ())
 
 
+@pytest.mark.parametrize("time", [2.0, 2.04, 2.08])
+def test_the_answer_to_a_new_push_is_not_mistaken_for_a_clipped_torque(time):
+    push = {"push.time": time, "push.duration": 1.0, "push.effort": [0.0, -2.0]}
+    assert not inject("two_link_arm", theirs=push, seconds=3).said
+
+
 @LONG_RUNS
 @pytest.mark.one_in(3)
 def test_pushes(name, rate):

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from fault_injection import EVERY_RIG, MOTORS, inject
+from fault_injection import EVERY_RIG, MOTORS, SETPOINTS, inject
 from shipped import controller_config, noisy_rig
 
 from pch_adaptive.control.drive import Drive, Motor
@@ -62,6 +62,12 @@ def test_a_wrong_scale_from_the_start_is_named_and_the_right_one_mends_it(name, 
     assert number_after("calibration.effort_scale to", outcome) == pytest.approx(0.5, rel=0.3)
     fix = {"calibration.effort_scale": [0.5] * len(MOTORS[name])}
     assert inject(name, rate, fix, motors(name, 2)).is_healthy()
+
+
+def test_a_wrong_scale_is_named_under_the_small_torques_of_balancing(monkeypatch):
+    monkeypatch.setitem(SETPOINTS, "inertia_wheel", ([0.0, 0.0], [0.0, 0.3], [0.0, 0.0]))
+    outcome = inject("inertia_wheel", theirs=motors("inertia_wheel", 2, 2.9), seconds=5)
+    assert number_after("calibration.effort_scale to", outcome) == pytest.approx(0.5, rel=0.15)
 
 
 def test_a_motor_that_is_ten_times_too_strong_stops():

@@ -40,7 +40,10 @@ class Commander:
         for _ in range(max(round(seconds / self.dt), 1)):
             time, state = len(self.path) * self.dt, [*HOME, *0 * HOME]
             sample = Sample(time, time, list(HOME), None, state, state, *[self.dt] * 2, True, 0, ())
-            self.path.append(self.generator.generate(sample, time, self.values).position)
+            reference = self.generator.generate(
+                sample, time, self.values, self.config.command_delay
+            )
+            self.path.append(reference.position)
 
     def pose(self):
         """Many lie right on a limit."""

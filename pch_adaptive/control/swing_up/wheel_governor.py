@@ -78,8 +78,8 @@ class WheelGovernor:
         reach = self._limits.strength(0) / pendulum.gravity_torque
         urgent = min(URGENT_LEAN_FRACTION * reach, MAX_LEAN)
         usual = min(max(USUAL_LEAN_FRACTION * reach**2, SMALL_LEAN), urgent)
-        urgency = clip(abs(speed) / (HOMING_SPEED_FRACTION * self._top_speed) - 1.0, 0.0, 1.0)
-        return usual + urgency * (urgent - usual)
+        overspeed = clip(abs(speed) / (HOMING_SPEED_FRACTION * self._top_speed) - 1.0, 0.0, 1.0)
+        return usual + overspeed * (urgent - usual)
 
     def _wheel_motion(self, state: Vector, setpoint: Vector) -> tuple[float, float]:
         """Return the wheel's angle from the setpoint and its speed, as seen from the ground."""

@@ -12,6 +12,7 @@ from pch_adaptive.loop.realtime import RealTimeController
 from pch_adaptive.monitor.event_log import EstimateLog, TargetLog
 from pch_adaptive.reference.goal_manager import GoalManager
 from pch_adaptive.ros.transport.poses import PoseTopics
+from pch_adaptive.ros.transport.states import State
 from pch_adaptive.ros.transport.telemetry import OK, WARN, Diagnostics, PlotTopics, RateMeter
 
 PLOT_PERIOD = 0.02  # s of stamps between plotted samples
@@ -46,12 +47,14 @@ class Reporter:
         self._last_plotted_time = -inf
         self._warnings: list[str] = []
 
-    def note_state(self, time: float, stamp: Time, now: float, is_active: bool) -> None:
-        """Count a state that was accepted, and plot it if that is due."""
-        self._loop_rate.tick(now)
-        if abs(time - self._last_plotted_time) <= 0.99 * PLOT_PERIOD:
+    def note_state(self, state: State, is_active: bool, wait: float) -> None:
+        """Count a state that was accepted, and plot it if that has been due for `wait` seconds."""
+        self._loop_rate.tick(state.arrival)
+        time = state.reading.time
+        if abs(time - self._last_plotted_time) <= 0.99 * PLOT_PERIOD + wait:
             return
         self._last_plotted_time = time
+        stamp = Time(sec=state.stamp.sec, nanosec=state.stamp.nanosec)
         status, estimate = self._controller.status(), self._controller.estimate
         self._plots.publish_numbers(status, estimate)
         self._plots.publish_state(status, stamp)

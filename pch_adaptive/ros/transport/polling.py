@@ -17,7 +17,7 @@ from rclpy.qos import QoSProfile
 
 from pch_adaptive.ros.transport.qos import OVERRIDABLE
 
-MAX_EXECUTOR_PAUSE = 0.2  # s; only the executor sees QoS events
+MAX_EXECUTOR_PAUSE = 1.0  # s; only the executor sees QoS events
 
 HOUSEKEEPING_PERIOD = 0.02  # s between rounds of a node's other callbacks
 STREAM_POLL_PERIOD = 0.003  # s between looks at a topic that has brought something in the last
@@ -50,9 +50,10 @@ class Inbox:
 
     def receive(self, timeout: float, as_bytes: bool = False) -> Any:
         """Return the next message, or None if none comes in this many seconds."""
-        self._wait_set.clear_entities()
-        self._wait_set.add_subscription(self._handle)
-        self._wait_set.wait(int(timeout * 1e9) if timeout > 0.0 else 0)
+        if timeout > 0.0:  # even a wait of zero costs twenty times as much as an empty take
+            self._wait_set.clear_entities()
+            self._wait_set.add_subscription(self._handle)
+            self._wait_set.wait(int(timeout * 1e9))
         taken = self._handle.take_message(self._kind, as_bytes)
         if not taken:
             return None

@@ -4,7 +4,6 @@ from math import inf
 from time import monotonic
 from typing import NamedTuple
 
-from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
@@ -13,6 +12,7 @@ from pch_adaptive.measurement.joint_collector import JointCollector, Reading
 from pch_adaptive.ros.transport.other_publishers import OtherStatePublishers
 from pch_adaptive.ros.transport.polling import Inbox
 from pch_adaptive.ros.transport.qos import best_effort
+from pch_adaptive.ros.transport.state_bytes import Stamp, StateReader
 from pch_adaptive.topic_names import STATE_TOPIC
 
 STATE_QUEUE_DEPTH = 100  # what is missed in a stall can still be learned from
@@ -25,7 +25,7 @@ class State(NamedTuple):
     """A whole reading, with its message's stamp and the monotonic time at which it was taken."""
 
     reading: Reading
-    stamp: Time
+    stamp: Stamp
     arrival: float
 
 
@@ -40,6 +40,7 @@ class StateFeed:
 
     def __init__(self, node: Node, config: ControllerConfig) -> None:
         self._inbox = Inbox(node, JointState, STATE_TOPIC, best_effort(STATE_QUEUE_DEPTH))
+        self._reader = StateReader()
         self.topic = self._inbox.topic
         self.collector = JointCollector(config.joints)
         self.others = OtherStatePublishers(node, self._inbox, config.joints)
@@ -62,10 +63,10 @@ class StateFeed:
     def wait(self, timeout: float) -> bool:
         """Return whether a state is there, or comes within this many seconds."""
         for _ in range(STATE_QUEUE_DEPTH):
-            message = self._inbox.receive(0.0 if self._waiting else timeout)
-            if message is None:
+            data = self._inbox.receive(0.0 if self._waiting else timeout, as_bytes=True)
+            if data is None:
                 break
-            now, timeout = monotonic(), 0.0
+            now, timeout, message = monotonic(), 0.0, self._reader.read(data)
             self.others.note(message, now)
             if reading := self.collector.add(message, now):
                 copy = Reading(reading.time, *map(list, reading[1:]))

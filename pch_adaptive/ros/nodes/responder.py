@@ -1,0 +1,242 @@
+"""The path of `pch_controller` from a state to its command, and who else may have the motors."""
+
+from collections.abc import Callable
+from math import inf
+from time import monotonic
+
+from rclpy.node import Node
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.alarms import Fault
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.loop.handover import Handover
+from pch_adaptive.loop.realtime import RealTimeController
+from pch_adaptive.measurement.validation import TIMEOUT_FIX
+from pch_adaptive.ros.transport.commands import CommandSender
+from pch_adaptive.ros.transport.controller_manager import ControllerManager
+from pch_adaptive.ros.transport.other_publishers import OtherCommandPublishers
+from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD
+from pch_adaptive.ros.transport.states import State, StateFeed
+from pch_adaptive.ros.transport.watchdog import Watchdog
+
+MAX_BRAKING_TIME = 1.0  # s, before the arm is handed back
+MAX_POSTPONEMENT = 0.005  # s
+
+
+class Responder:
+    """Steps the controller at each state. Commands go out between `begin` and `end`.
+
+    Args:
+        node: The controller's.
+        config: Likewise.
+        controller: It is stopped until `begin`.
+        on_state: Takes each state that was accepted, once its command has gone out.
+
+    Attributes:
+        states: Where they come from.
+        answered_at: When the last command went out, or else when `begin` was called.
+        dropped: How many states the controller has rejected.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        config: ControllerConfig,
+        controller: RealTimeController,
+        on_state: Callable[[State], None],
+    ) -> None:
+        self._logger = node.get_logger()
+        self._config = config
+        self._controller = controller
+        self._on_state = on_state
+        self._uses_sim_time = node.get_parameter("use_sim_time").value  # then arrivals tell nothing
+        handover = config.handover
+        self._manager = handover.effort_controller and ControllerManager(node, handover.manager)
+        self._sender = CommandSender(node, config)  # early, so that it is known when states come
+        self.states = StateFeed(node, config)
+        controller.lateness = self.states.lateness
+        self._other_commands = OtherCommandPublishers(node, self._sender)
+        self._watchdog = Watchdog(node, config.state_timeout)
+        self._taking_over: Handover | None = None
+        self._has_motors = False  # by a handover, which may be under way
+        self._is_active = False
+        self._slack_until = inf
+        self.answered_at = monotonic()
+        self.dropped = 0
+
+    @property
+    def is_commanding(self) -> bool:
+        """Whether a command has gone out since `begin`."""
+        return self._watchdog.is_armed
+
+    def serve(self) -> float:
+        """Wait briefly for states, answer the newest, and return the time.
+
+        Raises:
+            Fault: If a handover fails.
+        """
+        now = self._serve_states()
+        if self._taking_over and self._taking_over.is_done(now):
+            self._taking_over = None
+            self._logger.info(f"{self._config.handover.effort_controller} is active")
+        return now
+
+    def postponement(self) -> float:
+        """Return for how long other work should wait, since half of this period has gone."""
+        return MAX_POSTPONEMENT if monotonic() > self._slack_until else 0.0
+
+    def keep_house(self) -> None:
+        """Repeat a zero, and read the clock. Call it after the node's callbacks."""
+        self._sender.repeat_zero()
+        self._watchdog.read_clock()
+
+    def conflict(self, now: float, look: bool = False) -> str:
+        """Return why we must not command beside another node, or "". It may `look` for one now."""
+        self._other_commands.poll(now, look)
+        may_stop = self._config.supervision.action == "stop"
+        return self._other_commands.conflict(now) if may_stop else ""
+
+    def begin(self) -> None:
+        """Start the controller from where the mechanism is, and not from where it was."""
+        self.states.discard()
+        self._controller.start()
+        self._is_active, self.answered_at = True, monotonic()
+
+    def end(self, cause: str) -> None:
+        """Hand the arm back, and then send zeros. After a fault the zeros come first."""
+        controller = self._controller
+        if has_stopped := bool(controller.fault) and not controller.is_holding:
+            self._send_last_zeros()
+        if failure := self.hand_back():
+            self._logger.error(failure)
+        if not has_stopped:
+            controller.stop(cause)
+            self._send_last_zeros()
+        if self._manager and not failure:
+            controller.hand_over()
+        self._watchdog.disarm()
+        self._is_active = self._has_motors = False
+
+    def hand_back(self) -> str:
+        """Brake, and go on holding until the other controller does. Return any failure."""
+        if not (self._manager and self._has_motors):
+            return ""
+        controller, began = self._controller, monotonic()
+        if self._config.dynamics.is_fully_actuated and not self._taking_over:
+            controller.hold("handing back")
+            while controller.is_braking and monotonic() < began + MAX_BRAKING_TIME:
+                self._serve_states()
+        handover = Handover(self._config.handover, self._manager, False, monotonic())
+        try:
+            while not handover.is_done(self._serve_states()):
+                self._sender.repeat_zero()
+        except Fault as fault:
+            return str(fault)
+        finally:
+            self._taking_over = None
+        self._has_motors = False
+        self._logger.info("handed the arm back")
+        return ""
+
+    def send_zeros(self) -> None:
+        """Begin the zeros again, because they have not acted."""
+        self._sender.begin_zeros()
+
+    def close(self) -> None:
+        """See that the last zeros arrive."""
+        self._sender.finish()
+        if self._manager:
+            self._manager.close()
+
+    def warnings(self, now: float) -> list[str]:
+        """Return those about other publishers and about our own timing. Some are empty."""
+        others, states = self._other_commands, self.states
+        warnings = [others.conflict(now) or others.warning(), states.others.warning(now)]
+        if self._is_active:
+            warnings += [states.warning, self._watchdog.warning(now)]
+        return warnings
+
+    def awaited(self) -> str:
+        """Return what keeps the commands from acting, or ""."""
+        if self._taking_over:
+            return f"waiting for {self._config.handover.manager} to switch"
+        if self._watchdog.is_paused:
+            return "the simulator is paused"
+        if self.is_commanding:
+            return ""
+        if topics := self._unheard_topics():
+            return f"waiting for a subscriber on {', '.join(topics)}"
+        joints = ", ".join(sorted(self.states.collector.missing))
+        return f"waiting for {joints} on {self.states.topic}"
+
+    def _serve_states(self) -> float:
+        """A state that is waiting comes before the watchdog. Return the time."""
+        states, watchdog = self.states, self._watchdog
+        left = watchdog.deadline - monotonic()
+        wait = left if 0.0 < left < HOUSEKEEPING_PERIOD else HOUSEKEEPING_PERIOD
+        has_state, self._slack_until = states.wait(wait), inf
+        watchdog.note_round(monotonic(), wait)
+        if has_state:
+            state, is_newest = states.take()
+            if is_newest:
+                self._answer(state)
+            elif self.is_commanding and not self._taking_over:
+                self._controller.catch_up(state.reading, self._arrival(state))
+            if not (is_newest and self._controller.rejection):
+                return monotonic()
+        now = monotonic()
+        if silence := watchdog.silence(now):
+            self._time_out(silence)
+        return now
+
+    def _answer(self, state: State) -> None:
+        controller, now = self._controller, monotonic()
+        if self._is_active and not self.is_commanding:
+            if not self._may_begin(now):
+                return  # the estimator would learn from torques that never acted
+            if self._manager:
+                self._taking_over = Handover(self._config.handover, self._manager, True, now)
+                self._has_motors = True
+        if self._taking_over:
+            command = controller.stand_by(state.reading, self._arrival(state))
+        else:
+            command = controller.step(*state.reading, arrival=self._arrival(state))
+        if controller.rejection:
+            self.dropped += 1
+            return
+        if self._is_active and (controller.is_holding or not controller.fault):
+            self._send(command)
+            self._watchdog.feed(now)
+            self.answered_at = now
+        controller.finish_step()
+        self._slack_until = now + controller.period / 2
+        self._on_state(state)
+
+    def _send(self, command: Vector) -> None:
+        self._sender.send(command, self._servo_target())
+        self._sender.cancel_zeros()
+
+    def _send_last_zeros(self) -> None:
+        if self.is_commanding or not self._other_commands.listening:  # else it is not our topic
+            self._sender.begin_zeros(self._servo_target())
+
+    def _servo_target(self) -> tuple[Vector, Vector] | None:
+        return self._controller.servo_target if self._config.driver.has_servo else None
+
+    def _arrival(self, state: State) -> float | None:
+        return None if self._uses_sim_time else state.arrival
+
+    def _time_out(self, silence: float) -> None:
+        reason = self._controller.rejection or "states stopped"
+        cause = f"timeout: no usable state within state_timeout ({reason}); {TIMEOUT_FIX}"
+        command = self._controller.coast(cause, silence)
+        if self._controller.is_holding:
+            self._send(command)
+
+    def _may_begin(self, now: float) -> bool:
+        """Return whether a first command would reach a driver, and be the only one there."""
+        conflict = self.conflict(now, look=True)
+        return not (conflict or self._unheard_topics() or self._other_commands.undecided(now))
+
+    def _unheard_topics(self) -> list[str]:
+        return self._sender.topics_without_subscriber(int(self._other_commands.listening))

@@ -1,0 +1,43 @@
+"""CDR, the format of a ROS message's bytes. Two messages are too slow to leave to rclpy."""
+
+import struct
+
+import numpy as np
+
+from pch_adaptive.core.arrays import Array
+
+HEADER_BYTES = 4  # they give the byte order, and do not count for alignment
+
+
+class CdrReader:
+    """Goes through the bytes. Each number is aligned to its own size."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = memoryview(data)[HEADER_BYTES:]
+        self._order = "<" if data[1] & 1 else ">"
+        self._place = 0
+
+    def skip(self, size: int, count: int = 1) -> int:
+        """Pass over some numbers of this size, and return where the first one is."""
+        start = self._place + (-self._place % size if count else 0)
+        self._place = start + size * count
+        return start
+
+    def number(self, code: str) -> int:
+        return self.number_at(self.skip(4), code)
+
+    def number_at(self, place: int, code: str) -> int:
+        return int(struct.unpack_from(self._order + code, self._data, place)[0])
+
+    def text(self) -> str:
+        length = self.number("I")
+        start = self.skip(1, length)
+        return bytes(self._data[start : start + length]).rstrip(b"\0").decode(errors="replace")
+
+    def texts(self) -> list[str]:
+        return [self.text() for _ in range(self.number("I"))]
+
+    def table(self, code: str, start: int, shape: tuple[int, int], stride: int) -> Array:
+        """Return the numbers at this place in each point, as a view."""
+        kind = np.dtype(self._order + code)
+        return np.ndarray(shape, kind, self._data, start, (stride, kind.itemsize))

@@ -1,0 +1,41 @@
+"""Our reader of a joint state's bytes, against rclpy's."""
+
+import random
+import struct
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
+
+from pch_adaptive.ros.transport.state_bytes import StateReader
+
+
+def fields(message):
+    stamp, arrays = message.header.stamp, (message.position, message.velocity, message.effort)
+    return stamp.sec, stamp.nanosec, message.name, *map(list, arrays)
+
+
+def test_a_stream_reads_as_it_was_sent_whatever_changes_between_messages():
+    dice, reader, message = random.Random(0), StateReader(), JointState()
+    lengths = dict.fromkeys(["position", "velocity", "effort"], 0)
+    for _ in range(2000):
+        match dice.randrange(6):  # one thing at a time, so that most of the layout is as before
+            case 0:
+                message.header.frame_id = "f" * dice.randrange(9)
+            case 1:
+                message.name = dice.sample(["a", "b", "épaule", "wrist_1", ""], dice.randrange(4))
+            case 2:
+                lengths[dice.choice(list(lengths))] = dice.randrange(4)
+        for field, length in lengths.items():
+            setattr(message, field, [dice.choice([0.0, dice.gauss(0, 1)]) for _ in range(length)])
+        message.header.stamp.sec = dice.randrange(-(2**31), 2**31)
+        message.header.stamp.nanosec = dice.randrange(10**9)
+        assert fields(reader.read(serialize_message(message))) == fields(message)
+
+
+def test_a_big_endian_driver_is_understood():
+    data = b"\0\0\0\0" + struct.pack(">iI I4s I I4s Id I I", 7, 9, 1, b"", 1, 2, b"a", 1, 0.5, 0, 0)
+    assert fields(StateReader().read(data)) == (7, 9, ["a"], [0.5], [], [])
