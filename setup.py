@@ -42,7 +42,8 @@ setup(
         "ros": JAZZY,
         "jazzy": JAZZY,
         "kilted": KILTED,
-        "gui": ["pyqtgraph", "PyQt5"],
+        # PyQt5 5.15.12 does not find its platform plugins, and crashes at the start.
+        "gui": ["pyqtgraph", "PyQt5!=5.15.12"],
         "bags": ["rosbags"],
         "urdf": ["pin", "xacro"],
         "test": ["mujoco", "psutil", "pytest<8.4", "pytest-xdist"],

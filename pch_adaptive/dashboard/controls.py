@@ -6,7 +6,14 @@ from math import isnan
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.dashboard.fields import NumberBox, button, column_in, row_label, scrolling_form
+from pch_adaptive.dashboard.fields import (
+    NumberBox,
+    as_tip,
+    button,
+    column_in,
+    row_label,
+    scrolling_form,
+)
 from pch_adaptive.ros.remote.peer import Peer
 
 BANDWIDTH = "tuning.bandwidth"
@@ -103,7 +110,7 @@ class GainsPage(QtWidgets.QWidget):
         self.note = QtWidgets.QLabel(wordWrap=True)
         rows = []
         for key, box in self.boxes.items():
-            box.setToolTip(controller.description(key))
+            box.setToolTip(as_tip(controller.description(key)))
             rows.append((row_label(key.partition(".")[2], controller.unit(key)), box))
         column_in(self, scrolling_form(rows), self.note, self.apply)
         self.note.setVisible(self._is_tuned)

@@ -6,14 +6,21 @@ from pathlib import Path
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from pch_adaptive.dashboard.fields import button, column_in
+from pch_adaptive.dashboard.fields import as_tip, button, column_in, plain_label, row_of
 from pch_adaptive.dashboard.style import GREY, TEXT_COLOUR
 from pch_adaptive.errors import InputError
 from pch_adaptive.ros.remote.connection import Remote
 from pch_adaptive.ros.remote.peer import Peer
 from pch_adaptive.ros.remote.saving import save
 
-VALUE_PIXELS = 105
+WIDEST_VALUE = "-00.000 ± 0.000 "
+
+
+def with_deviation(value: float, deviation: float) -> str:
+    """Write both down to the first digit of the rounded deviation, with three decimals at most."""
+    deviation = max(deviation, 1e-3)
+    decimals = max(-floor(log10(float(f"{deviation:.0e}"))), 0)
+    return f"{value:.{decimals}f} ± {deviation:.{decimals}f}"
 
 
 def in_words(controller: Peer, name: str, value: float) -> tuple[str, bool]:
@@ -21,10 +28,8 @@ def in_words(controller: Peer, name: str, value: float) -> tuple[str, bool]:
     values = controller.report.values
     if f"deviation {name}" not in values:
         return f"{value:#.4g}", True
-    deviation = float(values[f"deviation {name}"])
-    decimals = min(max(-floor(log10(deviation or 1.0)), 0), 3)
     is_known = name in values.get("known", "").split(", ")
-    return f"{value:.{decimals}f} ± {max(deviation, 1e-3):.{decimals}f}", is_known
+    return with_deviation(value, float(values[f"deviation {name}"])), is_known
 
 
 class EstimatePage(QtWidgets.QWidget):
@@ -34,19 +39,24 @@ class EstimatePage(QtWidgets.QWidget):
         super().__init__()
         self._remote = remote
         self._controller = controller
-        self.table = QtWidgets.QTreeWidget(headerHidden=True, rootIsDecorated=False, columnCount=2)
-        self.table.setStyleSheet("QTreeWidget { background: white }")
-        self.table.setTextElideMode(QtCore.Qt.TextElideMode.ElideLeft)
-        header = self.table.header()
+        self.table = QtWidgets.QTreeWidget(headerHidden=True, rootIsDecorated=False, columnCount=3)
+        self.table.setStyleSheet("QTreeWidget { background: white; font-size: 8pt }")
+        self.table.setTextElideMode(QtCore.Qt.TextElideMode.ElideMiddle)
+        self.table.ensurePolished()
+        header, modes = self.table.header(), QtWidgets.QHeaderView.ResizeMode
         header.setStretchLastSection(False)
-        header.setSectionResizeMode(0, QtWidgets.QHeaderView.ResizeMode.Stretch)
-        header.resizeSection(1, VALUE_PIXELS)
+        header.setSectionResizeMode(0, modes.Stretch)
+        header.resizeSection(1, self.table.fontMetrics().horizontalAdvance(WIDEST_VALUE))
+        header.setSectionResizeMode(2, modes.ResizeToContents)
         self._rows = {
-            name: QtWidgets.QTreeWidgetItem(self.table, [name.removesuffix("_friction")])
+            name: QtWidgets.QTreeWidgetItem(
+                self.table, [name.removesuffix("_friction"), "", controller.unit(f"model.{name}")]
+            )
             for name in remote.unknown
         }
         for name, row in self._rows.items():
-            row.setToolTip(0, f"{name}: {controller.description(f'model.{name}')}")
+            row.setToolTip(0, as_tip(f"{name}: {controller.description(f'model.{name}')}"))
+            row.setTextAlignment(1, QtCore.Qt.AlignmentFlag.AlignRight)
         self.table.setCurrentItem(self.table.topLevelItem(0))
 
         self.adapt = QtWidgets.QCheckBox("Learn")
@@ -57,12 +67,8 @@ class EstimatePage(QtWidgets.QWidget):
         self.save.setToolTip(
             "Write a parameter file that starts from this estimate and these gains"
         )
-        self.saved = QtWidgets.QLabel(wordWrap=True, visible=False)
-        actions = QtWidgets.QHBoxLayout(bar := QtWidgets.QWidget())
-        actions.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.adapt, self.reset, self.save):
-            actions.addWidget(widget)
-        column_in(self, self.table, bar, self.saved)
+        self.saved = plain_label(wordWrap=True, visible=False)
+        column_in(self, self.table, row_of(self.adapt, self.reset, self.save), self.saved)
 
     @property
     def chosen(self) -> str:
@@ -78,7 +84,7 @@ class EstimatePage(QtWidgets.QWidget):
         for name, row in self._rows.items() if self.isVisible() else ():
             text, is_known = in_words(self._controller, name, estimate[name])
             row.setText(1, text)
-            for column in (0, 1):
+            for column in range(3):
                 row.setForeground(column, QtGui.QColor(TEXT_COLOUR if is_known else GREY))
 
     def save_to(self, path: Path) -> None:

@@ -4,6 +4,7 @@ A number is sent only with its button or the Enter key, so that a stray scroll c
 """
 
 from collections.abc import Callable, Sequence
+from html import escape
 from math import isnan
 
 from pyqtgraph.Qt import QtCore, QtWidgets
@@ -56,13 +57,25 @@ def button(text: str, action: Callable[[], None]) -> QtWidgets.QPushButton:
     return made
 
 
+def plain_label(**properties: bool) -> QtWidgets.QLabel:
+    """Return a label that never takes its text for HTML."""
+    label = QtWidgets.QLabel(**properties)
+    label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+    return label
+
+
+def as_tip(text: str) -> str:
+    """Return a tooltip that shows this text as it is. Qt would guess whether it is HTML."""
+    return f"<qt>{escape(text)}</qt>"
+
+
 def row_label(name: str, unit: str) -> QtWidgets.QLabel:
     """Return a label that is cut short in the middle if it would not fit."""
-    label, text = QtWidgets.QLabel(), f"{name} [{unit}]" if unit else name
+    label, text = plain_label(), f"{name} [{unit}]" if unit else name
     label.setText(
         label.fontMetrics().elidedText(text, QtCore.Qt.TextElideMode.ElideMiddle, MAX_LABEL_PIXELS)
     )
-    label.setToolTip(text)
+    label.setToolTip(as_tip(text))
     return label
 
 
@@ -79,6 +92,15 @@ def scrolling_form(
     area.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
     area.setWidget(inside)
     return area
+
+
+def row_of(*widgets: QtWidgets.QWidget) -> QtWidgets.QWidget:
+    """Return these side by side."""
+    layout = QtWidgets.QHBoxLayout(row := QtWidgets.QWidget())
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return row
 
 
 def column_in(page: QtWidgets.QWidget, *widgets: QtWidgets.QWidget) -> None:

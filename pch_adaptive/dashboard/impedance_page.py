@@ -1,10 +1,18 @@
 """How soft the mechanism is: its stiffness, hand guiding, and weighing a load."""
 
+from collections.abc import Sequence
 from math import isnan, nan
 
 from pyqtgraph.Qt import QtWidgets
 
-from pch_adaptive.dashboard.fields import NumberBox, button, column_in, row_label, scrolling_form
+from pch_adaptive.dashboard.fields import (
+    NumberBox,
+    button,
+    column_in,
+    row_label,
+    row_of,
+    scrolling_form,
+)
 from pch_adaptive.ros.remote.peer import Peer
 
 JOINT, TOOL, DAMPING = (
@@ -21,13 +29,14 @@ class ImpedancePage(QtWidgets.QWidget):
         boxes: By the parameter's key.
     """
 
-    def __init__(self, controller: Peer) -> None:
+    def __init__(self, controller: Peer, units: Sequence[str]) -> None:
         super().__init__()
         self._controller = controller
         has_tool = controller.parameters["system"] == "urdf"
+        joints = zip(controller.parameters["joints"], units, strict=True)
         labels = {
             TOOL: TOOL_AXES * has_tool,
-            JOINT: [(joint, "N·m/rad") for joint in controller.parameters["joints"]],
+            JOINT: [(joint, "N/m" if unit == "m" else "N·m/rad") for joint, unit in joints],
             DAMPING: [("damping ratio", "")],
         }
         self.boxes = {key: [NumberBox(self._send) for _ in labels[key]] for key in labels}
@@ -43,11 +52,7 @@ class ImpedancePage(QtWidgets.QWidget):
         self.apply = button("Apply", self._send)
         self.weigh = button("Weigh the load", lambda: controller.trigger("weigh_payload"))
         self.weigh.setToolTip("Let go first: a hand would be taken for a load")
-        buttons = QtWidgets.QHBoxLayout(row := QtWidgets.QWidget())
-        buttons.setContentsMargins(0, 0, 0, 0)
-        buttons.addWidget(self.apply)
-        buttons.addWidget(self.weigh)
-        column_in(self, self.guiding, scrolling_form(rows), row)
+        column_in(self, self.guiding, scrolling_form(rows), row_of(self.apply, self.weigh))
 
     def refresh(self) -> None:
         """Show the values that are in force."""

@@ -10,12 +10,8 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore
 
 from pch_adaptive.core.dynamics import Outline
-from pch_adaptive.dashboard.style import (
-    ESTIMATE_COLOUR,
-    JOINT_COLOURS,
-    TEXT_COLOUR,
-    style_axes,
-)
+from pch_adaptive.dashboard.panel import Axis
+from pch_adaptive.dashboard.style import ESTIMATE_COLOUR, JOINT_COLOURS, TEXT_COLOUR
 from pch_adaptive.ros.remote.connection import Snapshot
 from pch_adaptive.ros.remote.drawing import Drawing, with_estimate
 
@@ -31,7 +27,7 @@ class MechanismView(pg.PlotWidget):
     """Drawn to scale, in metres."""
 
     def __init__(self, controller: Mapping[str, Any], drawing: Drawing) -> None:
-        super().__init__(background="w")
+        super().__init__(background="w", axisItems=Axis.pair())
         self._system_name = controller["system"]
         self._drawing = drawing
         self._corners = np.zeros((2, 2))  # of the box that is in view
@@ -39,7 +35,6 @@ class MechanismView(pg.PlotWidget):
         self.setAspectLocked()
         self.setMouseEnabled(False, False)
         self.hideButtons()
-        style_axes(self)
         self._set_title(KEY)
         dashed = pg.mkPen("#888888", width=2, style=QtCore.Qt.PenStyle.DashLine)
         self._target = self.plot(pen=dashed)

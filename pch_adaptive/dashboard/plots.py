@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from html import escape
 from math import hypot, isfinite, nan
 from typing import Any, NamedTuple
 
@@ -11,22 +10,18 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore
 
 from pch_adaptive.dashboard.estimate_page import in_words
-from pch_adaptive.dashboard.style import (
-    ESTIMATE_COLOUR,
-    RED,
-    TEXT_COLOUR,
-    joint_colour,
-    style_axes,
-)
+from pch_adaptive.dashboard.panel import Panel
+from pch_adaptive.dashboard.style import ESTIMATE_COLOUR, RED, TEXT_COLOUR, joint_colour
 from pch_adaptive.ros.remote.connection import Snapshot
 from pch_adaptive.ros.remote.peer import Peer
 
 SPAN_SECONDS = 20.0
 MAX_PLOT_ROWS = 1100  # a little over that span, at the controller's 50 Hz
 RESTART_SECONDS = 1.0  # a stamp this far back belongs to a new simulation
+MAX_GAP_SECONDS = 0.5  # across a longer one no line is drawn
 MAX_JOINTS_WITH_LINES = 2  # for more, dashed references and limits would only be clutter
-AXIS_PIXELS = 50
-TITLE_PIXELS = 16
+MIN_PANEL_PIXELS = 64
+MIN_PANELS = 3
 
 
 class _Curve(NamedTuple):
@@ -35,13 +30,15 @@ class _Curve(NamedTuple):
 
 
 class Plots(pg.GraphicsLayoutWidget):
-    """Four or five panels, whatever the mechanism. Each has its title above it, on one line.
+    """Four or five panels, whatever the mechanism. A low window shows those that matter most.
 
     Attributes:
         rows: The history. A row holds the time, and then the value of each curve.
     """
 
     def __init__(self, controller: Peer, first: Snapshot, units: Sequence[str]) -> None:
+        self._panels: list[Panel] = []
+        self._dispensable: list[Panel] = []  # the last is the first to go
         super().__init__()
         self.setBackground("w")
         self.ci.setContentsMargins(2, 2, 10, 2)
@@ -49,7 +46,6 @@ class Plots(pg.GraphicsLayoutWidget):
         self.rows: deque[list[float]] = deque(maxlen=MAX_PLOT_ROWS)
         self._controller = controller
         self._start_time = first.time
-        self._panels: list[Any] = []
         self._curves: list[_Curve] = []
         self._truth: Mapping[str, Any] = {}
         self._estimate_items: dict[str, list[Any]] = {}
@@ -60,14 +56,19 @@ class Plots(pg.GraphicsLayoutWidget):
         self._add_motion(driven, len(first.position), unit)
         self._add_torques(driven)
         if controller.parameters["system"] == "urdf":
-            force = self._add_panel("external force on the tool [N]")
+            force = self._add_panel("force on the tool [N]")
             self._add_curve(force, TEXT_COLOUR, lambda shot: hypot(*shot.external_force))
         self._estimates = self._add_estimates(first.estimate) if first.estimate else None
         if self._has_lines:
-            energy = self._add_panel("energy H<sub>d</sub> above its minimum [J]")
+            energy = self._add_panel("desired energy above its minimum [J]")
             self._add_curve(energy, TEXT_COLOUR, lambda shot: shot.desired_energy)
-        for panel in self._panels[:-1]:
-            panel.getAxis("bottom").setStyle(showValues=False)
+            self._dispensable.append(energy)
+        self._fit_panels()
+
+    def resizeEvent(self, event: QtCore.QEvent) -> None:
+        """Qt calls this."""
+        super().resizeEvent(event)
+        self._fit_panels()
 
     def extend(self, snapshots: Sequence[Snapshot], truth: Mapping[str, Any], chosen: str) -> None:
         """Add these snapshots and draw, with the `chosen` estimate. `truth` is any plant's."""
@@ -77,6 +78,16 @@ class Plots(pg.GraphicsLayoutWidget):
         if self._estimates:
             self._show_estimate(chosen, snapshots[-1].estimate[chosen])
         self._draw()
+
+    def _fit_panels(self) -> None:
+        surplus = len(self._panels) - max(self.height() // MIN_PANEL_PIXELS, MIN_PANELS)
+        hidden = self._dispensable[::-1][: max(surplus, 0)]
+        shown = [panel for panel in self._panels if panel not in hidden]
+        if shown != [panel for panel in self._panels if panel in self.ci.items]:
+            self.ci.clear()
+            for row, panel in enumerate(shown):
+                self.ci.addItem(panel, row, 0)
+                panel.getAxis("bottom").setStyle(showValues=panel is shown[-1])
 
     def _append(self, snapshot: Snapshot) -> None:
         if self.rows and snapshot.time - self._start_time < self.rows[-1][0] - RESTART_SECONDS:
@@ -91,26 +102,28 @@ class Plots(pg.GraphicsLayoutWidget):
                 item.setVisible(name == chosen)
         text, is_known = in_words(self._controller, chosen, value)
         text += f" {self._controller.unit(f'model.{chosen}')}"
-        caveat = "" if is_known else ", not yet known"
-        truth = "; dashed is true" if self._truth else ""
-        _set_title(self._estimates, f"{escape(chosen)}: <b>{text}</b>{caveat}{truth}")
+        remarks = ["not yet known"] * (not is_known) + ["dashed is true"] * bool(self._truth)
+        assert self._estimates
+        self._estimates.set_title(f"{chosen}: {text}", ", ".join(remarks))
 
     def _draw(self) -> None:
         time, *columns = np.array(self.rows).T
         for curve, column in zip(self._curves, columns, strict=True):
             if curve.item.isVisible():
                 known = np.isfinite(column)
-                curve.item.setData(time[known], column[known])
+                is_joined = np.diff(time[known], append=np.inf) < MAX_GAP_SECONDS
+                curve.item.setData(time[known], column[known], connect=is_joined)
         end = max(time[-1], SPAN_SECONDS)
         for panel in self._panels:
-            panel.setXRange(end - SPAN_SECONDS, end, padding=0)
+            panel.show_span(end - SPAN_SECONDS, end)
 
     def _add_motion(self, driven: Sequence[int], joints: int, unit: str) -> None:
         """A wheel's hundreds of turns would flatten its pendulum's line, so it shows its speed."""
         free = [joint for joint in range(joints) if joint not in driven]
         positions = self._add_panel(
-            f"position [{unit}]" + "; dashed is the reference" * self._has_lines
+            f"position [{unit}]", "dashed is the reference" * self._has_lines
         )
+        self._dispensable += [] if free else [positions]  # the drawing and the error tell as much
         for joint in free or driven:
             self._add_joint(positions, joint, "position")
             if self._has_lines:
@@ -125,19 +138,20 @@ class Plots(pg.GraphicsLayoutWidget):
     def _add_torques(self, driven: Sequence[int]) -> None:
         limits = list(filter(isfinite, self._controller.parameters["effort_limit"]))
         has_limits = bool(limits) and self._has_lines
-        panel = self._add_panel("torque [N·m]" + "; dotted is the limit" * has_limits)
+        panel = self._add_panel("torque [N·m]", "dotted is the limit" * has_limits)
+        self._dispensable.insert(0, panel)
         for joint in driven:
             self._add_joint(panel, joint, "effort")
         if has_limits:
             _add_levels(panel, [sign * limit for limit in limits for sign in (-1, 1)])
 
-    def _add_estimates(self, names: Iterable[str]) -> Any:
+    def _add_estimates(self, names: Iterable[str]) -> Panel:
         panel = self._add_panel("")
         for name in names:
             self._estimate_items[name] = self._add_estimate(panel, name)
         return panel
 
-    def _add_estimate(self, panel: Any, name: str) -> list[Any]:
+    def _add_estimate(self, panel: Panel, name: str) -> list[Any]:
         return [
             self._add_curve(panel, ESTIMATE_COLOUR, lambda shot: shot.estimate[name]),
             self._add_curve(
@@ -146,24 +160,17 @@ class Plots(pg.GraphicsLayoutWidget):
         ]
 
     def _add_joint(
-        self, panel: Any, joint: int, signal: str, factor: float = 1.0, dashed: bool = False
+        self, panel: Panel, joint: int, signal: str, factor: float = 1.0, dashed: bool = False
     ) -> None:
         colour = joint_colour(joint)
         self._add_curve(panel, colour, lambda shot: factor * getattr(shot, signal)[joint], dashed)
 
-    def _add_panel(self, title: str) -> Any:
-        panel = self.addPlot(len(self._panels), 0)
-        _set_title(panel, title)
-        style_axes(panel)
-        panel.getAxis("left").setWidth(AXIS_PIXELS)
-        panel.showGrid(y=True, alpha=0.2)
-        panel.setMouseEnabled(x=False)
-        panel.setLimits(minYRange=1e-6)  # a clean simulation decays until the axis divides by zero
-        self._panels.append(panel)
+    def _add_panel(self, title: str, remark: str = "") -> Panel:
+        self._panels.append(panel := Panel(title, remark))
         return panel
 
     def _add_curve(
-        self, panel: Any, colour: str, read: Callable[[Snapshot], float], dashed: bool = False
+        self, panel: Panel, colour: str, read: Callable[[Snapshot], float], dashed: bool = False
     ) -> Any:
         style = QtCore.Qt.PenStyle.DashLine if dashed else QtCore.Qt.PenStyle.SolidLine
         width = 2 if self._has_lines and not dashed else 1  # wide lines are slow to draw
@@ -172,14 +179,6 @@ class Plots(pg.GraphicsLayoutWidget):
         return item
 
 
-def _set_title(panel: Any, html: str) -> None:
-    if html != panel.titleLabel.text or not html:
-        panel.setTitle(html, color=TEXT_COLOUR, size="9pt", justify="left")
-        panel.titleLabel.setMinimumWidth(0)  # a long title must not widen the panel
-        panel.titleLabel.setMaximumHeight(TITLE_PIXELS)
-        panel.layout.setRowFixedHeight(0, TITLE_PIXELS)
-
-
-def _add_levels(panel: Any, levels: Iterable[float]) -> None:
+def _add_levels(panel: Panel, levels: Iterable[float]) -> None:
     for level in levels:
         panel.addLine(y=level, pen=pg.mkPen(RED, style=QtCore.Qt.PenStyle.DotLine))

@@ -1,8 +1,9 @@
 """Which controller this is, how it is doing, and the buttons that stop it."""
 
-from pyqtgraph.Qt import QtCore, QtWidgets
+from pyqtgraph.Qt import QtWidgets
 
 from pch_adaptive.dashboard.banner import Banner
+from pch_adaptive.dashboard.fields import plain_label
 from pch_adaptive.dashboard.style import AMBER, GREEN, GREY, RED
 from pch_adaptive.ros.remote.connection import Remote
 from pch_adaptive.ros.remote.peer import Report
@@ -23,27 +24,26 @@ class StatusBar(QtWidgets.QWidget):
             QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
         )
         self.choice.textActivated.connect(self._choose)
-        self.lifecycle = _plain_label()
-        self.estimator = _plain_label()
-        self.phase = _plain_label()
-        self.rate = _plain_label()
-        self.rate.setSizePolicy(self.choice.sizePolicy())  # it gives way in a narrow window
+        self.lifecycle = plain_label()
+        self.estimator = plain_label()
+        self.phase = plain_label()
+        self.rate = plain_label()
         self.message = Banner(remote)
 
         self.start = QtWidgets.QPushButton("Start")
         self.start.setToolTip("Activate, or end a hold: torque begins at once")
-        self.start.setFixedSize(70, BUTTON_HEIGHT)
+        self.start.setFixedSize(66, BUTTON_HEIGHT)
         self.start.clicked.connect(self._start)
         self.stop = QtWidgets.QPushButton("STOP")
         self.stop.setToolTip("Brake and hold. Where a joint has no motor, the torque goes to zero")
         self.stop.setStyleSheet(f"background: {RED}; color: white; font: bold 20px")
-        self.stop.setFixedSize(130, BUTTON_HEIGHT)
+        self.stop.setFixedSize(100, BUTTON_HEIGHT)
         self.stop.clicked.connect(self._stop)
         self.torque_off = QtWidgets.QPushButton("Torque\noff")
         self.torque_off.setToolTip(
             "Deactivate: the torque goes to zero, and the mechanism may fall"
         )
-        self.torque_off.setFixedSize(70, BUTTON_HEIGHT)
+        self.torque_off.setFixedSize(60, BUTTON_HEIGHT)
         self.torque_off.clicked.connect(self._switch_off)
         self._lay_out()
 
@@ -57,14 +57,18 @@ class StatusBar(QtWidgets.QWidget):
 
     def _lay_out(self) -> None:
         badges = QtWidgets.QHBoxLayout()
-        for badge in (self.lifecycle, self.phase, self.estimator, self.rate):
+        for badge in (self.lifecycle, self.phase, self.estimator):
             badges.addWidget(badge)
-        badges.setSpacing(6)
-        badges.setStretchFactor(self.rate, 1)
+        badges.setSpacing(4)
+        badges.addStretch()
+        name = QtWidgets.QHBoxLayout()
+        name.addWidget(self.choice, 1)
+        name.addWidget(self.rate)
+        name.setSpacing(4)
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(3)
-        grid.addWidget(self.choice, 0, 0)
+        grid.addLayout(name, 0, 0)
         grid.addLayout(badges, 1, 0)
         grid.addWidget(self.start, 0, 1, 2, 1)
         grid.addWidget(self.stop, 0, 2, 2, 1)
@@ -82,7 +86,7 @@ class StatusBar(QtWidgets.QWidget):
         values = report.values if report else {}
         lifecycle = values.get("lifecycle", "lost" if self._remote.loss else "no controller")
         lifecycle = "holding" if values.get("holding") == "yes" else lifecycle
-        estimator = values.get("estimator", "?")
+        estimator = values.get("estimator", "?").replace("holding", "idle")  # it is no stop
         level_colour = {OK: GREEN, ERROR: RED}.get(report.level, AMBER) if report else GREY
         level_colour = RED if self._remote.loss else level_colour
         estimator_colour = GREEN if estimator == "learning" else GREY
@@ -126,14 +130,8 @@ class StatusBar(QtWidgets.QWidget):
             self._remote.refusals.append("no controller answers; use the motor's own stop")
 
 
-def _plain_label() -> QtWidgets.QLabel:
-    label = QtWidgets.QLabel()
-    label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
-    return label
-
-
 def _set_badge(label: QtWidgets.QLabel, text: str, colour: str) -> None:
-    style = f"background: {colour}; color: white; padding: 2px 8px; border-radius: 4px"
+    style = f"background: {colour}; color: white; padding: 2px 4px; border-radius: 4px"
     label.setText(text)
     if label.styleSheet() != style:  # to set even the same style is slow
         label.setStyleSheet(style)

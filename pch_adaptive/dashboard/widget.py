@@ -36,7 +36,7 @@ class Panels(QtWidgets.QWidget):
         self.estimate = EstimatePage(remote, controller)
         self.plant = PlantPage(remote, controller)
         self.controls = QtWidgets.QTabWidget()
-        self.impedance = ImpedancePage(controller)
+        self.impedance = ImpedancePage(controller, drawing.units)
         pages = self.setpoint, self.impedance, self.gains, self.estimate, self.plant
         for page, title in zip(pages, ("Move", "Soft", "Gains", "Estimate", "Plant"), strict=True):
             self.controls.addTab(page, title)
@@ -65,11 +65,12 @@ class Panels(QtWidgets.QWidget):
         side.setFixedWidth(SIDE_PANEL_WIDTH)
         side.addWidget(self.drawing)
         side.addWidget(self.controls)
-        side.setSizes([400, 600])
+        side.setSizes([350, 650])
         names = enumerate(self.controller.parameters["joints"])
         key = [f"<font color={joint_colour(j)}>■&nbsp;{escape(name)}</font>" for j, name in names]
         legend = QtWidgets.QLabel(" &nbsp; ".join([*key, "over&nbsp;time&nbsp;[s]"]), wordWrap=True)
-        legend.setStyleSheet("background: white; color: black; padding: 2px; font-size: 9pt")
+        legend.setTextFormat(QtCore.Qt.TextFormat.RichText)
+        legend.setStyleSheet("background: white; color: black; padding: 2px; font-size: 8pt")
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(0)

@@ -1,27 +1,31 @@
 """The widget, driven against live nodes."""
 
 import os
-import re
 import signal
 import sys
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 pytest.importorskip("pyqtgraph", reason="needs the gui extra", exc_type=ImportError)
 import pyqtgraph as pg
-from pyqtgraph.Qt import QtCore, QtTest
+from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets
 from rig import Driver
 from sensor_msgs.msg import JointState
 from shipped import TRUTH
 from std_msgs.msg import Float64MultiArray
 
 from pch_adaptive.dashboard.banner import ALARM
+from pch_adaptive.dashboard.estimate_page import with_deviation
+from pch_adaptive.dashboard.panel import round_ticks
 from pch_adaptive.dashboard.plots import MAX_PLOT_ROWS
 from pch_adaptive.dashboard.widget import Dashboard
 from pch_adaptive.ros.remote.connection import Remote, Snapshot
 from pch_adaptive.simulation.scenario import load_scenario
+
+pytestmark = pytest.mark.integration
 
 LONG_TIMEOUT = {"state_timeout": 5.0}
 
@@ -75,7 +79,7 @@ def test_every_control(rig, window):
     ):
         enter(box, typed)
         window.until(lambda reason=reason: reason in status.message.text())
-        assert box.text() == kept
+        window.until(lambda box=box, kept=kept: box.text() == kept)
     enter(true_length, "1.2")
     enter(panels.gains.boxes["gains.kv"], "12")
     window.until(lambda: rig.get("gains.kv") == 12 and "Refused" not in status.message.text())
@@ -90,7 +94,7 @@ def test_every_control(rig, window):
 
     panels.estimate.adapt.click()
     window.until(lambda: status.estimator.text() == "estimator: off")
-    assert not panels.estimate.adapt.isChecked()
+    window.until(lambda: not panels.estimate.adapt.isChecked())  # it follows another topic
     panels.estimate.reset.click()
     window.until(lambda: estimate() == 4.0)
     status.stop.click()
@@ -127,12 +131,21 @@ def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, t
     rig.start("pch_plant", "arm", adds | loaded | {"lockstep": True})  # or commands may come late
     window.until(lambda: window.panels and window.panels.plant.value.text() == "1.5")
     panels = window.panels
-    window.resize(640, 480)
+    window.resize(600, 420)
     panels.controls.setCurrentWidget(panels.estimate)
     row = panels.estimate.table.topLevelItem(0)
-    # The deviation settles near 0.01, where the table drops a digit.
-    window.until(lambda: re.fullmatch(r"1\.(49|50)\d ± 0\.00\d|1\.(49|50|51) ± 0\.01", row.text(1)))
-    assert (window.width(), window.height()) == (640, 480)
+
+    def shows_the_load():
+        value, _, deviation = row.text(1).partition(" ± ")
+        return deviation and float(deviation) <= 0.01 and 1.49 <= float(value) <= 1.51
+
+    window.until(shows_the_load)
+    assert (window.width(), window.height()) == (600, 420)
+    assert row.text(2) == "kg"
+    assert min(panel.height() for panel in panels.plots.ci.items) > 50
+    panels.estimate.adapt.click()  # or the estimate goes on changing, for as long as we take
+    window.until(lambda: window.status.estimator.text() == "estimator: off")
+    learned = float(panels.controller.report.values["estimate payload_mass"])
     panels.setpoint.speed.slider.setValue(0)
     window.until(lambda: panels.setpoint.speed.label.text() == "Paused")
     assert panels.controller.parameters["trajectory.speed_scale"] == 0.0
@@ -143,17 +156,78 @@ def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, t
     window.until(lambda: "No such file" in window.status.message.text())
     panels.estimate.save_to(path := tmp_path / "learned.yaml")
     saved = load_scenario(path)
-    assert saved.controller.model["payload_mass"] == pytest.approx(1.5, rel=0.01)
+    assert saved.controller.model["payload_mass"] == learned != 0.0
     assert saved.controller.driver.model["payload_mass"] == 0.0
     assert (saved.controller.tuning.bandwidth, saved.controller.has_setpoint) == (22, False)
     assert saved.plant.model["elbow_coulomb_friction"] == 0.5
     assert "upper_arm_mass" not in path.read_text()
 
 
+@pytest.mark.parametrize("lockstep", [False, True])
+def test_a_fallen_simulation_is_reset(rig, window, lockstep):
+    states = rig.listen(JointState, "joint_states")
+    rig.start("pch_controller", overrides=LONG_TIMEOUT | {"use_sim_time": lockstep})
+    rig.start("pch_plant", overrides={"lockstep": lockstep, "initial.position": [0.625]})
+    window.until(lambda: window.panels and window.panels.plant.value.text() == "2")
+    window.status.torque_off.click()
+    window.until(lambda: window.status.start.isEnabled() and states)
+    states.clear()
+    window.panels.plant.reset.click()
+    window.until(lambda: any(list(state.position) == [0.625] for state in states))
+    window.until(lambda: abs(states[-1].position[0] - 2.0) + abs(states[-1].velocity[0]) < 0.3)
+    stamps = [(state.header.stamp.sec, state.header.stamp.nanosec) for state in states]
+    assert stamps == sorted(stamps)
+    assert (rig.lifecycle(), rig.report()["last fault"]) == ("active", "none")
+
+
+def test_a_joints_name_stays_text(rig, window):
+    name = "<b>x</b>"
+    driver = Driver(rig, {name: 0.0})
+    rig.start("pch_controller", overrides=LONG_TIMEOUT | {"joints": [name]})
+    window.until(lambda: driver.send() or window.panels)
+
+    def shown(text, text_format=QtCore.Qt.TextFormat.AutoText):
+        document = QtGui.QTextDocument()
+        is_plain = text_format == QtCore.Qt.TextFormat.PlainText
+        (document.setPlainText if is_plain else document.setHtml)(text)
+        return document.toPlainText()
+
+    labels = window.findChildren(QtWidgets.QLabel)
+    texts = [shown(each.text(), each.textFormat()) for each in labels if "x<" in each.text()]
+    texts += [shown(each.toolTip()) for each in labels if "b&gt;" in each.toolTip()]
+    assert len(texts) == 4  # on two pages
+    assert [text[:4] for text in texts] == ["<b>x"] * 4  # a long one is cut short
+
+
+@pytest.mark.parametrize(
+    ("deviation", "shown"),
+    [
+        (0.0, "1.501 ± 0.001"),
+        (0.0094, "1.501 ± 0.009"),
+        (0.0099, "1.50 ± 0.01"),
+        (0.014, "1.50 ± 0.01"),
+        (0.97, "2 ± 1"),
+        (23.0, "2 ± 23"),
+    ],
+)
+def test_an_estimate_has_as_many_decimals_as_its_rounded_deviation(deviation, shown):
+    assert with_deviation(1.50083, deviation) == shown
+
+
+def test_an_axis_has_two_ticks_or_more_that_do_not_overlap():
+    random = np.random.default_rng(0)
+    for size, start in zip(10 ** random.uniform(-4, 6, 500), random.normal(size=500), strict=True):
+        low, high, gap = size * start, size * (start + 1), size * random.uniform(0.05, 0.5)
+        ticks = round_ticks(low, high, gap)
+        assert len(ticks) >= 2
+        assert low <= ticks[0] <= ticks[-1] <= high
+        assert min(np.diff(ticks)) >= 0.999 * gap
+
+
 def test_the_page_on_impedance(rig, window):
     pytest.importorskip("pinocchio", reason="needs the extra urdf")
     rig.start("pch_controller", "arm", LONG_TIMEOUT | {"use_sim_time": True})
-    rig.start(
+    plant = rig.start(
         "pch_plant", "arm", {"task.trajectory_file": "", "task.grasp_time": 0.0, "lockstep": True}
     )
     window.until(lambda: window.panels and len(window.panels.plots.rows) > 50)
@@ -168,8 +242,10 @@ def test_the_page_on_impedance(rig, window):
     page.guiding.click()
     window.until(lambda: badge.text() == "hand guiding" and page.guiding.isChecked())
     assert tool[0].text() == ""
+    plant.send_signal(signal.SIGSTOP)  # or the weighing could be over between two reports
     page.weigh.click()
     window.until(lambda: badge.text() == "weighing")
+    plant.send_signal(signal.SIGCONT)
 
 
 @pytest.mark.slow

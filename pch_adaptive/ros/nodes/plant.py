@@ -29,6 +29,7 @@ from pch_adaptive.simulation.plant import Plant
 from pch_adaptive.topic_names import COMMAND_TOPIC, SERVO_TOPICS, STATE_TOPIC, TRAJECTORY_TOPIC
 
 RESEND_PERIOD = 0.02  # s until a state that has not been answered is sent again
+QUIET_TIME = 0.2  # s with no command, by which a deactivated controller has sent its last zero
 LOCKSTEP_EPOCH = 10**9  # ns; in ROS, a time of zero means that there is none yet
 
 
@@ -56,13 +57,14 @@ class PlantNode(Node):
         qos_overrides.check()
         if self._lockstep:
             self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
-        self._trajectory = None  # the message, until it has been sent
+        self._has_sent_trajectory = False
         if self._plant.trajectory:
             self._trajectory = message_of(self._plant.trajectory, config.joints)
             topic = f"{CONTROLLER}/{TRAJECTORY_TOPIC}"
             self._planner = self.create_publisher(JointTrajectory, topic, 1)
         self._diagnostics = Diagnostics(self, PLANT, config.system_name)
         self.create_service(Trigger, "~/push", self._on_push)
+        self.create_service(Trigger, "~/reset", self._on_reset)
         self._other_callbacks = Callbacks(self)
 
         self._message = JointState(name=config.joints)
@@ -72,12 +74,15 @@ class PlantNode(Node):
         self._next_state_due = 0.0
         self._housekeeping_due = 0.0
         self._awaits_dashboard = True
+        self._awaits_reset = False
         self._dashboard_deadline = monotonic() + config.dashboard_timeout
 
     def spin_once(self) -> None:
         """Publish the present state, and move on if it is answered or, in real time, due."""
         if self._awaits_dashboard:
             self._look_for_dashboard()
+        elif self._awaits_reset:
+            self._reset_once_quiet()
         elif self._lockstep:
             self._step_in_lockstep()
         elif self._plant.time == 0.0:
@@ -97,6 +102,17 @@ class PlantNode(Node):
         sleep(HOUSEKEEPING_PERIOD)
         if not self._lockstep:
             self._epoch = time_ns()
+
+    def _reset_once_quiet(self) -> None:
+        """A command from before would start the new run with no controller. Stamps go on."""
+        if self._take_command(QUIET_TIME):
+            self._keep_house()
+            return
+        later = self._epoch + round((self._plant.time + QUIET_TIME) * 1e9)
+        self._epoch = later if self._lockstep else time_ns()
+        self._plant.reset()
+        self._reading = self._plant.read()
+        self._awaits_reset = self._has_sent_trajectory = False
 
     def _step_in_lockstep(self) -> None:
         self._clock_publisher.publish(Clock(clock=self._stamp(self._plant.time)))
@@ -130,9 +146,10 @@ class PlantNode(Node):
 
     def _advance(self) -> None:
         self._act_as_other_publishers()
-        if self._trajectory and self._planner.get_subscription_count():
+        is_due = self._plant.trajectory and not self._has_sent_trajectory
+        if is_due and self._planner.get_subscription_count():
             self._planner.publish(self._trajectory)
-            self._trajectory = None
+            self._has_sent_trajectory = True
         self._plant.advance()
         self._reading = self._plant.read()
 
@@ -201,6 +218,11 @@ class PlantNode(Node):
         self._plant.push()
         response.success = True
         response.message = f"pushed at {self._plant.time:.2f} s"
+        return response
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._awaits_reset = response.success = True
+        response.message = "it begins again once the commands have ended, and a controller answers"
         return response
 
 

@@ -36,6 +36,7 @@ _SERVICES = {
     "resume": Trigger,
     "weigh_payload": Trigger,
     "push": Trigger,
+    "reset": Trigger,
     "list_parameters": ListParameters,
     "describe_parameters": DescribeParameters,
     "get_parameters": GetParameters,
@@ -104,15 +105,26 @@ class Peer:
         parameters = [Parameter(key, value=changes[key]).to_parameter_msg() for key in changes]
         self._call("set_parameters_atomically", on_reply, parameters=parameters)
 
-    def trigger(self, service: str) -> None:
-        """Call one of its `Trigger` services."""
-        self._call(service, lambda reply: self._on_refusal("" if reply.success else reply.message))
+    def trigger(self, service: str, then: Callable[[], None] = lambda: None) -> None:
+        """Call one of its `Trigger` services, and go on if that succeeds."""
 
-    def transition(self, *labels: str) -> None:
-        """Ask for these lifecycle transitions, one after the other."""
+        def on_reply(reply: Any) -> None:
+            self._on_refusal("" if reply.success else reply.message)
+            if reply.success:
+                then()
+
+        self._call(service, on_reply)
+
+    def transition(self, *labels: str, then: Callable[[], None] = lambda: None) -> None:
+        """Ask for these lifecycle transitions one after the other, and go on."""
+
+        def on_reply(_: Any) -> None:
+            self.transition(*labels[1:], then=then)
+
         if labels:
-            first = Transition(label=labels[0])
-            self._call("change_state", lambda _: self.transition(*labels[1:]), transition=first)
+            self._call("change_state", on_reply, transition=Transition(label=labels[0]))
+        else:
+            then()
 
     def load_parameters(self) -> None:
         """Ask for all the parameters, unless they are here or were asked for just now."""
