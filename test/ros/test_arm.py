@@ -28,6 +28,8 @@ from pch_adaptive.ros.transport.description import LATCHED
 from pch_adaptive.ros.transport.planner import message_of
 from pch_adaptive.ros.transport.trajectory_bytes import read_request
 
+pytestmark = pytest.mark.integration
+
 JOINTS = ["waist", "shoulder", "elbow", "forearm_roll", "wrist_pitch", "wrist_roll"]
 POSE = np.array([0.0, 0.2, 1.2, 0.0, 1.2, 0.0])
 PLANT = {"task.trajectory_file": "", "task.grasp_time": 0.0, "lockstep": True}
@@ -129,7 +131,7 @@ def test_the_urdf_and_a_long_trajectory_come_by_topic(rig):
     markers = rig.listen(MarkerArray, "markers")
     planner = rig.node.create_publisher(JointTrajectory, "pch_controller/joint_trajectory", 1)
     rig.until(lambda: states and planner.get_subscription_count())
-    rig.until(lambda: "payload_mass" in rig.report().get("known", ""))
+    rig.until(lambda: "payload_mass" in rig.report()["known"])
     assert "waist_viscous_friction" in rig.report()["not yet known"]
 
     planner.publish(to_waist(3.5, 9.0))
@@ -147,7 +149,7 @@ def test_the_urdf_and_a_long_trajectory_come_by_topic(rig):
 def test_excite_publishes_only_when_asked_and_from_where_the_arm_is(rig, tmp_path):
     rig.start("pch_controller", "arm", LONG_TIMEOUT)
     rig.start("pch_plant", "arm", PLANT)  # in lockstep, since a busy machine makes commands late
-    rig.until(lambda: rig.report().get("text") == "in control")
+    rig.until(lambda: rig.report()["text"] == "in control")
 
     def excite(*options):
         command = ["-m", "pch_adaptive", "excite", "arm", "--unknown=friction", "--duration=4"]
@@ -204,7 +206,7 @@ def test_the_action(rig):
     assert "activate it first" in ours.output()
     for label in ("configure", "activate"):
         assert rig.transition(label)
-    rig.until(lambda: rig.report().get("text") == "in control")
+    rig.until(lambda: rig.report()["text"] == "in control")
     assert outcome(send(to_waist(0.5, 2.0, points=2000))) == ("succeeded", 0)
     assert feedback[-1].feedback.actual.positions[0] == pytest.approx(0.5, abs=0.02)
     assert not send(to_waist(3.5, 9.0, points=2)).accepted
@@ -236,7 +238,7 @@ def test_the_arm_meets_a_table_holds_and_resumes(rig):
     efforts = rig.listen(JointState, "pch_controller/external_effort")
     rig.until(rig.report)
     rig.start("pch_plant", "arm", {"lockstep": True, "table.height": 0.3})
-    rig.until(lambda: rig.report().get("holding") == "yes")
+    rig.until(lambda: rig.report()["holding"] == "yes")
     report = rig.report()
     assert (report["lifecycle"], report["level"], "contact" in report["text"]) == (
         "active",
@@ -264,9 +266,10 @@ def test_when_states_stop_the_gravity_torque_goes_on_for_a_while(rig, returns):
         state.header.stamp.sec, state.header.stamp.nanosec = divmod(next(stamps), 10**9)
         states.publish(state)
 
+    rig.report()  # the hold is short, so its report must not be the first
     rig.until(lambda: len(commands) > 30, send)
     weight = commands[-1].data[1]
-    rig.until(lambda: rig.report().get("holding") == "yes")
+    rig.until(lambda: rig.report()["holding"] == "yes")
     if returns:
         rig.idle(0.6, send)
         assert (rig.report()["holding"], commands[-1].data[1]) == (

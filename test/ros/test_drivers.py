@@ -15,6 +15,8 @@ from rig import Driver
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Header
 
+pytestmark = pytest.mark.integration
+
 FROZEN = {"estimator.enabled": False, "state_timeout": 5.0}
 TORQUE = -40 * (1.9 - 2) + 9.81 * 4 * sin(2)  # with the pendulum clamped at 1.9 rad
 WARN, ERROR = 1, 2
@@ -29,7 +31,7 @@ def start(rig, overrides=None, name="pendulum", **options):
 
 def assert_latched(rig, driver, cause):
     """There is a zero and a diagnostic, and good states bring no torque until activation."""
-    rig.until(lambda: driver.is_zero() and rig.report().get("level") == ERROR)
+    rig.until(lambda: driver.is_zero() and rig.report()["level"] == ERROR)
     assert cause in rig.report()["text"]
     driver.wait_for_silence()
     count = len(driver.commands)
@@ -149,7 +151,7 @@ def test_lifecycle_by_hand(rig):
 
 def test_says_what_it_is_waiting_for(rig):
     rig.start("pch_controller")
-    rig.until(lambda: "waiting for a subscriber" in rig.report().get("text", ""))
+    rig.until(lambda: "waiting for a subscriber" in rig.report()["text"])
     driver = Driver(rig, {"other_joint": 0.0})
     rig.until(lambda: "waiting for pendulum_joint" in rig.report()["text"], driver.send)
     assert not driver.commands

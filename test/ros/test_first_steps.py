@@ -46,8 +46,9 @@ def test_joints_whose_names_are_no_topics(rig):
     joints = {"joint-1": 1.2, "2nd joint": 0.8}
     driver = Driver(rig, joints, kind=Float64, topic="effort_command/joint_1")
     second = rig.listen(Float64, "effort_command/_2nd_joint")
-    rig.start("pch_controller", "two_link_arm", {"joints": list(joints), "command.type": "float64"})
-    assert driver.answer().data > second[-1].data > 0
+    given = {"joints": list(joints), "command.type": "float64", "state_timeout": 5.0}
+    rig.start("pch_controller", "two_link_arm", given)
+    assert driver.answer().data > rig.until(lambda: second, driver.send)[-1].data > 0
     assert topics_under("a", ["arm/j_1"]) == ["a/arm/j_1"]
     with pytest.raises(InputError, match=r"'j-1' and 'j\.1' would share the topic a/j_1"):
         topics_under("a", ["j-1", "j.1"])
@@ -64,7 +65,7 @@ def test_the_log_tells_how_the_run_goes(rig):
     says("target reached after")
     assert rig.set("gains.kp", 1.0).successful
     says("the gains may be unstable: (4.4) needs kp > gravity*length*mass, but")
-    rig.until(lambda: "(4.4)" in rig.report().get("warnings", ""))
+    rig.until(lambda: "(4.4)" in rig.report()["warnings"])
     assert rig.set("gains.kp", 40.0).successful
     rig.until(lambda: rig.report()["warnings"] == "none")
 
@@ -85,7 +86,7 @@ def test_the_next_start_begins_from_what_was_saved(rig, tmp_path):
     given = {"state_timeout": 5.0, "qos_overrides./joint_states.subscription.depth": 7}
     rig.start("pch_controller", overrides=given)
     rig.start("pch_plant")
-    rig.until(lambda: abs(float(rig.report().get("estimate length", 0)) - 2) < 0.01)
+    rig.until(lambda: abs(float(rig.report()["estimate length"]) - 2) < 0.01)
     assert rig.set("gains.kv", 9.0).successful
 
     def save(*options):

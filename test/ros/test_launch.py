@@ -27,7 +27,7 @@ def launch(rig, name, *arguments):
 @pytest.mark.parametrize("name", list(TRUTH))
 def test_converges_in_real_time_and_stops_on_ctrl_c(rig, name):
     states, process = rig.listen(JointState, "joint_states"), launch(rig, name)
-    rig.until(lambda: float(rig.report("pch_plant").get("simulated time", "0").split()[0]) > 8)
+    rig.until(lambda: float(rig.report("pch_plant")["simulated time"].split()[0]) > 8)
     assert states[-1].position == pytest.approx(SETPOINT[name], abs=0.02)
     learned = {key: float(rig.report()[f"estimate {key}"]) for key in TRUTH[name]}
     assert learned == pytest.approx(TRUTH[name], rel=0.01)
@@ -49,7 +49,7 @@ def test_arguments_win_over_the_file(rig, tmp_path):
 def test_hardware_waits_for_the_user(rig):
     driver = Driver(rig, topic="motor/commands")
     process = launch(rig, "hardware", "config:=small_pendulum", "effort_command:=motor/commands")
-    rig.until(lambda: rig.report().get("lifecycle") == "inactive", driver.send)
+    rig.until(lambda: rig.report()["lifecycle"] == "inactive", driver.send)
     rig.idle(1.0, driver.send)
     assert not driver.commands
     assert rig.transition("activate")
@@ -111,7 +111,7 @@ def test_hardware_inside_the_launch_of_a_whole_robot(rig, tmp_path):
     parent.write_text(PARENT.format(config=robot, namespace=rig.namespace))
     driver, node = Driver(rig), "left/pch_controller"
     process = rig.spawn("ros2", "launch", parent)
-    rig.until(lambda: rig.report(node).get("lifecycle") == "inactive", driver.send)
+    rig.until(lambda: rig.report(node)["lifecycle"] == "inactive", driver.send)
     rig.idle(1.0, driver.send)
     assert not driver.commands
     assert (list(rig.get("effort_limit", node)), rig.get("state_timeout", node)) == ([2.0], 0.75)
@@ -130,7 +130,7 @@ def test_launch_files_that_were_copied_from_the_first_release(rig):
     stored = ROOT / "test" / "promises" / "format_1"
     arguments = f"config:={stored / 'pendulum.yaml'}", f"namespace:={rig.namespace[1:]}"
     process = rig.spawn("ros2", "launch", stored / "copied.launch.py", *arguments)
-    rig.until(lambda: float(rig.report().get("estimate length", 0)) == pytest.approx(2, rel=0.01))
+    rig.until(lambda: float(rig.report()["estimate length"]) == pytest.approx(2, rel=0.01))
     os.killpg(process.pid, signal.SIGINT)
     assert process.wait() == 0
     rig.until(lambda: rig.report()["lifecycle"] == "finalized")
@@ -150,7 +150,7 @@ def test_humble_is_refused_before_any_node_starts(rig, monkeypatch):
 def test_the_arm_picks_up_its_load(rig):
     pytest.importorskip("pinocchio", reason="needs the extra urdf")
     launch(rig, "arm")
-    rig.until(lambda: float(rig.report("pch_plant").get("simulated time", "0").split()[0]) > 5)
+    rig.until(lambda: float(rig.report("pch_plant")["simulated time"].split()[0]) > 9)
     assert float(rig.report()["estimate payload_mass"]) == pytest.approx(1.5, rel=0.02)
 
 
@@ -169,7 +169,7 @@ def test_hardware_is_configured_once_its_urdf_comes(rig, tmp_path):
     rig.until(lambda: "waiting for" in process.output())
     description = rig.node.create_publisher(String, "robot_description", LATCHED)
     description.publish(String(data=(ROOT / "config" / "arm.urdf").read_text()))
-    rig.until(lambda: rig.report().get("lifecycle") == "inactive")
+    rig.until(lambda: rig.report()["lifecycle"] == "inactive")
     assert "ERROR" not in process.output()
 
 
@@ -179,6 +179,6 @@ def test_hardware_takes_the_file_that_identify_writes(rig, cli, tmp_path):
     cli("identify", tmp_path / "weak_pendulum.csv", *fit)
     driver = Driver(rig)
     launch(rig, "hardware", f"config:={tmp_path / 'rig.yaml'}")
-    rig.until(lambda: rig.report().get("lifecycle") == "inactive", driver.send)
+    rig.until(lambda: rig.report()["lifecycle"] == "inactive", driver.send)
     assert rig.transition("activate")
     assert any(driver.answer().data)

@@ -69,7 +69,7 @@ def test_learns_and_settles_as_it_does_offline(rig, name):
     assert energy[0].data == pytest.approx(FIRST_DESIRED_ENERGY[name], rel=1e-3)
     assert abs(energy[-1].data) < 1e-3
     assert seconds(clock[-1].clock) > 10
-    assert rig.report()["text"] == "in control"
+    assert rig.next_report()["text"] == "in control"
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,7 @@ def test_the_desk_wheel_swings_up_in_real_time(rig):
     controller = rig.start("pch_controller", "desk_wheel", {"state_timeout": 5.0})
     rig.until(rig.report)  # or the swing-up could be over before DDS has found us
     rig.start("pch_plant", "desk_wheel")
-    rig.until(lambda: rig.report().get("phase") == "swinging up")
+    rig.until(lambda: rig.report()["phase"] == "swinging up")
     rig.until(lambda: "target reached" in controller.output())
     rig.until(
         lambda: rig.report()["phase"] == "balancing" and np.cos(states[-1].position[0]) > 0.999

@@ -11,6 +11,8 @@ from rig import Driver
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+pytestmark = pytest.mark.integration
+
 FROZEN = {"estimator.enabled": False, "state_timeout": 5.0}
 WARN, ERROR = 1, 2
 
@@ -20,7 +22,7 @@ def test_an_idle_alternative_is_a_warning_and_a_sending_one_a_stop(rig):
     process = rig.start("pch_controller", overrides=FROZEN)
     driver.answer()
     alternative = rig.node.create_publisher(Float64MultiArray, "effort_command", 10)
-    rig.until(lambda: f"{name} can also publish" in rig.report().get("text", ""), driver.send)
+    rig.until(lambda: f"{name} can also publish" in rig.report()["text"], driver.send)
     rig.idle(1.0, driver.send)  # our own commands must not be mistaken for the other node's
     assert (rig.report()["level"], rig.report()["lifecycle"]) == (WARN, "active")
     assert "can also publish" in process.output()
@@ -51,7 +53,7 @@ def test_autostart_beside_a_sending_alternative_sends_nothing(rig):
         alternative.publish(Float64MultiArray(data=[0.25]))
         driver.send()
 
-    rig.until(lambda: rig.report().get("level") == ERROR, both_send)
+    rig.until(lambda: rig.report()["level"] == ERROR, both_send)
     rig.idle(0.5, both_send)
     assert {command.data[0] for command in driver.commands} == {0.25}
 
@@ -84,7 +86,7 @@ def test_only_a_second_publisher_of_our_own_joints_is_a_warning(rig):
 def test_a_rehearsed_fault_shows_in_the_diagnostics_and_the_log(rig, fault, level, words):
     process = rig.start("pch_controller", overrides={"state_timeout": 5.0})
     rig.start("pch_plant", overrides=fault | {"lockstep": "fault.time" not in fault})
-    rig.until(lambda: words in rig.report().get("text", ""))
+    rig.until(lambda: words in rig.report()["text"])
     assert rig.report()["level"] == level
     rig.until(lambda: words in process.output())
 
@@ -99,6 +101,7 @@ def test_every_stop_ends_at_zero_for_a_driver_that_loses_a_third(rig, stops):
         qos_profile_sensor_data,
     )
     process = rig.start("pch_controller", overrides=FROZEN | {"velocity_limit": [1.0]}, limit=600)
+    driver.answer()  # its own subscription may be discovered after the lossy one
     for stop in range(stops):
         rig.until(lambda: held and held[-1], driver.send)
         if stop == stops - 1:

@@ -11,10 +11,13 @@ from shipped import config
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray
 from rig import Driver
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
+
+pytestmark = pytest.mark.integration
 
 FROZEN = {"estimator.enabled": False, "state_timeout": 5.0}
 TWO_JOINTS = {"shoulder_joint": 1.2, "elbow_joint": 0.8}
@@ -46,8 +49,11 @@ def test_after_a_stall_only_the_newest_state_is_answered_and_the_lateness_is_our
 def test_a_paused_simulator_is_no_timeout_and_a_silent_driver_in_a_running_one_is(rig):
     driver, clock = Driver(rig), rig.node.create_publisher(Clock, "/clock", 10)
     rig.start("pch_controller", overrides=FROZEN | {"state_timeout": 0.5, "use_sim_time": True})
-    rig.until(clock.get_subscription_count)
-    rig.idle(0.3, lambda: clock.publish(Clock(clock=Time(sec=5))))
+    reports = rig.listen(DiagnosticArray, "/diagnostics")
+    rig.until(  # its stamp shows that it has heard the clock, which is best-effort
+        lambda: any(report.header.stamp.sec == 5 for report in reports),
+        lambda: clock.publish(Clock(clock=Time(sec=5))),
+    )
     torque = driver.answer().data
     rig.until(lambda: rig.report()["text"] == "the simulator is paused")
     rig.idle(0.5)
@@ -69,6 +75,7 @@ def test_the_topics_of_several_motors_follow_a_remapping(rig):
     )
     arguments = [word for remap in remaps for word in ("-r", remap)]
     arguments += ["--params-file", config("two_link_arm"), "-p", "command.type:=float64"]
+    arguments += ["-p", "state_timeout:=5.0"]
     rig.spawn(sys.executable, "-m", "pch_adaptive.ros", "pch_controller", "--ros-args", *arguments)
     rig.until(lambda: driver.commands and elbow, driver.send)
     assert driver.commands[0].data > elbow[0].data > 0.0
@@ -80,8 +87,9 @@ def test_a_zero_that_does_not_act_raises_an_alarm_and_the_delay_is_measured(rig)
     )
     faults = {"fault.ignores_zero": True, "driver.reports_effort": True, "command_delay": 0.02}
     rig.start("pch_plant", overrides=faults | {"rate": 200.0, "velocity_noise": 0.005})
-    rig.until(lambda: "by the reported effort" in rig.report().get("delay", ""))
-    assert float(rig.report()["delay"].split()[0]) >= 20.0
+    rig.until(lambda: "by the reported effort" in rig.report()["delay"])
+    # Between two measurements it follows our own lateness, which may be falling.
+    rig.until(lambda: float(rig.report()["delay"].split()[0]) >= 20.0)
     assert rig.transition("deactivate")
     rig.until(lambda: rig.report()["level"] == ERROR)
     assert "the zero has not acted" in rig.report()["text"]
@@ -93,7 +101,7 @@ def test_the_plant_as_a_drive_in_mit_mode_holds_on_after_the_stop(rig):
     rig.start("pch_plant", "two_link_arm", SERVO | {"lockstep": True})
     rig.until(lambda: "target reached" in ours.output() and states)
     rig.until(lambda: states[-1].position == pytest.approx([1.2, 0.8], abs=0.002))
-    assert rig.report()["warnings"] == "none"
+    assert rig.next_report()["warnings"] == "none"
 
 
 def test_a_joint_state_carries_the_drives_target_and_a_stop_leaves_it_where_the_joints_are(rig):

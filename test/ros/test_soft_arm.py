@@ -16,6 +16,8 @@ from geometry_msgs.msg import PoseStamped
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
+pytestmark = pytest.mark.integration
+
 PAGE = (ROOT / "docs" / "soft-arm.md").read_text()
 
 

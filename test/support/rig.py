@@ -102,7 +102,7 @@ class Rig(ExitStack):
     def until(self, done, each=lambda: None, timeout=40):
         deadline = time.monotonic() + timeout
         while not (result := done()):
-            assert time.monotonic() < deadline, f"timed out; last report: {self.report()}"
+            assert time.monotonic() < deadline, f"timed out; last report: {self._last_report()}"
             each()
             self.each_round()
             if not sum(self._callbacks.run_ready() for _ in range(5)):
@@ -114,7 +114,18 @@ class Rig(ExitStack):
         self.until(lambda: time.monotonic() > end, each)
 
     def report(self, node="pch_controller"):
-        """Return the node's last diagnostic as a dict."""
+        """Return the node's last diagnostic as a dict, once there is one.
+
+        Each topic is discovered by itself, so the first can come long after the first command.
+        """
+        return self.until(lambda: self._last_report(node))
+
+    def next_report(self):
+        """Return a diagnostic that is yet to come. The last may be from before the first state."""
+        self._reports.clear()
+        return self.report()
+
+    def _last_report(self, node="pch_controller"):
         for message in reversed(self._reports):
             if (entry := message.status[0]).name == f"{self.namespace[1:]}/{node}":
                 values = {pair.key: pair.value for pair in entry.values}
@@ -209,4 +220,4 @@ class Driver:
         self.rig.until(lambda: len(last()) == ZERO_COUNT and not any(any(c.data) for c in last()))
 
     def is_zero(self):
-        return not any(self.commands[-1].data)
+        return bool(self.commands) and not any(self.commands[-1].data)
