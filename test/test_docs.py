@@ -230,3 +230,10 @@ def test_each_message_in_the_table_of_faults_is_in_the_code():
     pieces = [piece.strip() for row in rows for piece in re.split(r"…|; | \(.*|0\.2", row)]
     assert len(rows) > 25
     assert [piece for piece in pieces if piece not in source] == []
+
+
+def test_each_line_of_check_is_explained(cli):
+    starts = [row.split("…")[0] for row in re.findall(r"^\| (.*?) \|", page("check"), re.MULTILINE)]
+    lines = [line[14:] for line in run_page("check", cli)[0].splitlines() if line[:5] == "pass "]
+    assert len(lines) > 10
+    assert [line for line in lines if not line.startswith(tuple(starts))] == []
