@@ -101,8 +101,9 @@ def test_every_stop_ends_at_zero_for_a_driver_that_loses_a_third(rig, stops):
         qos_profile_sensor_data,
     )
     process = rig.start("pch_controller", overrides=FROZEN | {"velocity_limit": [1.0]}, limit=600)
-    driver.answer()  # its own subscription may be discovered after the lossy one
     for stop in range(stops):
+        # Either subscription may be the first to hear the torque, so wait for both.
+        assert any(driver.answer().data)
         rig.until(lambda: held and held[-1], driver.send)
         if stop == stops - 1:
             process.send_signal(signal.SIGINT)
