@@ -52,9 +52,14 @@ class Hardware(NamedTuple):
     back_off: Array | float = 1.0
 
     @property
+    def actuation_lag(self) -> float:
+        """That of the zero-order hold and of the drive."""
+        return self.period / 2 + DRIVE_LAG
+
+    @property
     def lag(self) -> float:
         """τ, from a state to the middle of the torque that answers it."""
-        return self.delay + self.period / 2 + DRIVE_LAG
+        return self.delay + self.actuation_lag
 
 
 class JointDesign:

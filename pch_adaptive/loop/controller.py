@@ -172,9 +172,10 @@ class Controller:
         delay = self._generator.delay
         state = self._predictor.predict(sample, reference, delay, self._learner.values)
         reference = stop.without_disabled(reference, state)
-        torque = self._control_law.torque(sample, state, reference, values, stop)
-        is_soft = self._compliance.is_soft
-        torque = self._tuner.excite(torque, state, reference, sample.elapsed, is_soft)
+        torque = self._tuner.excite(
+            self._control_law.torque(sample, state, reference, values, stop)
+        )
+        self._tuner.note_tracking(state, reference, sample.elapsed, self._compliance.is_soft)
         self._actuation.send(torque, sample, state, reference, stop.disabled)
         self._record(sample)
 

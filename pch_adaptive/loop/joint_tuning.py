@@ -45,7 +45,6 @@ class JointTuner(Tuner):
         self._law = law
         self._alarms = alarms
         self._delay = delay
-        self._allowed_delay = 0.0
         self._probe = RotorProbe(config.dynamics, config.design.limits, design)
         self._link_frequency = self._link_choice = self._link_integral_rate = 0.0
         self._rotors = design.least_rotors(is_geared=False)
@@ -54,6 +53,7 @@ class JointTuner(Tuner):
         super().restart()
         self._probe.restart()
         self._target: Vector = ()
+        self._hardware: Hardware | None = None  # for which the gains were last chosen
         self._ringing = RingingDetector(self._config.joints, self._alarms)
 
     def tune(self, sample: Sample, values: Vector, deviations: Callable[[], Vector]) -> Vector:
@@ -65,7 +65,7 @@ class JointTuner(Tuner):
             self._knew_period = False
             if self._probe.has_rotors:
                 self.floors = self._floors()
-        if self._delay.worst > self._allowed_delay:  # the gains give way at once
+        if (last := self._hardware) and self._delay.worst > last.delay + SUDDEN_LAG * last.lag:
             self._ringing.forget_swings()
             self._knew_period = False
         if self._is_time_to_choose(sample.elapsed):
@@ -77,23 +77,25 @@ class JointTuner(Tuner):
             self._follow_links(sample)
         return self._smoothed
 
-    def excite(
-        self, torque: Vector, state: Vector, reference: Reference, dt: float, is_soft: bool
-    ) -> Vector:
-        self._target, velocity = reference.position, state[len(torque) :]
+    def note_tracking(self, state: Vector, reference: Reference, dt: float, is_soft: bool) -> None:
+        self._target, velocity = reference.position, state[len(reference.position) :]
+        if not (hardware := self._hardware):
+            return
         error = list(map(sub, velocity, reference.velocity)) if reference.velocity else velocity
-        slowest = inf if is_soft else self._slowest  # a soft arm is meant to be swung by hand
-        rang = self._ringing.update(error, self._ringing_thresholds, dt, self._known_lag, slowest)
-        for j, omega in rang.items():
+        lag = self._delay.longest_measured + hardware.actuation_lag
+        lowest = inf if is_soft else self._lowest_frequency  # a soft arm is meant to be swung
+        for j, omega in self._ringing.update(error, self._thresholds, dt, lag, lowest).items():
             self._knew_period = False
-            self._note_ringing(j, omega)
+            self._note_ringing(j, omega, hardware)
+
+    def excite(self, torque: Vector) -> Vector:
         if self._probe.has_rotors is not None:
             return torque
         torque = list(torque)
         torque[self._probe.joint] += self._probe.torque
         return torque
 
-    def _note_ringing(self, j: int, omega: float) -> None:
+    def _note_ringing(self, j: int, omega: float, hardware: Hardware) -> None:
         """A loop feeds a swing only if its lag outweighs the phase lead of its damper.
 
         So the frequency gives the least that the lag can be. The joint with the least lead counts,
@@ -101,8 +103,8 @@ class JointTuner(Tuner):
         joint. A gear that rings shows no more than this, so there is a margin.
         """
         K, D, _ = self._law.joint_gains
-        if (least := atan(omega * (D.diagonal() / K.diagonal()).min()) / omega) > self._lag:
-            delay = RINGING_LAG_MARGIN * least - self._lag_beside_delay
+        if (least := atan(omega * (D.diagonal() / K.diagonal()).min()) / omega) > hardware.lag:
+            delay = RINGING_LAG_MARGIN * least - hardware.actuation_lag
             self._delay.allow_for(delay)
             self._alarms.withdraw("delay")
             self._alarms.warn(
@@ -130,24 +132,21 @@ class JointTuner(Tuner):
     def _choose(self, sample: Sample, dt: float) -> None:
         config, law, period = self._config, self._law, sample.period
         noise = self._noise.deviation()
-        hardware = Hardware(
+        self._hardware = hardware = Hardware(
             self._delay.worst,
             period or PERIOD_IF_UNKNOWN,
             self._rotors,
             noise,
             np.array(self._ringing.scales),
         )
-        self._lag, self._lag_beside_delay = hardware.lag, hardware.lag - hardware.delay
-        self._known_lag = self._lag_beside_delay + self._delay.worst_known
-        self._allowed_delay = hardware.delay + SUDDEN_LAG * hardware.lag
         if self._probe.has_rotors is False:
-            self._slowest = self._choose_for_links(hardware, sample.position)
+            self._lowest_frequency = self._choose_for_links(hardware, sample.position)
         else:
-            self._slowest = self._choose_for_rotors(hardware, sample.position, dt)
-        law.bandwidth = config.tuning.bandwidth or self._slowest
+            self._lowest_frequency = self._choose_for_rotors(hardware, sample.position, dt)
+        law.bandwidth = config.tuning.bandwidth or self._lowest_frequency
         felt = RINGING_TORQUE * self._design.torques / law.joint_gains.damping.diagonal()
         seen = np.minimum(felt, RINGING_SPEED * np.array(config.velocity_limit))
-        self._ringing_thresholds: Vector = np.maximum(seen, RINGING_STDS * noise).tolist()
+        self._thresholds: Vector = np.maximum(seen, RINGING_STDS * noise).tolist()
         self._since_choice = 0.0
         self._knew_period = bool(period)
 

@@ -59,10 +59,11 @@ class Tuner:
         """Return whether a sample that comes this much later will choose the gains anew."""
         return self._knew_period and self._since_choice + dt >= CHOICE_PERIOD * self._time_constant
 
-    def excite(
-        self, torque: Vector, state: Vector, reference: Reference, dt: float, is_soft: bool
-    ) -> Vector:
-        """Take the law's torque and what it was for, and return it with any test signal."""
+    def note_tracking(self, state: Vector, reference: Reference, dt: float, is_soft: bool) -> None:
+        """Take what the law is given, which shows whether the gains make the loop ring."""
+
+    def excite(self, torque: Vector) -> Vector:
+        """Return the law's torque with any test signal."""
         return torque
 
     def _smooth(self, values: Vector, dt: float) -> None:

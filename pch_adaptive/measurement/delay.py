@@ -50,14 +50,14 @@ class DelayMeter:
         return self.base + self.lateness
 
     @property
-    def worst_known(self) -> float:
+    def longest_measured(self) -> float:
         """The longest delay that is stated or measured."""
         return self.base + self._peak
 
     @property
     def worst(self) -> float:
         """The delay for which the gains have to allow."""
-        return max(self.worst_known, self.by_ringing)
+        return max(self.longest_measured, self.by_ringing)
 
     def allow_for(self, delay: float) -> None:
         """Take a delay that is too rough to predict by, and that the gains must still bear."""

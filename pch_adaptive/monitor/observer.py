@@ -100,9 +100,7 @@ class MomentumObserver:
             maxlen=round(HISTORY_TIME / self._estimator_bandwidth / self._step)
         )
         self._estimates: deque[PastEstimate] = deque()
-        self._before_press: (
-            PastEstimate  # the trusted one, or that from before a press that goes on
-        )
+        self._before_press: PastEstimate  # the trusted one, unless a press goes on
         self.restart()
 
     @property

@@ -83,11 +83,11 @@ class RingingDetector:
         self.forget_swings()
 
     def update(
-        self, speed_error: Vector, thresholds: Vector, dt: float, lag: float, slowest: float
+        self, speed_error: Vector, thresholds: Vector, dt: float, lag: float, lowest: float
     ) -> dict[int, float]:
         """Take the next sample. Return the frequency in rad/s of each joint whose scale falls.
 
-        An error within its joint's threshold is noise or ripple. `slowest` is the loop's lowest
+        An error within its joint's threshold is noise or ripple. `lowest` is the loop's lowest
         natural frequency, or infinite if no slow swing is to count.
         """
         self._time += dt
@@ -96,7 +96,7 @@ class RingingDetector:
             if abs(error) <= thresholds[j]:
                 continue
             swing, fast = self._swings[j], FAST_HALF_CYCLE * lag
-            swing.add(self._time, error / thresholds[j], max(fast, pi / slowest))
+            swing.add(self._time, error / thresholds[j], max(fast, pi / lowest))
             if swing.persists(fast) or swing.diverges():
                 rang[j] = swing.take_frequency()
                 self.scales[j] = max(BACK_OFF * self.scales[j], MIN_SCALE)

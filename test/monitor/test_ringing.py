@@ -18,29 +18,28 @@ FLAWED = Arm(flawed=True, load=0.5)
 ROTORS = {key: value for key, value in Arm().parameters().items() if "rotor_inertia" in key}
 
 
+def knock_in_a_swing(t):
+    return 2 + 3 * t if t < 1.1 else 900 * np.exp(-3.0 * t)
+
+
 @pytest.mark.parametrize(
-    ("omega", "envelope", "slowest", "rings"),
+    ("omega", "envelope", "lowest", "rings"),
     [
         (100.0, lambda t: 2.0, 10.0, True),
         (20.0, lambda t: 1.5 * np.exp(2.0 * t), 10.0, True),
         (20.0, lambda t: 50.0, 10.0, True),
         (20.0, lambda t: 25.0 * (1.0 - np.exp(-2.0 * t)), 10.0, False),  # forced at resonance
         (20.0, lambda t: 50.0 * np.exp(-2.0 * t), 10.0, False),  # a knock
-        (
-            20.0,
-            lambda t: 2 + 3 * t if t < 1.1 else 900 * np.exp(-3.0 * t),
-            10.0,
-            False,
-        ),  # in a swing
+        (20.0, knock_in_a_swing, 10.0, False),
         (5.0, lambda t: 1.5 * np.exp(2.0 * t), 10.0, False),  # slower than the loop can swing
         (20.0, lambda t: 50.0, inf, False),
     ],
 )
-def test_a_slow_swing_counts_only_when_it_is_large(omega, envelope, slowest, rings):
+def test_a_slow_swing_counts_only_when_it_is_large(omega, envelope, lowest, rings):
     detector, found = RingingDetector(["joint"], Alarms(may_stop=True)), []
     for time in np.arange(0.0, 3.0, 0.001):
         error = envelope(time) * np.sin(omega * time)
-        found += detector.update([error], [1.0], 0.001, 0.008, slowest).values()
+        found += detector.update([error], [1.0], 0.001, 0.008, lowest).values()
     assert found[:1] == pytest.approx([omega] * rings, rel=0.1)
 
 
