@@ -57,8 +57,11 @@ class JointTuner(Tuner):
         self._ringing = RingingDetector(self._config.joints, self._alarms)
 
     def tune(self, sample: Sample, values: Vector, deviations: Callable[[], Vector]) -> Vector:
+        is_first = not self._smoothed
         self._noise.add(sample)
         self._smooth(values, sample.elapsed)
+        if is_first:  # that step is the slowest, and has no error yet, so the law's gains will do
+            return self._smoothed
         if self._probe.has_rotors is None and sample.period:
             lag = self._config.design.lag(sample.period)
             self._probe.update(sample.state, values, sample.period, lag)
