@@ -36,10 +36,13 @@ class FollowingErrorDetector:
         self, residual: Residual, reference: Vector, beside_load: Callable[[Residual], Array]
     ) -> Hazard | None:
         """`beside_load` gives the part of the external torque that no load explains."""
-        error = residual.position - (reference or residual.position)
+        if not reference:
+            self._near_at = self._unsaturated_at = self._free_at = residual.time
+            return None
+        error = residual.position - reference
         is_saturated = abs(residual.command + residual.added) > self._saturation
         is_lagging = abs(error) > MAX_FOLLOWING_ERROR / 2
-        if not (reference and (is_lagging | is_saturated).any()):
+        if not np.count_nonzero(is_lagging | is_saturated):
             self._near_at = self._unsaturated_at = self._free_at = residual.time
             return None
         is_behind = abs(error) > MAX_FOLLOWING_ERROR

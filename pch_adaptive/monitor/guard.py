@@ -44,7 +44,7 @@ class Guard:
     @property
     def motors_obey(self) -> bool:
         """Whether no warning says that a motor is dead or miswired."""
-        return all(kind != "motor" for kind, _ in self._warned)
+        return not self._warned or all(kind != "motor" for kind, _ in self._warned)
 
     def check(
         self,

@@ -1,9 +1,11 @@
 """Does the model never fit, however long the estimator has had?"""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.arrays import Array
 from pch_adaptive.monitor.observer import MAX_OFFSET_TORQUE, Residual
 
 # In time constants of the estimator's filter:
@@ -27,7 +29,7 @@ class ModelMismatchDetector:
         self._block_time = BLOCK_TIME / config.estimator.bandwidth
         self._least = MAX_OFFSET_TORQUE * np.array(config.unmodelled_torque)
         self._driven = np.isin(range(len(config.joints)), config.dynamics.driven)
-        self._block: list[Residual] = []
+        self._first: Residual | None = None  # of the block
         self._peak = self._poor_blocks = self._unexplained = np.zeros(len(config.joints))
         self._fix = "check calibration.offset and model.*"
         if config.urdf:
@@ -35,12 +37,20 @@ class ModelMismatchDetector:
 
     def update(self, residual: Residual) -> None:
         """Take the observer's next step."""
-        self._block.append(residual)
-        if residual.time - self._block[0].time < self._block_time:
-            return
-        block, self._block = self._block, []
-        has_moved = abs(residual.position - block[0].position) > MIN_BLOCK_TRAVEL
-        left, torque = abs(np.mean([(s.present, s.command + s.added) for s in block], axis=0))
+        if not self._first:
+            self._first, self._steps = residual, 0
+            self._residual_sum, self._torque_sum = np.zeros((2, len(self._names)))
+        self._steps += 1
+        self._residual_sum += residual.present
+        self._torque_sum += residual.command + residual.added
+        if residual.time - self._first.time >= self._block_time:
+            has_moved = abs(residual.position - self._first.position) > MIN_BLOCK_TRAVEL
+            left, torque = np.abs([self._residual_sum, self._torque_sum]) / self._steps
+            self._first = None
+            self._judge(has_moved, left, torque)
+
+    def _judge(self, has_moved: NDArray[np.bool_], left: Array, torque: Array) -> None:
+        """Take the size of a block's mean residual, and of its mean torque."""
         self._peak = np.maximum(
             PEAK_DECAY * self._peak, np.where(self._driven, torque, torque.max())
         )

@@ -133,7 +133,7 @@ class WiringDetector:
 
     def check(self, is_stopping: bool) -> Hazard | None:
         """Return a finding. While an arm is not stopping anyway, its motor has to strain first."""
-        if not self._suspect_steps.any():
+        if not np.count_nonzero(self._suspect_steps):
             return None
         latest = self._observer.history[-1]
         for joint in self._dynamics.driven:
