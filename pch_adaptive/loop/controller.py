@@ -160,8 +160,9 @@ class Controller:
         near = () if is_soft else self._generator.near
         hazard = self._guard.check(sample, residual, near, bool(stop.cause), is_soft)
         stop.update(sample, residual, hazard, learner.values)
+        is_busy = learner.is_updating
         estimate = self._learn(sample, effort, residual)
-        values = self._tuner.tune(sample, estimate, learner.deviations)
+        values = self._tuner.tune(sample, estimate, learner.deviations, is_busy)
         self._compliance.update(sample, values, self.is_holding)
         reference = self._generator.generate(sample, stamp, values, self._delay.typical)
         self._goals.update(sample, self._why_no_commands())

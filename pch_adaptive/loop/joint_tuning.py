@@ -1,6 +1,5 @@
 """The tuner of a mechanism that has ratings. Its gains start as soft as the bare links need."""
 
-from collections.abc import Callable
 from math import atan, exp, inf
 from operator import sub
 
@@ -15,7 +14,7 @@ from pch_adaptive.control.rotor_probe import RotorProbe
 from pch_adaptive.control.spring_damper import Gains, JointSpringLaw
 from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.loop.tuning import BANDWIDTH_LAG, CHOICE_PERIOD, Tuner
+from pch_adaptive.loop.tuning import BANDWIDTH_LAG, CHOICE_PERIOD, Deviations, Tuner
 from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.ringing import RingingDetector
@@ -56,7 +55,7 @@ class JointTuner(Tuner):
         self._hardware: Hardware | None = None  # for which the gains were last chosen
         self._ringing = RingingDetector(self._config.joints, self._alarms)
 
-    def tune(self, sample: Sample, values: Vector, deviations: Callable[[], Vector]) -> Vector:
+    def tune(self, sample: Sample, values: Vector, deviations: Deviations, is_busy: bool) -> Vector:
         is_first = not self._smoothed
         self._noise.add(sample)
         self._smooth(values, sample.elapsed)
@@ -71,7 +70,7 @@ class JointTuner(Tuner):
         if (last := self._hardware) and self._delay.worst > last.delay + SUDDEN_LAG * last.lag:
             self._ringing.forget_swings()
             self._knew_period = False
-        if self._is_time_to_choose(sample.elapsed):
+        if self._is_time_to_choose(sample.elapsed, is_busy):
             dt = min(self._since_choice, CHOICE_PERIOD * self._time_constant)
             self._follow_rotors(values, deviations(), dt)
             self._ringing.recover(dt)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from math import inf
 from types import MappingProxyType
+from typing import TypeAlias
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
@@ -11,6 +12,8 @@ from pch_adaptive.core.arrays import Vector
 from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.velocity_noise import VelocityNoise
+
+Deviations: TypeAlias = Callable[[], Vector]  # gives the estimate's standard deviations
 
 # In time constants of the estimator's filter, which are 0.1 s by default:
 ESTIMATE_LAG = 0.3  # by which the model in the law trails the estimate
@@ -51,12 +54,12 @@ class Tuner:
         self._config = config
         self._since_choice = inf
 
-    def tune(self, sample: Sample, values: Vector, deviations: Callable[[], Vector]) -> Vector:
-        """Return the `values` for the control law to use. `deviations` gives the estimate's."""
+    def tune(self, sample: Sample, values: Vector, deviations: Deviations, is_busy: bool) -> Vector:
+        """Return the `values` for the control law. No routine choice is made while `is_busy`."""
         return values
 
     def is_due(self, dt: float) -> bool:
-        """Return whether a sample that comes this much later will choose the gains anew."""
+        """Return whether a sample that comes this much later is due to choose the gains anew."""
         return self._knew_period and self._since_choice + dt >= CHOICE_PERIOD * self._time_constant
 
     def note_tracking(self, state: Vector, reference: Reference, dt: float, is_soft: bool) -> None:
@@ -76,9 +79,9 @@ class Tuner:
             if abs(change := values[index] - before[index]) > negligible:
                 self._smoothed[index] = before[index] + fraction * change
 
-    def _is_time_to_choose(self, dt: float) -> bool:
+    def _is_time_to_choose(self, dt: float, is_busy: bool) -> bool:
         self._since_choice += dt
-        return self.is_due(0.0) or not self._knew_period
+        return (self.is_due(0.0) and not is_busy) or not self._knew_period
 
 
 class ServoTuner(Tuner):
@@ -88,9 +91,9 @@ class ServoTuner(Tuner):
         super().__init__(config)
         self._law = law
 
-    def tune(self, sample: Sample, values: Vector, deviations: Callable[[], Vector]) -> Vector:
+    def tune(self, sample: Sample, values: Vector, deviations: Deviations, is_busy: bool) -> Vector:
         self._smooth(values, sample.elapsed)
-        if self._is_time_to_choose(sample.elapsed):
+        if self._is_time_to_choose(sample.elapsed, is_busy):
             self._since_choice, self._knew_period = 0.0, True
             self._law.joint_gains = self._config.design.servo_gains(sample.position, self._smoothed)
         return self._smoothed
@@ -105,11 +108,11 @@ class BandwidthTuner(Tuner):
         self._delay = delay
         self._choice = law.bandwidth
 
-    def tune(self, sample: Sample, values: Vector, deviations: Callable[[], Vector]) -> Vector:
+    def tune(self, sample: Sample, values: Vector, deviations: Deviations, is_busy: bool) -> Vector:
         dt = sample.elapsed
         self._noise.add(sample)
         self._smooth(values, dt)
-        if self._is_time_to_choose(dt):
+        if self._is_time_to_choose(dt, is_busy):
             self._since_choice = 0.0
             noise = (EXTRAPOLATION_NOISE_GAIN * self._noise.deviation()).tolist()
             unstated = self._delay.worst - self._config.command_delay  # it lags as a period does
