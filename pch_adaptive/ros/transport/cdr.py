@@ -1,12 +1,24 @@
-"""CDR, the format of a ROS message's bytes. Two messages are too slow to leave to rclpy."""
+"""CDR, the format of a ROS message's bytes. rclpy is too slow for those of the control loop."""
 
 import struct
+import sys
 
 import numpy as np
 
-from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.arrays import Array, Vector
 
 HEADER_BYTES = 4  # they give the byte order, and do not count for alignment
+NATIVE_ORDER = bytes([0, sys.byteorder == "little"])
+
+
+def float64_bytes(value: float) -> bytes:
+    """Return a `Float64`."""
+    return struct.pack("=4sd", NATIVE_ORDER, value)
+
+
+def multi_array_bytes(values: Vector) -> bytes:
+    """Return a `Float64MultiArray` with no dimensions and no offset."""
+    return struct.pack(f"=4sIII4x{len(values)}d", NATIVE_ORDER, 0, 0, len(values), *values)
 
 
 class CdrReader:

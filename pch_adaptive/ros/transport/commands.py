@@ -12,11 +12,13 @@ from std_msgs.msg import Float64, Float64MultiArray
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.ros.transport.cdr import float64_bytes, multi_array_bytes
 from pch_adaptive.ros.transport.qos import OVERRIDABLE
 from pch_adaptive.topic_names import COMMAND_TOPIC, SERVO_TOPICS, topics_under
 
 Target: TypeAlias = tuple[Vector, Vector]  # positions and velocities
 
+KINDS = {"float64_multi_array": Float64MultiArray, "float64": Float64, "joint_state": JointState}
 ACKNOWLEDGEMENT_TIMEOUT = Duration(seconds=0.5)
 ZERO_COUNT = 25  # if a third of the messages are lost, all of these are once in 10¹² stops
 ZERO_PERIOD = 0.015  # s at least
@@ -34,22 +36,18 @@ class CommandSender:
     def __init__(self, node: Node, config: ControllerConfig) -> None:
         self._clock = node.get_clock()
         motors = config.driven_joints
-        self._message = {
-            "float64_multi_array": Float64MultiArray(),
-            "float64": Float64(),
-            "joint_state": JointState(name=motors),
-        }[config.command.type]
+        self.kind = KINDS[config.command.type]
+        self._joint_state = JointState(name=motors)
         names = [COMMAND_TOPIC]
-        if isinstance(self._message, Float64) and len(motors) > 1:
+        if self.kind is Float64 and len(motors) > 1:
             names = _topic_of_each(node, motors)
-        self.kind = type(self._message)
         self._publishers = [
             node.create_publisher(self.kind, name, 10, qos_overriding_options=OVERRIDABLE)
             for name in names
         ]
         self.topics: list[str] = [publisher.topic_name for publisher in self._publishers]
         self._sent: list[deque[Vector]] = [deque(maxlen=REMEMBERED_COMMANDS) for _ in names]
-        has_target_topics = config.driver.has_servo and not isinstance(self._message, JointState)
+        has_target_topics = config.driver.has_servo and self.kind is not JointState
         self._target_publishers = [
             node.create_publisher(Float64MultiArray, name, 10, qos_overriding_options=OVERRIDABLE)
             for name in SERVO_TOPICS * has_target_topics
@@ -61,23 +59,16 @@ class CommandSender:
 
     def send(self, effort: Vector, target: Target | None) -> None:
         """Publish one command. Any target for the drives' own loop goes first."""
-        message = self._message
-        if target and isinstance(message, JointState):
-            message.position, message.velocity = (array("d", each) for each in target)
-        elif target and target[0]:
+        if self._target_publishers and target and target[0]:
             for publisher, each in zip(self._target_publishers, target, strict=True):
-                publisher.publish(Float64MultiArray(data=array("d", each)))
-        if isinstance(message, Float64):
+                publisher.publish(multi_array_bytes(each))
+        if self.kind is Float64:
             for index, value in enumerate(effort):
-                message.data = value
-                self._publishers[index].publish(message)
+                self._publishers[index].publish(float64_bytes(value))
                 self._sent[index].append([value])
             return
-        if isinstance(message, JointState):
-            message.header.stamp = self._clock.now().to_msg()
-            message.effort = array("d", effort)
-        else:
-            message.data = array("d", effort)
+        is_state = self.kind is JointState
+        message = self._as_joint_state(effort, target) if is_state else multi_array_bytes(effort)
         self._publishers[0].publish(message)
         self._sent[0].append(effort)
 
@@ -120,6 +111,14 @@ class CommandSender:
         unheard = [each for each in self._publishers if each.get_subscription_count() <= our_own]
         unheard += [each for each in self._target_publishers if not each.get_subscription_count()]
         return [each.topic_name for each in unheard]
+
+    def _as_joint_state(self, effort: Vector, target: Target | None) -> JointState:
+        message = self._joint_state
+        message.header.stamp = self._clock.now().to_msg()
+        message.effort = array("d", effort)
+        if target:
+            message.position, message.velocity = (array("d", each) for each in target)
+        return message
 
 
 def _topic_of_each(node: Node, motors: list[str]) -> list[str]:

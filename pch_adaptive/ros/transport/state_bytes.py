@@ -5,7 +5,6 @@ in their numbers, so here the names are read once.
 """
 
 import struct
-import sys
 from array import array
 from typing import NamedTuple
 
@@ -13,9 +12,8 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.ros.transport.cdr import HEADER_BYTES, CdrReader
+from pch_adaptive.ros.transport.cdr import HEADER_BYTES, NATIVE_ORDER, CdrReader
 
-_NATIVE_CDR = bytes([0, sys.byteorder == "little"])
 _STAMP = struct.Struct("=iI")
 
 
@@ -48,7 +46,7 @@ class StateReader:
 
     def read(self, data: bytes) -> StateMessage | JointState:
         """Return the message in these bytes. Any other encoding is left to rclpy."""
-        if not data.startswith(_NATIVE_CDR):
+        if not data.startswith(NATIVE_ORDER):
             return deserialize_message(data, JointState)
         if self._layout_in(data) != self._layout:
             self._learn_layout(data)

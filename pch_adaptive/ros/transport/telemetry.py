@@ -14,6 +14,7 @@ from std_msgs.msg import Float64, Header
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.loop.status import Status
+from pch_adaptive.ros.transport.cdr import float64_bytes
 from pch_adaptive.topic_names import topics_under
 
 OK = DiagnosticStatus.OK
@@ -78,7 +79,6 @@ class PlotTopics:
 
     def __init__(self, node: Node, config: ControllerConfig) -> None:
         self._driven = config.dynamics.driven
-        self._number = Float64()
         self._state = JointState(name=config.joints)
         self._state_publisher = node.create_publisher(JointState, "~/state", 10)
         self._error = JointState(name=config.joints)
@@ -98,8 +98,7 @@ class PlotTopics:
         for publisher, number in zip(self._number_publishers, numbers, strict=True):
             # A NaN would spoil rqt_plot's axes.
             if isfinite(number) and publisher.get_subscription_count():
-                self._number.data = number
-                publisher.publish(self._number)
+                publisher.publish(float64_bytes(number))
 
     def publish_state(self, status: Status, stamp: Time) -> None:
         """Publish the joints as the model sees them. An undriven joint's effort is NaN."""

@@ -1,4 +1,4 @@
-"""Our reader of a joint state's bytes, against rclpy's."""
+"""The bytes of states and commands, as we read and write them and as rclpy does."""
 
 import random
 import struct
@@ -7,9 +7,11 @@ import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64, Float64MultiArray
 
+from pch_adaptive.ros.transport.cdr import float64_bytes, multi_array_bytes
 from pch_adaptive.ros.transport.state_bytes import StateReader
 
 
@@ -39,3 +41,10 @@ def test_a_stream_reads_as_it_was_sent_whatever_changes_between_messages():
 def test_a_big_endian_driver_is_understood():
     data = b"\0\0\0\0" + struct.pack(">iI I4s I I4s Id I I", 7, 9, 1, b"", 1, 2, b"a", 1, 0.5, 0, 0)
     assert fields(StateReader().read(data)) == (7, 9, ["a"], [0.5], [], [])
+
+
+@pytest.mark.parametrize("values", [[0.0], [-1.5, 1e-300], [0.1 * k for k in range(7)]])
+def test_rclpy_reads_our_commands(values):
+    array = deserialize_message(multi_array_bytes(values), Float64MultiArray)
+    assert array == Float64MultiArray(data=values)
+    assert deserialize_message(float64_bytes(values[-1]), Float64) == Float64(data=values[-1])
