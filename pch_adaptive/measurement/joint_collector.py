@@ -44,7 +44,7 @@ class JointCollector:
             return None
         self.missing = set(self._joints)
         time = self._time(message.header.stamp, received)
-        return Reading(time, self._position, self._velocity, self._effort)
+        return Reading(time, self._position.copy(), self._velocity.copy(), self._effort.copy())
 
     def time_of(self, seconds: int, nanoseconds: int) -> float | None:
         """Return a stamp on the clock of the readings, or None if their messages have had none."""

@@ -69,8 +69,7 @@ class StateFeed:
             now, timeout, message = monotonic(), 0.0, self._reader.read(data)
             self.others.note(message, now)
             if reading := self.collector.add(message, now):
-                copy = Reading(reading.time, *map(list, reading[1:]))
-                self._waiting.append(State(copy, message.header.stamp, now))
+                self._waiting.append(State(reading, message.header.stamp, now))
         return bool(self._waiting)
 
     def take(self) -> tuple[State, bool]:
