@@ -14,6 +14,7 @@ SECTIONS = (
     "swing_up",
     "arms",
     "stops",
+    "delay",
     "arm_speed",
     "impedance",
 )

@@ -1,5 +1,6 @@
 """A URDF arm in MuJoCo, which shares no code with our dynamics, for benchmarks and tests."""
 
+from collections import deque
 from dataclasses import dataclass, field, replace
 from math import tau
 from pathlib import Path
@@ -173,9 +174,11 @@ class MujocoPlant:
         force: Takes the tool's position and velocity, and returns a force on it.
         gain: The motors' torque for each N·m of command. A matrix can swap them.
         brake: The torque of a flawed arm's brakes, as a multiple of the effort limits.
+        extra_delay: The samples by which the driver is later than the controller is told.
     """
 
-    def __init__(self, arm):
+    def __init__(self, arm, extra_delay=0):
+        self.extra_delay, self._under_way = extra_delay, deque()
         self.arm, self.time, self.push, self.gain, self.brake = arm, 0.0, 0.0, 1.0, 0.0
         self.force = None
         self.grasp(arm.load)
@@ -219,7 +222,10 @@ class MujocoPlant:
         is_late = arm.flawed and self._random.random() < LATE_FRACTION
         acting = self._late_command if is_late else self.command
         torque = self.gain @ acting if np.ndim(self.gain) == 2 else self.gain * acting
-        self._late_command, self.command = self.command, np.array(controller.step(*self.read()))
+        self._under_way.append(np.array(controller.step(*self.read())))
+        self._late_command, self.command = self.command, self._under_way[0]
+        if len(self._under_way) > self.extra_delay:
+            self._under_way.popleft()
         weight = self._unloaded_weight() if arm.adds_gravity else 0.0
         self.torque = np.clip(torque + weight, -arm.limits, arm.limits)
         self.tool_force = self.force(tool, self.tool_velocity) if self.force else np.zeros(3)

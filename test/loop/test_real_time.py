@@ -53,14 +53,13 @@ def test_the_reported_effort_shows_the_delay_in_any_units(name, samples):
 
 def test_an_arm_tracks_as_closely_with_a_measured_delay_as_with_a_stated_one(arms):
     def rms_error(overrides):
-        arm, queue = arms.Arm(), deque()
-        ours, theirs = arm.controller(overrides), arms.Plant(arm)
+        arm = arms.Arm()
+        ours, theirs = arm.controller(overrides), arms.Plant(arm, extra_delay=3)
 
-        def late(*reading):
-            queue.append(ours.step(*reading, theirs.torque.tolist()))
-            return queue.popleft() if len(queue) > 3 else queue[0]
+        def with_effort(*reading):
+            return ours.step(*reading, theirs.torque.tolist())
 
-        driver = SimpleNamespace(step=late, follow=ours.follow)
+        driver = SimpleNamespace(step=with_effort, follow=ours.follow)
         arms.start_swinging(driver, theirs)
         errors = theirs.run(driver, 4, lambda: theirs.position - arm.swing(theirs.time)[0])
         return np.sqrt(np.mean(errors[-500:] ** 2))

@@ -1,8 +1,6 @@
 """Oscillations of the loop's own making, and those that only look like them."""
 
-from collections import deque
 from math import inf
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,12 +8,11 @@ import pytest
 pytest.importorskip("pinocchio", reason="needs the extra urdf")
 
 from benchmarks.arm_rig import Arm, MujocoPlant
-from benchmarks.stops import move
+from benchmarks.delay import ROTORS, hold_and_move
 from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.monitor.ringing import RingingDetector
 
 FLAWED = Arm(flawed=True, load=0.5)
-ROTORS = {key: value for key, value in Arm().parameters().items() if "rotor_inertia" in key}
 
 
 def knock_in_a_swing(t):
@@ -45,17 +42,8 @@ def test_a_slow_swing_counts_only_when_it_is_large(omega, envelope, lowest, ring
 
 def speeds_with_a_delay(ours, samples):
     """Hold, move, and rest, behind a driver that is this much later than the controller is told."""
-    theirs, queue = MujocoPlant(FLAWED), deque()
-
-    def late(*reading):
-        queue.append(ours.step(*reading))
-        return queue.popleft() if len(queue) > samples else queue[0]
-
-    driver = SimpleNamespace(step=late)
-    holding = theirs.run(driver, 0.5, lambda: theirs.velocity)
-    if not ours.fault:
-        move(ours, theirs, 0.3, 1.5)
-    return abs(np.r_[holding, theirs.run(driver, 3.5, lambda: theirs.velocity)])
+    theirs = MujocoPlant(FLAWED, extra_delay=samples)
+    return abs(hold_and_move(ours, theirs, lambda: theirs.velocity))
 
 
 def has_stopped_swinging(speeds):
