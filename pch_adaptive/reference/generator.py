@@ -22,7 +22,7 @@ from pch_adaptive.reference.motion import (
     through,
     to_setpoint,
 )
-from pch_adaptive.reference.motion_limits import MotionEnvelope, MotionLimits
+from pch_adaptive.reference.motion_limits import LimitsByPose, MotionLimits
 from pch_adaptive.reference.path_clock import PathClock
 from pch_adaptive.reference.pose_servo import PoseServo
 from pch_adaptive.reference.trajectory import Points
@@ -57,7 +57,7 @@ class ReferenceGenerator:
         self._is_profiled = config.profiles_setpoints
         self._setpoint: Vector = config.setpoint if config.has_setpoint else ()
         self._clock = PathClock(config.trajectory.speed_scale)
-        self._envelope = MotionEnvelope(config) if config.dynamics.is_fully_actuated else None
+        self._limits_by_pose = LimitsByPose(config) if config.dynamics.is_fully_actuated else None
         self._time = 0.0
         self._motion: Motion | None = None
         self._end: Vector = ()  # where to come to rest, while there is no motion
@@ -294,8 +294,8 @@ class ReferenceGenerator:
     def _limits(self) -> MotionLimits:
         if self._time > self._limits_from + LIMITS_LIFETIME:
             self._limits_from = self._time
-            assert self._envelope
-            self._kept_limits = self._envelope.near(self._reference.position, self._values)
+            assert self._limits_by_pose
+            self._kept_limits = self._limits_by_pose.near(self._reference.position, self._values)
         return self._kept_limits
 
 

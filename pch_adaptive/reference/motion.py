@@ -171,7 +171,7 @@ def _is_meant_to_travel(points: Points, start: Start) -> bool:
 
 def _has_time(points: Points, start: Start) -> bool:
     """Return whether the first point can be reached when it is due."""
-    velocity = _led_in(points.part(0, 1), start).sampled()[1]
+    velocity = _led_in(points.part(0, 1), start).velocities()
     return bool((abs(velocity) <= SPEED_TOLERANCE * start.limits.speed).all())
 
 

@@ -70,7 +70,7 @@ class MotionLimits:
         ]
 
 
-class MotionEnvelope:
+class LimitsByPose:
     """Gives the `MotionLimits` of a mechanism with a motor at every joint, pose by pose."""
 
     def __init__(self, config: ControllerConfig) -> None:

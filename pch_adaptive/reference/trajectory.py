@@ -6,7 +6,7 @@ quintics.
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from math import floor, perm
 
 import numpy as np
@@ -39,8 +39,9 @@ class Points:
         """Of the segments, shaped to scale their coefficients."""
         return (self.times[1:] - self.times[:-1])[:, None, None]
 
+    @cached_property
     def polynomials(self) -> Array:
-        """Return the coefficients by segment, power and joint. In each, s runs from 0 to 1."""
+        """The coefficients by segment, power and joint. In each, s runs from 0 to 1."""
         order = self.table.shape[1]
         scale = self.durations ** np.arange(order)[:, None]
         ends = np.concatenate([scale * self.table[:-1], scale * self.table[1:]], axis=1)
@@ -49,14 +50,13 @@ class Points:
 
     def positions(self) -> Array:
         """Return them by segment, fraction of it, and joint."""
-        return _powers(2 * self.table.shape[1]) @ self.polynomials()
+        return _powers(2 * self.table.shape[1]) @ self.polynomials
 
-    def sampled(self) -> tuple[Array, Array]:
-        """Return the same, and the velocities."""
-        polynomials = self.polynomials()
-        size = polynomials.shape[1]
-        slopes = _powers(size) @ _derivative(size) @ polynomials
-        return _powers(size) @ polynomials, slopes / self.durations
+    def velocities(self) -> Array:
+        """Return them likewise."""
+        size = 2 * self.table.shape[1]
+        slopes: Array = _powers(size) @ _derivative(size) @ self.polynomials
+        return slopes / self.durations
 
 
 class Curve:
@@ -116,7 +116,7 @@ class Curve:
 
     def _prepare(self, points: Points) -> None:
         self._prepared_times = points.times.tolist()
-        position = points.polynomials()
+        position = points.polynomials
         slope = _derivative(position.shape[1]) / points.durations
         velocity = slope @ position
         self._coefficients = np.concatenate([position, velocity, slope @ velocity], axis=2)

@@ -123,7 +123,7 @@ def _require_limits(points: Points, allowed: Limits, config: ControllerConfig, f
     """`first` is the number of the first of these points."""
     names, limits = config.joints, config.design.limits
     if len(points.times) > 1:
-        position, velocity = points.sampled()
+        position, velocity = points.positions(), points.velocities()
     else:
         position, velocity = points.table[:, :1], points.table[:, 1:2].sum(axis=1, keepdims=True)
     speed = abs(velocity)
