@@ -129,7 +129,8 @@ def test_the_speed_scale_keeps_the_path(scale):
     bench.run(0.3)
     bench.controller.set_parameters({"trajectory.speed_scale": scale})
     slowed, velocity = bench.run(0.9)
-    assert velocity[-25:].mean(axis=0) == pytest.approx(scale * way / 1.2, abs=0.015)
+    # Half a second, since a joint that sticks a few mrad off slips back at a moment of its own.
+    assert velocity[-125:].mean(axis=0) == pytest.approx(scale * way / 1.2, abs=0.01)
     bench.controller.set_parameters({"trajectory.speed_scale": 1.0})
     position = np.vstack([slowed, bench.run(1.2)[0]])
     assert abs(position - np.outer(position @ way / (way @ way), way)).max() < 0.01
