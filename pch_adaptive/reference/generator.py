@@ -38,6 +38,7 @@ STOP_ACCELERATION_SCALE = 2.0  # of a protective stop
 MAX_DELAY_RATE = 0.1  # s in each second, so that a new measurement makes no leap in the reference
 INSTANT = 1e-12  # s; the first sample has no time before it
 MAX_HOLD_ERROR = 0.01  # rad or m, that a protective stop may still pull back
+MAX_STEP_ERROR = 0.1  # rad or m; joints that are further from a step have not reached it
 
 
 class ReferenceGenerator:
@@ -72,6 +73,7 @@ class ReferenceGenerator:
         self._reset_to(self._setpoint)
         self.refusal = ""
         self.stamp = nan
+        self._sample: Sample | None = None
         self.delay = self._lookahead = 0.0
         self._values: Vector = ()
         self._commanded_at = self._limits_from = -inf
@@ -128,6 +130,7 @@ class ReferenceGenerator:
         lookahead = self.delay + sample.period / 2
         dt = max(sample.elapsed + lookahead - self._lookahead, 0.0)
         self.stamp, self._lookahead, self._values = stamp, lookahead, values
+        self._sample = sample
         if is_first:
             self._begin(sample)
             dt = 0.0
@@ -181,9 +184,11 @@ class ReferenceGenerator:
             return
         from_now = Points(points.times - self.stamp, points.table)
         require_timely(from_now)
-        table = on_nearest_turn(from_now, self._reference.position, self._config)
+        origin = self._origin()
+        table = on_nearest_turn(from_now, origin.position, self._config)
         times = from_now.times + (self._clock.time - self._lookahead)
-        self._take_up(through(Points(times, table), self._start()))
+        self._take_up(through(Points(times, table), self._start(origin)))
+        self._reference = origin
         self.trajectory, self._servo = self._motion, None
         self._forget_setpoint()
         self.refusal = ""
@@ -222,8 +227,19 @@ class ReferenceGenerator:
     def move_to_joints(self, sample: Sample) -> None:
         """Jump to where the joints are, and go slowly from there to the same target."""
         self._acceleration_scale = RETURN_ACCELERATION_SCALE
+        self._reference = self._at_joints(sample)
+
+    def _at_joints(self, sample: Sample) -> Reference:
         q, v = np.reshape(sample.fused, (2, -1))
-        self._reference = Reference(*np.array([q + self._lookahead * v, v, 0.0 * v]).tolist())
+        return Reference(*np.array([q + self._lookahead * v, v, 0.0 * v]).tolist())
+
+    def _origin(self) -> Reference:
+        """A trajectory starts from the reference, unless that is a step which is still far off."""
+        if self.near or not self._sample:
+            return self._reference
+        error = self._config.design.error(self._sample.position, self._reference.position)
+        has_arrived = abs(error).max() <= MAX_STEP_ERROR
+        return self._reference if has_arrived else self._at_joints(self._sample)
 
     def _begin(self, sample: Sample) -> None:
         if self._is_profiled or self._waiting:
@@ -281,8 +297,8 @@ class ReferenceGenerator:
         if self._is_profiled:
             self._setpoint = ()
 
-    def _start(self) -> Start:
-        limits, state = self._limits(), state_of(self._reference)
+    def _start(self, origin: Reference | None = None) -> Start:
+        limits, state = self._limits(), state_of(origin or self._reference)
         period = self._time - self._commanded_at
         period = max(period, STREAM_JITTER) if period <= MAX_STREAM_PERIOD else 0.0
         if period and not self._target.velocity:

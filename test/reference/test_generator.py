@@ -38,6 +38,19 @@ def test_every_fully_actuated_system_tracks(name, auto):
     assert (ours.fault, ours.warnings) == ("", ())
 
 
+@pytest.mark.parametrize("seconds", [0.01, 0.3])
+def test_a_trajectory_that_ends_a_step_early_starts_from_the_joints(seconds):
+    ours, theirs = controller("two_link_arm"), plant("two_link_arm")
+    start = simulate(ours, theirs, seconds).position[-1]
+    with pytest.raises(InputError):
+        ours.follow([-1.0], [start])
+    assert list(ours.status().reference) == [1.2, 0.8]
+    ours.follow(theirs.time + np.array([0.0, 2.0]), [start, start + 0.5], np.zeros((2, 2)))
+    assert ours.status().reference == pytest.approx(start, abs=0.01)
+    assert simulate(ours, theirs, 4).position[-1] == pytest.approx(start + 0.5, abs=0.02)
+    assert (ours.fault, ours.warnings) == ("", ())
+
+
 def test_a_setpoint_ends_a_trajectory_and_a_restart_forgets_it():
     ours, theirs = noisy_rig("two_link_arm", {"tuning.auto": True})
     simulate(ours, theirs, 2)
