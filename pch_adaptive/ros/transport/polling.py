@@ -102,6 +102,7 @@ class Callbacks:
         self._executor_due = 0.0
         self._wait_set: Any = None
         self._wait_set_size = (0, 0, 0)
+        self._wake_up = rclpy_implementation.GuardCondition(node.context.handle)
 
     def run_ready(self) -> int:
         """Run each one that is ready now, without waiting. Return how many ran."""
@@ -133,7 +134,7 @@ class Callbacks:
         if not any(size):
             return False
         if size != self._wait_set_size:
-            self._wait_set = _new_wait_set(node, *size)
+            self._wait_set = _new_wait_set(node, *size, guards=1)
             self._wait_set_size = size
 
         wait_set = self._wait_set
@@ -144,6 +145,8 @@ class Callbacks:
             wait_set.add_client(client.handle)
         for service in services:
             wait_set.add_service(service.handle)
+        self._wake_up.trigger_guard_condition()  # or else even a wait of zero sleeps
+        wait_set.add_guard_condition(self._wake_up)
         wait_set.wait(0)
         return any(map(wait_set.get_ready_entities, ("subscription", "client", "service")))
 
@@ -159,8 +162,10 @@ def hidden_node(owner: Node, purpose: str) -> Node:
     )
 
 
-def _new_wait_set(node: Node, subscriptions: int, clients: int = 0, services: int = 0) -> Any:
-    guards = timers = events = 0
+def _new_wait_set(
+    node: Node, subscriptions: int, clients: int = 0, services: int = 0, guards: int = 0
+) -> Any:
+    timers = events = 0
     return rclpy_implementation.WaitSet(
         subscriptions, guards, timers, clients, services, events, node.context.handle
     )
