@@ -126,10 +126,11 @@ class Recording:
     def add(self, block: DecimatedSample) -> None:
         """Take the next block."""
         self.blocks.append(block)
-        for stamp in [stamp for stamp in self.steps if stamp <= self.blocks[0].start]:
+        start = self.blocks[0].start
+        for stamp in [stamp for stamp in self.steps if stamp <= start]:
             del self.steps[stamp]
         margin = self.config.command_delay + EARLIER_BLOCKS * (block.end - block.start)
-        self._forget(max(bisect(self._stamps, self.blocks[0].start - margin) - 1, 0))
+        self._forget(max(bisect(self._stamps, start - margin) - 1, 0))
 
     def commands(self) -> tuple[Array, Array]:
         """Return their stamps, and a row for each."""

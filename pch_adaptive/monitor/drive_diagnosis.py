@@ -230,7 +230,8 @@ class DriveDiagnosis:
     ) -> Iterator[DriveFault]:
         """Yield those that could show. All but gravity need the motor's joint to have moved."""
         dynamics, given = self._config.dynamics, (self._config, balance, nominal)
-        travel = np.ptp([block.end_position for block in balance.blocks], axis=0)
+        paths = zip(*(block.end_position for block in balance.blocks), strict=True)
+        travel = [max(path) - min(path) for path in paths]
         moved = [m for m, joint in enumerate(dynamics.driven) if travel[joint] > MIN_MOTION_TRAVEL]
         everyone = tuple(range(dynamics.inputs))
         if moved and not self._config.driver.has_servo:  # whose torque hardly depends on the delay

@@ -117,23 +117,25 @@ class WiringDetector:
         self._config = config
         self._dynamics = dynamics = config.dynamics
         self._observer = observer
-        self._least = DECISIVE * np.array(config.unmodelled_torque)
+        self._least = [DECISIVE * torque for torque in config.unmodelled_torque]
         self._strained = np.zeros(len(config.joints))
         if dynamics.ratings:
             self._strained = STRAINED_FRACTION * np.array(config.design.strength)
-        self._suspect_steps = np.zeros(len(config.joints), dtype=int)
+        self._suspect_steps = [0] * len(config.joints)
 
     def update(self, residual: Residual) -> None:
         """Take the observer's next step. A residual that the estimator explains is no evidence."""
-        size = abs(residual.command)
-        self._least = np.maximum(self._least, MIN_RESIDUAL_OF_PEAK * size)
-        least = np.maximum(0.5 * size, self._least)
-        is_large = np.minimum(abs(residual.trusted), abs(residual.present)) > least
-        self._suspect_steps = (self._suspect_steps + 1) * is_large
+        command, trusted = residual.command.tolist(), residual.trusted.tolist()
+        for joint in self._dynamics.driven:
+            size = abs(command[joint])
+            self._least[joint] = max(self._least[joint], MIN_RESIDUAL_OF_PEAK * size)
+            least = max(0.5 * size, self._least[joint])
+            is_large = abs(trusted[joint]) > least and abs(residual.present[joint]) > least
+            self._suspect_steps[joint] = self._suspect_steps[joint] + 1 if is_large else 0
 
     def check(self, is_stopping: bool) -> Hazard | None:
         """Return a finding. While an arm is not stopping anyway, its motor has to strain first."""
-        if not np.count_nonzero(self._suspect_steps):
+        if not any(self._suspect_steps):
             return None
         latest = self._observer.history[-1]
         for joint in self._dynamics.driven:
