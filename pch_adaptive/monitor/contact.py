@@ -5,7 +5,7 @@ from math import hypot, inf, nan
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Array, Vector, rms
+from pch_adaptive.core.arrays import Array, Vector, clip, rms
 from pch_adaptive.core.limits import GRAVITY
 from pch_adaptive.monitor.hazard import Hazard
 from pch_adaptive.monitor.observer import MomentumObserver, Residual
@@ -13,6 +13,7 @@ from pch_adaptive.monitor.observer import MomentumObserver, Residual
 # The prior of the wrench, which keeps it finite at a singular pose.
 FORCE_TO_NOISE = 15.0  # a usual force gives this many times the torque that the model lacks
 LEVER_FRACTION = 0.2  # of the reach; a push acts about this far from the tool's origin
+FLAT_PRIOR = 1e4  # times that variance, for a force that must not be shrunk
 # A load that comes or goes at once shakes the arm, and then pulls with more than its weight. The
 # motors see only part of the tool's acceleration, so its latest peak counts several times over.
 SHAKEN_FACTOR = 3.0
@@ -63,7 +64,6 @@ class ContactDetector:
         if not self._dynamics.tool:
             return residual.external
         J = self._dynamics.tool_jacobian(residual.position.tolist())
-        wrench = self._wrench(J, residual.external)
         accelerations = np.array([step.acceleration for step in self._observer.history]) @ J[:3].T
         shaking = max(float(abs(accelerations).max()) - CALM_ACCELERATION, 0.0)
         place, (least, greatest) = self._dynamics.layout.index("payload_mass"), self._bounds
@@ -72,14 +72,21 @@ class ContactDetector:
         shaken = GRAVITY + min(
             (BOUNCE_FACTOR if has_changed else SHAKEN_FACTOR) * shaking, MAX_BOUNCE
         )
-        up, down = shaken * (max(masses) - least), shaken * (min(masses) - greatest)
+        up = shaken * max(max(masses) - least, 0.0)
+        down = shaken * min(min(masses) - greatest, 0.0)
         externals = np.transpose([step.external for step in self._observer.history])
-        weights = abs(self._wrench(J, externals)[2].clip(min(down, 0.0), max(up, 0.0)))
-        weight, swinging = weights[-1], max(weights.max(), GRAVITY * (max(masses) - min(masses)))
+        weights = abs(self._wrench(J, externals)[2].clip(down, up))
+        swinging = max(weights.max(), GRAVITY * (max(masses) - min(masses)))
         sway = min(MAX_SWAY * (1.0 + shaking / GRAVITY), 1.0) * swinging
         moment = self._furthest_centre * swinging
-        most = np.array([sway, sway, weight, moment, moment, MAX_SWAY * moment])
-        left: Array = residual.external - wrench.clip(-most, most) @ J
+        high = np.array([sway, sway, up, moment, moment, MAX_SWAY * moment])
+        low = -high
+        low[2] = down
+        # The prior is centred on the weight, since one about zero leaves part of it as a push.
+        weight = clip(self._wrench(J, residual.external, FLAT_PRIOR)[2], down, up)
+        wrench = self._wrench(J, residual.external - weight * J[2])
+        wrench[2] += weight
+        left: Array = residual.external - wrench.clip(low, high) @ J
         return left
 
     def fraction_of_limit(self, position: Vector, external: Array) -> float:
@@ -127,10 +134,11 @@ class ContactDetector:
         now = residual.external / scale
         return bool((recent / scale @ now).min() < -MIN_BACKSWING * (now @ now))
 
-    def _wrench(self, J: Array, external: Array) -> Array:
+    def _wrench(self, J: Array, external: Array, vertical_variance: float = 1.0) -> Array:
         reach = J.shape[1] ** 0.5 * rms(J[:3]) + 1e-3
         lever = LEVER_FRACTION * reach
         force = FORCE_TO_NOISE * self._noise.max() / reach
         PJ = J * np.repeat([force**2, (force * lever) ** 2], 3)[:, None]
+        PJ[2] *= vertical_variance
         wrench: Array = PJ @ np.linalg.solve(J.T @ PJ + np.diag(self._noise**2), external)
         return wrench

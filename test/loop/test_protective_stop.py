@@ -214,3 +214,14 @@ def test_a_motor_that_works_again_is_resumed_where_its_joint_has_fallen():
     ours.start()
     assert abs(simulate(ours, plant, 1).position - run.position[-1]).max() < 0.03
     assert not ours.fault
+
+
+@pytest.mark.parametrize("elbow", [1.3, 0.35, 0.1])
+def test_a_weight_at_the_tool_is_all_explained_as_load_however_far_the_arm_is_stretched(elbow):
+    ours, pose, weight = FLAWED.controller(SETTINGS), [0.3, 0.8, elbow, 0.2, 0.6, -0.3], 25.0
+    MujocoPlant(FLAWED).run(ours, 0.1)
+    contact, history = ours._contact, ours._observer.history
+    torque = -weight * ours._dynamics.tool_jacobian(pose)[2]
+    history.append(history[-1]._replace(position=np.array(pose), external=torque))
+    left = contact.wrench(pose, contact.beside_load(history[-1]))
+    assert np.linalg.norm(left[:3]) < 0.01 * weight
