@@ -13,8 +13,13 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 pytest.importorskip("pinocchio", reason="needs the extra urdf")
 
 from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message
+from rig import KEEP_ALL
+from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
+
+from pch_adaptive.ros.transport.qos import best_effort
 
 pytestmark = pytest.mark.integration
 
@@ -24,6 +29,10 @@ PAGE = (ROOT / "docs" / "soft-arm.md").read_text()
 def place(message):
     position = message.pose.position
     return np.array([position.x, position.y, position.z])
+
+
+def seconds_of(message):
+    return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
 
 
 def test_the_page(rig, tmp_path):
@@ -37,7 +46,9 @@ def test_the_page(rig, tmp_path):
     rig.start("pch_plant", "arm", {"lockstep": True})
     rig.start("pch_markers")
     poses = rig.listen(PoseStamped, "pch_controller/tool_pose")
-    markers = rig.listen(MarkerArray, "markers")
+    markers, newest = [], []  # markers stay bytes, since reading them all would hold up the poses
+    rig.node.create_subscription(MarkerArray, "markers", markers.append, KEEP_ALL, raw=True)
+    rig.node.create_subscription(JointState, "joint_states", newest.append, best_effort(1))
 
     def run(commands):
         for _, verb, _, name, *rest in commands:
@@ -47,17 +58,23 @@ def test_the_page(rig, tmp_path):
                 assert rig.call(Trigger, name[1:]).success
 
     def wait(seconds):
-        """Return the tool's places over this much simulated time."""
+        """Return the tool's places until this much simulated time from now.
+
+        The poses may have queued up, so the newest state tells the time.
+        """
         first = len(poses)
-        rig.until(lambda: len(poses) > first + 50 * seconds)
+        newest.clear()
+        end = seconds_of(rig.until(lambda: newest)[-1]) + seconds
+        rig.until(lambda: len(poses) > first and seconds_of(poses[-1]) > end)
         return np.array([place(pose) for pose in poses[first:]])
 
     rig.until(lambda: "trajectory: done" in ours.output())
     home = wait(0.3)[-1]
     run(spring)
     assert (wait(1.5) - home)[:, 1].max() == pytest.approx(0.025, abs=0.008)
-    arrows = [each for array in markers for each in array.markers if each.ns == "force"]
-    assert max(arrow.points[1].y - arrow.points[0].y for arrow in arrows) > 0.03
+    arrays = (deserialize_message(data, MarkerArray) for data in markers[::-1])
+    arrows = (each for array in arrays for each in array.markers if each.ns == "force")
+    assert any(arrow.points[1].y - arrow.points[0].y > 0.03 for arrow in arrows)
     run(guiding[:-1])
     left = wait(2.0)[-1]
     run(guiding[-1:])
@@ -71,6 +88,7 @@ def test_the_page(rig, tmp_path):
     first = len(poses)
     circle = rig.spawn(sys.executable, program, "--ros-args", "-r", f"__ns:={rig.namespace}")
     rig.until(lambda: circle.poll() is not None)
+    wait(0.0)
     drawn = np.array([place(pose) for pose in poses[first:]]) - left
     assert circle.returncode == 0
     assert np.ptp(drawn, axis=0) == pytest.approx([0.1, 0.1, 0.0], abs=0.02)
