@@ -10,6 +10,7 @@ from pch_adaptive.simulation.closed_loop import settling_time, simulate
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 from rcl_interfaces.srv import DescribeParameters, ListParameters
+from rig import seconds
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
@@ -27,10 +28,6 @@ FIRST_DESIRED_ENERGY = {
     "inertia_wheel": 0.1 * 9.81 * (1 - np.cos(2)) + 0.214 / 2 * (2 * 2) ** 2,
     "two_link_arm": 12 / 2 * (1.2**2 + 0.8**2),
 }
-
-
-def seconds(stamp):
-    return stamp.sec + 1e-9 * stamp.nanosec
 
 
 def run_in_lockstep(rig, name, ours=None, theirs=None):

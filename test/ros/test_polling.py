@@ -6,7 +6,6 @@ from math import inf
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
-from rclpy import create_node
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
@@ -19,10 +18,9 @@ pytestmark = pytest.mark.integration
 def node(rig, monkeypatch):
     """Its executor never has a routine round, so only what is seen to arrive is served."""
     monkeypatch.setattr(polling, "MAX_EXECUTOR_PAUSE", inf)
-    node = create_node("served", namespace=rig.namespace, context=rig.node.context)
+    node = rig.second_node("served")
     node.create_service(Trigger, "ask", lambda *_: Trigger.Response(success=True))
-    yield node
-    node.destroy_node()
+    return node
 
 
 def test_a_look_at_an_idle_node_does_not_put_the_thread_to_sleep(node):

@@ -14,7 +14,7 @@ pytest.importorskip("pinocchio", reason="needs the extra urdf")
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message
-from rig import KEEP_ALL
+from rig import KEEP_ALL, seconds
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
@@ -29,10 +29,6 @@ PAGE = (ROOT / "docs" / "soft-arm.md").read_text()
 def place(message):
     position = message.pose.position
     return np.array([position.x, position.y, position.z])
-
-
-def seconds_of(message):
-    return message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
 
 
 def test_the_page(rig, tmp_path):
@@ -57,15 +53,15 @@ def test_the_page(rig, tmp_path):
             else:
                 assert rig.call(Trigger, name[1:]).success
 
-    def wait(seconds):
+    def wait(duration):
         """Return the tool's places until this much simulated time from now.
 
         The poses may have queued up, so the newest state tells the time.
         """
         first = len(poses)
         newest.clear()
-        end = seconds_of(rig.until(lambda: newest)[-1]) + seconds
-        rig.until(lambda: len(poses) > first and seconds_of(poses[-1]) > end)
+        end = seconds(rig.until(lambda: newest)[-1].header.stamp) + duration
+        rig.until(lambda: len(poses) > first and seconds(poses[-1].header.stamp) > end)
         return np.array([place(pose) for pose in poses[first:]])
 
     rig.until(lambda: "trajectory: done" in ours.output())

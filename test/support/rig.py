@@ -36,6 +36,10 @@ def _prepare_child():
     ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: end if pytest is killed
 
 
+def seconds(stamp):
+    return stamp.sec + 1e-9 * stamp.nanosec
+
+
 class Rig(ExitStack):
     def __init__(self):
         super().__init__()
