@@ -13,7 +13,7 @@ from pch_adaptive.monitor.observer import MomentumObserver, Residual
 # The prior of the wrench, which keeps it finite at a singular pose.
 FORCE_TO_NOISE = 15.0  # a usual force gives this many times the torque that the model lacks
 LEVER_FRACTION = 0.2  # of the reach; a push acts about this far from the tool's origin
-FLAT_PRIOR = 1e4  # times that variance, for a force that must not be shrunk
+FLAT_PRIOR_FACTOR = 1e4  # times that variance, for a force that must not be shrunk
 # A load that comes or goes at once shakes the arm, and then pulls with more than its weight. The
 # motors see only part of the tool's acceleration, so its latest peak counts several times over.
 SHAKEN_FACTOR = 3.0
@@ -83,7 +83,7 @@ class ContactDetector:
         low = -high
         low[2] = down
         # The prior is centred on the weight, since one about zero leaves part of it as a push.
-        weight = clip(self._wrench(J, residual.external, FLAT_PRIOR)[2], down, up)
+        weight = clip(self._wrench(J, residual.external, FLAT_PRIOR_FACTOR)[2], down, up)
         wrench = self._wrench(J, residual.external - weight * J[2])
         wrench[2] += weight
         left: Array = residual.external - wrench.clip(low, high) @ J
@@ -134,11 +134,11 @@ class ContactDetector:
         now = residual.external / scale
         return bool((recent / scale @ now).min() < -MIN_BACKSWING * (now @ now))
 
-    def _wrench(self, J: Array, external: Array, vertical_variance: float = 1.0) -> Array:
+    def _wrench(self, J: Array, external: Array, vertical_variance_factor: float = 1.0) -> Array:
         reach = J.shape[1] ** 0.5 * rms(J[:3]) + 1e-3
         lever = LEVER_FRACTION * reach
         force = FORCE_TO_NOISE * self._noise.max() / reach
         PJ = J * np.repeat([force**2, (force * lever) ** 2], 3)[:, None]
-        PJ[2] *= vertical_variance
+        PJ[2] *= vertical_variance_factor
         wrench: Array = PJ @ np.linalg.solve(J.T @ PJ + np.diag(self._noise**2), external)
         return wrench
