@@ -158,7 +158,7 @@ class Ekf(Controller):
 
     def __init__(self, config, **tuning):
         super().__init__(config)
-        self._learner = KalmanLearner(config, self._alarms, **tuning)
+        self._stages.learner = KalmanLearner(config, self._stages.findings.append, **tuning)
 
 
 class KalmanLearner(Learner):
@@ -168,8 +168,8 @@ class KalmanLearner(Learner):
     `doubt` the deviation of log θ at the start, and `drift` its random walk in each root second.
     """
 
-    def __init__(self, config, alarms, shake, doubt, drift):
-        super().__init__(config, alarms)
+    def __init__(self, config, report, shake, doubt, drift):
+        super().__init__(config, report)
         self.dynamics = config.dynamics
         self.places = [config.dynamics.layout.index(name) for name in config.estimator.unknown]
         n, unknown = len(config.joints), np.ones(len(self.places))
@@ -179,9 +179,9 @@ class KalmanLearner(Learner):
         self.covariance = np.diag(np.r_[self.noise.diagonal(), doubt**2 * unknown])
         self.belief, self.bounds = None, np.log(config.estimator.bounds_of_unknowns).T
 
-    def learn(self, sample, assessment, evidence):
-        if (applied := assessment.torque) is None:
-            return self.values
+    def learn(self, sample, applied, evidence):
+        if applied is None:
+            return
         n, values = len(sample.state), np.array(self.values)
         dt = sample.time - sample.previous_time
         x = self.belief
@@ -203,7 +203,6 @@ class KalmanLearner(Learner):
         self.covariance = (P + P.T) / 2
         values[self.places] = np.exp(self.belief[n:])
         self.values = values.tolist()
-        return self.values
 
 
 class Retuned(Controller):

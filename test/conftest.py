@@ -1,3 +1,4 @@
+import atexit
 import fcntl
 import json
 import logging
@@ -5,7 +6,8 @@ import os
 import random
 from collections import Counter
 from pathlib import Path
-from tempfile import gettempdir
+from shutil import rmtree
+from tempfile import gettempdir, mkdtemp
 
 import pytest
 from recordings import PENDULUM, as_text
@@ -14,6 +16,8 @@ from pch_adaptive.cli import main
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ.pop("ROS_STATIC_PEERS", None)
+os.environ["ROS_LOG_DIR"] = mkdtemp(prefix="pch_adaptive_logs_")  # each stop leaves a recording
+atexit.register(rmtree, os.environ["ROS_LOG_DIR"], ignore_errors=True)
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 DOMAINS = range(1, 101)  # their ports lie below those that Linux hands out

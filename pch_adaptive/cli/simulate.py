@@ -11,7 +11,7 @@ from pch_adaptive.cli.animation import animate
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.cli.run_report import report
 from pch_adaptive.core.arrays import Array
-from pch_adaptive.loop.controller import Controller
+from pch_adaptive.loop.realtime import RealTimeController
 from pch_adaptive.simulation.closed_loop import simulate
 from pch_adaptive.simulation.plant import Plant
 from pch_adaptive.simulation.scenario import load_scenario
@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
     scenario = load_scenario(
         options.config, dict(options.param), dict(options.plant), options.namespace
     )
-    controller = Controller(scenario.controller)
+    controller = RealTimeController(scenario.controller)
     name = options.config.stem
     options.out.mkdir(parents=True, exist_ok=True)
     plant = Plant(scenario.plant)
@@ -50,6 +50,11 @@ def run(options: Namespace) -> int:
         with progress("drawing") as advance:
             animate(result, scenario, stopped_at, options.out / f"{name}.gif", advance)
         print(f"wrote {options.out / f'{name}.gif'}")
+    controller.wait_for_recording()
+    if controller.recording:
+        print(f"wrote {controller.recording}")
+    for warning in controller.warnings:
+        first_said_at.setdefault(warning, plant.time)
     for warning, time in first_said_at.items():
         print(f"warning at {time:.2f} s: {warning}", file=sys.stderr)
     if controller.fault:

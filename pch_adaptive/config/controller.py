@@ -16,6 +16,7 @@ from pch_adaptive.config.controller_groups import (
     HandoverSettings,
     ImpedanceSettings,
     PositionLimit,
+    RecorderSettings,
     StopSettings,
     SupervisionSettings,
     SwingUpSettings,
@@ -106,6 +107,7 @@ class ControllerConfig(NodeConfig):
     supervision: SupervisionSettings
     stop: StopSettings
     contact: ContactSettings
+    recorder: RecorderSettings
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -188,6 +188,15 @@ class ContactSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class RecorderSettings:
+    """`recorder.*`"""
+
+    seconds: float = single(
+        10.0, "Kept, and written to ROS's log folder at each stop; 0 is off", "s", NONNEGATIVE
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class SupervisionSettings:
     """`supervision.*`"""
 

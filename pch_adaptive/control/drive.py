@@ -1,26 +1,23 @@
 """What the driver and its motors make of a command, as far as the controller knows."""
 
-from collections.abc import Sequence
-from math import inf
 from typing import NamedTuple
 
-from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.findings import Fault
 from pch_adaptive.core.limits import Limits, MotorLine
 
 MAX_BOOST = 2.0  # a finding can be wrong, so it never multiplies a command by more
 
 
 class Motor(NamedTuple):
-    """One motor: torque = gain × command + gravity_fraction × gravity, up to the ceiling.
+    """One motor: torque = gain × command + gravity_fraction × gravity.
 
     The gravity torque is the torque that holds the driver's model against gravity.
     """
 
     gain: float = 1.0
     gravity_fraction: float = 0.0
-    ceiling: float = inf
 
 
 class Drive:
@@ -46,9 +43,10 @@ class Drive:
         self.motors = [self.configured] * self._dynamics.inputs
         self._is_ideal = self.configured == Motor()
 
-    def correct(self, motors: Sequence[Motor]) -> None:
-        """Take the motors to be like these."""
-        self.motors = list(motors)
+    def correct(self, joint: int, **changes: float) -> None:
+        """Take the motor at this joint to have another `gain` or `gravity_fraction`."""
+        motor = self._dynamics.driven.index(joint)
+        self.motors[motor] = self.motors[motor]._replace(**changes)
         self._is_ideal = all(each == Motor() for each in self.motors)
 
     def gravity(self, position: Vector) -> list[float]:
@@ -56,7 +54,8 @@ class Drive:
         try:
             torque = self._dynamics.gravity(position, self._driver_model)
         except (ArithmeticError, ValueError) as error:
-            raise Fault(f"the model's gravity torque is undefined here: {error}") from error
+            text = f"the model's gravity torque is undefined here: {error}"
+            raise Fault("law_failed", text) from error
         return [torque[joint] for joint in self._dynamics.driven]
 
     def command_for(self, torque: Vector, position: Vector, predicted: Vector) -> Vector:
@@ -83,9 +82,7 @@ class Drive:
         if self._is_ideal:
             return command
         return [
-            clip(
-                motor.gain * sent + motor.gravity_fraction * gravity, -motor.ceiling, motor.ceiling
-            )
+            motor.gain * sent + motor.gravity_fraction * gravity
             for motor, sent, gravity in zip(
                 self.motors, command, self.gravity(position), strict=True
             )
@@ -94,10 +91,3 @@ class Drive:
     def added_torque(self, position: Vector) -> Vector:
         """Return the torque that a command of zero gives."""
         return self.torque_from([0.0] * len(self.motors), position)
-
-    def is_clipped(self, torque: Vector) -> bool:
-        """Return whether a motor is at a ceiling, which is only an estimate."""
-        if self._is_ideal:
-            return False
-        pairs = zip(self.motors, torque, strict=True)
-        return any(abs(given) > 0.999 * motor.ceiling for motor, given in pairs)

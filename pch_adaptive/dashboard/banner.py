@@ -56,16 +56,17 @@ class Banner(QtWidgets.QLabel):
         if not remote.controller:
             return [("", "Looking for a pch_controller in any namespace")], ""
         report = remote.controller.report
-        if report.values.get("holding") == "yes":
-            return [("Holding:", f"{report.text}. Press Resume when it is safe")], ALARM
-        if report.text.startswith("the zero has not acted"):
-            return [("NOT STOPPED:", report.text)], ALARM
+        if report.is_holding:
+            heading = f"{report.values['mode'].capitalize()}:"
+            return [(heading, f"{report.text}. Press Resume when it is safe")], ALARM
+        if (alarm := report.values.get("alarm", "none")) != "none":
+            return [("NOT STOPPED:", alarm)], ALARM
         if report.level == ERROR:
             return [
                 ("Fault:", f"{report.text}. The torque is zero. Press Start when it is safe")
             ], ALARM
-        if (warnings := report.values.get("warnings", "none")) != "none":
-            return [("Warning:", text) for text in warnings.split(" | ")], CAUTION
+        if report.warnings:
+            return [("Warning:", text) for text in report.warnings], CAUTION
         details = [(key, report.values.get(key, "none")) for key in ("trajectory", "last fault")]
         more = "".join(f". {key.capitalize()}: {text}" for key, text in details if text != "none")
         return [("Status:", report.text + more)], ""

@@ -62,7 +62,7 @@ class ImpedancePage(QtWidgets.QWidget):
             for box, value in zip(boxes, values, strict=False):
                 box.show_value(value)
         self.guiding.setChecked(not any(parameters[JOINT]) and all(map(isnan, parameters[TOOL])))
-        self.weigh.setEnabled(self._controller.report.values.get("impedance") != "weighing")
+        self.weigh.setEnabled(self._controller.report.values.get("mode") != "weighing")
 
     def _guide(self, is_on: bool) -> None:
         joints = [0.0 if is_on else nan] * len(self.boxes[JOINT])

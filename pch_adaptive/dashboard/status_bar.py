@@ -24,7 +24,7 @@ class StatusBar(QtWidgets.QWidget):
             QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
         )
         self.choice.textActivated.connect(self._choose)
-        self.lifecycle = plain_label()
+        self.mode = plain_label()
         self.estimator = plain_label()
         self.phase = plain_label()
         self.rate = plain_label()
@@ -57,7 +57,7 @@ class StatusBar(QtWidgets.QWidget):
 
     def _lay_out(self) -> None:
         badges = QtWidgets.QHBoxLayout()
-        for badge in (self.lifecycle, self.phase, self.estimator):
+        for badge in (self.mode, self.phase, self.estimator):
             badges.addWidget(badge)
         badges.setSpacing(4)
         badges.addStretch()
@@ -85,24 +85,24 @@ class StatusBar(QtWidgets.QWidget):
     def _show_state(self, report: Report | None) -> None:
         values = report.values if report else {}
         lifecycle = values.get("lifecycle", "lost" if self._remote.loss else "no controller")
-        lifecycle = "holding" if values.get("holding") == "yes" else lifecycle
-        estimator = values.get("estimator", "?").replace("holding", "idle")  # it is no stop
+        mode = values.get("mode", lifecycle) if lifecycle == "active" else lifecycle
+        is_holding = bool(report and report.is_holding)
+        estimator = values.get("estimator", "?")
+        estimator = "idle" if estimator == "holding" else estimator  # it is no stop
         level_colour = {OK: GREEN, ERROR: RED}.get(report.level, AMBER) if report else GREY
         level_colour = RED if self._remote.loss else level_colour
         estimator_colour = GREEN if estimator == "learning" else GREY
-        _set_badge(self.lifecycle, lifecycle, level_colour)
+        _set_badge(self.mode, mode, level_colour)
         _set_badge(self.estimator, f"estimator: {estimator}", estimator_colour)
         phase = values.get("phase", "regulating")
-        if (impedance := values.get("impedance", "stiff")) != "stiff":
-            phase = f"{impedance} impedance" if impedance in ("joint", "tool") else impedance
-        _set_badge(self.phase, phase, AMBER if phase in ("swinging up", "weighing") else GREEN)
-        self.phase.setVisible(lifecycle == "active" and phase != "regulating")
-        delay = values.get("delay", "")
-        self.rate.setText(report and f"{values['loop rate']}, {delay.partition(',')[0]}")
-        self.rate.setToolTip(f"The rate of answers, and the delay: {delay}")
+        phase = f"{values['impedance']} impedance" if mode == "soft" else phase
+        _set_badge(self.phase, phase, AMBER if phase == "swinging up" else GREEN)
+        self.phase.setVisible(mode in ("tracking", "soft") and phase != "regulating")
+        self.rate.setText(report and f"{values['loop rate']}, {values.get('delay [ms]')} ms")
+        self.rate.setToolTip(f"The rate of answers, and the delay: {values.get('delay')}")
         self.estimator.setVisible(report is not None)
-        self.start.setEnabled(lifecycle in ("unconfigured", "inactive", "holding"))
-        self.start.setText("Resume" if lifecycle == "holding" else "Start")
+        self.start.setEnabled(is_holding or lifecycle in ("unconfigured", "inactive"))
+        self.start.setText("Resume" if is_holding else "Start")
 
     def _choose(self, name: str) -> None:
         self._remote.chosen = name
@@ -111,7 +111,7 @@ class StatusBar(QtWidgets.QWidget):
         controller = self._remote.controller
         if controller and controller.report.values["lifecycle"] == "unconfigured":
             controller.transition("configure", "activate")
-        elif controller and controller.report.values.get("holding") == "yes":
+        elif controller and controller.report.is_holding:
             controller.trigger("resume")
         elif controller:
             controller.transition("activate")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.decimation import Decimator
 from pch_adaptive.core.regressor import MeanStep
 
 
@@ -18,25 +19,23 @@ class Averager:
 
     def __init__(self, period: float, directions: Callable[[Array], Array]) -> None:
         self._directions = directions
-        self._period = period
+        # The head start lets the means end between supervision's blocks.
+        self._decimator: Decimator[list[float]] = Decimator(period, head_start=period / 2)
         self._samples: list[list[float]] = []  # each is [dt, *effort, *state]
-        self._duration = period / 2  # so that means end between supervision's blocks
         self._last_velocity: Array | None = None
         self._last_mean: Array | None = None
         self._since_last: Array | float = 0.0  # the integrals from the last mean on
 
     def add(self, state: Vector, effort: Vector, dt: float) -> bool:
         """Take the next state, and the effort that led to it. Return whether a mean is due."""
-        self._samples.append([dt, *effort, *state])
-        self._duration += dt
-        return self._duration + dt / 2 >= self._period
+        self._samples += self._decimator.add([dt, *effort, *state], dt)
+        return bool(self._samples)
 
     def mean_step(self) -> MeanStep | None:
         """Return the step from the last mean, if there is one, to that of the samples since."""
         table = np.array(self._samples)
         joints = table.shape[1] // 3
         self._samples.clear()
-        self._duration = 0.0
 
         dts, states = table[:, :1], table[:, 1 + joints :]
         directions = self._mean_directions(states[:, joints:])

@@ -12,7 +12,6 @@ from pch_adaptive.core.effort_history import EffortHistory
 from pch_adaptive.loop.limits import EffortLimits
 from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.monitor.balance import Recording
 
 
 class Actuation:
@@ -21,8 +20,8 @@ class Actuation:
     Attributes:
         drive: What the driver makes of a command.
         history: The torque at the motors over time.
-        recording: The commands over a longer time, for supervision.
         command: The last one in N·m, before the driver's units.
+        whole_command: The same with what a drive's own loop adds to it.
         torque: What that gives.
         target: The state that the joints are to have while it acts.
     """
@@ -33,14 +32,14 @@ class Actuation:
         self._limits = EffortLimits(config)
         self.drive = Drive(dynamics, limits, config.driver_values(), config.driver.adds_gravity)
         self.command: Vector = [0.0] * dynamics.inputs
+        self.whole_command: Vector = self.command
         self.torque: Vector = self.command
         self.history = EffortHistory(self.command)
-        self.recording = Recording(config)
         self.send_zero(())
 
     def send_zero(self, position: Vector) -> None:
         """Command no torque. The target stays at this position."""
-        self.torque = self.command = [0.0] * len(self.command)
+        self.torque = self.whole_command = self.command = [0.0] * len(self.command)
         self.target = Reference(position)
 
     def begin(self, sample: Sample) -> None:
@@ -67,7 +66,12 @@ class Actuation:
         """Note that the command goes out as the answer to this sample, perhaps late."""
         self.torque = self.drive.torque_from(self.command, sample.position)
         self.history.record(sample.stamp + late + self._delay.base, self.torque, sample.time)
-        self.recording.record(sample.stamp + late, self.command)
+        self.whole_command = self.command
+
+    def record_zero(self, sample: Sample) -> None:
+        """The same after a stop, when whatever the driver adds is no torque of ours."""
+        self.record(sample)
+        self.torque = self.command
 
 
 class ServoActuation(Actuation):
@@ -100,7 +104,6 @@ class ServoActuation(Actuation):
         acted = whole.clip(-self._effort_limit, self._effort_limit).tolist()
         self.torque = self.drive.torque_from(acted, sample.position)
         self.history.record(previous.stamp, self.torque, previous.time)
-        self.recording.record(previous.stamp - self._delay.base, acted)
 
     def send(
         self,
@@ -119,6 +122,7 @@ class ServoActuation(Actuation):
             position = np.array(target.position)
             position[self._driven] -= excess / self._gains[0]
             self.target = target._replace(position=position.tolist())
+        self.whole_command = (self.command + of_drive - excess).tolist()
 
     def record(self, sample: Sample, late: float = 0.0) -> None:
         sent = (self.command + self._feedback(self.target)).tolist()

@@ -16,8 +16,8 @@ from pch_adaptive.control.joint_gains import DRIVE_LAG, Hardware
 from pch_adaptive.control.law import Law
 from pch_adaptive.control.spring_damper import DAMPING_RATIO, JointSpringLaw
 from pch_adaptive.control.tool_spring import ToolSpring, strongest_pull
-from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.findings import Finding
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.control_law import ControlLaw
 from pch_adaptive.measurement.delay import DelayMeter
@@ -28,7 +28,6 @@ from pch_adaptive.reference.generator import STOP_ACCELERATION_SCALE, ReferenceG
 TUNING_PERIOD = 0.05  # s
 SLIDING_SPEED = 0.05  # rad/s or m/s
 STICTION_BAND = 1.5  # times the gears' unmodelled torque, by which an integral winds up at rest
-WEIGHING_TIME = 2.0  # s, for which it is stiff and learns
 PULL_OVER_LIMIT = 1.5  # the spring may pass `contact.force_limit`, or that could never stop it
 MODEL_PHASE = 0.3  # ω τ that a loop can bear, by the estimated inertia
 SHORTEST_PERIOD = 0.001  # s; it is assumed until states have come
@@ -37,16 +36,15 @@ MAX_EXCESS = 1.25  # the stiffest spring changes with the pose, so this much mor
 
 
 class Compliance:
-    """Hands the `ControlLaw` an `ImpedanceLaw`, except during a hold and while a load is weighed.
+    """Hands the `ControlLaw` an `ImpedanceLaw` while the mode is a soft one.
 
     Attributes:
-        is_guided: Whether it is set to float, so that it follows a hand and no command.
+        floats: Whether the law in use has no spring, so that it follows a hand.
     """
 
     def __init__(
         self,
         config: ControllerConfig,
-        alarms: Alarms,
         stiff_law: Law,
         control_law: ControlLaw,
         generator: ReferenceGenerator,
@@ -56,46 +54,24 @@ class Compliance:
         self._observer = observer
         self._delay = delay
         self._config = config
-        self._alarms = alarms
         self._stiff_law = stiff_law
         self._control_law = control_law
         self._generator = generator
         self._wanted = self._law_for(config)
-        self.is_guided = config.impedance.is_floating
-        self.restart()
-        self.require_bearable(config, config.values())
+        self.restart(keeps_integral=False)
+        self.check_stiffness_limit(config, config.values())
 
-    @property
-    def is_soft(self) -> bool:
-        """Whether that law is in use. Touch is then expected, and must teach nothing."""
-        return self._law is not None
-
-    @property
-    def mode(self) -> str:
-        """What it does now, in words."""
-        if self._weighing > 0.0:
-            return "weighing"
-        if not self.is_soft:
-            return "stiff"
-        if self.is_guided:
-            return "hand guiding"
-        return "tool" if self._config.impedance.has_tool_spring else "joint"
-
-    def restart(self) -> None:
-        """Take the next sample as the first. An arm weighs its load before it becomes soft."""
-        config = self._config
+    def restart(self, keeps_integral: bool) -> None:
+        """Take the next sample as the first."""
+        self.floats = False
         self._free: set[tuple[str, int]] = set()  # the motions for which that law has no spring
         self._law: ImpedanceLaw | None = None
         self._sample: Sample | None = None
-        self._sliding_integral: Array = np.zeros(len(config.joints))  # when each joint last moved
-        is_unknown = config.estimator.enabled and "payload_mass" in config.estimator.unknown
-        self._weighing = WEIGHING_TIME * bool(self._wanted and is_unknown and config.dynamics.tool)
+        self._values: Vector = ()  # those that the law last had
+        if not keeps_integral:  # this is the integral when each joint last moved
+            self._sliding_integral: Array = np.zeros(len(self._config.joints))
 
-    def weigh(self) -> None:
-        """Be stiff for `WEIGHING_TIME`, so that the estimator learns."""
-        self._weighing = WEIGHING_TIME
-
-    def require_bearable(self, config: ControllerConfig, values: Vector) -> None:
+    def check_stiffness_limit(self, config: ControllerConfig, values: Vector) -> None:
         """Refuse springs that would be unstable at the present pose, and name the stiffest."""
         if not (law := self._law_for(config)):
             return
@@ -125,36 +101,22 @@ class Compliance:
     def reconfigure(self, config: ControllerConfig) -> None:
         """Take the live parameters of a changed config."""
         old, self._config = self._config, config
-        self.is_guided = config.impedance.is_floating
         if repr(config.impedance) != repr(old.impedance) or config.contact != old.contact:
             self._wanted = self._law_for(config)
 
-    def update(self, sample: Sample, values: Vector, is_holding: bool) -> None:
-        """Switch the law if that is due, and keep a soft one tuned to the pose."""
-        self._sample = sample
-        self._weighing -= sample.elapsed
-        law = None if is_holding or self._weighing > 0.0 or not sample.period else self._wanted
-        if law is not self._law:
-            self._switch_to(law, sample, values, is_holding)
-        if not law:
-            if velocity := self._generator.reference.velocity:
-                is_sliding = np.abs(velocity) > SLIDING_SPEED
-                self._sliding_integral = np.where(
-                    is_sliding, self._stiff_law.integral, self._sliding_integral
-                )
-            return
-        if self.is_guided:
-            self._generator.stay_near(sample.position, law.slack, inf)
-        self._since_tuning += sample.elapsed
-        if self._since_tuning >= TUNING_PERIOD:
-            self._tune(law, sample, values)
+    def use(self, is_soft: bool, is_holding: bool, sample: Sample, values: Vector) -> None:
+        """Switch to the soft law or the stiff one, unless it is in use.
 
-    def _switch_to(
-        self, law: ImpedanceLaw | None, sample: Sample, values: Vector, is_holding: bool
-    ) -> None:
-        """A deflected spring that is made stiff would snap back, so its origin moves."""
-        free = self._config.impedance.free_motions if law else set()
-        if law and self.is_guided:
+        A deflected spring that is made stiff would snap back, so its origin moves.
+        """
+        if (law := self._wanted if is_soft else None) is self._law:
+            return
+        settings, values = self._config.impedance, self._values or values
+        self.floats, free = (
+            is_soft and settings.is_floating,
+            settings.free_motions if law else set(),
+        )
+        if self.floats:
             self._generator.stand_at(sample.position)
         elif self._free - free or is_holding:
             self._generator.move_to_joints(sample)
@@ -165,10 +127,30 @@ class Compliance:
             law.restart(integral=(error := self._model_error()))
             self._observer.take_offset(-error)
             self._tune(law, sample, values)
-        else:
-            self._alarms.withdraw("impedance")
         self._control_law.switch_to(law, self._generator.reference, values)
         self._law, self._free = law, free
+
+    def update(self, sample: Sample, values: Vector) -> Finding | None:
+        """Keep a soft law tuned to the pose, and say if its springs have to be capped there."""
+        self._sample, self._values = sample, values
+        if not (law := self._law):
+            if velocity := self._generator.reference.velocity:
+                is_sliding = np.abs(velocity) > SLIDING_SPEED
+                self._sliding_integral = np.where(
+                    is_sliding, self._stiff_law.integral, self._sliding_integral
+                )
+            return None
+        if self.floats:
+            self._generator.stay_near(sample.position, law.slack, inf)
+        self._since_tuning += sample.elapsed
+        if self._since_tuning < TUNING_PERIOD:
+            return None
+        self._tune(law, sample, values)
+        text = (
+            "the springs would be unstable at this pose, so they are softer than impedance.* says: "
+            "lower those, or state the rotors' inertia"
+        )
+        return Finding("stiffness_limit", text) if law.excess > MAX_EXCESS else None
 
     def _model_error(self) -> Array:
         """The integral holds it, apart from what that has wound up against stiction at rest."""
@@ -177,17 +159,9 @@ class Compliance:
         return self._sliding_integral.clip(integral - stiction, integral + stiction)
 
     def _tune(self, law: ImpedanceLaw, sample: Sample, values: Vector) -> None:
-        self._since_tuning = 0.0
+        self._since_tuning = 0.0 if sample.period else TUNING_PERIOD
         pose = sample.position
         law.tune(pose, self._generator.position or pose, values, self._bounds(pose, values))
-        if law.excess > MAX_EXCESS:
-            self._alarms.warn(
-                "impedance",
-                "the springs would be unstable at this pose, so they are softer than impedance.* "
-                "says: lower those, or state the rotors' inertia",
-            )
-        elif law.excess <= 1.0:
-            self._alarms.withdraw("impedance")
 
     def _bounds(self, pose: Vector, values: Vector) -> LoopBounds:
         """Under `tuning.auto`, an arm's own gains are as strong as its hardware allows."""

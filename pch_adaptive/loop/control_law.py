@@ -8,9 +8,8 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.control.swing_up.switching import Evidence
-from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.loop.protective_stop import ProtectiveStop
+from pch_adaptive.core.findings import Fault
 from pch_adaptive.measurement.sample import Sample
 
 Phase: TypeAlias = Literal["regulating", "swinging up", "balancing"]
@@ -24,14 +23,14 @@ class ControlLaw:
     def __init__(self, config: ControllerConfig, law: Law) -> None:
         self._design = config.design
         self._own_law = law
-        self.restart()
+        self.restart(keeps_integral=False)
 
-    def restart(self) -> None:
+    def restart(self, keeps_integral: bool) -> None:
         """Take the next state as the first."""
         self._law = self._own_law
         self._bump: Array | None = None  # what is left of the last law's torque
         self._last: tuple[Vector, Vector] = (), ()  # a state, and the answer to it
-        self.resume(keeps_integral=False)
+        self.resume(keeps_integral)
 
     def resume(self, keeps_integral: bool) -> None:
         """Go on after a hold."""
@@ -66,27 +65,28 @@ class ControlLaw:
         state: Vector,
         reference: Reference,
         values: Vector,
-        stop: ProtectiveStop,
+        may_swing: bool,
+        is_touched: bool,
     ) -> Vector:
-        """Return each motor's torque for the predicted state. Nothing swings up in a hold.
+        """Return each motor's torque for the predicted state. A touch builds up no integral.
 
         Raises:
             Fault: If the law is undefined there.
         """
         try:
-            if self._switching and not stop.cause:
+            if self._switching and may_swing:
                 lag = self._design.lag(sample.period)
                 torque: Vector = [
                     self._switching.effort(state, reference, values, sample.elapsed, lag)
                 ]
             else:
                 torque = self._law.effort(state, reference, values)
-                if not stop.is_touched:
+                if not is_touched:
                     self._law.integrate(state, reference, values, sample.elapsed)
         except (ArithmeticError, ValueError) as error:
-            raise Fault(f"the control law failed: {error}; run pch-adaptive check") from error
+            raise _failure(str(error)) from error
         if not isfinite(sum(torque)):
-            raise Fault(f"the control law failed: it asked for {torque}; run pch-adaptive check")
+            raise _failure(f"it asked for {torque}")
         if self._bump is not None:
             self._bump *= exp(-sample.elapsed / TRANSFER_TIME)
             torque = (torque + self._bump).tolist()
@@ -94,9 +94,12 @@ class ControlLaw:
         self._last = state, torque
         return torque
 
-    def gravity_compensation(self, position: Vector, values: Vector) -> Vector:
-        """Return the torque that would keep the mechanism at rest here."""
-        return self._law.effort([*position, *[0.0] * len(position)], Reference(position), values)
+    def gravity_compensation(self, at_rest: Vector, values: Vector) -> Vector:
+        """Return the torque that would keep the mechanism in this state, or raise `Fault`."""
+        torque = self._law.effort(at_rest, Reference(at_rest[: len(at_rest) // 2]), values)
+        if not isfinite(sum(torque)):
+            raise _failure(f"it asked for {torque}")
+        return torque
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
         """Return H_d, or NaN where it is undefined."""
@@ -104,3 +107,7 @@ class ControlLaw:
             return (self._switching or self._law).desired_energy(state, reference, values)
         except (ArithmeticError, TypeError, ValueError):
             return nan
+
+
+def _failure(reason: str) -> Fault:
+    return Fault("law_failed", f"the control law failed: {reason}; run pch-adaptive check")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from pch_adaptive.config.controller_groups import HandoverSettings
-from pch_adaptive.core.alarms import Fault
+from pch_adaptive.core.findings import Fault
 
 MANAGER_TIMEOUT = 3.0  # s
 
@@ -50,11 +50,11 @@ class Handover:
             return not self._switch(reply)
         if reply is False:
             raise Fault(
-                f"handover: {self._name} refused to switch from '{self._off}' to '{self._on}'; "
-                "see its log"
+                "handover",
+                f"{self._name} refused to switch from '{self._off}' to '{self._on}'; see its log",
             )
         if not reply and now > self._deadline:
-            raise Fault(f"handover: {self._name} does not answer; check handover.manager")
+            raise Fault("handover", f"{self._name} does not answer; check handover.manager")
         return bool(reply)
 
     def _switch(self, states: Mapping[str, str]) -> bool:
@@ -62,8 +62,9 @@ class Handover:
         for name in filter(None, (self._on, self._off)):
             if states.get(name) not in ("active", "inactive"):
                 raise Fault(
-                    f"handover: {self._name} has no configured controller '{name}'; spawn it, "
-                    "with --inactive if it is the effort controller"
+                    "handover",
+                    f"{self._name} has no configured controller '{name}'; spawn it, "
+                    "with --inactive if it is the effort controller",
                 )
         activate = [self._on] if states.get(self._on) == "inactive" else []
         deactivate = [self._off] if states.get(self._off) == "active" else []

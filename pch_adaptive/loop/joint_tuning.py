@@ -1,6 +1,6 @@
 """The tuner of a mechanism that has ratings. Its gains start as soft as the bare links need."""
 
-from math import atan, exp, inf
+from math import atan, exp, inf, log
 from operator import sub
 
 import numpy as np
@@ -12,12 +12,12 @@ from pch_adaptive.control.law import Reference
 from pch_adaptive.control.link_gains import link_frequency, link_gains, link_integral_rate
 from pch_adaptive.control.rotor_probe import RotorProbe
 from pch_adaptive.control.spring_damper import Gains, JointSpringLaw
-from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.findings import Finding
 from pch_adaptive.loop.tuning import BANDWIDTH_LAG, CHOICE_PERIOD, Deviations, Tuner
 from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.monitor.ringing import RingingDetector
+from pch_adaptive.monitor.frame import RingingBounds
 
 ROTOR_FLOOR = 0.5  # of the least that the ratings suggest, once the joints have proved to be geared
 ROTOR_STDS = 2.0  # the gains count on a learned rotor less this many standard deviations,
@@ -27,6 +27,9 @@ RINGING_STDS = 5.0
 RINGING_TORQUE = 0.02  # of the motor's, in the damper
 RINGING_SPEED = 0.1  # of the velocity limit
 RINGING_LAG_MARGIN = 1.8
+BACK_OFF = 0.6  # the factor on a joint's gains, each time that it rings
+MIN_SCALE = 0.02  # a joint that still rings then is being shaken from outside
+RECOVERY_TIME = 60.0  # s in which the gains rise by a factor e, so that one knock is not for ever
 SUDDEN_LAG = 0.2  # of the loop's; a delay that grows by more cannot wait for the next choice
 LINK_RISE_TIME = 0.05  # s, in which the gains of an arm with no rotors rise from zero
 
@@ -34,15 +37,13 @@ LINK_RISE_TIME = 0.05  # s, in which the gains of an arm with no rotors rise fro
 class JointTuner(Tuner):
     """Sets each joint's spring and damper from what it has learned of the hardware."""
 
-    def __init__(
-        self, config: ControllerConfig, law: JointSpringLaw, alarms: Alarms, delay: DelayMeter
-    ) -> None:
+    def __init__(self, config: ControllerConfig, law: JointSpringLaw, delay: DelayMeter) -> None:
         super().__init__(config)
         design = config.design.joint_design
         assert design
         self._design = design
         self._law = law
-        self._alarms = alarms
+        self._revision = 0
         self._delay = delay
         self._probe = RotorProbe(config.dynamics, config.design.limits, design)
         self._link_frequency = self._link_choice = self._link_integral_rate = 0.0
@@ -53,7 +54,8 @@ class JointTuner(Tuner):
         self._probe.restart()
         self._target: Vector = ()
         self._hardware: Hardware | None = None  # for which the gains were last chosen
-        self._ringing = RingingDetector(self._config.joints, self._alarms)
+        self._scales = np.ones(len(self._config.joints))  # on the gains of joints that have rung
+        self.ringing_bounds = None
 
     def tune(self, sample: Sample, values: Vector, deviations: Deviations, is_busy: bool) -> Vector:
         is_first = not self._smoothed
@@ -68,27 +70,42 @@ class JointTuner(Tuner):
             if self._probe.has_rotors:
                 self.floors = self._floors()
         if (last := self._hardware) and self._delay.worst > last.delay + SUDDEN_LAG * last.lag:
-            self._ringing.forget_swings()
+            self._revision += 1
             self._knew_period = False
         if self._is_time_to_choose(sample.elapsed, is_busy):
             dt = min(self._since_choice, CHOICE_PERIOD * self._time_constant)
             self._follow_rotors(values, deviations(), dt)
-            self._ringing.recover(dt)
+            self._scales = np.minimum(self._scales * (1.0 + dt / RECOVERY_TIME), 1.0)
             self._choose(sample, dt)
         if self._probe.has_rotors is False:
             self._follow_links(sample)
         return self._smoothed
 
-    def note_tracking(self, state: Vector, reference: Reference, dt: float, is_soft: bool) -> None:
+    def note_tracking(self, state: Vector, reference: Reference) -> Vector:
         self._target, velocity = reference.position, state[len(reference.position) :]
+        return list(map(sub, velocity, reference.velocity)) if reference.velocity else velocity
+
+    def back_off(self, ringing: Finding) -> list[Finding]:
+        """A loop feeds a swing only if its lag outweighs the phase lead of its damper.
+
+        So the frequency gives the least that the lag can be. The joint with the least lead counts,
+        since it may be shaking this one. If the lag is more than was assumed, it concerns every
+        joint. A gear that rings shows no more than this, so there is a margin.
+        """
         if not (hardware := self._hardware):
-            return
-        error = list(map(sub, velocity, reference.velocity)) if reference.velocity else velocity
-        lag = self._delay.longest_measured + hardware.actuation_lag
-        lowest = inf if is_soft else self._lowest_frequency  # a soft arm is meant to be swung
-        for j, omega in self._ringing.update(error, self._thresholds, dt, lag, lowest).items():
-            self._knew_period = False
-            self._note_ringing(j, omega, hardware)
+            return super().back_off(ringing)
+        (j,), (omega,), (K, D, _) = ringing.joints, ringing.amounts, self._law.joint_gains
+        self._scales[j] = max(BACK_OFF * self._scales[j], MIN_SCALE)
+        self._knew_period = False
+        said = [ringing._replace(lasts=-RECOVERY_TIME * log(self._scales[j]))]
+        if (least := atan(omega * (D.diagonal() / K.diagonal()).min()) / omega) > hardware.lag:
+            self._delay.allow_for(delay := RINGING_LAG_MARGIN * least - hardware.actuation_lag)
+            text = (
+                f"{self._config.joints[j]} rings as it does under a longer delay, so all gains now "
+                f"allow for one: unless it was shaken, set command_delay to {delay:.2g} or more"
+            )
+            said.append(Finding("unstated_delay", text, lasts=inf, amounts=[delay]))
+        return said
 
     def excite(self, torque: Vector) -> Vector:
         if self._probe.has_rotors is not None:
@@ -96,25 +113,6 @@ class JointTuner(Tuner):
         torque = list(torque)
         torque[self._probe.joint] += self._probe.torque
         return torque
-
-    def _note_ringing(self, j: int, omega: float, hardware: Hardware) -> None:
-        """A loop feeds a swing only if its lag outweighs the phase lead of its damper.
-
-        So the frequency gives the least that the lag can be. The joint with the least lead counts,
-        since it may be shaking this one. If the lag is more than was assumed, it concerns every
-        joint. A gear that rings shows no more than this, so there is a margin.
-        """
-        K, D, _ = self._law.joint_gains
-        if (least := atan(omega * (D.diagonal() / K.diagonal()).min()) / omega) > hardware.lag:
-            delay = RINGING_LAG_MARGIN * least - hardware.actuation_lag
-            self._delay.allow_for(delay)
-            self._alarms.withdraw("delay")
-            self._alarms.warn(
-                "delay",
-                f"{self._config.joints[j]} rings as it does under a longer delay, so all gains "
-                "now allow for one: unless it was shaken, set command_delay to "
-                f"{delay:.2g} or more",
-            )
 
     def _floors(self) -> dict[int, float]:
         floors = ROTOR_FLOOR * self._design.least_rotors(is_geared=True)
@@ -139,16 +137,18 @@ class JointTuner(Tuner):
             period or PERIOD_IF_UNKNOWN,
             self._rotors,
             noise,
-            np.array(self._ringing.scales),
+            self._scales,
         )
         if self._probe.has_rotors is False:
-            self._lowest_frequency = self._choose_for_links(hardware, sample.position)
+            lowest = self._choose_for_links(hardware, sample.position)
         else:
-            self._lowest_frequency = self._choose_for_rotors(hardware, sample.position, dt)
-        law.bandwidth = config.tuning.bandwidth or self._lowest_frequency
+            lowest = self._choose_for_rotors(hardware, sample.position, dt)
+        law.bandwidth = config.tuning.bandwidth or lowest
         felt = RINGING_TORQUE * self._design.torques / law.joint_gains.damping.diagonal()
         seen = np.minimum(felt, RINGING_SPEED * np.array(config.velocity_limit))
-        self._thresholds: Vector = np.maximum(seen, RINGING_STDS * noise).tolist()
+        thresholds = np.maximum(seen, RINGING_STDS * noise).tolist()
+        lag = self._delay.longest_measured + hardware.actuation_lag
+        self.ringing_bounds = RingingBounds(thresholds, lag, lowest, self._revision)
         self._since_choice = 0.0
         self._knew_period = bool(period)
 

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.swing_up.switching import Evidence
-from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.findings import NumericalErrors, Report
 from pch_adaptive.estimation.estimator import Estimator
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.monitor.supervisor import Assessment
 
 
 class Learner:
@@ -19,8 +18,9 @@ class Learner:
         values: The config's parameters, gains and setpoint, with the estimate for each unknown.
     """
 
-    def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
-        self._alarms = alarms
+    def __init__(self, config: ControllerConfig, report: Report) -> None:
+        self._report = report
+        self._errors = NumericalErrors("estimator_error", "the estimator")
         self._config = config
         layout = config.dynamics.layout
         self._indices = {name: layout.index(name) for name in config.estimator.unknown}
@@ -32,6 +32,16 @@ class Learner:
     def estimate(self) -> dict[str, float]:
         """The present value of each unknown."""
         return {name: self.values[index] for name, index in self._indices.items()}
+
+    @property
+    def estimate_by_index(self) -> dict[int, float]:
+        """The same by its place in `values`."""
+        return {index: self.values[index] for index in self._indices.values()}
+
+    @property
+    def has_learned(self) -> bool:
+        """Whether the estimate is no longer the first guess."""
+        return self.values != self._config.values()
 
     @property
     def deviation(self) -> dict[str, float]:
@@ -57,11 +67,8 @@ class Learner:
         """Whether the next sample has a slice of an update to run."""
         return self._estimator is not None and self._estimator.rule.is_updating
 
-    def learn(self, sample: Sample, assessment: Assessment, evidence: Evidence) -> Vector:
-        """Update the estimate from the step that ended in this sample, and return `values`."""
-        effort, relearn_from = assessment
-        if relearn_from is not None:
-            self.start_over(relearn_from)
+    def learn(self, sample: Sample, effort: Vector | None, evidence: Evidence) -> None:
+        """Update the estimate from the step that ended in this sample, if its effort is known."""
         if effort is None or evidence == "nothing":
             self.restart()
         elif self._estimator and self._config.estimator.enabled:
@@ -72,9 +79,8 @@ class Learner:
             try:
                 self._estimator.update(sample.previous_state, state, effort, dt, self.values)
             except (ArithmeticError, ValueError) as error:  # only its sums are lost
-                self._alarms.note_numerical_error("the estimator", error)
+                self._report(self._errors.note(error))
                 self._estimator = self._new_estimator()
-        return self.values
 
     def keep_above(self, floors: Mapping[int, float]) -> None:
         """Raise the low bounds of the unknowns at these places in `values`."""

@@ -2,9 +2,9 @@
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Reference
-from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Vector, clip
 from pch_adaptive.core.effort_history import EffortHistory
+from pch_adaptive.core.findings import Fault
 from pch_adaptive.core.gradients import extrapolate
 from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
@@ -59,7 +59,7 @@ class Predictor:
             for duration, effort in self._history.segments(sample.time, acts_at):
                 state = self._dynamics.predict(state, effort, duration, values)
         except (ArithmeticError, ValueError) as error:
-            raise Fault(f"the control law failed: {error}") from error
+            raise Fault("law_failed", f"the control law failed: {error}") from error
         return state
 
 

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.loop.control_law import Phase
+from pch_adaptive.loop.modes import Mode
 
 
 class Status(NamedTuple):
@@ -23,6 +24,7 @@ class Status(NamedTuple):
         external_effort: The estimated external torque on each joint. It is NaN with no torque.
         external_wrench: The same as a force and a moment on a URDF's tool, along the root's axes.
         impedance: "stiff", "joint", "tool", "hand guiding", or "weighing" a load.
+        mode: The controller's, such as "tracking", "guided", "holding" or "off".
     """
 
     position: Vector
@@ -38,3 +40,4 @@ class Status(NamedTuple):
     external_effort: Vector = ()
     external_wrench: Vector = ()
     impedance: str = "stiff"
+    mode: Mode = "tracking"

@@ -9,9 +9,11 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.control.spring_damper import JointSpringLaw
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.findings import Finding
 from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.velocity_noise import VelocityNoise
+from pch_adaptive.monitor.frame import RingingBounds
 
 Deviations: TypeAlias = Callable[[], Vector]  # gives the estimate's standard deviations
 
@@ -28,9 +30,11 @@ class Tuner:
 
     Attributes:
         floors: What it has found some parameters to be at least, by their place in `values`.
+        ringing_bounds: What it expects of the velocity error, if anything.
     """
 
     floors: Mapping[int, float] = MappingProxyType({})
+    ringing_bounds: RingingBounds | None = None
 
     def __init__(self, config: ControllerConfig) -> None:
         self._config = config
@@ -58,12 +62,13 @@ class Tuner:
         """Return the `values` for the control law. No routine choice is made while `is_busy`."""
         return values
 
-    def is_due(self, dt: float) -> bool:
-        """Return whether a sample that comes this much later is due to choose the gains anew."""
-        return self._knew_period and self._since_choice + dt >= CHOICE_PERIOD * self._time_constant
+    def note_tracking(self, state: Vector, reference: Reference) -> Vector:
+        """Take what the law is given. Return the velocity error, if there are `ringing_bounds`."""
+        return ()
 
-    def note_tracking(self, state: Vector, reference: Reference, dt: float, is_soft: bool) -> None:
-        """Take what the law is given, which shows whether the gains make the loop ring."""
+    def back_off(self, ringing: Finding) -> list[Finding]:
+        """Lower the gains of a joint that rings, if it can. Return the warnings that say so."""
+        return [ringing._replace(amounts=())]
 
     def excite(self, torque: Vector) -> Vector:
         """Return the law's torque with any test signal."""
@@ -81,7 +86,8 @@ class Tuner:
 
     def _is_time_to_choose(self, dt: float, is_busy: bool) -> bool:
         self._since_choice += dt
-        return (self.is_due(0.0) and not is_busy) or not self._knew_period
+        is_due = self._since_choice >= CHOICE_PERIOD * self._time_constant
+        return (is_due and not is_busy) or not self._knew_period
 
 
 class ServoTuner(Tuner):

@@ -1,9 +1,9 @@
 """The time of each sample: the driver's stamp, or the best substitute once that proves wrong."""
 
-from math import isfinite, nan
+from math import inf, isfinite, nan
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.findings import Finding, Report
 
 MIN_STAMP_GAP = 1e-6  # s
 ODD_STAMP_MEMORY = 20  # samples
@@ -16,9 +16,9 @@ ARRIVAL_MEMORY = 200  # samples over which stamps and arrivals are compared
 class Clock:
     """Passes the stamps on as they are, until it is told or finds that they are wrong."""
 
-    def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
+    def __init__(self, config: ControllerConfig, report: Report) -> None:
         self._timeout = config.state_timeout
-        self._alarms = alarms
+        self._report = report
         self.restart()
 
     def restart(self) -> None:
@@ -67,12 +67,6 @@ class Clock:
         """Let the time run this many times as fast from now on."""
         self._rate *= factor
         self._anchor = (self._stamp, self._time)
-        self._alarms.withdraw("clock")
-        self._alarms.warn(
-            "clock",
-            f"the clock of the joint states runs at {1 / self._rate:.3g} times the speed of the "
-            "motion, so the time is corrected: fix the driver's stamps, and check use_sim_time",
-        )
 
     def note(self, in_order: bool) -> None:
         """Note whether an accepted sample followed on in time. Give up stamps that often do not."""
@@ -82,22 +76,23 @@ class Clock:
 
     def _give_up_stamps(self) -> None:
         if self._timeout < self._gap < MAX_SLOW_GAP_TIMEOUTS * self._timeout:
-            self._alarms.warn(
-                "clock",
+            text = (
                 f"the stamps of the joint states are {self._gap:.3g} s apart, so nothing is "
-                "learned: raise state_timeout, or the driver's rate",
+                "learned: raise state_timeout, or the driver's rate"
             )
+            self._report(Finding("no_clock", text, is_certain=False))
             return
         evidence = f"the stamps of the joint states are no usable clock (a step of {self._gap:g} s)"
         fix = "make the driver stamp each state in seconds, or leave its stamps at zero"
         period = self._best_period()
         if period <= MIN_STAMP_GAP:
             if self._gap or self._samples_at_stamp > MAX_SAMPLES_PER_STAMP:
-                self._alarms.stop("clock", f"{evidence}, and the time cannot be recovered: {fix}")
+                text = f"{evidence}, and the time cannot be recovered: {fix}"
+                self._report(Finding("no_clock", text))
             return
         self._stamps_given_up = True
         text = f"{evidence}, so each is taken as {period:.3g} s after the last: {fix}"
-        self._alarms.warn("clock", text)
+        self._report(Finding("no_clock", text, is_certain=False, lasts=inf, amounts=[period]))
 
     def _compare_with_arrival(self, waited: float) -> None:
         if 0.0 < waited <= self._timeout:  # a stall says nothing about the rate

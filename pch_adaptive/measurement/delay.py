@@ -1,9 +1,9 @@
 """The time from a state's stamp until the answer to it acts.
 
-`command_delay` is the first guess, and the least that is ever assumed. Four things can show more.
-The node counts the states that come while it computes. A driver's reported effort follows our
-commands some samples later. Supervision finds a delay in the motion, once that is large. And the
-frequency at which an arm's joint rings gives a lower bound.
+`command_delay` is the first guess, and the least that is ever assumed. Three things can show more,
+and each has a part of its own. The node counts the states that come while it computes. A driver's
+reported effort follows our commands some samples later. And the frequency at which an arm's joint
+rings gives a lower bound.
 """
 
 from math import exp
@@ -63,10 +63,6 @@ class DelayMeter:
         """Take a delay that is too rough to predict by, and that the gains must still bear."""
         self.by_ringing = delay
 
-    def take(self, delay: float, source: str) -> None:
-        """Take a measurement of the whole delay."""
-        self.base, self.source = max(delay - self.lateness, self._stated), source
-
     def note_answer(self, late: float, since_last: float, period: float) -> None:
         """Take how late an answer goes out. If states were skipped, it is also held for longer."""
         if late or self._peak or since_last > 1.5 * period:
@@ -105,7 +101,8 @@ class DelayMeter:
     def _take_correlated(self, delay: float, period: float) -> None:
         """It is known only to the nearest period, and a stated delay may lie between two."""
         agrees = abs(delay - self.lateness - self._stated) < 0.75 * period
-        self.take(self._stated if agrees else delay, "by the reported effort")
+        self.base = self._stated if agrees else max(delay - self.lateness, self._stated)
+        self.source = "by the reported effort"
 
     def _begin_window(self) -> None:
         self._products = np.zeros(MAX_LAG_SAMPLES)

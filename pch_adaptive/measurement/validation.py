@@ -1,11 +1,11 @@
 """The first stage: from what a driver reports to a continuous, plausible `Sample`."""
 
 from collections.abc import Callable
-from math import isfinite, nan
+from math import inf, isfinite, nan
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.alarms import Alarms
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.findings import Finding, Report
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import MIN_STAMP_GAP, Clock
 from pch_adaptive.measurement.error_budget import ErrorBudget
@@ -14,7 +14,21 @@ from pch_adaptive.measurement.unwrapping import Jump, Unwrapper
 from pch_adaptive.measurement.velocity_filter import VelocityFilter
 
 MAX_MAGNITUDE = 1e9  # no joint gets this far or this fast, and its square cannot overflow
-TIMEOUT_FIX = "check the driver and its link, or raise state_timeout"
+
+
+def timeout(reason: str) -> Finding:
+    """Return the finding that no usable state has come, for this reason."""
+    fix = "check the driver and its link, or raise state_timeout"
+    return Finding("timeout", f"no usable state within state_timeout ({reason}); {fix}")
+
+
+def wrong_velocity(joint: str, evidence: str) -> Finding:
+    """Return the finding that the driver's velocity cannot be trusted."""
+    text = (
+        f"the velocity of {joint} {evidence}, so velocities are derived from the positions: fix "
+        "the driver's velocity or its stamps, or leave the velocity empty"
+    )
+    return Finding("wrong_velocity", text, lasts=inf)
 
 
 class _Rejected(Exception):
@@ -26,11 +40,11 @@ class InputValidator:
 
     Args:
         config: The controller's.
-        alarms: Where to report bad samples that last or recur.
-        clock: It is told whether each sample followed on in time.
+        report: Takes the findings about bad samples that last or recur.
         expected_acceleration: Returns each joint's after this sample, as the model has it.
 
     Attributes:
+        clock: It gives each sample its time.
         latest: The last sample that was accepted.
         rejection: Why the last sample was dropped, or "" if it was accepted.
         trusts_velocity: Whether the driver's velocity is used, if it gives one.
@@ -39,17 +53,16 @@ class InputValidator:
     def __init__(
         self,
         config: ControllerConfig,
-        alarms: Alarms,
-        clock: Clock,
+        report: Report,
         expected_acceleration: Callable[[Sample], Vector],
     ) -> None:
         self._names = config.joints
         self._timeout = config.state_timeout
-        self._alarms = alarms
-        self._clock = clock
+        self._report = report
+        self.clock = Clock(config, report)
         self._calibration = Calibration(config)
         self._unwrapper = Unwrapper(config, lambda: expected_acceleration(self.latest))
-        self._budget = ErrorBudget(config, alarms)
+        self._budget = ErrorBudget(config, report)
         self._filter = VelocityFilter(config)
         self.latest = Sample(nan, 0.0, [], None, [], [], 0.0, 0.0, False, 0.0, [])
         self.rejection = ""
@@ -63,53 +76,52 @@ class InputValidator:
         self._earlier_position: Vector = ()  # of the sample that the latest follows on from
         self._stray_reading: Vector = ()
         self._rejected = 0
+        self._rejected_for = 0.0  # s
+        self._came: tuple[float, float | None] = nan, None  # the last state's stamp and arrival
         self._budget.restart()
+        self.clock.restart()
 
     @property
     def silence(self) -> float:
         """For how long beyond `state_timeout` every sample has been dropped, or zero."""
-        dropped_for = self._rejected * self.latest.period if self._reading else 0.0
-        return max(dropped_for - self._timeout, 0.0)
+        return max(self._rejected_for - self._timeout, 0.0)
 
-    @property
-    def timeout_text(self) -> str:
-        """The fault for that."""
-        return f"no usable state within state_timeout: {self.rejection}; {TIMEOUT_FIX}"
-
-    def distrust_velocity(self, joint: int, evidence: str) -> None:
-        """Derive the velocities from the positions from now on, and say why."""
-        self.trusts_velocity = False
-        self._filter.forget_velocity()
-        self._alarms.warn(
-            "velocity",
-            f"the velocity of {self._names[joint]} {evidence}, so velocities are derived from the "
-            "positions: fix the driver's velocity or its stamps, or leave the velocity empty",
-        )
-
-    def trust_velocity(self) -> None:
-        """Use the driver's velocities again, because the fault lay elsewhere."""
-        self.trusts_velocity = True
-        self._filter.forget_velocity()
-        self._alarms.withdraw("velocity")
+    def use_velocity(self, is_trusted: bool) -> None:
+        """Use the driver's velocities from now on, or else derive them from the positions."""
+        if is_trusted != self.trusts_velocity:
+            self.trusts_velocity = is_trusted
+            self._filter.forget_velocity()
 
     def accept(
-        self, stamp: float, position: Vector, velocity: Vector, setpoint: Vector
+        self,
+        stamp: float,
+        position: Vector,
+        velocity: Vector,
+        arrival: float | None,
+        setpoint: Vector,
     ) -> Sample | None:
-        """Return the screened sample, or None if it is dropped.
-
-        Raises:
-            Fault: If the budget of bad samples is spent.
-        """
+        """Return the screened sample, or None if it is dropped."""
+        before, self._came = self._came, (stamp, arrival)
+        time = self.clock.time(stamp, arrival)
         try:
-            self.latest = self._validated(stamp, position, velocity, setpoint)
+            self.latest = self._validated(time, position, velocity, setpoint)
         except _Rejected as reason:
             self.rejection = str(reason)
             self._rejected += 1
+            self._rejected_for += self._time_since(*before)
             return None
         self.rejection = ""
-        self._rejected = 0
+        self._rejected, self._rejected_for = 0, 0.0
         self._budget.note_good_sample(self.latest.period)
         return self.latest
+
+    def _time_since(self, stamp: float, arrival: float | None) -> float:
+        """A state counts as one period only if neither its arrival nor its stamp says less."""
+        stamp_now, arrival_now = self._came
+        if arrival is not None and arrival_now is not None and arrival_now >= arrival:
+            return arrival_now - arrival
+        gap = stamp_now - stamp
+        return gap if 0.0 < gap < self.latest.period else self.latest.period
 
     def _validated(
         self, stamp: float, raw_position: Vector, raw_velocity: Vector, setpoint: Vector
@@ -164,7 +176,7 @@ class InputValidator:
     def _note_order(self, in_order: bool) -> None:
         if not in_order:
             self._budget.note_restart()
-        self._clock.note(in_order)
+        self.clock.note(in_order)
 
     def _unwrap(
         self, reading: Vector, reported: Vector | None, elapsed: float, in_order: bool
@@ -184,7 +196,10 @@ class InputValidator:
         if velocity and in_order and (by_positions := self._follow_positions(reading, elapsed)):
             if not self._budget.recurs("wild velocity"):
                 raise _Rejected("a velocity that the positions do not confirm")
-            self.distrust_velocity(found.joint, "keeps contradicting its position")
+            self.use_velocity(False)
+            self._report(
+                wrong_velocity(self._names[found.joint], "keeps contradicting its position")
+            )
             return by_positions
         if not self._budget.may_drop(found, in_order):
             self._stray_reading = ()

@@ -5,6 +5,7 @@ from math import isclose
 from pch_adaptive.check.quick import quick_warnings
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.findings import Finding
 
 RECHECK_FRACTION = 0.05  # a standing warning is checked again once a value has moved by this much
 
@@ -25,7 +26,9 @@ class ConfigWarnings:
             self._config = config
             self._knew_period = bool(period)
             self._values = list(values)
-            self._warnings = quick_warnings(config, values, period)
+            self._warnings = [
+                str(Finding("settings", text)) for text in quick_warnings(config, values, period)
+            ]
         return self._warnings
 
     def _has_moved(self, values: Vector) -> bool:

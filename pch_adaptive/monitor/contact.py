@@ -6,9 +6,10 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector, clip, rms
+from pch_adaptive.core.findings import Finding
 from pch_adaptive.core.limits import GRAVITY
-from pch_adaptive.monitor.hazard import Hazard
-from pch_adaptive.monitor.observer import MomentumObserver, Residual
+from pch_adaptive.monitor.frame import Frame, Residual
+from pch_adaptive.monitor.observer import MomentumObserver
 
 # The prior of the wrench, which keeps it finite at a singular pose.
 FORCE_TO_NOISE = 15.0  # a usual force gives this many times the torque that the model lacks
@@ -39,6 +40,8 @@ class ContactDetector:
         self._bounds = config.estimator.bounds.get("payload_mass", (0.0, 0.0))
         centres = (config.estimator.bounds.get(f"payload_{axis}", (0.0,)) for axis in "xyz")
         self._furthest_centre = max(abs(bound) for bounds in centres for bound in bounds)
+        # A desk rig's first guess may be far off, so it has to learn before it can feel.
+        self._has_prior = bool(config.dynamics.ratings) or not config.estimator.unknown
         self.reconfigure(config)
 
     def reconfigure(self, config: ControllerConfig) -> None:
@@ -96,11 +99,13 @@ class ContactDetector:
             return fraction
         return max(fraction, hypot(*self.wrench(position, external)[:3]) / self._force_limit)
 
-    def check(self, residual: Residual) -> Hazard | None:
-        """Return a hazard if a limit is passed, and neither a load nor learning explains that."""
+    def update(self, frame: Frame) -> Finding | None:
+        """Return a finding if a limit is passed, and neither a load nor learning explains that."""
+        if not (self._has_limit and (residual := frame.residual)):
+            return None
         position, external = residual.position.tolist(), residual.external
         if (
-            not self._has_limit
+            (self._observer.is_starting_up and not self._has_prior)
             or self.fraction_of_limit(position, external) <= 1.0
             or self._is_learned(residual)
             or self.fraction_of_limit(position, self.beside_load(residual))
@@ -115,7 +120,7 @@ class ContactDetector:
             joint = int((abs(external) / self._noise).argmax())
             force = hypot(*self.wrench(position, external)[:3])
             what = f"{force:.3g} N, felt most at {self._names[joint]}, is above contact.force"
-        return Hazard("contact", f"contact: {what}_limit; clear the way, or raise it", (joint,))
+        return Finding("contact", f"{what}_limit; clear the way, or raise it", (joint,))
 
     def _is_learned(self, residual: Residual) -> bool:
         """Return whether the present estimate has found a load, though the gears may still ring."""

@@ -1,20 +1,30 @@
-"""Has a joint fallen far behind its reference?"""
+"""Is a joint kept from following its reference?
 
-from collections.abc import Callable
+Where the reference moves smoothly, the error shows it. Where it is a step, only a stall does: the
+joint stands still under a torque that no weight explains.
+"""
+
+from math import inf
 
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.monitor.hazard import Hazard
-from pch_adaptive.monitor.observer import Residual
+from pch_adaptive.core.findings import Finding
+from pch_adaptive.monitor.contact import ContactDetector
+from pch_adaptive.monitor.frame import Frame, Residual
 
 MAX_FOLLOWING_ERROR = 0.2  # rad or m
 SAG_TIME = 1.0  # s, for which a soft joint may be further off under a load that has just come
 MIN_RESISTANCE = 2.0  # times the torque of the gears that no model has
 RESISTED_TIME = 0.08  # s; a swinging load resists for less
 SATURATED_FRACTION = 0.95  # of the effort limit
-SATURATED_TIME = 0.3  # s
+STALL_TIME = 0.25  # s at the full torque, or at a standstill
+MAX_STILL_STEPS = 2.5  # of the encoder, within which a joint has not moved
+# A standing joint's torque is unexplained if it is at the limit, or beyond both of these.
+MIN_TIMES_GRAVITY = 3.0
+BREAKAWAY_FRACTION_OF_LIMIT = 0.3  # stiction is taken to be weaker than this
+NO_GRAVITY_FRACTION_OF_LIMIT = 0.05
+DRIVE_FIX = "check the emergency stop, the drive's power, and that its controller is active"
 
 
 class FollowingErrorDetector:
@@ -24,49 +34,94 @@ class FollowingErrorDetector:
     where a stop drops nothing, a motor that stays at its limit against something counts too.
     """
 
-    def __init__(self, config: ControllerConfig) -> None:
-        self._names = config.joints
+    def __init__(self, config: ControllerConfig, contact: ContactDetector) -> None:
+        self._config = config
+        self._dynamics = config.dynamics
+        self._contact = contact
         self._least = [MIN_RESISTANCE * torque for torque in config.unmodelled_torque]
-        self._saturation = np.full(len(config.joints), np.inf)
-        if config.stop.action == "hold" and config.dynamics.ratings:
+        holds = config.stop.action == "hold"
+        self._saturation = np.full(len(config.joints), inf)
+        if holds and config.dynamics.ratings:
             self._saturation = SATURATED_FRACTION * np.array(config.effort_limit)
-        self._near_at = self._unsaturated_at = self._free_at = 0.0
+        # A desk rig's first guess may be far off, and its loop soft.
+        self._is_certain = holds or bool(config.dynamics.ratings)
+        self._behind_for = self._saturated_for = self._resisted_for = 0.0
+        self._rest: list[float] = []  # where each joint last came to rest
+        self._stalled_for = [0.0] * len(config.joints)
+        self._has_moved = False
 
-    def check(
-        self, residual: Residual, reference: Vector, beside_load: Callable[[Residual], Array]
-    ) -> Hazard | None:
-        """`beside_load` gives the part of the external torque that no load explains."""
-        if not reference:
-            self._near_at = self._unsaturated_at = self._free_at = residual.time
+    def update(self, frame: Frame) -> Finding | None:
+        """Judge each step of the observer."""
+        if not (residual := frame.residual):
             return None
-        error = residual.position - reference
+        stall = self._stall(frame, residual)
+        return self._following_error(frame, residual) or stall
+
+    def _following_error(self, frame: Frame, residual: Residual) -> Finding | None:
+        error, dt = residual.position - (frame.reference or residual.position), residual.duration
         is_saturated = abs(residual.command + residual.added) > self._saturation
         is_lagging = abs(error) > MAX_FOLLOWING_ERROR / 2
-        if not np.count_nonzero(is_lagging | is_saturated):
-            self._near_at = self._unsaturated_at = self._free_at = residual.time
+        if not (frame.reference and np.count_nonzero(is_lagging | is_saturated)):
+            self._behind_for = self._saturated_for = self._resisted_for = 0.0
             return None
         is_behind = abs(error) > MAX_FOLLOWING_ERROR
-        self._near_at = self._near_at if is_behind.any() else residual.time
-        self._unsaturated_at = self._unsaturated_at if is_saturated.any() else residual.time
-        is_saturated &= residual.time - self._unsaturated_at > SATURATED_TIME
+        self._behind_for = (self._behind_for + dt) * is_behind.any()
+        self._saturated_for = (self._saturated_for + dt) * is_saturated.any()
+        is_saturated &= self._saturated_for > STALL_TIME
         is_resisted = is_lagging | is_saturated
         if is_resisted.any():
             sign, least = np.sign(error), np.maximum(self._least, abs(residual.external) / 2)
-            is_resisted &= np.minimum(sign * beside_load(residual), sign * residual.present) > least
-        self._free_at = self._free_at if is_resisted.any() else residual.time
-        if not (is_behind | is_saturated).any():
-            return None
-
-        is_resisted &= residual.time - self._free_at > RESISTED_TIME
-        has_lasted = residual.time - self._near_at > SAG_TIME
+            beside_load = self._contact.beside_load(residual)
+            is_resisted &= np.minimum(sign * beside_load, sign * residual.present) > least
+        self._resisted_for = (self._resisted_for + dt) * is_resisted.any()
+        is_resisted &= self._resisted_for > RESISTED_TIME
+        has_lasted = self._behind_for > SAG_TIME
         for found, what in (
             (is_behind & (is_resisted | has_lasted), f"is over {MAX_FOLLOWING_ERROR:g} from"),
             (is_saturated & is_resisted, "has its full torque, and stays away from"),
         ):
             if found.any():
+                joint = int(found.argmax())
                 text = (
-                    f"{self._names[found.argmax()]} {what} its reference: check that nothing "
+                    f"{self._config.joints[joint]} {what} its reference: check that nothing "
                     "blocks it, that its drive is on, and effort_limit"
                 )
-                return Hazard("following", text, (int(found.argmax()),))
+                is_certain = self._is_certain or frame.is_holding
+                return Finding("following_error", text, (joint,), is_certain)
         return None
+
+    def _stall(self, frame: Frame, residual: Residual) -> Finding | None:
+        """A hand, a hard stop, a brake and a drive that is off all look like this."""
+        position, found = frame.sample.position, None
+        self._rest = rest = self._rest or list(position)
+        is_still = [True] * len(rest)
+        for j, resolution in enumerate(frame.resolution):
+            if abs(position[j] - rest[j]) > MAX_STILL_STEPS * resolution:
+                rest[j], is_still[j], self._has_moved = position[j], False, True
+        torques = (residual.command + residual.added).tolist()
+        for j, limit in zip(self._dynamics.driven, self._config.effort_limit, strict=True):
+            torque = abs(torques[j]) / residual.unit_step
+            is_stalled = is_still[j] and torque > BREAKAWAY_FRACTION_OF_LIMIT * limit
+            if is_stalled and torque < SATURATED_FRACTION * limit:
+                gravity = self._dynamics.gravity(position, frame.values)[j]
+                is_stalled = torque > MIN_TIMES_GRAVITY * abs(gravity)
+            self._stalled_for[j] = (self._stalled_for[j] + residual.duration) * is_stalled
+            if self._stalled_for[j] > STALL_TIME:
+                text = (
+                    f"a torque of {torque:.3g} N·m has no effect on {self._config.joints[j]}: if "
+                    f"nothing blocks it, {DRIVE_FIX}"
+                )
+                found = Finding("stall", text, (j,), is_certain=self._drops_nothing(frame))
+        return found
+
+    def _drops_nothing(self, frame: Frame) -> bool:
+        """Return whether nothing has moved yet, no motor holds a weight, and it is no replay."""
+        if self._has_moved or not (interval := frame.interval):
+            return False
+        pairs = zip(interval.reported_torque, interval.torque, strict=False)
+        is_replay = any(theirs and abs(theirs - ours) > abs(ours) / 2 for theirs, ours in pairs)
+        gravity = self._dynamics.gravity(frame.sample.position, frame.values)
+        return not is_replay and all(
+            abs(gravity[j]) < NO_GRAVITY_FRACTION_OF_LIMIT * limit
+            for j, limit in zip(self._dynamics.driven, self._config.effort_limit, strict=True)
+        )

@@ -4,14 +4,14 @@ A joint that stands still is no evidence, because a hand, stiction or a hard sto
 evidence is a position that stands still while something else says that the joint moves.
 """
 
-from collections.abc import Sequence
 from math import inf
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.core.findings import Finding
 from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.monitor.frame import Frame
 
-TIMEOUT_TIME_CONSTANTS = 1.0  # of the estimator's filter, and at most `state_timeout`
+FROZEN_TIME = 0.1  # s, and at most `state_timeout`
 MIN_REPEATS = 4
 MIN_STEPS = 3.0  # of a signal's resolution; less may be a sensor's offset at rest
 ROUNDING_FRACTION = 1e-5  # of the top speed or of the position: what a simulator leaves at rest
@@ -32,7 +32,8 @@ class _Joint:
         self.repeated_seconds = 0.0  # for which the velocity has been the same too
         self.reported_travel = 0.0
         self.steps = (0.0, 0.0, 0.0)  # the last three changes of its position
-        self.judged = False
+        self.is_judged = False
+        self.halt: Finding | None = None  # what its sudden halt has shown
         self.top_speed = 0.0
         self.velocity_resolution = inf
         self.last_change = 0.0  # of the velocity
@@ -44,47 +45,47 @@ class FrozenDetector:
     """Checks each joint at each sample.
 
     Attributes:
-        suspicious: Whether a reading may be frozen, so that it should not be learned from.
+        is_suspicious: Whether a reading may be frozen, so that it should not be learned from.
     """
 
-    def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
+    def __init__(self, config: ControllerConfig) -> None:
         self._names = config.joints
         self._jump_limit = config.jump_limit
         self._has_free_joint = config.dynamics.inputs < len(config.joints)
-        self._alarms = alarms
-        time_constant = 1.0 / config.estimator.bandwidth
-        self._timeout = min(TIMEOUT_TIME_CONSTANTS * time_constant, config.state_timeout)
+        self._timeout = min(FROZEN_TIME, config.state_timeout)
         self._joints = [_Joint() for _ in config.joints]
-        self._last: Sample | None = None
-        self.suspicious = False
+        self.is_suspicious = False
 
-    def restart(self, sample: Sample) -> None:
-        """Note that this sample does not follow on from the last."""
-        self._last = sample
+    def update(self, frame: Frame) -> Finding | None:
+        """Return the finding for as long as the position stands."""
+        if frame.interval:
+            for j, joint in enumerate(self._joints):
+                self._follow(joint, j, frame.interval.before, frame.sample)
+        self.is_suspicious, found = False, None
+        for j, joint in enumerate(self._joints):
+            if joint.still_samples and (finding := self._judge(joint, j, frame)):
+                found = found if found and found.is_certain else finding
+        return found
 
-    def update(self, sample: Sample, resolution: Sequence[float], trusts_velocity: bool) -> None:
-        """Take the next sample. `resolution` is the smallest step of each joint's position."""
-        last = self._last or sample
-        self._last = sample
-        self.suspicious = False
-        for j, joint in enumerate(self._joints):
-            self._follow(joint, j, last, sample)
-        for j, joint in enumerate(self._joints):
-            if not joint.still_samples:
-                continue
-            evidence = self._repeats_a_speed(joint, j, sample)
-            self.suspicious |= bool(evidence) and joint.still_samples > 1
-            if not self._has_lasted(joint, joint.repeated_seconds):
-                evidence = ""
-            if not evidence and trusts_velocity and self._has_lasted(joint, joint.still_seconds):
-                evidence = self._velocity_goes_on(joint, j, sample, resolution[j])
-            if evidence:
-                text = f"the reading of {self._names[j]} is frozen: {evidence}; {FIX}"
-                self._alarms.stop(("frozen", j), text)
-            elif self._has_lasted(joint, joint.still_seconds) and not joint.judged:
-                joint.judged = True
-                velocity = sample.reported_velocity if trusts_velocity else None
-                self._judge_halt(j, velocity[j] if velocity else None, resolution[j])
+    def _judge(self, joint: _Joint, j: int, frame: Frame) -> Finding | None:
+        sample, resolution = frame.sample, frame.resolution[j]
+        evidence = self._repeats_a_speed(joint, j, sample)
+        self.is_suspicious |= bool(evidence) and joint.still_samples > 1
+        if evidence and self._has_lasted(joint, joint.repeated_seconds):
+            return self._frozen(j, evidence)
+        if not self._has_lasted(joint, joint.still_seconds):
+            return None
+        velocity = sample.reported_velocity if frame.trusts_velocity else None
+        if velocity and (evidence := self._velocity_goes_on(joint, j, sample, resolution)):
+            return self._frozen(j, evidence)
+        if not joint.is_judged:
+            joint.is_judged = True
+            joint.halt = self._judge_halt(j, velocity[j] if velocity else None, resolution)
+        return joint.halt
+
+    def _frozen(self, j: int, evidence: str) -> Finding:
+        text = f"the reading of {self._names[j]} is frozen: {evidence}; {FIX}"
+        return Finding("frozen_reading", text, (j,))
 
     def _follow(self, joint: _Joint, j: int, last: Sample, sample: Sample) -> None:
         speed = last_speed = 0.0
@@ -95,9 +96,8 @@ class FrozenDetector:
             _follow_noise(joint, speed, last_speed)
         if step := sample.position[j] - last.position[j]:
             if joint.still_samples:
-                self._alarms.withdraw(("frozen", j))
                 joint.still_samples = 0
-                joint.judged = False
+                joint.is_judged, joint.halt = False, None
                 joint.still_seconds = joint.repeated_seconds = joint.reported_travel = 0.0
             joint.has_repeated |= bool(sample.reported_velocity) and speed == last_speed
             joint.steps = (joint.steps[1], joint.steps[2], step)
@@ -138,7 +138,7 @@ class FrozenDetector:
             return ""
         return f"its position stands while its velocity says {joint.reported_travel:.3g} rad"
 
-    def _judge_halt(self, j: int, speed: float | None, resolution: float) -> None:
+    def _judge_halt(self, j: int, speed: float | None, resolution: float) -> Finding | None:
         """A joint that stops dead may have hit something, so more is needed to call it frozen.
 
         `speed` is its velocity, if the driver gives one that is trusted.
@@ -146,7 +146,7 @@ class FrozenDetector:
         joint = self._joints[j]
         step = abs(joint.steps[-1])
         if speed or step * joint.still_samples < self._jump_limit[j]:
-            return
+            return None
         was_fast = step > MIN_STEPS * resolution
         if speed is None:
             is_certain = self._halted_together(joint) or _halted_after_whole_step(joint, resolution)
@@ -154,12 +154,12 @@ class FrozenDetector:
         else:
             is_frozen = _lost_its_noise(joint) and joint.repeated_seconds > joint.still_seconds / 2
         if is_frozen:
-            evidence = "it stopped dead between two samples, with no impact"
-            text = f"the reading of {self._names[j]} is frozen: {evidence}; {FIX}"
-            self._alarms.stop(("frozen", j), text)
-        elif was_fast:
-            text = f"{self._names[j]} stopped dead, so it is blocked or its reading is frozen"
-            self._alarms.warn(("frozen", j), f"{text}: if it is free, {FIX}")
+            return self._frozen(j, "it stopped dead between two samples, with no impact")
+        text = (
+            f"{self._names[j]} stopped dead, so it is blocked or its reading is frozen: if it is "
+            f"free, {FIX}"
+        )
+        return Finding("frozen_reading", text, (j,), is_certain=False) if was_fast else None
 
     def _halted_together(self, joint: _Joint) -> bool:
         """An impact would have jolted the other joints, if they were moving or have no motor."""

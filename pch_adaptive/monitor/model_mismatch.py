@@ -1,15 +1,14 @@
 """Does the model never fit, however long the estimator has had?"""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.alarms import Alarms
-from pch_adaptive.core.arrays import Array
-from pch_adaptive.monitor.observer import MAX_OFFSET_TORQUE, Residual
+from pch_adaptive.core.decimation import Decimator
+from pch_adaptive.core.findings import Finding
+from pch_adaptive.monitor.frame import Frame, Residual
+from pch_adaptive.monitor.observer import MAX_OFFSET_TORQUE
 
-# In time constants of the estimator's filter:
-BLOCK_TIME = 2.0  # over which the residual is averaged, so that noise drops out
+MEAN_TIME = 0.2  # s, the block over which the residual is averaged, so that noise drops out
 BLOCKS_NEEDED = 15  # of motion that does not fit, beyond those that do; a push is over sooner
 # So that pushes do not add up, this many are forgotten in each block at rest,
 FORGOTTEN_AT_REST = 0.2
@@ -21,36 +20,26 @@ PEAK_DECAY = 0.95  # in each block
 
 
 class ModelMismatchDetector:
-    """Warns of it, and names the usual causes."""
+    """Warns of it, and lists the usual causes. Telling them apart is left to `diagnose`."""
 
-    def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
-        self._names = config.joints
-        self._alarms = alarms
-        self._block_time = BLOCK_TIME / config.estimator.bandwidth
+    def __init__(self, config: ControllerConfig) -> None:
+        self._config = config
+        self._decimator: Decimator[Residual] = Decimator(MEAN_TIME)
         self._least = MAX_OFFSET_TORQUE * np.array(config.unmodelled_torque)
         self._driven = np.isin(range(len(config.joints)), config.dynamics.driven)
-        self._first: Residual | None = None  # of the block
         self._peak = self._poor_blocks = self._unexplained = np.zeros(len(config.joints))
-        self._fix = "check calibration.offset and model.*"
-        if config.urdf:
-            self._fix = "check calibration.offset, the URDF and the tilt of its root, and the load"
+        self._finding: Finding | None = None
 
-    def update(self, residual: Residual) -> None:
-        """Take the observer's next step."""
-        if not self._first:
-            self._first, self._steps = residual, 0
-            self._residual_sum, self._torque_sum = np.zeros((2, len(self._names)))
-        self._steps += 1
-        self._residual_sum += residual.present
-        self._torque_sum += residual.command + residual.added
-        if residual.time - self._first.time >= self._block_time:
-            has_moved = abs(residual.position - self._first.position) > MIN_BLOCK_TRAVEL
-            left, torque = np.abs([self._residual_sum, self._torque_sum]) / self._steps
-            self._first = None
-            self._judge(has_moved, left, torque)
-
-    def _judge(self, has_moved: NDArray[np.bool_], left: Array, torque: Array) -> None:
-        """Take the size of a block's mean residual, and of its mean torque."""
+    def update(self, frame: Frame) -> Finding | None:
+        """Return the finding at each block, until the model has fitted for as long again."""
+        could_fit = frame.is_adaptive or not self._config.estimator.unknown
+        if not (frame.residual and could_fit):
+            return None
+        if not (block := self._decimator.add(frame.residual, frame.residual.duration)):
+            return None
+        has_moved = abs(block[-1].position - block[0].position) > MIN_BLOCK_TRAVEL
+        means = np.mean([(step.present, step.command, step.added) for step in block], axis=0)
+        left, torque = abs(means[0]), abs(means[1] + means[2])
         self._peak = np.maximum(
             PEAK_DECAY * self._peak, np.where(self._driven, torque, torque.max())
         )
@@ -60,10 +49,17 @@ class ModelMismatchDetector:
         change = np.where(has_moved, np.where(is_poor, 1.0, -1.0), at_rest)
         self._poor_blocks = (self._poor_blocks + change).clip(0, BLOCKS_NEEDED)
         if self._poor_blocks[joint := self._poor_blocks.argmax()] == BLOCKS_NEEDED:
-            self._alarms.warn(
-                "mismatch",
-                f"the model does not fit: {left[joint]:.2g} N·m at {self._names[joint]} stay "
-                f"unexplained in motion; if nothing touches it, {self._fix}",
-            )
+            self._finding = self._mismatch(int(joint), left[joint])
         elif not self._poor_blocks[joint]:
-            self._alarms.withdraw("mismatch")
+            self._finding = None
+        return self._finding
+
+    def _mismatch(self, joint: int, torque: float) -> Finding:
+        model = "the URDF, the tilt of its root and the load" if self._config.urdf else "model.*"
+        return Finding(
+            "model_mismatch",
+            f"the model does not fit: {torque:.2g} N·m at {self._config.joints[joint]} stay "
+            f"unexplained in motion; if nothing touches it, check calibration.offset, {model}, "
+            "calibration.effort_scale, the driver's own limit and command_delay, or stop it and "
+            "run pch-adaptive diagnose on the recording",
+        )

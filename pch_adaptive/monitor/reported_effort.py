@@ -1,8 +1,8 @@
 """Does `JointState.effort` agree with the commands? The estimator may use it only if it does."""
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.alarms import Alarms
-from pch_adaptive.monitor.decimation import DecimatedSample
+from pch_adaptive.core.findings import Finding
+from pch_adaptive.monitor.frame import Frame, joined
 
 SMOOTHING = 0.5  # the fraction of each block in the two torques, so that their timing hardly counts
 POWER_MEMORY = 25  # blocks
@@ -46,17 +46,17 @@ class ReportedEffortDetector:
     """Compares the two torques of each motor, over the last second or so.
 
     Attributes:
-        trusted: Whether the reported effort may be learned from.
+        is_trusted: Whether the reported effort may be learned from.
     """
 
-    def __init__(self, config: ControllerConfig, alarms: Alarms) -> None:
+    def __init__(self, config: ControllerConfig) -> None:
         self._names = config.driven_joints
-        self._alarms = alarms
+        self._is_used = config.estimator.measured_effort
         self._motors = [_Motor() for _ in self._names]
         self._blocks = 0
         self._is_confirmed = False
         self._has_agreed = False
-        self.trusted = True
+        self.is_trusted = True
 
     @property
     def is_foreign(self) -> bool:
@@ -65,32 +65,32 @@ class ReportedEffortDetector:
 
     def confirm(self) -> None:
         """Trust the reported effort from now on, because the motion follows it."""
-        self._is_confirmed = self.trusted = True
-        self._alarms.withdraw("effort")
+        self._is_confirmed = self.is_trusted = True
 
-    def update(self, block: DecimatedSample) -> None:
-        """Take the next block."""
-        if block.reported_torque is None or self._is_confirmed:
-            return
+    def update(self, frame: Frame) -> Finding | None:
+        """Return a finding for as long as the reported effort is not trusted."""
+        if self._is_confirmed or not (self._is_used and frame.block):
+            return None
+        if not (block := joined(frame.block)).reported_torque:
+            return None
         self._blocks += 1
         for index, motor in enumerate(self._motors):
             motor.add(block.torque[index], block.reported_torque[index])
         fractions = [motor.disagreement() or 0.0 for motor in self._motors]
         worst = max(fractions)
-        if worst > MAX_DISAGREEMENT and self._blocks > 2:
-            self.trusted = False
-            self._warn(fractions.index(worst))
+        if self.is_trusted and worst > MAX_DISAGREEMENT and self._blocks > 2:
+            self.is_trusted, self._finding = False, self._disagreement(fractions.index(worst))
         elif 0.0 < worst < MAX_DISAGREEMENT / 2:
-            self.trusted = True
+            self.is_trusted = True
             self._has_agreed |= self._blocks > POWER_MEMORY
-            self._alarms.withdraw("effort")
+        return None if self.is_trusted else self._finding
 
-    def _warn(self, index: int) -> None:
+    def _disagreement(self, index: int) -> Finding:
         motor = self._motors[index]
         ratio = motor.cross_power / motor.our_power
         evidence = f"{ratio:.2g} times the command" if motor.reported_power else "always zero"
-        self._alarms.warn(
-            "effort",
+        return Finding(
+            "wrong_effort",
             f"the effort that the driver reports for {self._names[index]} is {evidence}, so the "
             "estimator uses the commands: set estimator.measured_effort to false, or make the "
             "driver report in the unit of its commands",

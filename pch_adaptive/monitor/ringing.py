@@ -3,14 +3,17 @@
 A fast one can come from nothing else. A slow one, near the links' natural frequency, may be forced
 from outside. But the loop feeds it too if the lag is far longer than was assumed, as it also
 becomes once a drive is at its rate limit. So a slow one counts only when it is large.
+
+The signal is the velocity error, where the tuner says how large that may be. Other gains ring if
+the command swings from one limit to the other.
 """
 
-from collections.abc import Sequence
 from itertools import pairwise
-from math import pi
+from math import inf, pi
 
-from pch_adaptive.core.alarms import Alarms
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.findings import Finding
+from pch_adaptive.monitor.frame import Frame, RingingBounds
 
 HALF_CYCLES = 5  # in a row; a step or a knock gives fewer
 FAST_HALF_CYCLE = 6.0  # lags of the loop, at most
@@ -19,13 +22,12 @@ MIN_PERSISTENCE = 0.7  # of the first of them has to be left in the last
 DIVERGING_SIZE = 10.0
 STEADY_SIZE = 30.0  # a smaller one is forced, and lower gains would only let it grow
 MIN_GROWTH = 1.2  # in each cycle, of a swing that diverges
-BACK_OFF = 0.6  # the factor on a joint's gains, each time that it rings
-MIN_SCALE = 0.02  # a joint that still rings then is being shaken from outside
-RECOVERY_TIME = 60.0  # s in which the gains rise by a factor e, so that one knock is not for ever
+SWING_FRACTION_OF_LIMIT = 0.9
+UNKNOWN_LAG = 0.02  # s, of a loop whose tuner states none
 
 
 class _Swing:
-    """The latest half cycles of one joint's velocity error, in thresholds."""
+    """The latest half cycles of one joint's signal, in thresholds."""
 
     def __init__(self) -> None:
         self._peaks: list[float] = []
@@ -69,51 +71,44 @@ class _Swing:
 
 
 class RingingDetector:
-    """Lowers the gains of a joint that rings, and says so.
+    """Finds a joint that rings. The finding's `amounts` hold the frequency in rad/s."""
 
-    Attributes:
-        scales: The factor on each joint's gains, from `MIN_SCALE` to 1.
-    """
-
-    def __init__(self, names: Sequence[str], alarms: Alarms) -> None:
-        self._names = names
-        self._alarms = alarms
+    def __init__(self, config: ControllerConfig) -> None:
+        self._config = config
+        thresholds = [SWING_FRACTION_OF_LIMIT * limit for limit in config.effort_limit]
+        self._at_limits = RingingBounds(thresholds, UNKNOWN_LAG, inf, 0)
         self._time = 0.0
-        self.scales = [1.0] * len(names)
-        self.forget_swings()
+        self._revision = 0
+        self._swings = [_Swing() for _ in config.joints]
 
-    def update(
-        self, speed_error: Vector, thresholds: Vector, dt: float, lag: float, lowest: float
-    ) -> dict[int, float]:
-        """Take the next sample. Return the frequency in rad/s of each joint whose scale falls.
-
-        An error within its joint's threshold is noise or ripple. `lowest` is the loop's lowest
-        natural frequency, or infinite if no slow swing is to count.
-        """
-        self._time += dt
-        rang = {}
-        for j, error in enumerate(speed_error):
-            if abs(error) <= thresholds[j]:
+    def update(self, frame: Frame) -> Finding | None:
+        """Take the last step's signal. A soft arm is meant to be swung, so no slow swing counts."""
+        signal = frame.velocity_error if frame.ringing_bounds else frame.command
+        thresholds, lag, lowest, revision = frame.ringing_bounds or self._at_limits
+        if revision != self._revision:
+            self._revision, self._swings = revision, [_Swing() for _ in self._swings]
+        self._time += frame.sample.elapsed
+        found = None
+        for k, value in enumerate(signal):
+            if abs(value) <= thresholds[k]:
                 continue
-            swing, fast = self._swings[j], FAST_HALF_CYCLE * lag
-            swing.add(self._time, error / thresholds[j], max(fast, pi / lowest))
-            if swing.persists(fast) or swing.diverges():
-                rang[j] = swing.take_frequency()
-                self.scales[j] = max(BACK_OFF * self.scales[j], MIN_SCALE)
-                self._alarms.warn(
-                    ("ringing", j),
-                    f"{self._names[j]} rings, so its gains are lowered: check command_delay, and "
-                    "state its rotor's inertia or lower tuning.bandwidth",
-                )
-        return rang
+            swing, fast = self._swings[k], FAST_HALF_CYCLE * lag
+            longest = fast if frame.is_soft else max(fast, pi / lowest)
+            swing.add(self._time, value / thresholds[k], longest)
+            if not found and (swing.persists(fast) or swing.diverges()):
+                found = self._finding(k, swing.take_frequency(), bool(frame.ringing_bounds))
+        return found
 
-    def forget_swings(self) -> None:
-        """Begin anew, since what has been seen tells nothing of the gains from now on."""
-        self._swings = [_Swing() for _ in self._names]
-
-    def recover(self, dt: float) -> None:
-        """Let the scales rise for this long, and end the warning of each that is back at 1."""
-        for j, scale in enumerate(self.scales):
-            self.scales[j] = min(scale * (1.0 + dt / RECOVERY_TIME), 1.0)
-            if self.scales[j] == 1.0:
-                self._alarms.withdraw(("ringing", j))
+    def _finding(self, k: int, omega: float, is_tuned: bool) -> Finding:
+        joint = k if is_tuned else self._config.dynamics.driven[k]
+        name = self._config.joints[joint]
+        text = (
+            f"the command for {name} swings between its limits, so the loop is unstable: check "
+            "calibration.effort_scale and command_delay, or lower the gains"
+        )
+        if is_tuned:
+            text = (
+                f"{name} rings, so its gains are lowered: check command_delay, and state its "
+                "rotor's inertia or lower tuning.bandwidth"
+            )
+        return Finding("ringing", text, (joint,), amounts=[omega])

@@ -4,11 +4,15 @@ A brake or a hand can hold a joint with that same torque. So the motion alone is
 the joint moves, and otherwise the driver has to report the torque too.
 """
 
+from math import inf
+from operator import sub
+
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.monitor.observer import Residual
+from pch_adaptive.core.findings import Finding
+from pch_adaptive.monitor.frame import Frame
 
 WINDOW = (0.3, 0.7)  # s after the stop, by when every zero has arrived
 MIN_STALE_FRACTION = 0.03  # of the motor's; a smaller torque is lost in the friction
@@ -31,19 +35,23 @@ class StaleTorqueDetector:
         self._is_large = abs(self._command) > MIN_STALE_FRACTION * np.nan_to_num(strength, posinf=0)
         self._start: float | None = None
         self._rows: list[Vector] = []
-        self.is_done = not self._is_large.any()
+        # A drive's own spring is meant to go on.
+        self.is_done = config.driver.has_servo or not self._is_large.any()
 
-    def update(self, residual: Residual, reported: Vector) -> str:
-        """Return an alarm, or "". `reported` is the driver's torque less what it adds, if any."""
+    def update(self, frame: Frame) -> Finding | None:
+        """Return the verdict at the end of the window."""
+        if not ((residual := frame.residual) and frame.interval):
+            return None
         self._start = residual.time if self._start is None else self._start
         if (age := residual.time - self._start) < WINDOW[0]:
-            return ""
+            return None
+        reported = list(map(sub, frame.interval.reported_torque, frame.interval.torque))
         felt, position = residual.present[self._driven], residual.position[self._driven]
         self._rows.append([*felt, *(reported or 0.0 * felt), *position])
         self.is_done = age >= WINDOW[1]
-        return self._verdict() if self.is_done else ""
+        return self._verdict() if self.is_done else None
 
-    def _verdict(self) -> str:
+    def _verdict(self) -> Finding | None:
         felt, reported, position = np.reshape(self._rows, (len(self._rows), 3, -1)).swapaxes(0, 1)
         is_felt, is_reported = (
             abs(each.mean(axis=0) - self._command) < MAX_DIFFERENCE * abs(self._command)
@@ -51,10 +59,11 @@ class StaleTorqueDetector:
         )
         found = self._is_large & (is_reported | (is_felt & (np.ptp(position, axis=0) > MIN_DRIFT)))
         if not found.any():
-            return ""
+            return None
         motor = int((found * abs(self._command)).argmax())
-        return (
+        text = (
             f"the zero has not acted, and {self._names[motor]} still gets "
             f"{self._command[motor]:.3g} N·m: use the rig's own stop, and a driver that drops its "
             "torque, such as JointGroupEffortController"
         )
+        return Finding("stale_torque", text, lasts=inf)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.monitor.hazard import Hazard
+from pch_adaptive.core.findings import Finding
+from pch_adaptive.monitor.frame import Frame
 
 # A planner goes right up to the limits in a URDF, so those trip only this far beyond.
 RATED_POSITION_MARGIN = 0.02  # rad or m
@@ -42,14 +42,15 @@ class StateLimits:
             ranges.append(_Range(f"{joint} velocity", len(config.joints) + j, -speed, speed))
         self._ranges = [each for each in ranges if isfinite(each.low) or isfinite(each.high)]
 
-    def check(self, sample: Sample) -> Hazard | None:
-        """Return a hazard if a position or a velocity is beyond its limit."""
+    def update(self, frame: Frame) -> Finding | None:
+        """Return a finding if a position or a velocity is beyond its limit."""
+        sample = frame.sample
         for name, place, low, high in self._ranges:
             value = sample.state[place]
             if not low <= value <= high:
                 text = (
-                    f"trip: {name} {value:.4g} is outside [{low:g}, {high:g}]; find what took it "
+                    f"{name} {value:.4g} is outside [{low:g}, {high:g}]; find what took it "
                     f"there, and bring it back by hand or widen {name.rpartition(' ')[2]}_limit"
                 )
-                return Hazard("trip", text, (place % len(sample.position),))
+                return Finding("trip", text, (place % len(sample.position),))
         return None

@@ -1,10 +1,17 @@
-"""Does the driver's velocity agree with its positions and its stamps?"""
+"""Does the driver's velocity agree with its positions and its stamps?
 
-from collections.abc import Sequence
-from math import sqrt
-from typing import NamedTuple
+If they differ by one factor in every joint, the velocity may be right and the clock wrong. That is
+taken to be so if the arrivals say the same, or if the stamps claim a rate that no driver has.
+With no arrivals, `drive_check.py` asks the momentum balance.
+"""
 
-from pch_adaptive.monitor.decimation import DecimatedSample
+from itertools import pairwise
+from math import inf, sqrt
+
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.findings import Finding
+from pch_adaptive.measurement.validation import wrong_velocity
+from pch_adaptive.monitor.frame import Frame
 
 TRAVEL_MEMORY = 5  # blocks over which the two travels are compared
 PEAK_MEMORY = 50  # blocks for which a long travel sets the scale
@@ -19,13 +26,10 @@ TRAVEL_ROUNDING_FRACTION = 1e-6  # of the position
 
 PROPORTIONAL_FIT = 0.98  # the fraction of the travel's power that one factor must explain
 MOVING_FRACTION = 0.01  # of the strongest joint's power
-
-
-class Disagreement(NamedTuple):
-    """A joint, and what its velocity does wrong, in words."""
-
-    joint: int
-    evidence: str
+MIN_CLOCK_ERROR = 0.1  # a smaller fraction does little harm
+MAX_SAMPLES_PER_BLOCK = 32  # so that stamps which run far too slowly cannot put the test off
+MIN_SLOW_CLOCK_FACTOR = 2.0
+MIN_CLOCK_STEPS = 30  # of the encoder, over which the factor is measured
 
 
 class _Joint:
@@ -73,49 +77,81 @@ class _Joint:
 class VelocityDetector:
     """Compares, for each joint, the change of its position with the integral of its velocity."""
 
-    def __init__(self, joints: int) -> None:
-        self._joints = [_Joint() for _ in range(joints)]
+    def __init__(self, config: ControllerConfig) -> None:
+        self._names = config.joints
+        self._joints = [_Joint() for _ in config.joints]
         self._blocks = 0
 
-    def forget_factors(self) -> None:
-        """Measure `common_factor` from now on, without the time before the disagreement."""
-        for joint in self._joints:
-            joint.seen = joint.reported = 0.0
-            joint.seen_power = joint.reported_power = joint.cross_power = 0.0
-
-    def common_factor(self) -> float | None:
-        """Return seen over reported travel, if every joint that moves has the same."""
-        strongest = max(joint.seen_power for joint in self._joints)
-        moving = [joint for joint in self._joints if joint.seen_power > MOVING_FRACTION * strongest]
-        factors = [joint.factor() or 0.0 for joint in moving]
-        if not factors or min(factors) <= 0.9 * max(factors):
+    def update(self, frame: Frame) -> Finding | None:
+        """Judge each block in which the driver gives velocities."""
+        if not (block := frame.block):
             return None
-        return sum(factors) / len(factors)
-
-    def update(self, block: DecimatedSample, resolution: Sequence[float]) -> Disagreement | None:
-        """Take the next block, and return a joint whose velocity has proved wrong."""
-        if block.reported_travel is None:
+        samples = [block[0].before, *(interval.after for interval in block)]
+        velocities = [each.reported_velocity for each in samples if each.reported_velocity]
+        if len(velocities) < len(samples):
             return None
         self._blocks += 1
-        found = None
-        for j, joint in enumerate(self._joints):
-            seen = block.end_position[j] - block.start_position[j]
-            reported = block.reported_travel[j]
+        dts, wrong = [each.elapsed for each in samples[1:]], None
+        for j, speeds in enumerate(zip(*velocities, strict=True)):
+            joint, position = self._joints[j], samples[-1].position[j]
+            seen, reported, error = position - samples[0].position[j], 0.0, 0.0
+            for dt, (before, after) in zip(dts, pairwise(speeds), strict=True):
+                reported += dt * (before + after) / 2
+                error = max(error, dt * abs(after - before))
             joint.add(seen, reported)
-            joint.travel_error = max(
-                block.travel_error[j], joint.travel_error * (1.0 - 1.0 / TRAVEL_MEMORY)
-            )
+            joint.travel_error = max(error, joint.travel_error * (1.0 - 1.0 / TRAVEL_MEMORY))
             joint.add_noise(seen - reported, 1.0 / min(self._blocks, TRAVEL_NOISE_MEMORY))
-            if not _disagrees(joint, block, j, resolution[j]):
+            if not _disagrees(joint, position, frame.resolution[j]):
                 joint.blocks_in_disagreement = 0
             elif seen:  # if the position stands, it may be the one that is wrong
                 joint.blocks_in_disagreement += 1
             if joint.blocks_in_disagreement >= PERSISTENCE:
-                found = Disagreement(j, _evidence(joint))
-        return found
+                wrong = j
+        may_be_clock = len(block) == MAX_SAMPLES_PER_BLOCK or not frame.trusts_velocity
+        if may_be_clock and (clock := self._clock_finding(frame)):
+            return clock
+        if wrong is None or not frame.trusts_velocity:
+            return None
+        finding = wrong_velocity(self._names[wrong], _evidence(self._joints[wrong]))
+        for joint in self._joints:  # the factor is to be measured without the time before
+            joint.seen = joint.reported = 0.0
+            joint.seen_power = joint.reported_power = joint.cross_power = 0.0
+        return finding
+
+    @property
+    def common_factor(self) -> float | None:
+        """Seen over reported travel, if every joint that moves has the same, and that is not 1."""
+        least = MOVING_FRACTION * max(joint.seen_power for joint in self._joints)
+        factors = [joint.factor() or 0.0 for joint in self._joints if joint.seen_power > least]
+        if not factors or min(factors) <= (1.0 - MIN_CLOCK_ERROR) * max(factors):
+            return None
+        factor = sum(factors) / len(factors)
+        return factor if abs(factor - 1.0) > MIN_CLOCK_ERROR else None
+
+    def _clock_finding(self, frame: Frame) -> Finding | None:
+        if not (factor := self.common_factor):
+            return None
+        if frame.rate_by_arrivals:
+            is_clock = abs(factor / frame.rate_by_arrivals - 1.0) < MIN_CLOCK_ERROR
+        else:
+            is_clock = len(frame.block) == MAX_SAMPLES_PER_BLOCK and factor > MIN_SLOW_CLOCK_FACTOR
+        travel = max(joint.longest for joint in self._joints)
+        is_measured = (
+            travel > MIN_CLOCK_STEPS * min(frame.resolution) and self._blocks >= PERSISTENCE
+        )
+        return wrong_clock(factor) if is_clock and is_measured else None
 
 
-def _disagrees(joint: _Joint, block: DecimatedSample, j: int, resolution: float) -> bool:
+def wrong_clock(factor: float) -> Finding:
+    """Return the finding that a second of the stamps is this many true ones."""
+    text = (
+        f"the clock of the joint states runs at {1 / factor:.3g} times the speed of the motion, so "
+        "the time is corrected: fix the driver's stamps, and check use_sim_time"
+    )
+    return Finding("clock_rate", text, lasts=inf, amounts=[factor])
+
+
+def _disagrees(joint: _Joint, position: float, resolution: float) -> bool:
     difference = abs(joint.seen - joint.reported)
     if difference <= MAX_FRACTION_OF_RECENT_TRAVEL * joint.recent_peak:
         return False
@@ -125,7 +161,7 @@ def _disagrees(joint: _Joint, block: DecimatedSample, j: int, resolution: float)
         MAX_NOISE_DEVIATIONS * noise,
         MAX_ENCODER_STEPS * resolution,
         joint.travel_error,
-        TRAVEL_ROUNDING_FRACTION * abs(block.end_position[j]),
+        TRAVEL_ROUNDING_FRACTION * abs(position),
     )
 
 

@@ -14,6 +14,7 @@ from pch_adaptive.core.arrays import Array, Vector, clip
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.reference.filter import MAX_FILTER_STEP, Cruise, filtered, lag_of, state_of
+from pch_adaptive.reference.goal import DEFAULT_GOAL_SPEED
 from pch_adaptive.reference.motion import (
     MAX_STREAM_PERIOD,
     STREAM_JITTER,
@@ -63,10 +64,12 @@ class ReferenceGenerator:
         self._motion: Motion | None = None
         self._end: Vector = ()  # where to come to rest, while there is no motion
         self._reference = self._target = Reference(())  # the filter's output, and its input
+        self._begins_in_motion = False
         self.restart()
 
-    def restart(self) -> None:
-        """Begin at the next sample. With no setpoint to go to, it stays there."""
+    def restart(self, keeps_velocity: bool = False) -> None:
+        """Begin at the next sample. With no setpoint to go to, it stays there, or brakes."""
+        self._begins_in_motion = keeps_velocity and (self.is_moving or self._begins_in_motion)
         self.trajectory: Motion | None = None
         self._waiting: Points | None = None
         self._servo: PoseServo | None = None
@@ -93,6 +96,11 @@ class ReferenceGenerator:
         """Where the joints should be near, or nothing if the reference is a step."""
         is_continuous = (self._is_profiled or self.trajectory) and not isnan(self.stamp)
         return self._reference.position if is_continuous else ()
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether the reference has yet to come to rest."""
+        return max(map(abs, self._reference.velocity), default=0.0) > DEFAULT_GOAL_SPEED
 
     @property
     def position(self) -> Vector:
@@ -152,15 +160,12 @@ class ReferenceGenerator:
         self._config = config
         self._clock.scale = config.trajectory.speed_scale
 
-    def go_to(self, setpoint: Vector, may_move: bool = True) -> None:
+    def go_to(self, setpoint: Vector) -> None:
         """End any trajectory, and go to this setpoint. With an empty one, halt."""
         self._setpoint = setpoint
-        if not may_move:
-            self._forget_setpoint()
-            return
         self._servo = None
         if isnan(self.stamp):
-            self.restart()
+            self.restart(keeps_velocity=True)
         elif not setpoint:
             self.halt()
         elif self._is_profiled:
@@ -244,6 +249,10 @@ class ReferenceGenerator:
     def _begin(self, sample: Sample) -> None:
         if self._is_profiled or self._waiting:
             self._reset_to(sample.position)
+            if self._begins_in_motion:
+                self._reference = self._at_joints(sample)
+                self._come_to_rest((), STOP_ACCELERATION_SCALE)
+        self._begins_in_motion = False
         if self._is_profiled and self._setpoint:
             self.go_to(self._setpoint)
             self._commanded_at = -inf

@@ -42,17 +42,20 @@ class GoalManager:
         self.outcomes: deque[Outcome] = deque()
         self.answered = 0
         self.news = "none"
-        self._closed_for = self._refusal = (
-            ""  # why no goal can be taken, by `housekeep` and `update`
-        )
+        self._closed_for = self._refusal = ""  # by `housekeep` and by `update`
         self._waiting: deque[Goal] = deque()
         self._validation: Generator[None, None, Points] | None = None  # of the first of those
         self._valid: Points | None = None  # its result
         self._running: tuple[Goal, Motion] | None = None
 
+    @property
+    def refusal(self) -> str:
+        """Why no goal can be taken, or ""."""
+        return self._closed_for or self._refusal
+
     def require_acceptable(self, goal: Goal) -> None:
         """Raise `InputError` if a goal is to be rejected outright. Any thread may call this."""
-        if reason := self._closed_for or self._refusal:
+        if reason := self.refusal:
             raise InputError(reason)
         validated_at_once(goal.request, self._config, self.generator.position)
 

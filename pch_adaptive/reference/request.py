@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.time_slicing import Sliced, at_once
 from pch_adaptive.errors import InputError
 
 KINDS = ("positions", "velocities", "accelerations")
 UNEQUAL_POINTS = "the trajectory's points differ in length; give each kind for all joints, or none"
+SLOPES_PER_SLICE = 1000  # points
 
 
 class Request(NamedTuple):
@@ -52,17 +54,36 @@ class Request(NamedTuple):
     def from_rows(
         cls, names: Sequence[str], stamp: tuple[int, int], times: Array, given: Sequence[Any]
     ) -> "Request":
-        """Convert rows of each kind, of which some may be empty.
+        """Convert rows of each kind, of which some may be empty."""
+        tables, is_given = zip(*map(_table, given, KINDS), strict=True)
+        return at_once(cls.with_gaps(names, stamp, times, tables, is_given))
+
+    @classmethod
+    def with_gaps(
+        cls,
+        names: Sequence[str],
+        stamp: tuple[int, int],
+        times: Array,
+        tables: Sequence[Array],
+        is_given: Sequence[Any],
+    ) -> Sliced["Request"]:
+        """Take a table of each kind, and for each of its rows whether it was given.
 
         A missing velocity is chosen from the neighbours. Accelerations count only if all are there.
         """
-        (positions, has_position), (velocities, has_velocity), (accelerations, has_acceleration) = (
-            _table(rows, kind) for kind, rows in zip(KINDS, given, strict=True)
-        )
+        positions, velocities, accelerations = tables
+        has_position, has_velocity, has_acceleration = is_given
         if positions.size and not has_position.all():
             raise InputError(f"the trajectory's point {has_position.argmin()} has no positions")
         if velocities.shape == positions.shape and len(times) == len(positions):
-            velocities[~has_velocity] = _monotone_slopes(times, positions)[~has_velocity]
+            for start in range(0, len(times), SLOPES_PER_SLICE):
+                yield
+                rows = slice(start, start + SLOPES_PER_SLICE + 2)  # a piece's ends stay zero
+                slopes, is_missing = (
+                    _monotone_slopes(times[rows], positions[rows]),
+                    ~has_velocity[rows],
+                )
+                np.copyto(velocities[rows][1:-1], slopes[1:-1], where=is_missing[1:-1, None])
         if not has_acceleration.all():
             accelerations = accelerations[:, :0]
         return cls(names, stamp, times, [positions, velocities, accelerations])

@@ -8,7 +8,6 @@ from urdfs import joint, link, robot
 
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
-from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.simulation.closed_loop import simulate
 
 
@@ -93,10 +92,7 @@ def test_assumptions_and_contraction(cli, tmp_path, system, expected):
 
 
 @pytest.mark.parametrize("declared", [0.0, 0.02])
-def test_largest_delay_against_the_simulator(cli, declared, monkeypatch):
-    monkeypatch.setattr(
-        DelayMeter, "take", lambda *_: None
-    )  # the margin is that before it is measured
+def test_largest_delay_against_the_simulator(cli, declared):
     out = cli("check", "inertia_wheel", "-p", f"command_delay:={declared}")[1]
     largest = float(re.search(r"up to ([\d.]+) ms", out)[1]) / 1000
     nominal = model({"pendulum_inertia": 0.1, "wheel_inertia": 0.1})

@@ -64,7 +64,10 @@ def test_humble_is_refused_in_one_line(command, monkeypatch):
 def test_simulate_shows_a_fault_and_its_fix(cli, tmp_path):
     command = "simulate", "small_pendulum", "-psetpoint:=1.2", "--duration", 3, "--out", tmp_path
     status, _, err = cli(*command, "--plant", "fault.effort_scale:=-1")
-    assert (status, "stopped: pendulum_joint turns against its torque" in err) == (1, True)
+    assert (status, "stopped: reversed_motor: pendulum_joint turns against its torque" in err) == (
+        1,
+        True,
+    )
     fix = "-pcalibration.effort_scale:=-1"
     assert cli(*command, "--plant", "fault.effort_scale:=-1", fix)[::2] == (0, "")
 

@@ -109,7 +109,7 @@ def test_ringing_lowers_the_gains_and_is_reported():
     wrong = {"model.wrist_roll_rotor_inertia": 12 * ROTOR * 8.0, "velocity_limit": [20.0] * 6}
     ours, plant = Arm().controller(wrong), MujocoPlant(Arm())
     plant.run(ours, 2.0)
-    assert (ours.fault, ours.warnings[0].startswith("wrist_roll rings")) == ("", True)
+    assert (ours.fault, ours.warnings[0].startswith("ringing: wrist_roll rings")) == ("", True)
     assert plant.run(ours, 0.5, lambda: plant.velocity[5]).std() < 0.05
 
 

@@ -87,10 +87,9 @@ def test_wheel_settles_with_two_samples_of_delay(seed):
 
 
 @pytest.mark.parametrize("is_measured", [True, False])
-def test_wheel_misses_that_if_that_delay_is_neither_declared_nor_measured(is_measured, monkeypatch):
-    if not is_measured:
-        monkeypatch.setattr("pch_adaptive.measurement.delay.DelayMeter.take", lambda *_: None)
-    run = simulate(*noisy_rig("inertia_wheel", {"command_delay": 0}, delay=2), 20)
+def test_wheel_misses_that_if_that_delay_is_neither_declared_nor_measured(is_measured):
+    driver = {"driver.reports_effort": is_measured}
+    run = simulate(*noisy_rig("inertia_wheel", {"command_delay": 0}, driver, delay=2), 20)
     assert (settling(run, [0, 0]) < 5) == is_measured
 
 

@@ -116,6 +116,7 @@ def test_a_numerical_error_is_counted_and_reported(monkeypatch, method, stage):
     ours = Controller(ControllerConfig.parse(given | {"model.length": 2.0, "setpoint": [2.0]}))
     said = {}
     simulate(ours, rig, 3, after_step=lambda: said.update(dict.fromkeys(ours.warnings)))
+    said = [text.partition("_error: ")[2] for text in said]
     counts = [text.split(" after ")[0] for text in said if text.startswith(stage)]
     assert counts[:2] == [f"{stage} has restarted {n}" for n in ("once", "at least 10 times")]
     assert all("math domain error" in text for text in said if text.startswith(stage))

@@ -39,7 +39,8 @@ def test_a_hold_brakes_keeps_the_load_up_and_is_ended_without_a_bump():
     ours.hold("and another thing")
     plant.run(ours, 0.5)
     assert abs(plant.position - start).max() < 0.08
-    ours.set_parameters({"setpoint": FLAWED.home})
+    with pytest.raises(InputError, match=r"setpoint: .*the guard is open.*resume it first"):
+        ours.set_parameters({"setpoint": FLAWED.home})
     with pytest.raises(InputError, match="the guard is open"):
         move(ours, plant, 0.1, 1.0)
     assert (tool_travel(ours, plant, 1) < 0.002, ours.fault) == (True, "the guard is open")
@@ -123,7 +124,7 @@ def test_after_its_brakes_have_held_it_does_not_lunge():
     plant.run(ours, 1.0)
     plant.brake = 10.0
     plant.run(ours, 2.0)
-    assert ("its reference" in ours.fault, ours.fault.split()[0] in FLAWED.joints) == (True, True)
+    assert ("its reference" in ours.fault, ours.fault.split()[1] in FLAWED.joints) == (True, True)
     plant.brake = 0.0
     assert abs(plant.run(ours, 1.0, lambda: plant.velocity)).max() < 0.5
 
@@ -220,8 +221,8 @@ def test_a_motor_that_works_again_is_resumed_where_its_joint_has_fallen():
 def test_a_weight_at_the_tool_is_all_explained_as_load_however_far_the_arm_is_stretched(elbow):
     ours, pose, weight = FLAWED.controller(SETTINGS), [0.3, 0.8, elbow, 0.2, 0.6, -0.3], 25.0
     MujocoPlant(FLAWED).run(ours, 0.1)
-    contact, history = ours._contact, ours._observer.history
-    torque = -weight * ours._dynamics.tool_jacobian(pose)[2]
+    contact, history = ours._stages.contact, ours._stages.observer.history
+    torque = -weight * ours._stages.config.dynamics.tool_jacobian(pose)[2]
     history.append(history[-1]._replace(position=np.array(pose), external=torque))
     left = contact.wrench(pose, contact.beside_load(history[-1]))
     assert np.linalg.norm(left[:3]) < 0.01 * weight

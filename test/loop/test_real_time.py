@@ -8,10 +8,9 @@ import pytest
 from shipped import config, controller, controller_config, noisy_rig, plant
 
 from pch_adaptive import Controller, InputError
-from pch_adaptive.core.alarms import Fault
+from pch_adaptive.core.findings import Fault
 from pch_adaptive.loop.handover import MANAGER_TIMEOUT, Handover
 from pch_adaptive.loop.realtime import RealTimeController
-from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.simulation.closed_loop import simulate
 from pch_adaptive.simulation.plant import Plant
 from pch_adaptive.simulation.scenario import load_scenario
@@ -33,22 +32,16 @@ def arms():
     )
 
 
-def real_time(config):
-    ours = RealTimeController(config)
-    ours.lateness = lambda: 0.0
-    return ours
-
-
 @pytest.mark.parametrize("samples", [0, 1, 3])
 @pytest.mark.parametrize("name", ["pendulum", "inertia_wheel"])
 def test_the_reported_effort_shows_the_delay_in_any_units(name, samples):
     faults = {"driver.reports_effort": True, "fault.reported_effort_scale": 0.1}
-    ours = real_time(controller_config(name))
+    ours = RealTimeController(controller_config(name))
     theirs = plant(
         name, faults | {"rate": 400.0, "command_delay": samples / 400, "velocity_noise": 0.02}
     )
     simulate(ours, theirs, 3.1)
-    assert ours.delay_text == f"{2.5 * samples:.1f} ms, by the reported effort"
+    assert ours.delay == (pytest.approx(samples / 400), "by the reported effort")
 
 
 def test_an_arm_tracks_as_closely_with_a_measured_delay_as_with_a_stated_one(arms):
@@ -75,8 +68,8 @@ def test_a_node_that_answers_late_and_skips_states_stays_stable_if_it_allows_for
     rotors = {
         key: value for key, value in arms.Arm().parameters().items() if "rotor_inertia" in key
     }
-    ours, theirs = real_time(arm.config(rotors)), arms.Plant(arm)
-    ours.lateness = lambda: is_told * 4 / arm.rate
+    ours, theirs = RealTimeController(arm.config(rotors)), arms.Plant(arm)
+    ours.run_in_real_time(lambda: is_told * 4 / arm.rate)
     sent, count = [[0.0] * 6] * 2, iter(range(10**6))
 
     def slow(*reading):
@@ -90,11 +83,11 @@ def test_a_node_that_answers_late_and_skips_states_stays_stable_if_it_allows_for
         arms.move(ours, theirs, 0.3, 1.0)
     theirs.run(SimpleNamespace(step=slow), 1.5)
     assert (not ours.fault and not ours.warnings) == is_told
-    assert ("8.0 ms of it is ours" in ours.delay_text) == is_told
+    assert ("8.0 ms of it is ours" in ours.delay[1]) == is_told
 
 
 def test_skipped_states_are_learned_from_and_get_no_answer():
-    ours, theirs = real_time(controller_config("pendulum")), plant("pendulum")
+    ours, theirs = RealTimeController(controller_config("pendulum")), plant("pendulum")
     for sample in range(300):
         if sample % 3:
             ours.catch_up(theirs.read(), None)
@@ -166,7 +159,7 @@ def test_a_zero_that_does_not_act_raises_an_alarm(ignores, reports):
     ours.stop()
     simulate(ours, theirs, 1)
     assert [text.partition(",")[0] for text in ours.warnings] == [
-        "the zero has not acted"
+        "stale_torque: the zero has not acted"
     ] * ignores
 
 
@@ -223,14 +216,13 @@ def test_a_handover_that_fails_says_why(manager, words):
 @pytest.mark.parametrize(("units", "most"), [(1.0, 0.01), (0.1, 0.03), (0.0, 0.03)])
 def test_the_arm_is_taken_over_with_the_load_that_the_holding_effort_shows(arms, units, most):
     arm = arms.Arm(flawed=True)
-    ours, theirs = real_time(arm.config()), arms.Plant(arm)
+    ours, theirs = RealTimeController(arm.config()), arms.Plant(arm)
     holding = arm.config(told=True)
     effort = np.array(holding.dynamics.gravity(arm.home, holding.values()))
     theirs.brake = 5.0
-    waiting = SimpleNamespace(
-        step=lambda *state: ours.stand_by(Reading(*state, units * effort), None)
-    )
-    theirs.run(waiting, 0.3)
+    ours.stand_by()
+    theirs.run(SimpleNamespace(step=lambda *state: ours.step(*state, units * effort)), 0.3)
+    ours.take_over()
     assert ours.estimate["payload_mass"] == pytest.approx(1.5 * (units == 1.0), abs=0.15)
     height, theirs.brake = theirs.tool[2], 0.0
     assert height - theirs.run(ours, 1.0, lambda: theirs.tool[2]).min() < most

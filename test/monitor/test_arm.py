@@ -1,6 +1,5 @@
 """Supervision of a URDF arm. A stop drops it, so a false one is as bad as a missed one."""
 
-import re
 
 import numpy as np
 import pytest
@@ -85,15 +84,3 @@ def test_a_tilted_base_is_reported_as_a_model_that_does_not_fit():
     plant.tilt(0.35)
     assert "the model does not fit" in said(ours, plant, 8)
     assert (ours.fault, ours.warnings[1:]) == ("", ())
-
-
-@pytest.mark.parametrize(("joint", "gain"), [(1, 0.5), (2, 0.35)])
-@pytest.mark.one_in(2)
-def test_a_motor_that_weakens_is_named(joint, gain):
-    ours, plant = rig()
-    assert not said(ours, plant, 3)
-    plant.gain = np.where(np.arange(6) == joint, gain, 1.0)
-    found = re.search(f"{Arm.joints[joint]} moves as if it got ([\\d.]+)", said(ours, plant, 6))
-    assert float(found[1]) == pytest.approx(gain, rel=0.1)
-    assert not ours.fault
-    assert ours.status().effort[joint] == pytest.approx(gain * plant.command[joint], rel=0.1)

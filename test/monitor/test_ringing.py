@@ -4,12 +4,14 @@ from math import inf
 
 import numpy as np
 import pytest
+from frames import frame
+from shipped import controller_config
 
 pytest.importorskip("pinocchio", reason="needs the extra urdf")
 
 from benchmarks.arm_rig import Arm, MujocoPlant
 from benchmarks.delay import ROTORS, hold_and_move
-from pch_adaptive.core.alarms import Alarms
+from pch_adaptive.monitor.frame import RingingBounds
 from pch_adaptive.monitor.ringing import RingingDetector
 
 FLAWED = Arm(flawed=True, load=0.5)
@@ -33,10 +35,12 @@ def knock_in_a_swing(t):
     ],
 )
 def test_a_slow_swing_counts_only_when_it_is_large(omega, envelope, lowest, rings):
-    detector, found = RingingDetector(["joint"], Alarms(may_stop=True)), []
+    detector, found = RingingDetector(controller_config("pendulum")), []
+    bounds = RingingBounds([1.0], 0.008, lowest, 0)
     for time in np.arange(0.0, 3.0, 0.001):
         error = envelope(time) * np.sin(omega * time)
-        found += detector.update([error], [1.0], 0.001, 0.008, lowest).values()
+        seen = frame(time, [0.0], dt=0.001, velocity_error=[error], ringing_bounds=bounds)
+        found += [finding.amounts[0] for finding in [detector.update(seen)] if finding]
     assert found[:1] == pytest.approx([omega] * rings, rel=0.1)
 
 

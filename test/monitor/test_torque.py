@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from fault_injection import EVERY_RIG, MOTORS, SETPOINTS, inject
+from fault_injection import EVERY_RIG, MOTORS, inject
 from shipped import controller_config, noisy_rig
 
-from pch_adaptive.control.drive import Drive, Motor
+from pch_adaptive.control.drive import Drive
 from pch_adaptive.simulation.closed_loop import simulate
 
 
@@ -47,27 +47,12 @@ def test_the_one_faulty_motor_of_two_is_named(rate, scales, words):
 
 @EVERY_RIG
 @pytest.mark.one_in(3)
-def test_a_motor_that_weakens_is_named_and_kept_out_of_the_estimate(name, rate):
-    outcome = inject(name, rate, theirs=motors(name, 0.6, 2.9))
-    assert not outcome.fault
-    assert number_after("calibration.effort_scale to", outcome) == pytest.approx(1 / 0.6, rel=0.15)
-    assert outcome.estimate_error < 0.1
-
-
-@EVERY_RIG
-@pytest.mark.one_in(3)
 def test_a_wrong_scale_from_the_start_is_named_and_the_right_one_mends_it(name, rate):
     outcome = inject(name, rate, theirs=motors(name, 2))
     assert not outcome.fault
     assert number_after("calibration.effort_scale to", outcome) == pytest.approx(0.5, rel=0.3)
     fix = {"calibration.effort_scale": [0.5] * len(MOTORS[name])}
     assert inject(name, rate, fix, motors(name, 2)).is_healthy()
-
-
-def test_a_wrong_scale_is_named_under_the_small_torques_of_balancing(monkeypatch):
-    monkeypatch.setitem(SETPOINTS, "inertia_wheel", ([0.0, 0.0], [0.0, 0.3], [0.0, 0.0]))
-    outcome = inject("inertia_wheel", theirs=motors("inertia_wheel", 2, 2.9), seconds=5)
-    assert number_after("calibration.effort_scale to", outcome) == pytest.approx(0.5, rel=0.15)
 
 
 def test_a_motor_that_is_ten_times_too_strong_stops():
@@ -78,18 +63,6 @@ def test_a_motor_that_is_ten_times_too_strong_stops():
 def test_a_loop_that_chatters_between_its_limits_is_named():
     outcome = inject("two_link_arm", theirs=motors("two_link_arm", 10), seconds=1)
     assert outcome.first("swings between its limits") < 0.5
-
-
-@EVERY_RIG
-@pytest.mark.one_in(3)
-def test_clipping_is_named_and_kept_out_of_the_estimate(name, rate):
-    ceilings = {"small_pendulum": [4], "inertia_wheel": [26], "two_link_arm": [18, 20]}[name]
-    outcome = inject(name, rate, theirs={"fault.effort_ceiling": ceilings})
-    assert not outcome.fault
-    assert number_after("clipped at", outcome) == pytest.approx(ceilings[0], rel=0.1)
-    assert outcome.estimate_error < 0.1
-    mended = inject(name, rate, {"effort_limit": ceilings}, {"fault.effort_ceiling": ceilings})
-    assert not [text for text in mended.said if "clipped" in text]
 
 
 @pytest.mark.parametrize("rate", [100, 1000])
@@ -107,16 +80,6 @@ def test_added_gravity_is_named_and_declaring_it_mends_it(name, rate):
     }[name]
     assert inject(name, rate, adds, adds | first_guess).is_healthy()
     assert inject(name, rate, adds).first("set driver.adds_gravity to false") < 2
-
-
-@EVERY_RIG
-@pytest.mark.one_in(3)
-def test_a_wrong_delay_is_measured_and_that_value_mends_it(name, rate):
-    late = {"command_delay": 0.02 + (name != "two_link_arm") * 0.005}
-    outcome = inject(name, rate, theirs=late, seconds=4)
-    measured = number_after("set command_delay to", outcome)
-    assert measured == pytest.approx(late["command_delay"], abs=0.003)
-    assert not inject(name, rate, {"command_delay": measured}, late, seconds=4).said
 
 
 @EVERY_RIG
@@ -153,7 +116,7 @@ def test_a_motor_that_is_reversed_and_wrongly_scaled_stops(name, scale):
 def test_a_finding_never_more_than_doubles_a_command():
     config = controller_config("small_pendulum")
     drive = Drive(config.dynamics, config.design.limits, config.values(), adds_gravity=False)
-    drive.correct([Motor(gain=0.15)])
+    drive.correct(0, gain=0.15)
     assert drive.command_for([0.5], [0.0], [0.0, 0.0]) == [1.0]
 
 

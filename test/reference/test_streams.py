@@ -75,7 +75,7 @@ def test_a_stream_that_begins_far_away_and_falls_silent_is_joined_and_left_gentl
         position, velocity = bench.run(0.02)
         fastest = max(fastest, velocity.max())
     assert position[-1, 0] == pytest.approx(0.892, abs=0.005)
-    assert fastest < 0.4 + 0.55 * bench.controller._config.velocity_limit[0]
+    assert fastest < 0.4 + 0.55 * bench.controller._stages.config.velocity_limit[0]
     position, velocity = bench.run(0.8)
     assert 0.892 < position[-1, 0] < 0.95
     assert position[:, 0].max() - position[-1, 0] < 0.005  # it does not go back
@@ -139,7 +139,7 @@ def test_the_speed_scale_keeps_the_path(scale):
 
 def test_a_streamed_setpoint_leaves_the_config_alone():
     controller = ARM.controller()
-    config = controller._config
+    config = controller._stages.config
     controller.set_parameters({"setpoint": HOME + 0.1})
-    assert controller._config is config
+    assert controller._stages.config is config
     assert controller.status().target == pytest.approx(HOME + 0.1)

@@ -22,6 +22,7 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from pch_adaptive import InputError
+from pch_adaptive.core.time_slicing import at_once
 from pch_adaptive.reference.request import Request
 from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.ros.transport.description import LATCHED
@@ -34,6 +35,10 @@ JOINTS = ["waist", "shoulder", "elbow", "forearm_roll", "wrist_pitch", "wrist_ro
 POSE = np.array([0.0, 0.2, 1.2, 0.0, 1.2, 0.0])
 PLANT = {"task.trajectory_file": "", "task.grasp_time": 0.0, "lockstep": True}
 LONG_TIMEOUT = {"state_timeout": 5.0, "use_sim_time": True}
+
+
+def from_bytes(message):
+    return at_once(read_request(serialize_message(message)))
 
 
 def to_waist(angle, seconds, points=1):
@@ -61,7 +66,7 @@ def test_the_bytes_read_as_rclpy_reads_the_message(seed):
     message.header.frame_id, message.header.stamp.sec = "f" * (seed % 9), seed
     for point in message.points[: points * (seed % 2)]:
         point.effort = [1.0] * joints
-    ours, theirs = read_request(serialize_message(message)), Request.from_message(message)
+    ours, theirs = from_bytes(message), Request.from_message(message)
     assert ours[:2] == theirs[:2]
     for one, other in zip([ours.times, *ours.tables], [theirs.times, *theirs.tables], strict=True):
         assert np.array_equal(one, other)
@@ -74,7 +79,7 @@ def test_the_bytes_read_as_rclpy_reads_the_message(seed):
 def test_points_of_unequal_length_are_refused(point, change):
     message = to_waist(1.0, 1.0, points=5)
     setattr(message.points[point], *next(iter(change.items())))
-    for read in (Request.from_message, lambda each: read_request(serialize_message(each))):
+    for read in (Request.from_message, from_bytes):
         with pytest.raises(InputError, match="points differ in length"):
             read(message)
 
@@ -83,7 +88,7 @@ def test_a_point_with_no_velocities_gets_them_from_its_neighbours():
     message = to_waist(1.0, 1.0, points=50)
     stated = message.points[20].velocities[0]
     message.points[20].velocities = message.points[20].accelerations = []
-    _, velocities, accelerations = read_request(serialize_message(message)).tables
+    _, velocities, accelerations = from_bytes(message).tables
     assert (velocities[20, 0], accelerations.size) == (pytest.approx(stated, rel=0.01), 0)
 
 

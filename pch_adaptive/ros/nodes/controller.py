@@ -4,7 +4,6 @@ One thread does everything. It waits for states, and answers the newest. Only th
 before the next, does it see to telemetry, services and parameters.
 """
 
-import traceback
 from collections.abc import Callable
 from time import monotonic
 from typing import Any, Literal, TypeAlias
@@ -15,7 +14,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
-from pch_adaptive.core.alarms import Fault
+from pch_adaptive.core.findings import Fault
 from pch_adaptive.loop.realtime import RealTimeController
 from pch_adaptive.ros.nodes.reporting import Reporter
 from pch_adaptive.ros.nodes.responder import Responder
@@ -58,6 +57,8 @@ class ControllerNode(LifecycleNode):
         qos_overrides.check()
         has_tool = config.dynamics.tool
         self._poses = PoseTopics(self, config.dynamics, self._controller) if has_tool else None
+        sources = self._responder.states, self._setpoints, self._trajectories, self._poses
+        self._inboxes = [source.inbox for source in sources if source]
         self._reporter = Reporter(self, config, self._controller, self._goals, self._poses)
         serve_requests(self, self._controller)
         self._refuse_invalid_transitions()
@@ -75,46 +76,44 @@ class ControllerNode(LifecycleNode):
     # The loop.
 
     def spin_once(self) -> None:
-        """Wait for states, and answer the newest."""
+        """Wait for states, and answer the newest. If the rest fails, control goes on."""
         try:
             now = self._responder.serve()
-            self._setpoints.poll(now)
-            self._trajectories.poll(now)
-            if self._poses:
-                self._poses.poll(now)
-            if self._responder.is_commanding:
-                self._goals.validate()
-            if now >= self._housekeeping_due + self._responder.postponement():
-                self._keep_house(now)
         except Fault as fault:
+            self._controller.report(fault.finding)
             self._fail(str(fault))
-        except Exception as error:
-            self._fail(f"exception in the loop: {error!r}")
-            self.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
-        if (
-            self._lifecycle == "active"
-            and self._controller.fault
-            and not self._controller.is_holding
-        ):
+            return
+        self._reporter.attempt("reading a command", self._take_commands, now)
+        if now >= self._housekeeping_due + self._responder.postponement():
+            self._reporter.attempt("housekeeping", self._keep_house, now)
+        if self._controller.mode == "off":
             self._fail(self._controller.fault)
+        self._reporter.attempt("publishing the mode", self._reporter.note_mode)
 
     def close(self, cause: str) -> None:
         """Hand the arm back, send the last zeros, and see that they arrive."""
         self._enter("finalized", cause)
         self._responder.close()
-        self._reporter.diagnostics.flush()
+        self._reporter.close()
         self._trajectories.close()
 
+    def _take_commands(self, now: float) -> None:
+        self._setpoints.poll(now)
+        self._trajectories.poll(now)
+        if self._poses:
+            self._poses.poll(now)
+        if self._responder.is_commanding:
+            self._goals.validate()
+
     def _note_state(self, state: State) -> None:
-        self._reporter.note_state(
-            state, self._lifecycle == "active", self._responder.postponement()
-        )
+        is_active, wait = self._lifecycle == "active", self._responder.postponement()
+        self._reporter.attempt("plotting", self._reporter.note_state, state, is_active, wait)
 
     def _keep_house(self, now: float) -> None:
         self._housekeeping_due = now + HOUSEKEEPING_PERIOD
         if conflict := self._responder.conflict(now):
-            self._fail(conflict)
-        self._other_callbacks.run_ready()
+            self._controller.report(conflict)
+        self._reporter.attempt("a service", self._other_callbacks.run_ready)
         self._responder.keep_house()
         self._goals.housekeep(self._why_no_goals(now))
         held_for = self._controller.fault if self._controller.is_holding else ""
@@ -178,7 +177,6 @@ class ControllerNode(LifecycleNode):
 
     def _fail(self, cause: str) -> None:
         if self._lifecycle == "active":
-            self._controller.stop(cause)
             self._enter("inactive", cause, ERROR)
             self.trigger_deactivate()
 
@@ -221,14 +219,19 @@ class ControllerNode(LifecycleNode):
     # The diagnostics.
 
     def _report(self) -> None:
-        responder = self._responder
+        self._reporter.attempt("the diagnostics", self._publish_diagnostics)
+
+    def _publish_diagnostics(self) -> None:
+        responder, now = self._responder, monotonic()
         values = {
             "lifecycle": self._lifecycle,
             "last fault": self._last_fault or "none",
-            "dropped states": responder.dropped,
+            "dropped states": responder.dropped + responder.states.inbox.unreadable,
+            "bad messages": sum(inbox.unreadable for inbox in self._inboxes),
             "skipped states": responder.states.skipped,
         }
-        self._reporter.report(self._why_not_in_control(), responder.warnings(monotonic()), values)
+        warnings = [*responder.warnings(now), *(inbox.warning(now) for inbox in self._inboxes)]
+        self._reporter.report(self._why_not_in_control(), warnings, values)
 
     def _why_not_in_control(self) -> tuple[bytes, str] | None:
         if self._lifecycle != "active":

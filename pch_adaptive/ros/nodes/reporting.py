@@ -1,16 +1,23 @@
-"""What `pch_controller` tells about itself: its plots, its log and its diagnostics."""
+"""What `pch_controller` tells about itself: its mode, its plots, its log and its diagnostics."""
 
-from collections.abc import Iterable, Mapping
+import traceback
+from collections.abc import Callable, Iterable, Mapping
 from math import inf
+from pathlib import Path
+from time import monotonic
+from typing import Any
 
 from builtin_interfaces.msg import Time
 from rclpy.node import Node
+from std_msgs.msg import String
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
+from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
 from pch_adaptive.loop.realtime import RealTimeController
-from pch_adaptive.monitor.event_log import EstimateLog, TargetLog
 from pch_adaptive.reference.goal_manager import GoalManager
+from pch_adaptive.ros.nodes.event_log import EstimateLog, TargetLog
+from pch_adaptive.ros.transport.description import LATCHED
 from pch_adaptive.ros.transport.poses import PoseTopics
 from pch_adaptive.ros.transport.states import State
 from pch_adaptive.ros.transport.telemetry import OK, WARN, Diagnostics, PlotTopics, RateMeter
@@ -46,6 +53,37 @@ class Reporter:
         self._loop_rate = RateMeter()
         self._last_plotted_time = -inf
         self._warnings: list[str] = []
+        self._mode_publisher = node.create_publisher(String, "~/mode", LATCHED)
+        self._mode = ""
+        self._recording: Path | None = None
+        self._failures: dict[str, tuple[Finding, float]] = {}  # the latest of each kind, and when
+
+    def attempt(self, what: str, work: Callable[..., object], *arguments: Any) -> None:
+        """Do work that control does not depend on. If it fails, log that and go on."""
+        try:
+            work(*arguments)
+        except Exception as error:
+            now, (_, logged_at) = monotonic(), self._failures.get(what, (None, -inf))
+            if now > logged_at + RECURRENCE_TIME:
+                text = f"{what} failed with {error!r}, and control goes on: report the traceback"
+                self._failures[what] = (failure := Finding("reporting_error", text)), now
+                self._logger.error(f"{failure}\n{traceback.format_exc()}")
+
+    def note_mode(self) -> None:
+        """Publish and log the mode if it has changed, and a recording once it is written."""
+        if (mode := self._controller.mode) != self._mode:
+            self._mode = mode
+            self._mode_publisher.publish(String(data=mode))
+            self._logger.info(f"mode: {mode}")
+        if (path := self._controller.recording) is not self._recording:
+            self._recording = path
+            self._logger.info(f"the last seconds before the stop are in {path}")
+
+    def close(self) -> None:
+        """Give the last mode, report and recording a moment."""
+        self._controller.wait_for_recording()
+        self.attempt("publishing the mode", self.note_mode)
+        self.attempt("the diagnostics", self.diagnostics.flush)
 
     def note_state(self, state: State, is_active: bool, wait: float) -> None:
         """Count a state that was accepted, and plot it if that has been due for `wait` seconds."""
@@ -63,7 +101,7 @@ class Reporter:
         if not is_active:
             return
         lines = [self._estimate_log.update(time, estimate)]
-        if not self._goals.generator.trajectory and status.impedance == "stiff":
+        if not self._goals.generator.trajectory and status.mode == "tracking":
             error = self._config.design.error(status.position, status.target).tolist()
             lines.append(self.target_log.update(time, error))
         for line in filter(None, lines):
@@ -72,28 +110,36 @@ class Reporter:
     def report(
         self,
         health: tuple[bytes, str] | None,
-        warnings: Iterable[str],
+        warnings: Iterable[Finding | None],
         values: Mapping[str, object],
     ) -> None:
         """Publish the diagnostics, with the node's own `values`. With no `health`, it runs."""
         controller, goals = self._controller, self._goals
         status, estimate, rate = controller.status(), controller.estimate, self._loop_rate.take()
-        standing = [*controller.warnings, *filter(None, warnings)]
+        since = monotonic() - RECURRENCE_TIME
+        failures = [failure for failure, time in self._failures.values() if time > since]
+        standing = [*controller.warnings, *map(str, filter(None, [*warnings, *failures]))]
         for warning in standing:
             if warning not in self._warnings:
                 self._logger.warning(warning)
         self._warnings = standing
         may_hold = "no" if self._config.dynamics.is_fully_actuated else "cannot"
+        delay, source = controller.delay
         values = {
             **values,
+            "mode": status.mode,
+            "alarm": controller.alarm or "none",
             "holding": "yes" if controller.is_holding else may_hold,
             "loop rate": f"{rate:.0f} Hz",
-            "delay": controller.delay_text,
+            "delay": f"{1e3 * delay:.1f} ms, {source}",
+            "delay [ms]": f"{1e3 * delay:.1f}",
             "estimator": status.estimator,
             "phase": status.phase,
             "impedance": status.impedance,
             "bandwidth": f"{status.bandwidth:.3g} rad/s" if status.bandwidth else "from gains.*",
             "warnings": " | ".join(standing) or "none",
+            **{f"warning {count}": text for count, text in enumerate(standing, 1)},
+            "recording": controller.recording or "none",
             "reference": "setpoint" if goals.generator.is_led_by_setpoint else "trajectory or hold",
             "trajectories": goals.answered,
             "trajectory": goals.news,
@@ -114,5 +160,7 @@ class Reporter:
         for name, value in estimate.items():
             distance = min(abs(value - bound) for bound in self._config.estimator.bounds[name])
             if distance < 1e-6 * abs(value):
-                return WARN, f"the estimate of {name} is at its bound"
+                return WARN, str(
+                    Finding("estimate_at_bound", f"the estimate of {name} is at its bound")
+                )
         return OK, "in control"

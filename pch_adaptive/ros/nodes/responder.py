@@ -1,5 +1,6 @@
 """The path of `pch_controller` from a state to its command, and who else may have the motors."""
 
+import traceback
 from collections.abc import Callable
 from math import inf
 from time import monotonic
@@ -7,11 +8,11 @@ from time import monotonic
 from rclpy.node import Node
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.alarms import Fault
 from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.findings import Fault, Finding
 from pch_adaptive.loop.handover import Handover
 from pch_adaptive.loop.realtime import RealTimeController
-from pch_adaptive.measurement.validation import TIMEOUT_FIX
+from pch_adaptive.measurement.validation import timeout
 from pch_adaptive.ros.transport.commands import CommandSender
 from pch_adaptive.ros.transport.controller_manager import ControllerManager
 from pch_adaptive.ros.transport.other_publishers import OtherCommandPublishers
@@ -54,13 +55,14 @@ class Responder:
         self._manager = handover.effort_controller and ControllerManager(node, handover.manager)
         self._sender = CommandSender(node, config)  # early, so that it is known when states come
         self.states = StateFeed(node, config)
-        controller.lateness = self.states.lateness
+        controller.run_in_real_time(self.states.lateness)
         self._other_commands = OtherCommandPublishers(node, self._sender)
         self._watchdog = Watchdog(node, config.state_timeout)
         self._taking_over: Handover | None = None
         self._has_motors = False  # by a handover, which may be under way
         self._is_active = False
-        self._slack_until = inf
+        self._slack_until = self._failed_at = inf
+        self._failure: Finding | None = None  # of a step, since `begin`
         self.answered_at = monotonic()
         self.dropped = 0
 
@@ -73,11 +75,14 @@ class Responder:
         """Wait briefly for states, answer the newest, and return the time.
 
         Raises:
-            Fault: If a handover fails.
+            Fault: If a handover fails, or if the arm has to be handed back after a failed step.
         """
         now = self._serve_states()
+        if self._failure and self._has_motors:
+            raise Fault(self._failure.code, self._failure.text)
         if self._taking_over and self._taking_over.is_done(now):
             self._taking_over = None
+            self._controller.take_over()
             self._logger.info(f"{self._config.handover.effort_controller} is active")
         return now
 
@@ -90,22 +95,23 @@ class Responder:
         self._sender.repeat_zero()
         self._watchdog.read_clock()
 
-    def conflict(self, now: float, look: bool = False) -> str:
-        """Return why we must not command beside another node, or "". It may `look` for one now."""
+    def conflict(self, now: float, look: bool = False) -> Finding | None:
+        """Return why we must not command beside another node. It may `look` for one now."""
         self._other_commands.poll(now, look)
         may_stop = self._config.supervision.action == "stop"
-        return self._other_commands.conflict(now) if may_stop else ""
+        return self._other_commands.conflict(now) if may_stop else None
 
     def begin(self) -> None:
         """Start the controller from where the mechanism is, and not from where it was."""
         self.states.discard()
         self._controller.start()
         self._is_active, self.answered_at = True, monotonic()
+        self._failure, self._failed_at = None, inf
 
     def end(self, cause: str) -> None:
         """Hand the arm back, and then send zeros. After a fault the zeros come first."""
         controller = self._controller
-        if has_stopped := bool(controller.fault) and not controller.is_holding:
+        if has_stopped := controller.mode == "off":
             self._send_last_zeros()
         if failure := self.hand_back():
             self._logger.error(failure)
@@ -148,8 +154,8 @@ class Responder:
         if self._manager:
             self._manager.close()
 
-    def warnings(self, now: float) -> list[str]:
-        """Return those about other publishers and about our own timing. Some are empty."""
+    def warnings(self, now: float) -> list[Finding | None]:
+        """Return those about other publishers and about our own timing. Some are None."""
         others, states = self._other_commands, self.states
         warnings = [others.conflict(now) or others.warning(), states.others.warning(now)]
         if self._is_active:
@@ -167,9 +173,21 @@ class Responder:
         if topics := self._unheard_topics():
             return f"waiting for a subscriber on {', '.join(topics)}"
         joints = ", ".join(sorted(self.states.collector.missing))
-        return f"waiting for {joints} on {self.states.topic}"
+        return f"waiting for {joints} on {self.states.inbox.topic}"
 
     def _serve_states(self) -> float:
+        """Return the time. If a step raises, coast as if no state had come."""
+        try:
+            return self._take_state()
+        except Exception as error:
+            self._logger.error(traceback.format_exc(), throttle_duration_sec=5.0)
+            text = f"exception in the loop: {error!r}; report it with the traceback from the log"
+            self._failure, now = Finding("internal_error", text), monotonic()
+            self._failed_at = min(self._failed_at, now)
+            self._coast(self._failure, now - self._failed_at)
+            return now
+
+    def _take_state(self) -> float:
         """A state that is waiting comes before the watchdog. Return the time."""
         states, watchdog = self.states, self._watchdog
         left = watchdog.deadline - monotonic()
@@ -186,7 +204,7 @@ class Responder:
                 return monotonic()
         now = monotonic()
         if silence := watchdog.silence(now):
-            self._time_out(silence)
+            self._coast(timeout(self._controller.rejection or "states stopped"), silence)
         return now
 
     def _answer(self, state: State) -> None:
@@ -194,22 +212,19 @@ class Responder:
         if self._is_active and not self.is_commanding:
             if not self._may_begin(now):
                 return  # the estimator would learn from torques that never acted
-            if self._manager:
+            if self._manager and not self._has_motors:
                 self._taking_over = Handover(self._config.handover, self._manager, True, now)
                 self._has_motors = True
-        if self._taking_over:
-            command = controller.stand_by(state.reading, self._arrival(state))
-        else:
-            command = controller.step(*state.reading, arrival=self._arrival(state))
+                controller.stand_by()
+        command = controller.step(*state.reading, arrival=self._arrival(state))
         if controller.rejection:
             self.dropped += 1
             return
-        if self._is_active and (controller.is_holding or not controller.fault):
+        if self._is_active and controller.mode != "off":
             self._send(command)
             self._watchdog.feed(now)
             self.answered_at = now
-        controller.finish_step()
-        self._slack_until = now + controller.period / 2
+        self._slack_until, self._failed_at = now + controller.period / 2, inf
         self._on_state(state)
 
     def _send(self, command: Vector) -> None:
@@ -226,10 +241,8 @@ class Responder:
     def _arrival(self, state: State) -> float | None:
         return None if self._uses_sim_time else state.arrival
 
-    def _time_out(self, silence: float) -> None:
-        reason = self._controller.rejection or "states stopped"
-        cause = f"timeout: no usable state within state_timeout ({reason}); {TIMEOUT_FIX}"
-        command = self._controller.coast(cause, silence)
+    def _coast(self, finding: Finding, silence: float) -> None:
+        command = self._controller.coast(str(finding), silence)
         if self._controller.is_holding:
             self._send(command)
 

@@ -53,6 +53,16 @@ class Report:
     values: Mapping[str, str]
     heard_at: float
 
+    @property
+    def is_holding(self) -> bool:
+        """Whether it is a controller in a protective stop."""
+        return self.values.get("holding") == "yes"
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of a controller that stand."""
+        return [text for key, text in self.values.items() if key.startswith("warning ")]
+
 
 class Peer:
     """One run of another node. Requests never block, and a refusal goes to `on_refusal`.

@@ -22,9 +22,15 @@ def multi_array_bytes(values: Vector) -> bytes:
 
 
 class CdrReader:
-    """Goes through the bytes. Each number is aligned to its own size."""
+    """Goes through the bytes. Each number is aligned to its own size.
+
+    Raises:
+        ValueError: From any method, if the message ends too soon.
+    """
 
     def __init__(self, data: bytes) -> None:
+        if len(data) < HEADER_BYTES:
+            raise ValueError(f"it has only {len(data)} bytes")
         self._data = memoryview(data)[HEADER_BYTES:]
         self._order = "<" if data[1] & 1 else ">"
         self._place = 0
@@ -33,7 +39,13 @@ class CdrReader:
         """Pass over some numbers of this size, and return where the first one is."""
         start = self._place + (-self._place % size if count else 0)
         self._place = start + size * count
+        if self._place > len(self._data):
+            raise ValueError(f"it ends too soon, after {HEADER_BYTES + len(self._data)} bytes")
         return start
+
+    def has(self, size: int) -> bool:
+        """Return whether this many bytes are left."""
+        return self._place + size <= len(self._data)
 
     def number(self, code: str) -> int:
         return self.number_at(self.skip(4), code)
@@ -48,6 +60,10 @@ class CdrReader:
 
     def texts(self) -> list[str]:
         return [self.text() for _ in range(self.number("I"))]
+
+    def doubles(self) -> tuple[float, ...]:
+        count = self.number("I")
+        return struct.unpack_from(f"{self._order}{count}d", self._data, self.skip(8, count))
 
     def table(self, code: str, start: int, shape: tuple[int, int], stride: int) -> Array:
         """Return the numbers at this place in each point, as a view."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from rclpy.node import Node
 
+from pch_adaptive.core.findings import Finding
 from pch_adaptive.ros.transport.commands import CommandSender, values_in
 from pch_adaptive.ros.transport.polling import Inbox
 from pch_adaptive.ros.transport.qos import best_effort
@@ -47,18 +48,20 @@ class OtherCommandPublishers:
         """Return whether a publisher is so new that it may yet turn out to be sending."""
         return self.listening and now < self._found_at + LISTEN_SECONDS
 
-    def conflict(self, now: float) -> str:
-        """Return a message if another node is sending, or else ""."""
+    def conflict(self, now: float) -> Finding | None:
+        """Return a finding if another node is sending."""
         if not (self._names and now < self._heard_at + SENDING_SECONDS):
-            return ""
-        return f"{' or '.join(self._names)} is also sending on {self._topics()}: stop that node"
+            return None
+        text = f"{' or '.join(self._names)} is also sending on {self._topics()}: stop that node"
+        return Finding("second_controller", text)
 
-    def warning(self) -> str:
-        """Return a message if there is another publisher, or else ""."""
+    def warning(self) -> Finding | None:
+        """Return a finding if there is another publisher."""
         if not self._names:
-            return ""
+            return None
         names = " and ".join(self._names)
-        return f"{names} can also publish on {self._topics()}: make sure that it stays silent"
+        text = f"{names} can also publish on {self._topics()}: make sure that it stays silent"
+        return Finding("second_controller", text, is_certain=False)
 
     def poll(self, now: float, look: bool = False) -> None:
         """Read what has been sent, and look at the graph if that is due or asked for."""
@@ -117,11 +120,12 @@ class OtherStatePublishers:
             self._joint = repeated[0]
         self._last_numbers.update(dict.fromkeys(ours, number))
 
-    def warning(self, now: float) -> str:
-        """Look at the graph. Return a message if a joint has two sources, or else ""."""
+    def warning(self, now: float) -> Finding | None:
+        """Look at the graph. Return a finding if a joint has two sources."""
         topic = self._inbox.topic
         self._several = self._node.count_publishers(topic) > 1
         if not self._several or now > self._reversals[0] + REVERSAL_SECONDS:
-            return ""
+            return None
         names = ", ".join(_publishers(self._node, topic))
-        return f"{self._joint} has a second publisher on {topic}: stop one of {names}"
+        text = f"{self._joint} has a second publisher on {topic}: stop one of {names}"
+        return Finding("second_publisher", text)

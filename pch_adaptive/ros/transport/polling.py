@@ -4,6 +4,7 @@ An executor builds a wait set of all that a node has for each message, which cos
 control step. This file holds the package's only use of rclpy's private wait set.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from math import inf
 from time import monotonic
@@ -14,7 +15,9 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 
+from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
 from pch_adaptive.ros.transport.qos import OVERRIDABLE
 
 MAX_EXECUTOR_PAUSE = 1.0  # s; only the executor sees QoS events
@@ -25,7 +28,11 @@ STREAM_MEMORY = 0.5  # s
 
 
 class Inbox:
-    """A subscription with a wait set of its own."""
+    """A subscription with a wait set of its own. A message that cannot be read is dropped.
+
+    Attributes:
+        unreadable: How many have been.
+    """
 
     def __init__(
         self, node: Node, kind: type, topic: str, qos: QoSProfile, overridable: bool = True
@@ -41,6 +48,9 @@ class Inbox:
         )
         group.beginning_execution(subscription)  # never ended, so no executor takes from it
         self.topic: str = subscription.topic_name
+        self.unreadable = 0
+        self._finding: Finding | None = None
+        self._dropped_at = -inf
         self._node = node
         self._subscription = subscription
         self._info: dict[str, Any] = {}
@@ -48,17 +58,36 @@ class Inbox:
         self._handle = subscription.handle
         self._wait_set = _new_wait_set(node, subscriptions=1)
 
-    def receive(self, timeout: float, as_bytes: bool = False) -> Any:
-        """Return the next message, or None if none comes in this many seconds."""
+    def receive(self, timeout: float, read: Callable[[bytes], Any] | None = None) -> Any:
+        """Return the next message, or None if none comes in this many seconds.
+
+        With `read`, return what that makes of its bytes.
+        """
         if timeout > 0.0:  # even a wait of zero costs twenty times as much as an empty take
             self._wait_set.clear_entities()
             self._wait_set.add_subscription(self._handle)
             self._wait_set.wait(int(timeout * 1e9))
-        taken = self._handle.take_message(self._kind, as_bytes)
-        if not taken:
+        if not (taken := self._handle.take_message(self._kind, True)):
             return None
-        message, self._info = taken
-        return message
+        data, self._info = taken
+        try:
+            return read(data) if read else deserialize_message(data, self._kind)
+        except (ValueError, RuntimeError) as error:  # rclpy's own errors are of the second kind
+            self.note_unreadable(error)
+            return None
+
+    def note_unreadable(self, error: Exception) -> None:
+        """Count a message that has been dropped for this reason."""
+        self.unreadable += 1
+        if not self.warning(now := monotonic()):
+            reason = str(error).partition(", at ")[0]  # the rest is a place in rmw's source
+            text = f"a message on {self.topic} cannot be read ({reason}): check its publisher"
+            self._finding = Finding("bad_message", text)
+        self._dropped_at = now
+
+    def warning(self, now: float) -> Finding | None:
+        """Return one if a message has been dropped lately."""
+        return self._finding if now < self._dropped_at + RECURRENCE_TIME else None
 
     @property
     def sequence_number(self) -> int | None:
@@ -72,7 +101,7 @@ class Inbox:
 
     def discard_waiting(self) -> None:
         """Drop the messages that have come and have not been read."""
-        while self.receive(0.0):
+        while self._handle.take_message(self._kind, True):
             pass
 
 
@@ -81,11 +110,11 @@ class TargetInbox(Inbox):
 
     _next_look = _heard_at = -inf
 
-    def latest(self, now: float, as_bytes: bool = False) -> Any:
+    def latest(self, now: float, read: Callable[[bytes], Any] | None = None) -> Any:
         """Return the newest message, if it is time to look and there is one."""
         if now < self._next_look:
             return None
-        if (message := self.receive(0.0, as_bytes)) is not None:
+        if (message := self.receive(0.0, read)) is not None:
             self._heard_at = now
         is_streaming = now < self._heard_at + STREAM_MEMORY
         self._next_look = now + (STREAM_POLL_PERIOD if is_streaming else HOUSEKEEPING_PERIOD)

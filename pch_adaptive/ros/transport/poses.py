@@ -21,13 +21,13 @@ class PoseTopics:
         self._logger = node.get_logger()
         self._dynamics = dynamics
         self._controller = controller
-        self._inbox = TargetInbox(node, PoseStamped, "~/target_pose", best_effort(1))
+        self.inbox = TargetInbox(node, PoseStamped, "~/target_pose", best_effort(1))
         self._publisher = node.create_publisher(PoseStamped, "~/tool_pose", 10)
         self._pose = PoseStamped(header=Header(frame_id=dynamics.frame))
 
     def poll(self, now: float) -> None:
         """Take a target, if one has come."""
-        if message := self._inbox.latest(now):
+        if message := self.inbox.latest(now):
             try:
                 self._reach(message)
             except InputError as refusal:

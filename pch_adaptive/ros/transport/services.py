@@ -6,8 +6,8 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.compliance import WEIGHING_TIME
 from pch_adaptive.loop.controller import Controller
+from pch_adaptive.loop.mode_machine import WEIGHING_TIME
 
 
 def serve_requests(node: Node, controller: Controller) -> None:

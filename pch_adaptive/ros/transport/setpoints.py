@@ -20,7 +20,7 @@ class SetpointTopic:
     def __init__(self, node: Node, apply: Callable[[dict[str, Any]], None]) -> None:
         self._node = node
         self._apply = apply
-        self._inbox = TargetInbox(node, Float64MultiArray, "~/setpoint", best_effort(1))
+        self.inbox = TargetInbox(node, Float64MultiArray, "~/setpoint", best_effort(1))
         self._unannounced: list[float] = []
         self._announcement_due = 0.0
         self._is_announcing = False
@@ -34,7 +34,7 @@ class SetpointTopic:
 
     def poll(self, now: float) -> None:
         """Take a setpoint, if one has come."""
-        if message := self._inbox.latest(now):
+        if message := self.inbox.latest(now):
             try:
                 self._apply({"setpoint": list(message.data)})
                 self._unannounced = list(message.data)

@@ -45,10 +45,14 @@ class StateReader:
         self._layout: tuple[bytes, ...] = ()
 
     def read(self, data: bytes) -> StateMessage | JointState:
-        """Return the message in these bytes. Any other encoding is left to rclpy."""
+        """Return the message in these bytes. Any other encoding is left to rclpy.
+
+        Raises:
+            ValueError: If it is cut short.
+        """
         if not data.startswith(NATIVE_ORDER):
             return deserialize_message(data, JointState)
-        if self._layout_in(data) != self._layout:
+        if self._layout_in(data) != self._layout or len(data) < self._arrays[-1].stop:
             self._learn_layout(data)
         position, velocity, effort = self._arrays
         return StateMessage(
@@ -69,7 +73,7 @@ class StateReader:
         )
 
     def _learn_layout(self, data: bytes) -> None:
-        reader = CdrReader(data)
+        reader, self._layout = CdrReader(data), ()
         reader.skip(4, 2)  # the stamp
         reader.text()  # the frame
         self._names = reader.texts()

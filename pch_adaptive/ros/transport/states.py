@@ -8,6 +8,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.findings import Finding
 from pch_adaptive.measurement.joint_collector import JointCollector, Reading
 from pch_adaptive.ros.transport.other_publishers import OtherStatePublishers
 from pch_adaptive.ros.transport.polling import Inbox
@@ -33,17 +34,17 @@ class StateFeed:
     """Reads all the states that have come. One is skipped if the next has a later stamp.
 
     Attributes:
+        inbox: Where they come from.
         collector: Picks our joints out of the messages.
         others: Finds a second publisher.
         skipped: How many have had no answer.
     """
 
     def __init__(self, node: Node, config: ControllerConfig) -> None:
-        self._inbox = Inbox(node, JointState, STATE_TOPIC, best_effort(STATE_QUEUE_DEPTH))
+        self.inbox = Inbox(node, JointState, STATE_TOPIC, best_effort(STATE_QUEUE_DEPTH))
         self._reader = StateReader()
-        self.topic = self._inbox.topic
         self.collector = JointCollector(config.joints)
-        self.others = OtherStatePublishers(node, self._inbox, config.joints)
+        self.others = OtherStatePublishers(node, self.inbox, config.joints)
         self.skipped = 0
         self._longest_gap = min(MAX_LEARNING_GAP, config.state_timeout / 2)
         self._waiting: list[State] = []
@@ -51,22 +52,23 @@ class StateFeed:
         self._skipped_fraction = 0.0
 
     @property
-    def warning(self) -> str:
-        """A message if the node cannot keep up, or else ""."""
+    def warning(self) -> Finding | None:
+        """One if the node cannot keep up."""
         if self._skipped_fraction <= MAX_SKIPPED_FRACTION:
-            return ""
-        return (
+            return None
+        return Finding(
+            "overload",
             f"the controller cannot keep up, and skips over {MAX_SKIPPED_FRACTION:.0%} of the "
-            "joint states: give it a core of its own, or lower the driver's rate"
+            "joint states: give it a core of its own, or lower the driver's rate",
         )
 
     def wait(self, timeout: float) -> bool:
         """Return whether a state is there, or comes within this many seconds."""
         for _ in range(STATE_QUEUE_DEPTH):
-            data = self._inbox.receive(0.0 if self._waiting else timeout, as_bytes=True)
-            if data is None:
+            message = self.inbox.receive(0.0 if self._waiting else timeout, self._reader.read)
+            if message is None:
                 break
-            now, timeout, message = monotonic(), 0.0, self._reader.read(data)
+            now, timeout = monotonic(), 0.0
             self.others.note(message, now)
             if reading := self.collector.add(message, now):
                 self._waiting.append(State(reading, message.header.stamp, now))
@@ -92,5 +94,5 @@ class StateFeed:
 
     def discard(self) -> None:
         """Drop the states that have come and have not been taken."""
-        self._inbox.discard_waiting()
+        self.inbox.discard_waiting()
         self._waiting.clear()

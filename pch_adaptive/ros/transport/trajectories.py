@@ -9,9 +9,11 @@ from rclpy.qos import QoSProfile
 from trajectory_msgs.msg import JointTrajectory
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.time_slicing import Task
 from pch_adaptive.errors import InputError
 from pch_adaptive.reference.goal import Ending, Goal, Outcome
 from pch_adaptive.reference.goal_manager import GoalManager
+from pch_adaptive.reference.request import Request
 from pch_adaptive.ros.transport.polling import TargetInbox
 from pch_adaptive.ros.transport.trajectory_bytes import read_request
 from pch_adaptive.startup import reserve_memory
@@ -25,6 +27,7 @@ class Trajectories:
 
     Attributes:
         goals: Takes up what they bring.
+        inbox: That of the topic.
     """
 
     def __init__(
@@ -35,10 +38,11 @@ class Trajectories:
         self.goals = GoalManager(config, self._time_of)
         # Reliable, because a long trajectory is many packets, and one lost would lose it all.
         topic = f"~/{TRAJECTORY_TOPIC}"
-        self._inbox = TargetInbox(node, JointTrajectory, topic, QoSProfile(depth=1))
+        self.inbox = TargetInbox(node, JointTrajectory, topic, QoSProfile(depth=1))
         if config.dynamics.is_fully_actuated:
             reserve_memory()
         self._refusal = ""  # how the last one began
+        self._reading: Task[Request] | None = None
         self._action: Any = None
         if config.dynamics.is_fully_actuated and find_spec("control_msgs"):
             from pch_adaptive.ros.transport.trajectory_action import TrajectoryAction
@@ -46,13 +50,22 @@ class Trajectories:
             self._action = TrajectoryAction(node, config, self.goals)
 
     def poll(self, now: float) -> None:
-        """Log how goals have ended, and hand over a trajectory if one has come on the topic."""
+        """Log how goals have ended, and read a piece of any trajectory on the topic."""
         self._log_outcomes()
-        if data := self._inbox.latest(now, as_bytes=True):
-            try:
-                self.goals.submit(Goal(read_request(data)))
-            except InputError as refusal:
-                self._log(Outcome(Ending.REFUSED, str(refusal)))
+        if newer := self.inbox.latest(now, read_request):
+            self._reading = Task(newer)
+        reading, self._reading = self._reading, None
+        try:
+            if reading and reading.advance(period=0.0):
+                self.goals.submit(Goal(reading.result))
+            elif reading and self.goals.refusal:  # or else a resume would set it going
+                raise InputError(self.goals.refusal)
+            else:
+                self._reading = reading
+        except InputError as refusal:
+            self._log(Outcome(Ending.REFUSED, str(refusal)))
+        except ValueError as error:
+            self.inbox.note_unreadable(error)
 
     def close(self) -> None:
         """End the action's threads."""

@@ -4,11 +4,14 @@ from math import inf
 
 from rclpy.node import Node
 
+from pch_adaptive.core.findings import Finding
+
 HELD_UP = 0.005  # s, which no round of the loop takes by itself
 LATE_MEMORY = 5.0  # s for which a warning of our lateness stands
-LATE_WARNING = (
+LATE_WARNING = Finding(
+    "overload",
     "the controller itself was held up for longer than state_timeout, while the driver went on: "
-    "give it a core of its own, or a higher priority"
+    "give it a core of its own, or a higher priority",
 )
 
 
@@ -70,6 +73,6 @@ class Watchdog:
         self.is_paused = not silence
         return silence
 
-    def warning(self, now: float) -> str:
-        """Return a message if we have been held up lately, or else ""."""
-        return LATE_WARNING if now < self._late_at + LATE_MEMORY else ""
+    def warning(self, now: float) -> Finding | None:
+        """Return one if we have been held up lately."""
+        return LATE_WARNING if now < self._late_at + LATE_MEMORY else None

@@ -3,7 +3,7 @@
 import pytest
 from shipped import controller, controller_config, noisy_rig, plant
 
-from pch_adaptive.monitor.event_log import EstimateLog, TargetLog
+from pch_adaptive.ros.nodes.event_log import EstimateLog, TargetLog
 from pch_adaptive.simulation.closed_loop import simulate
 
 

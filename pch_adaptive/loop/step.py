@@ -1,0 +1,169 @@
+"""One control step, from a state to its command. The node and `simulate` both run it."""
+
+from collections.abc import Callable
+
+from pch_adaptive.control.law import Reference
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.findings import Fault, Finding
+from pch_adaptive.loop.holding_load import with_holding_load
+from pch_adaptive.loop.mode_machine import ModeMachine
+from pch_adaptive.loop.stages import Stages
+from pch_adaptive.measurement.joint_collector import Reading
+from pch_adaptive.measurement.sample import Sample
+from pch_adaptive.measurement.validation import MAX_MAGNITUDE, timeout
+from pch_adaptive.monitor.frame import Frame, Interval
+
+
+class Step:
+    """Values flow forward. What a later stage tells an earlier one waits for the next frame.
+
+    Attributes:
+        lateness: Returns how far the states have moved on since the one that is being answered.
+        has_watchdog: Whether the caller times the states, so that dropped ones need not be.
+        reading: The last positions that were accepted, as they were reported.
+    """
+
+    def __init__(self, stages: Stages, machine: ModeMachine) -> None:
+        self._stages = stages
+        self._machine = machine
+        self.lateness: Callable[[], float] = lambda: 0.0
+        self.has_watchdog = False
+        self.reading: Vector = ()
+        self._velocity_error: Vector = ()
+        self._unanswered = 0.0  # s of states since the last answer
+
+    def run(self, reading: Reading, arrival: float | None, is_answered: bool = True) -> None:
+        """Take a state. One that is not to be answered is still checked and learned from."""
+        stages, machine = self._stages, self._machine
+        was_off, frame = machine.mode == "off", None
+        try:
+            frame = self._observe(reading, arrival)
+            machine.update(frame)
+            if frame:
+                self._control(frame, reading, is_answered)
+            elif stages.validator.silence and machine.last_answered and not self.has_watchdog:
+                self.coast(str(timeout(stages.validator.rejection)), stages.validator.silence)
+        except Fault as fault:
+            machine.take_findings([fault.finding])
+            self._send_last_gravity()
+        if frame and not was_off and machine.mode != "standby":
+            reported = frame.interval.reported_torque if frame.interval else ()
+            command = stages.actuation.whole_command
+            reference = stages.generator.position
+            stages.recorder.append(frame.sample, reported, command, reference, machine.mode)
+        stages.recorder.save_if_stopped()
+
+    def coast(self, cause: str, silence: float) -> None:
+        """Go on with no state, this long after the timeout."""
+        self._machine.coast(cause, silence)
+        self._send_last_gravity()
+
+    def _observe(self, reading: Reading, arrival: float | None) -> Frame | None:
+        """Screen the state, and let the observer and the mode's detectors see it."""
+        stages, (torque, scope, _, is_holding) = self._stages, self._machine.traits
+        validator, before = stages.validator, stages.validator.latest
+        sample = validator.accept(*reading[:3], arrival, stages.generator.position)
+        if not sample:
+            return None
+        self.reading = list(reading.position)
+        frame = Frame(sample, None, None, self._machine.values)
+        zero_check = stages.zero_check
+        if torque == "zero" and (not zero_check or zero_check.is_done):
+            return frame
+        stages.actuation.begin(sample)
+        if sample.continues:
+            acted = stages.actuation.history.mean(before.stamp, sample.stamp)
+            frame.interval = Interval(before, sample, acted, self._reported_torque(reading))
+        if zero_check:
+            stages.actuation.record_zero(sample)
+            frame.residual = stages.observer.observe(frame.interval, frame.values, False, True)
+            frame.findings += filter(None, [zero_check.update(frame)])
+        elif scope:
+            frame.is_adaptive = stages.learner.enabled
+            frame.is_holding, frame.is_soft = is_holding, torque == "soft"
+            frame.reference = () if frame.is_soft else stages.generator.near
+            frame.command, frame.velocity_error = stages.actuation.command, self._velocity_error
+            frame.ringing_bounds = stages.tuner.ringing_bounds
+            frame.trusts_velocity = validator.trusts_velocity
+            frame.rate_by_arrivals = validator.clock.rate_by_arrivals
+            frame.residual = stages.observer.observe(
+                frame.interval, frame.values, frame.is_adaptive, frame.is_soft
+            )
+            stages.supervisor.check(frame, scope)
+            if frame.interval and any(frame.interval.reported_torque):
+                stages.delay.compare(sample, frame.command, frame.interval.reported_torque)
+        return frame
+
+    def _control(self, frame: Frame, reading: Reading, is_answered: bool) -> None:
+        stages, machine, sample = self._stages, self._machine, frame.sample
+        if machine.mode == "off":
+            return
+        if machine.mode == "standby":
+            self._take_load_from(self._reported_torque(reading), sample)
+            machine.note_answer(sample)
+        if machine.traits.torque == "gravity":
+            self._send_last_gravity()
+            stages.actuation.record(sample)
+            return
+        is_busy = stages.learner.is_updating
+        self._learn(frame)
+        values = stages.tuner.tune(sample, machine.values, stages.learner.deviations, is_busy)
+        if finding := stages.compliance.update(sample, values):
+            stages.findings.append(finding)
+        reference = stages.generator.generate(sample, reading.time, values, stages.delay.typical)
+        stages.goals.update(sample, machine.why_no_commands)
+        self._unanswered += sample.elapsed
+        if is_answered:
+            self._answer(sample, reference, values)
+            machine.note_answer(sample)
+
+    def _learn(self, frame: Frame) -> None:
+        stages, sample, torque = self._stages, frame.sample, None
+        if (interval := frame.interval) and self._machine.traits.learns:
+            ours = interval.torque
+            if (sample.previous_time, sample.time) != (interval.before.stamp, sample.stamp):
+                ours = stages.actuation.history.mean(sample.previous_time, sample.time)
+            torque = stages.supervisor.torque_to_learn_from(interval, ours)
+        stages.learner.keep_above(stages.tuner.floors)
+        stages.learner.learn(sample, torque, stages.control_law.evidence)
+
+    def _answer(self, sample: Sample, reference: Reference, values: Vector) -> None:
+        stages, machine, stop = self._stages, self._machine, self._stages.protective_stop
+        state = stages.predictor.predict(sample, reference, stages.generator.delay, machine.values)
+        reference = stop.without_disabled(reference, state)
+        may_swing = not machine.traits.is_protective_stop
+        is_touched = machine.mode == "yielding" or stop.bears_weight  # so no integral may build up
+        torque = stages.control_law.torque(sample, state, reference, values, may_swing, is_touched)
+        stages.actuation.send(stages.tuner.excite(torque), sample, state, reference, stop.disabled)
+        self._velocity_error = stages.tuner.note_tracking(state, reference)
+        late, since_last, self._unanswered = self.lateness(), self._unanswered, 0.0
+        if sample.continues:
+            stages.delay.note_answer(late, since_last, sample.period)
+        stages.actuation.record(sample, late)
+
+    def _send_last_gravity(self) -> None:
+        """In the modes that have no feedback, hold the weight where the last good state had it."""
+        stages, machine = self._stages, self._machine
+        if machine.traits.torque != "gravity" or not (sample := machine.last_answered):
+            return
+        position, disabled = sample.position, stages.protective_stop.disabled
+        at_rest = [*position, *[0.0] * len(position)]
+        try:
+            torque = stages.control_law.gravity_compensation(at_rest, machine.values)
+            stages.actuation.send(torque, sample, at_rest, Reference(position), disabled)
+        except Exception as error:  # this is what a failed step falls back on
+            text = f"there is no gravity torque either ({error!r}), so the last command goes on"
+            machine.warnings.post(Finding("law_failed", text))
+
+    def _reported_torque(self, reading: Reading) -> Vector:
+        if len(reading.effort) != len(reading.position):
+            return ()
+        torque = self._stages.calibration.effort(reading.effort)
+        return torque if sum(map(abs, torque)) < MAX_MAGNITUDE else ()
+
+    def _take_load_from(self, held: Vector, sample: Sample) -> None:
+        config, learner = self._stages.config, self._stages.learner
+        if not (held and learner.enabled):
+            return
+        if values := with_holding_load(config, sample.position, held, learner.values):
+            learner.start_over(values)
