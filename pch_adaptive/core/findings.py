@@ -17,6 +17,7 @@ Code: TypeAlias = Literal[
     "dead_motor",
     "reversed_motor",
     "swapped_motors",
+    "runaway",
     "contact",
     "following_error",
     "trip",

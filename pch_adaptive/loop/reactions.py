@@ -23,6 +23,7 @@ REACTIONS: dict[Code, Reaction] = {
     "dead_motor": "cut",
     "reversed_motor": "cut",
     "swapped_motors": "cut",
+    "runaway": "cut",
     # It brakes, gives way until the force is gone, and holds.
     "contact": "yield",
     "following_error": "yield",

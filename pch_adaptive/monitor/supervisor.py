@@ -18,6 +18,7 @@ from pch_adaptive.monitor.model_mismatch import ModelMismatchDetector
 from pch_adaptive.monitor.observer import MomentumObserver
 from pch_adaptive.monitor.reported_effort import ReportedEffortDetector
 from pch_adaptive.monitor.ringing import RingingDetector
+from pch_adaptive.monitor.runaway import RunawayDetector
 from pch_adaptive.monitor.trips import StateLimits
 from pch_adaptive.monitor.velocity import MAX_SAMPLES_PER_BLOCK, VelocityDetector
 from pch_adaptive.monitor.wiring import WiringDetector
@@ -66,7 +67,8 @@ class Supervisor:
         config, observer, contact = self._config, self._observer, self._contact
         self._wiring = WiringDetector(config, observer, contact, self._window, self.effort)
         limits = *self._readings, StateLimits(config, position), contact, self._ringing
-        motors = *limits, FollowingErrorDetector(config, contact), self._wiring
+        following = FollowingErrorDetector(config, contact)
+        motors = *limits, following, self._wiring, RunawayDetector(config, observer)
         self._detectors: dict[Scope, tuple[Detector, ...]] = {
             "readings": self._readings,
             "limits": limits,

@@ -1,6 +1,5 @@
 """Supervision of a URDF arm. A stop drops it, so a false one is as bad as a missed one."""
 
-
 import numpy as np
 import pytest
 
