@@ -15,6 +15,7 @@ SECTIONS = (
     "arms",
     "stops",
     "delay",
+    "diagnose",
     "arm_speed",
     "impedance",
 )

@@ -173,6 +173,7 @@ class MujocoPlant:
         push: A torque on each joint from outside.
         force: Takes the tool's position and velocity, and returns a force on it.
         gain: The motors' torque for each N·m of command. A matrix can swap them.
+        ceiling: The drives clip the commands at this.
         brake: The torque of a flawed arm's brakes, as a multiple of the effort limits.
         extra_delay: The samples by which the driver is later than the controller is told.
     """
@@ -180,7 +181,7 @@ class MujocoPlant:
     def __init__(self, arm, extra_delay=0):
         self.extra_delay, self._under_way = extra_delay, deque()
         self.arm, self.time, self.push, self.gain, self.brake = arm, 0.0, 0.0, 1.0, 0.0
-        self.force = None
+        self.force, self.ceiling = None, np.inf
         self.grasp(arm.load)
         self._unloaded = replace(arm, flawed=False).model(0.0)[0]
         self._data, self._weight = mujoco.MjData(self._model), mujoco.MjData(self._unloaded)
@@ -222,6 +223,7 @@ class MujocoPlant:
         is_late = arm.flawed and self._random.random() < LATE_FRACTION
         acting = self._late_command if is_late else self.command
         torque = self.gain @ acting if np.ndim(self.gain) == 2 else self.gain * acting
+        torque = np.clip(torque, -self.ceiling, self.ceiling)
         self._under_way.append(np.array(controller.step(*self.read())))
         self._late_command, self.command = self.command, self._under_way[0]
         if len(self._under_way) > self.extra_delay:

@@ -30,6 +30,7 @@ def parser() -> ArgumentParser:
     _check(command("check", "Judge a config's conditions for stability and learning."))
     _excite(command("excite", "Design a motion to record, which reveals the unknowns."))
     _identify(command("identify", "Fit a system's parameters to a recording."))
+    _diagnose(command("diagnose", "Find the fault that explains a recording best."))
     _save(command("save", "Write a running controller's estimate and gains as a parameter file."))
     command("view", "Open the dashboard of a running controller.")
     return top
@@ -104,7 +105,7 @@ def _excite(command: ArgumentParser) -> None:
 def _identify(command: ArgumentParser) -> None:
     add = command.add_argument
     _controller_options(command)
-    add("log", type=Path, help="a CSV file, or a bag of ROS 1 or 2")
+    _log(command)
     source = command.add_mutually_exclusive_group(required=True)
     source.add_argument("--system", help="a built-in name, or module:attribute")
     source.add_argument("--config", type=find_config, help=CONFIG_HELP)
@@ -113,6 +114,23 @@ def _identify(command: ArgumentParser) -> None:
         metavar="A,B",
         help="the parameters to fit, or a URDF's groups links, friction, rotors and payload",
     )
+    add("--json", action="store_true", help="print JSON, not a table")
+    add("--plot", type=Path, metavar="FILE", help="draw the fit and the replay")
+    add("--output", type=Path, metavar="FILE", help="write a parameter file")
+    add("--output-urdf", type=Path, metavar="FILE", help="write an arm's URDF with the fit")
+    add("--force", action="store_true", help="overwrite those files, unless one is an input")
+
+
+def _diagnose(command: ArgumentParser) -> None:
+    _controller_options(command)
+    _log(command)
+    command.add_argument("--config", type=find_config, required=True, help=CONFIG_HELP)
+    _out(command)
+
+
+def _log(command: ArgumentParser) -> None:
+    add = command.add_argument
+    add("log", type=Path, help="a CSV file, or a bag of ROS 1 or 2")
     add(
         "--column",
         action="append",
@@ -123,11 +141,6 @@ def _identify(command: ArgumentParser) -> None:
     add("--units", default="", metavar="A,B", help="of the log: s, ms, us or ns, and rad or deg")
     add("--topic", help="of the joint states in a bag")
     add("--command-topic", help="of the efforts in a bag")
-    add("--json", action="store_true", help="print JSON, not a table")
-    add("--plot", type=Path, metavar="FILE", help="draw the fit and the replay")
-    add("--output", type=Path, metavar="FILE", help="write a parameter file")
-    add("--output-urdf", type=Path, metavar="FILE", help="write an arm's URDF with the fit")
-    add("--force", action="store_true", help="overwrite those files, unless one is an input")
 
 
 def _save(command: ArgumentParser) -> None:

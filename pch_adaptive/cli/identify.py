@@ -2,8 +2,6 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +9,13 @@ import numpy as np
 
 from pch_adaptive.cli import calibration_report
 from pch_adaptive.cli.identify_report import draw, print_json, print_reading, print_summary
+from pch_adaptive.cli.log_input import about_log, read_log
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.config.consistency import require_payload_link
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
-from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.errors import InputError
 from pch_adaptive.estimation.estimator import require_effect
 from pch_adaptive.identification.batch_fit import BatchFit, batch_fit
 from pch_adaptive.identification.calibration import calibrate
@@ -25,10 +24,8 @@ from pch_adaptive.identification.findings import Findings, bounds_to_include
 from pch_adaptive.identification.replay import replay
 from pch_adaptive.identification.rig_file import rig_file
 from pch_adaptive.logs.conversion import to_log
-from pch_adaptive.logs.csv_columns import ROLES
 from pch_adaptive.logs.effort_choice import choose_effort
 from pch_adaptive.logs.log import Log
-from pch_adaptive.logs.reading import read_recording
 from pch_adaptive.logs.recording import ANGLE_UNITS, Recording
 from pch_adaptive.urdf.source import locate
 
@@ -48,7 +45,7 @@ def run(options: Namespace) -> int:
     config = ControllerConfig.parse(given | {"estimator.unknown": []})  # the fit needs no bounds
     unknown = _unknowns(config, given)
     _check_destinations(options, config)
-    recording = _read(options, config)
+    recording = read_log(options, config)
     if config.dynamics.regressor(unknown).has_prior:
         _calibrate(options, recording, config, stated, unknown)
     else:
@@ -66,7 +63,7 @@ def _calibrate(
     unknown: tuple[str, ...],
 ) -> None:
     require_payload_link(config, unknown)
-    with _about_log(options.log), progress("fitting") as advance:
+    with about_log(options.log), progress("fitting") as advance:
         log = _tidy_log(recording, config)
         if "position" not in recording.scale:
             _require_radians(log, config)
@@ -94,14 +91,14 @@ def _fit_mechanism(
     unknown: tuple[str, ...],
 ) -> None:
     """Fit the log, and replay the online estimator over it."""
-    with _about_log(options.log):
+    with about_log(options.log):
         log = _tidy_log(recording, config)
         fit = _fit(log, config, unknown)
         if _looks_like_degrees(recording, config, unknown, fit):
             raise InputError(DEGREES)
 
     online = ControllerConfig.parse(bounds_to_include(fit.estimate, config) | given)
-    with _about_log(options.log), progress("replaying") as advance:
+    with about_log(options.log), progress("replaying") as advance:
         findings = Findings(online, log, fit, replay(online, log, advance), recording.notes)
 
     print_reading(recording, findings.warnings)
@@ -159,38 +156,6 @@ def _unknowns(config: ControllerConfig, given: dict[str, Any]) -> tuple[str, ...
         raise InputError(f"name each parameter to fit once, as in --unknown {example}")
     require_effect(config.dynamics.regressor(unknown))
     return unknown
-
-
-def _read(options: Namespace, config: ControllerConfig) -> Recording:
-    columns = _named_columns(options.column)
-    with progress("reading") as advance:
-        recording = read_recording(
-            options.log, config, columns, options.topic, options.command_topic, advance
-        )
-    recording.assume([unit.strip() for unit in options.units.split(",") if unit])
-    return recording
-
-
-def _named_columns(flags: Sequence[str]) -> dict[str, list[str]]:
-    columns = {}
-    for flag in flags:
-        role, _, names = flag.partition("=")
-        if role not in ROLES:
-            raise InputError(f"--column: '{role}' is not a role; {suggest(role, ROLES)}")
-        columns[role] = names.split(",")
-    return columns
-
-
-@contextmanager
-def _about_log(path: Path) -> Iterator[None]:
-    """Name the log in any refusal."""
-    try:
-        with np.errstate(over="raise", invalid="raise"):
-            yield
-    except (ArithmeticError, np.linalg.LinAlgError) as error:
-        raise InputError(f"{path}: its numbers are out of range ({error})") from error
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def _tidy_log(recording: Recording, config: ControllerConfig) -> Log:

@@ -20,6 +20,9 @@ MAX_RECORDINGS = 20  # files in the folder; the oldest are deleted
 MAX_UNWRITTEN = 3  # recordings; if stops come faster than they are written, the oldest is dropped
 PAGE_ROWS = 50  # the buffer is a ring of pages, so that a stop copies only the last of them
 ROWS_PER_WRITE = 4  # each write lets the control thread run, which so waits 0.1 ms at most
+# A hold comes so soon after a fault that the best evidence follows it. So this much later, in
+# seconds, its file is written once more.
+POST_TRIGGER_TIME = 0.25
 FILE_PATTERN = "flight_*.csv"
 
 _WRITER = ThreadPoolExecutor(1, "flight_recorder")  # Python waits for it before it exits
@@ -54,7 +57,7 @@ class FlightRecorder:
         """Forget the rows of the last activation."""
         self._pages = deque([array("d")])
         self._stamp = self._time = nan
-        self._has_stopped = False
+        self._name, self._due = "", list[float]()  # of the last stop's file, and when to write it
 
     def append(
         self, sample: Sample, reported: Vector, command: Vector, reference: Vector, mode: str
@@ -84,25 +87,26 @@ class FlightRecorder:
 
     def note_stop(self) -> None:
         """Note that a file is due, once the step that has stopped has its row."""
-        self._has_stopped = True
+        now = f"{datetime.now():%Y-%m-%d_%H-%M-%S-%f}"
+        self._name = FILE_PATTERN.replace("*", f"{now}_{os.getpid()}")
+        self._due = [-inf, self._time + POST_TRIGGER_TIME]
 
     def save_if_stopped(self) -> None:
         """Hand the rows to the writer, if a file is due. This never waits."""
-        has_stopped, self._has_stopped = self._has_stopped, False
-        if has_stopped and self._pages[-1]:
+        if self._due and self._time >= self._due[0]:
+            del self._due[0]
             *whole, last = self._pages
             if len(self._writes) == MAX_UNWRITTEN:
                 self._writes[0].cancel()
             rows = [*whole, last[:]], self._time - self._seconds, list(self._modes)
-            self._writes.append(_WRITER.submit(self._save, *rows))
+            self._writes.append(_WRITER.submit(self._save, self._name, *rows))
 
     def wait(self) -> None:
         """Return once all that is due has been written."""
         if self._writes:
             self._writes[-1].result()
 
-    def _save(self, pages: list["array[float]"], since: float, modes: list[str]) -> None:
-        name = FILE_PATTERN.replace("*", f"{datetime.now():%Y-%m-%d_%H-%M-%S-%f}_{os.getpid()}")
+    def _save(self, name: str, pages: list["array[float]"], since: float, modes: list[str]) -> None:
         partial = None
         try:
             path = recordings_folder() / name
@@ -117,7 +121,7 @@ class FlightRecorder:
                             file.write(f"{time!r},{cells},{modes[int(mode)]}\n")
                         if count % ROWS_PER_WRITE == 0:
                             file.flush()
-            self.latest, self.failure = partial.rename(path), None
+            self.latest, self.failure = partial.replace(path), None
             for old in sorted(path.parent.glob(FILE_PATTERN))[:-MAX_RECORDINGS]:
                 old.unlink(missing_ok=True)
         except (OSError, RuntimeError) as error:  # the latter if there is no home folder

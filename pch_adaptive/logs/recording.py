@@ -63,9 +63,9 @@ class Recording:
             else:
                 raise InputError(f"--units: '{unit}'; {suggest(unit, [*TIME_UNITS, *ANGLE_UNITS])}")
 
-    def tidy(self) -> None:
+    def tidy(self, least_rows: int = MIN_ROWS) -> None:
         """Drop the rows that lack a value or repeat a stamp, and put the rest in order."""
-        rows = self._in_order(self._complete_rows())
+        rows = self._in_order(self._complete_rows(), least_rows)
         if dropped := len(self.time) - len(rows):
             self.notes.append(f"left out {dropped} rows that lack a value or repeat a time")
         self.start = float(self.time[rows[0]])
@@ -96,14 +96,14 @@ class Recording:
         self.notes.append("no velocities: derived them from the positions")
         return np.flatnonzero(complete)
 
-    def _in_order(self, rows: Rows) -> Rows:
+    def _in_order(self, rows: Rows, least: int) -> Rows:
         """Return these rows by rising time, with one for each time."""
         if len(rows) and np.median(np.diff(self.time[rows], prepend=self.time[rows[0]])) < 0:
             rows = rows[::-1]  # the file has the newest row first
         time = self.time[rows]
         steps = np.diff(time)
-        if (steps > 0).sum() + 1 < MIN_ROWS:
-            raise InputError(f"under {MIN_ROWS} usable rows with different times; record more")
+        if (steps > 0).sum() + 1 < least:
+            raise InputError(f"under {least} usable rows with different times; record more")
         if steps.min() < -MAX_STEPS_BACK * np.median(steps[steps > 0]):
             before, after = time[steps.argmin()], time[steps.argmin() + 1]
             raise InputError(f"time jumps back from {before:g} to {after:g}; split the log there")

@@ -2,7 +2,7 @@
 
 Its command is above the heaviest weight that the joint can bear, in any pose and with any load
 within the bounds. It has been so for longer than any delay. A sound motor would then win, whatever
-the encoder's zero or the tilt of the base. Yet the joint is too fast, and gains speed against it.
+the encoder's zero or the tilt of the base. Yet the joint speeds away against it.
 """
 
 from functools import cached_property

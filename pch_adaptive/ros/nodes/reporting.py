@@ -75,7 +75,7 @@ class Reporter:
             self._mode = mode
             self._mode_publisher.publish(String(data=mode))
             self._logger.info(f"mode: {mode}")
-        if (path := self._controller.recording) is not self._recording:
+        if (path := self._controller.recording) != self._recording:
             self._recording = path
             self._logger.info(f"the last seconds before the stop are in {path}")
 
