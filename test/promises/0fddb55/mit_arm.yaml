@@ -1,0 +1,37 @@
+# An arm whose drives run in MIT mode, as OpenArm's do. It has NOT been run on a robot; read docs/hardware.md.
+# It has the example's URDF. Put in your own, with its joints and the gains that your drives are set to.
+/**/pch_controller:
+  ros__parameters:
+    system: urdf
+    urdf:
+      file: arm.urdf
+    command_delay: 0.008
+    state_timeout: 0.1
+    driver:
+      stiffness: [300.0, 400.0, 250.0, 40.0, 40.0, 20.0]
+      damping: [15.0, 20.0, 10.0, 1.5, 1.5, 0.8]
+    stop:
+      action: hold
+    estimator:
+      unknown: [payload, friction, rotors]
+
+/**/pch_plant:
+  ros__parameters:
+    rate: 250.0
+    command_delay: 0.008
+    encoder_step: 0.0004
+    velocity_noise: 0.005
+    initial:
+      position: [0.0, 0.2, 1.2, 0.0, 1.2, 0.0]
+    task:
+      trajectory_file: arm_task.csv
+      grasp_time: 2.0
+    model:
+      payload_mass: 1.0
+      payload_z: 0.05
+      waist_rotor_inertia: 0.06
+      shoulder_rotor_inertia: 0.06
+      elbow_rotor_inertia: 0.03
+      forearm_roll_rotor_inertia: 0.005
+      wrist_pitch_rotor_inertia: 0.005
+      wrist_roll_rotor_inertia: 0.005
