@@ -67,7 +67,7 @@ def test_every_control(rig, window):
         return float(rig.report()["estimate length"])
 
     window.until(lambda: status.estimator.text() == "estimator: learning")
-    assert status.lifecycle.text() == "active"
+    assert status.mode.text() == "tracking"
 
     enter(setpoint, "1.25")
     window.until(lambda: list(rig.get("setpoint")) == [1.25])
@@ -99,10 +99,10 @@ def test_every_control(rig, window):
     window.until(lambda: estimate() == 4.0)
     status.stop.click()
     window.until(status.start.isEnabled)
-    assert (rig.lifecycle(), status.lifecycle.text()) == ("active", "holding")
+    assert (rig.lifecycle(), status.mode.text()) == ("active", "holding")
     assert status.message.text().startswith("<b>Holding:</b> held on request")
     status.start.click()
-    window.until(lambda: status.lifecycle.text() == "active")
+    window.until(lambda: status.mode.text() == "tracking")
     status.torque_off.click()
     window.until(status.start.isEnabled)
     assert rig.lifecycle() == "inactive"
@@ -240,11 +240,11 @@ def test_the_page_on_impedance(rig, window):
     page.apply.click()
     window.until(lambda: badge.text() == "tool impedance")
     page.guiding.click()
-    window.until(lambda: badge.text() == "hand guiding" and page.guiding.isChecked())
+    window.until(lambda: window.status.mode.text() == "guided" and page.guiding.isChecked())
     assert tool[0].text() == ""
     plant.send_signal(signal.SIGSTOP)  # or the weighing could be over between two reports
     page.weigh.click()
-    window.until(lambda: badge.text() == "weighing")
+    window.until(lambda: window.status.mode.text() == "weighing")
     plant.send_signal(signal.SIGCONT)
 
 
@@ -263,7 +263,7 @@ def test_follows_a_restart_as_another_system(rig, window):
         for node in nodes:
             node.terminate()
             node.wait()
-    window.until(lambda: window.status.lifecycle.text() == "no controller")
+    window.until(lambda: window.status.mode.text() == "no controller")
     assert not window.panels.controls.isEnabled()
     assert "LOST" not in window.status.message.text()  # it said goodbye
 
