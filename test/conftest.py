@@ -2,15 +2,17 @@ import atexit
 import fcntl
 import json
 import logging
+import math
 import os
 import random
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 from shutil import rmtree
 from tempfile import gettempdir, mkdtemp
 
 import pytest
 from recordings import PENDULUM, as_text
+from sampling import fair_sample
 
 from pch_adaptive.cli import main
 
@@ -25,13 +27,17 @@ DOMAINS = range(1, 101)  # their ports lie below those that Linux hands out
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Of a test that is marked `one_in(n)`, all but every n-th case are slow ones."""
-    counts = Counter()
+    """Of a test that is marked `one_in(n)`, `make test` runs a sample, and CI the rest too."""
+    cases = defaultdict(list)
     for item in items:
-        if (marker := item.get_closest_marker("one_in")) and not item.get_closest_marker("slow"):
-            if counts[item.function] % marker.args[0]:
-                item.add_marker(pytest.mark.slow)
-            counts[item.function] += 1
+        if item.get_closest_marker("one_in") and not item.get_closest_marker("slow"):
+            cases[item.function].append(item)
+    for function, every in cases.items():
+        count = math.ceil(len(every) / every[0].get_closest_marker("one_in").args[0])
+        sample = fair_sample([item.callspec.params for item in every], count, function.__name__)
+        for place, item in enumerate(every):
+            if place not in sample:
+                item.add_marker(pytest.mark.integration)
 
 
 @pytest.fixture

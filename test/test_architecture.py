@@ -6,6 +6,7 @@ import re
 from collections import Counter
 
 import pytest
+from sampling import fair_sample
 from shipped import ROOT
 
 from pch_adaptive.startup import frozen_after
@@ -95,3 +96,10 @@ def test_what_start_up_made_is_frozen_for_the_block_alone():
     with pytest.raises(ZeroDivisionError), frozen_after(lambda: 1 / 0):
         pass
     assert gc.isenabled()
+
+
+def test_a_sample_of_cases_does_not_line_up_with_their_order():
+    cases = [{"rig": rig, "fault": fault} for rig in "abc" for fault in (1, 2, 3)]
+    for seed in range(20):
+        chosen = [cases[place] for place in fair_sample(cases, 3, seed)]
+        assert [len({case[name] for case in chosen}) for name in ("rig", "fault")] == [3, 3]
