@@ -21,7 +21,7 @@ from pch_adaptive.config.writing import parameter_file
 from pch_adaptive.loop.realtime import RealTimeController
 from pch_adaptive.simulation.closed_loop import simulate
 
-SEEDS = range(11, 15)
+SEEDS = range(21, 25)
 # What the answer has to say. The place of the faulty joint's name is {}.
 ANSWERS = {
     "None": "no fault found",

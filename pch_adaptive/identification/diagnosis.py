@@ -54,9 +54,12 @@ class Explanation(NamedTuple):
         return (healthy.cost - self.outcome.cost) * (1.0 - SHARE_OF_A_NUMBER) ** numbers
 
     def improvement(self, healthy: Outcome) -> float:
-        """Return the factor by which it lowers the error of the joint that fitted worst."""
-        factors = healthy.errors(self.onset) / self.outcome.errors(self.onset)
-        return float(factors[healthy.worst()[0]])
+        """Return the factor by which it lowers the error of the joint that fitted worst.
+
+        If it fits a short end better than the rest of the log, then it has fitted the noise.
+        """
+        left = np.maximum(self.outcome.errors(self.onset), self.outcome.errors())
+        return float((healthy.errors(self.onset) / left)[healthy.worst()[0]])
 
 
 class Diagnosis:

@@ -49,6 +49,10 @@ def test_its_fix_has_the_right_number(fault, key, truth):
     )
 
 
+def test_noise_at_the_end_of_a_log_is_no_push():
+    assert "no fault found" in diagnosed("two_link_arm", "None", seed=11)[1]
+
+
 @needs_arm
 def test_it_finds_the_joint_of_an_arm_and_when_its_motor_failed():
     joint, printed = diagnosed("arm", "Reversed", seed=2)
