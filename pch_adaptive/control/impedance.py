@@ -62,7 +62,7 @@ class LoopBounds(NamedTuple):
     lag: float
     stiffness: Array
 
-    def excess(self, stiffness: Array) -> float:
+    def utilisation(self, stiffness: Array) -> float:
         """Return by what factor a matrix is above the stiffest that is stable, in any direction."""
         eigenvalues = np.linalg.eigvals(np.linalg.solve(self.damping, stiffness))
         return SPRING_MARGIN * self.lag * float(eigenvalues.real.max())
@@ -72,7 +72,7 @@ class ImpedanceLaw(SpringDamperLaw):
     """Call `tune` before the first `effort`, and again whenever the pose has changed.
 
     Attributes:
-        excess: Above 1, the springs are softer than was asked, by this factor.
+        utilisation: Above 1, the springs are softer than was asked, by this factor.
         slack: If it floats, each joint is to drag its reference along at this distance.
     """
 
@@ -84,7 +84,7 @@ class ImpedanceLaw(SpringDamperLaw):
         self._low, self._high = inner_walls(limits)
         self._depth = _wall_depth(limits)
         self._free_speed = np.minimum(FREE_SPEED_FRACTION * np.array(limits.speed), FREE_SPEED)
-        self.excess = 0.0
+        self.utilisation = 0.0
 
     def stiffness_at(self, pose: Vector, bounds: LoopBounds) -> tuple[Array, Array]:
         """Return the matrix of the springs in the joints, and that of all the springs together."""
@@ -105,8 +105,8 @@ class ImpedanceLaw(SpringDamperLaw):
         """Choose the dampers. The null space is the `target`'s, so that V_d is a true potential."""
         joint_springs = self.stiffness_at(target, bounds)[0]
         K = self.stiffness_at(pose, bounds)[1]
-        self.excess = bounds.excess(K)
-        self._scale = 1.0 / max(self.excess, 1.0)
+        self.utilisation = bounds.utilisation(K)
+        self._scale = 1.0 / max(self.utilisation, 1.0)
         K, M = self._scale * K, self._dynamics.inertia(pose, values)
         frequencies, modes = _modes(K, M)
         rates = 2.0 * self._impedance.damping_ratio * np.sqrt(abs(frequencies))
@@ -137,7 +137,7 @@ class ImpedanceLaw(SpringDamperLaw):
         if tool := self._impedance.tool:
             pull += self._scale * tool.energy_and_torque(state[: len(K)], reference.position)[1]
         if not self._impedance.unmodelled:  # the stiffest springs need the friction as a damper
-            cancelled = CANCELLED_FRICTION * max(1.0 - self.excess**2, 0.0)
+            cancelled = CANCELLED_FRICTION * max(1.0 - self.utilisation**2, 0.0)
             pull -= cancelled * self._further_friction(state, reference, values)
         if self._is_near_limits(state):
             pull += self._walls(state, speed_error)

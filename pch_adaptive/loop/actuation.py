@@ -118,11 +118,11 @@ class ServoActuation(Actuation):
         of_drive = self._feedback(target) - self._feedback(Reference(state[:n], state[n:]))
         super().send((torque - of_drive).tolist(), sample, state, target, disabled)
         whole = of_drive + self.drive.torque_from(self.command, sample.position)
-        if (excess := whole - whole.clip(-self._effort_limit, self._effort_limit)).any():
+        if (clipped := whole - whole.clip(-self._effort_limit, self._effort_limit)).any():
             position = np.array(target.position)
-            position[self._driven] -= excess / self._gains[0]
+            position[self._driven] -= clipped / self._gains[0]
             self.target = target._replace(position=position.tolist())
-        self.whole_command = (self.command + of_drive - excess).tolist()
+        self.whole_command = (self.command + of_drive - clipped).tolist()
 
     def record(self, sample: Sample, late: float = 0.0) -> None:
         sent = (self.command + self._feedback(self.target)).tolist()

@@ -32,7 +32,9 @@ PULL_OVER_LIMIT = 1.5  # the spring may pass `contact.force_limit`, or that coul
 MODEL_PHASE = 0.3  # ω τ that a loop can bear, by the estimated inertia
 SHORTEST_PERIOD = 0.001  # s; it is assumed until states have come
 VELOCITY_FILTER_LAG = 0.002  # s of DRIVE_LAG, which delay the damper and not the spring
-MAX_EXCESS = 1.25  # the stiffest spring changes with the pose, so this much more is only capped
+MAX_UTILISATION = (
+    1.25  # the stiffest spring changes with the pose, so this much more is only capped
+)
 
 
 class Compliance:
@@ -77,21 +79,23 @@ class Compliance:
             return
         pose = self._sample.position if self._sample else config.setpoint
         bounds, settings = self._bounds(pose, values), config.impedance
-        if (excess := bounds.excess(law.stiffness_at(pose, bounds)[1])) <= MAX_EXCESS:
+        if (
+            utilisation := bounds.utilisation(law.stiffness_at(pose, bounds)[1])
+        ) <= MAX_UTILISATION:
             return
         if settings.has_tool_spring:
             key, asked, most = (
                 "tool",
                 settings.tool_stiffness,
-                np.divide(settings.tool_stiffness, excess),
+                np.divide(settings.tool_stiffness, utilisation),
             )
         else:
-            alone = [bounds.excess(np.diag(unit)) for unit in np.eye(len(pose))]
+            alone = [bounds.utilisation(np.diag(unit)) for unit in np.eye(len(pose))]
             each = np.divide(1.0, alone)
             key, asked, most = (
                 "joint",
                 settings.joint_stiffness,
-                each / bounds.excess(np.diag(each)),
+                each / bounds.utilisation(np.diag(each)),
             )
         raise InputError(
             f"impedance.{key}_stiffness: {_listed(asked)} would be unstable with a lag of "
@@ -150,7 +154,7 @@ class Compliance:
             "the springs would be unstable at this pose, so they are softer than impedance.* says: "
             "lower those, or state the rotors' inertia"
         )
-        return Finding("stiffness_limit", text) if law.excess > MAX_EXCESS else None
+        return Finding("stiffness_limit", text) if law.utilisation > MAX_UTILISATION else None
 
     def _model_error(self) -> Array:
         """The integral holds it, apart from what that has wound up against stiction at rest."""

@@ -9,7 +9,7 @@ from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.corrections import correct
 from pch_adaptive.loop.modes import MODES, Mode
-from pch_adaptive.loop.reactions import Reaction, Warnings, gravity_of, reaction_to
+from pch_adaptive.loop.reactions import Reaction, Warnings, reaction_to, severity
 from pch_adaptive.loop.stages import Stages
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.frame import Frame
@@ -171,7 +171,7 @@ class ModeMachine:
         stages, has_feedback = self._stages, True
         if not (found or stages.findings):
             return True
-        findings = sorted([*stages.findings, *found], key=gravity_of)
+        findings = sorted([*stages.findings, *found], key=severity)
         stages.findings.clear()
         for finding in findings:
             reaction = reaction_to(finding, stages.config.supervision.action == "stop")

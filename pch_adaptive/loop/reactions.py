@@ -67,8 +67,8 @@ def reaction_to(finding: Finding, may_stop: bool) -> Reaction:
     return reaction if stops or reaction == "correct" else "warn"
 
 
-def gravity_of(finding: Finding) -> int:
-    """Return a key by which the gravest finding sorts first."""
+def severity(finding: Finding) -> int:
+    """Return a key by which the most severe finding sorts first."""
     return get_args(Reaction).index(REACTIONS[finding.code])
 
 

@@ -112,20 +112,20 @@ def _limited(now: Reference, wanted: Reference, dt: float, limits: MotionLimits)
     """Scale the acceleration and its change to what the motors have, and then brake in time."""
     (q, v, a), goal = state_of(now), state_of(wanted)
 
-    def excess(acceleration: Array, bound: Array) -> float:
+    def utilisation(acceleration: Array, bound: Array) -> float:
         return max(float((abs(limits.inertia @ acceleration) / bound).max()), 1.0)
 
     most_change, (even_q, even_v) = limits.torque_rate * dt, advanced(q, v, a, goal[2], dt)
     deviations = (goal[0] - even_q) / dt**2, (goal[1] - even_v) / dt
     if (
-        all(excess(each, limits.torque) == 1.0 for each in (goal[2], *deviations))
-        and all(excess(each / MAX_DEVIATION, most_change) == 1.0 for each in deviations)
-        and excess(goal[2] - a, most_change) == 1.0
+        all(utilisation(each, limits.torque) == 1.0 for each in (goal[2], *deviations))
+        and all(utilisation(each / MAX_DEVIATION, most_change) == 1.0 for each in deviations)
+        and utilisation(goal[2] - a, most_change) == 1.0
         and all(joint.is_viable(*row) for joint, row in zip(limits.joints, goal.T, strict=True))
     ):
         return wanted
-    change = goal[2] / excess(goal[2], limits.torque) - a
-    after = a + change / excess(change, most_change)
+    change = goal[2] / utilisation(goal[2], limits.torque) - a
+    after = a + change / utilisation(change, most_change)
     rows = list(zip(limits.joints, q.tolist(), v.tolist(), a.tolist(), strict=True))
 
     def viable(after: Array) -> Array:

@@ -53,6 +53,6 @@ class PathClock:
 
     def in_path_time(self, state: Array) -> Array:
         """Return a position, a velocity and an acceleration with the derivatives by this clock."""
-        slowness = 1.0 / self._rate if self._rate > MIN_RATE else 0.0
+        time_scale = 1.0 / self._rate if self._rate > MIN_RATE else 0.0
         q, v, a = state
-        return np.array([q, slowness * v, slowness**2 * (a - self._change * slowness * v)])
+        return np.array([q, time_scale * v, time_scale**2 * (a - self._change * time_scale * v)])

@@ -129,12 +129,12 @@ def _require_limits(points: Points, allowed: Limits, config: ControllerConfig, f
     speed = abs(velocity)
     beyond = np.maximum(allowed.low - position, position - allowed.high) - POSITION_TOLERANCE
     too_fast = speed - SPEED_TOLERANCE * np.array(limits.speed)
-    if (excess := beyond if beyond.max() > 0.0 else too_fast).max() <= 0.0:
+    if (violation := beyond if beyond.max() > 0.0 else too_fast).max() <= 0.0:
         return
 
-    segment, _, joint = worst = np.unravel_index(excess.argmax(), excess.shape)
+    segment, _, joint = worst = np.unravel_index(violation.argmax(), violation.shape)
     where = f"near point {first + segment + (len(points.times) > 1)}"
-    if excess is beyond:
+    if violation is beyond:
         raise InputError(
             f"the trajectory takes {names[joint]} to {position[worst]:.4g} {where}, outside "
             f"position_limit [{limits.low[joint]:g}, {limits.high[joint]:g}]"
