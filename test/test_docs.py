@@ -19,6 +19,8 @@ from pch_adaptive.config.fields import settings_of
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.config.selection import read_section
+from pch_adaptive.loop.modes import MODES
+from pch_adaptive.loop.reactions import REACTIONS
 from pch_adaptive.systems import BUILT_IN, load_system
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -217,19 +219,26 @@ def test_the_simulated_faults_say_what_the_manual_lists(cli, tmp_path):
         said.append((status, err))
     assert [status for status, _ in said] == [1, 0, 1, 0]
     assert said[1][1] == ""
-    for place, words in ((0, "turns against its torque"), (2, "is frozen"), (3, "the driver adds")):
-        assert words in said[place][1]
-        assert f"| {words}" in page("supervision")
+    for place, code in ((0, "reversed_motor"), (2, "frozen_reading"), (3, "added_gravity")):
+        assert f"{code}: " in said[place][1]
 
 
-def test_each_message_in_the_table_of_faults_is_in_the_code():
-    source = " ".join(path.read_text() for path in (ROOT / "pch_adaptive").rglob("*.py"))
-    source = re.sub(r'"\s+f?"', "", source)  # join the pieces of each string
-    table = page("supervision").partition("| The message says")[2].partition("\n\n")[0]
-    rows = re.findall(r"^\| (.*?) \|", table, re.MULTILINE)
-    pieces = [piece.strip() for row in rows for piece in re.split(r"…|; | \(.*|0\.2", row)]
-    assert len(rows) > 25
-    assert [piece for piece in pieces if piece not in source] == []
+def test_the_table_of_codes_has_each_with_its_reaction():
+    rows = re.findall(r"^\| `(\w+)` \| ([A-Z]\w+) \|", page("supervision"), re.MULTILINE)
+    assert [(code, reaction.lower()) for code, reaction in rows] == list(REACTIONS.items())
+
+
+def test_the_page_on_modes_has_each_in_its_table_and_in_its_diagram():
+    rows = re.findall(r"^\| `(\w+)` \| [^|]* \| (No|Yes|The load)", page("modes"), re.MULTILINE)
+    assert [(mode, learns == "Yes") for mode, learns in rows] == [
+        (mode, traits.learns) for mode, traits in MODES.items()
+    ]
+    assert set(MODES) <= set(re.findall(r"--> (\w+)", block("modes", "mermaid")))
+
+
+def test_the_page_on_diagnose(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "likeliest cause: pendulum_joint gets 0.5" in run_page("diagnose", cli)[-1]
 
 
 def test_each_line_of_check_is_explained(cli):

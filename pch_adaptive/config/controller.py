@@ -83,9 +83,7 @@ class ControllerConfig(NodeConfig):
     trajectory: TrajectorySettings
     impedance: ImpedanceSettings
     estimator: EstimatorSettings
-    state_timeout: float = single(
-        0.1, "Time without a usable state until the command is zero", "s", POSITIVE
-    )
+    state_timeout: float = single(0.1, "Time without a usable state until it stops", "s", POSITIVE)
     effort_rate_limit: tuple[float, ...] = per_motor(
         inf, "Fastest change of each command; a stop is always at once", "N·m/s", LIMIT
     )

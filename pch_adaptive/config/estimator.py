@@ -56,7 +56,7 @@ class EstimatorSettings:
     gain: str = single(DEFAULT_RULE, "The rule for β", choices=tuple(RULES))
     bandwidth: float = single(
         DEFAULT_BANDWIDTH,
-        "Sets the pace of learning and supervision; keep it near the mechanism's own frequency",
+        "Sets the pace of learning; keep it near the mechanism's own frequency",
         "rad/s",
         POSITIVE,
     )
