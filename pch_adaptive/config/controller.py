@@ -14,6 +14,7 @@ from pch_adaptive.config.controller_groups import (
     ContactSettings,
     DriverSettings,
     HandoverSettings,
+    HardwareSettings,
     ImpedanceSettings,
     PositionLimit,
     RecorderSettings,
@@ -101,6 +102,7 @@ class ControllerConfig(NodeConfig):
     command: CommandSettings
     calibration: CalibrationSettings
     driver: DriverSettings
+    hardware: HardwareSettings
     handover: HandoverSettings
     supervision: SupervisionSettings
     stop: StopSettings
@@ -120,6 +122,11 @@ class ControllerConfig(NodeConfig):
         setpoint = _numbers_or_none(self.settings["setpoint"].parse(given))
         require_within_limits(setpoint, self)
         return setpoint
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "ControllerConfig":
+        """Return a copy with these values, whether they are live or not."""
+        parsed = {key: self.settings[key].parse(value) for key, value in overrides.items()}
+        return self._from_entries(self.system, self.settings, {**self.entries, **parsed})
 
     def driver_keys(self, changed: Iterable[str]) -> dict[str, float]:
         """Return the keys that keep the driver's model as it is, if these of model.* change."""
@@ -148,6 +155,9 @@ class ControllerConfig(NodeConfig):
             first_values=self.values(),
             unknown=self.estimator.unknown,
             delay=self.command_delay,
+            rate=self.hardware.rate,
+            drive_lag=self.hardware.drive_lag,
+            damping_limit=self.hardware.damping_limit,
             is_tuned=self.tuning.auto,
             stated_bandwidth=self.tuning.bandwidth,
             ceiling=MAX_TIMES_ESTIMATOR * self.estimator.bandwidth,
@@ -158,9 +168,20 @@ class ControllerConfig(NodeConfig):
 
     @property
     def unmodelled_torque(self) -> tuple[float, ...]:
-        """What each joint's gears may take beyond any model. Without ratings, none is known."""
+        """What each joint's gears may take beyond the model. Without ratings, none is known."""
         ratings = ratings_of(self.system)
-        return ratings.friction if ratings else (0.0,) * len(self.joints)
+        guesses = ratings.friction if ratings else (0.0,) * len(self.joints)
+        pairs = zip(self.hardware.model_error, guesses, strict=True)
+        return tuple(max(measured, guess / 2) if measured else guess for measured, guess in pairs)
+
+    @property
+    def advice(self) -> str:
+        """The line that recommends commissioning, if the gains rest on guesses, or else ""."""
+        if self.hardware.is_measured or not (self.tuning.auto and ratings_of(self.system)):
+            return ""
+        return (
+            "the gains and thresholds rest on guesses of the hardware: run pch-adaptive commission"
+        )
 
     @property
     def has_setpoint(self) -> bool:

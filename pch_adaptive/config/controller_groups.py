@@ -22,6 +22,7 @@ from pch_adaptive.config.setting import (
     Setting,
 )
 from pch_adaptive.control.spring_damper import DAMPING_RATIO
+from pch_adaptive.errors import InputError
 from pch_adaptive.systems import AnySystem
 
 COMMAND_TYPES = ("float64_multi_array", "float64", "joint_state")
@@ -157,6 +158,34 @@ class DriverSettings:
     def has_servo(self) -> bool:
         """Whether the drives have such a loop."""
         return any(self.stiffness) or any(self.damping)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HardwareSettings:
+    """`hardware.*`: what commissioning measures, beside the delay and model.*."""
+
+    rate: float = single(0.0, "Of the states; 0 until it is commissioned", "Hz", NONNEGATIVE)
+    drive_lag: float = single(
+        0.005, "Beyond command_delay: the velocity filter's lag and the jitter", "s", NONNEGATIVE
+    )
+    damping_limit: tuple[float, ...] = per_joint(
+        0.0, "The most that each loop bears; 0 guesses it from the rotor", "N·m·s/rad", NONNEGATIVE
+    )
+    model_error: tuple[float, ...] = per_joint(
+        0.0, "Torque that the model leaves out; 0 guesses 1 % of a rated one", "N·m", NONNEGATIVE
+    )
+
+    def __post_init__(self) -> None:
+        if any(self.damping_limit) and not (self.rate and all(self.damping_limit)):
+            raise InputError(
+                f"hardware.damping_limit: {list(self.damping_limit)} needs a value above 0 for "
+                "every joint, and the hardware.rate at which it was measured"
+            )
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether commissioning has set these."""
+        return self.rate > 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

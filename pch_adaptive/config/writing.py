@@ -8,10 +8,20 @@ import yaml
 from pch_adaptive.config.parameter_file import SECTION_KEY
 
 
-def parameter_file(nodes: Mapping[str, Mapping[str, Any]]) -> str:
-    """Return the text for these nodes' parameters, which have dotted keys."""
+def parameter_file(
+    nodes: Mapping[str, Mapping[str, Any]], comments: Mapping[str, str] | None = None
+) -> str:
+    """Return the text for these nodes' parameters. They and the first one's comments are by key."""
     sections = {f"/**/{node}": {SECTION_KEY: _nested(entries)} for node, entries in nodes.items()}
-    return yaml.dump(sections, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+    text = yaml.dump(sections, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+    lines = text.split("\n")
+    root: Any = yaml.compose(text)
+    for key, comment in (comments or {}).items():
+        node = root.value[0][1]
+        for name in (SECTION_KEY, *key.split(".")):
+            node = next(value for each, value in node.value if each.value == name)
+        lines[node.end_mark.line] += f"  # {comment}"
+    return "\n".join(lines)
 
 
 def rounded(number: float) -> float:

@@ -32,6 +32,9 @@ class Design:
         first_values: The config's, with the first guess.
         unknown: The names of those that are learned.
         delay: `command_delay`.
+        rate: `hardware.rate`.
+        drive_lag: `hardware.drive_lag`.
+        damping_limit: `hardware.damping_limit`.
         is_tuned: `tuning.auto`.
         stated_bandwidth: `tuning.bandwidth`.
         ceiling: The highest bandwidth to choose.
@@ -46,6 +49,9 @@ class Design:
     first_values: Vector
     unknown: tuple[str, ...]
     delay: float
+    rate: float
+    drive_lag: float
+    damping_limit: Vector
     is_tuned: bool
     stated_bandwidth: float
     ceiling: float
@@ -69,7 +75,13 @@ class Design:
         if self.uses_own_target or not self.dynamics.ratings:
             return None
         return JointDesign(
-            self.dynamics, self.limits, self.first_values, self.unknown, self.heaviest_load
+            self.dynamics,
+            self.limits,
+            self.first_values,
+            self.unknown,
+            self.heaviest_load,
+            self.damping_limit,
+            self.delay + self.drive_lag + (0.5 / self.rate if self.rate else 0.0),
         )
 
     @property
@@ -127,7 +139,7 @@ class Design:
     def _joint_spring_law(self, design: JointDesign, values: Vector, period: float) -> Law:
         """Its gains are those on which the running controller would settle."""
         rotors, pose = np.take(values, design.rotor_places), self.setpoint
-        hardware = Hardware(self.delay, period or PERIOD_IF_UNKNOWN, rotors)
+        hardware = Hardware(self.delay, period or PERIOD_IF_UNKNOWN, self.drive_lag, rotors)
         if rotors.all():
             gains, omega = design.gains(hardware, pose, values, self.stated_bandwidth)
         else:

@@ -1,8 +1,9 @@
 """The spring, the damper and the integral of each geared joint: what its hardware allows.
 
-Above the resonance of its gear, or within its backlash, a motor feels only its rotor J. So the
-gains are those of a loop round the bare rotor, K = ω² J and D = 2 ζ ω J, and ω follows from the
-loop's lag τ. Links and loads only add inertia, so these gains hold at every pose and for any load.
+The damper D is the strongest that the loop bears, and the spring K follows from it by a damping
+ratio. Commissioning measures the limit of D. Until then it is guessed from the least rotor J that
+the ratings allow: above the resonance of its gear, or within its backlash, a motor feels only that
+rotor. Links and loads only add inertia, so these gains hold at every pose and for any load.
 """
 
 from collections.abc import Sequence
@@ -16,17 +17,23 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import FASTEST_JOINT, RATED_SPEED_IF_UNKNOWN, Limits, Ratings
 
-DRIVE_LAG = 0.005  # s, of a drive's torque loop and velocity filter, which no config states
-ROTOR_PHASE = 0.5  # ω τ, which leaves the damper a gain margin of 2
-MAX_ROTOR_PHASE = 0.92  # which leaves it none on the lightest rotor that the ratings allow
-USEFUL_FREQUENCY = 60.0  # rad/s; a slow loop spends its margin to reach this ω, or it would sag
-MAX_SPRING_PHASE = 0.35  # K τ² / M on the lightest pose; no damper makes up for more than 0.55
-MIN_DAMPING_RATIO = 0.1  # at the heaviest pose
+MIN_DAMPING_RATIO = 0.1  # of the damper alone, at the heaviest pose
 INTEGRAL_MARGIN = 1.2  # the loop is stable while the integral's rate is below (D - K τ) / M
 MAX_INTEGRAL_RATE = 5.0  # 1/s; a faster one makes a joint with stiction hunt
 MAX_NOISE_TORQUE = 0.007  # of a motor's, as a standard deviation
 RATE_LIMIT_MARGIN = 2.0  # half of the torque can swing at the bandwidth, and so can its noise
 
+# Once the hardware has been measured:
+TYPICAL_DAMPING_RATIO = 0.6  # with the friction, at the median of the poses and the loads
+SWING_SPEED = 0.04  # rad/s, of the small swing in which Coulomb friction counts as damping
+DAMPER_LEAD = 3.0  # D / K in lags τ, since the lag turns K into a negative damping of K τ
+ROTOR_SPRING_PHASE = 0.25  # K τ² / J, which leaves the bare rotor a phase margin of 20°
+
+# Until then, K = ω² J and D = 2 ζ ω J.
+ROTOR_PHASE = 0.5  # ω τ, which leaves the damper a gain margin of 2
+MAX_ROTOR_PHASE = 0.92  # which leaves it none on the lightest rotor that the ratings allow
+USEFUL_FREQUENCY = 60.0  # rad/s; a slow loop spends its margin to reach this ω, or it would sag
+MAX_SPRING_PHASE = 0.35  # K τ² / M on the lightest pose; no damper makes up for more than 0.55
 # A rotor is J = t × rated torque / rated speed, where t is the time in which the bare motor reaches
 # its speed. It is 5 to 45 ms for the Franka, Universal Robots and Damiao joints that we know of.
 SHORTEST_SPIN_UP = 0.005  # s
@@ -40,6 +47,7 @@ class Hardware(NamedTuple):
     Attributes:
         delay: `command_delay`.
         period: That of the states.
+        drive_lag: `hardware.drive_lag`.
         rotors: An inertia that each rotor is known to have at least.
         noise: The standard deviation of each velocity.
         back_off: A factor on each joint's gains, which is below 1 if it has rung.
@@ -47,6 +55,7 @@ class Hardware(NamedTuple):
 
     delay: float
     period: float
+    drive_lag: float
     rotors: Array
     noise: Array | float = 0.0
     back_off: Array | float = 1.0
@@ -54,7 +63,7 @@ class Hardware(NamedTuple):
     @property
     def actuation_lag(self) -> float:
         """That of the zero-order hold and of the drive."""
-        return self.period / 2 + DRIVE_LAG
+        return self.period / 2 + self.drive_lag
 
     @property
     def lag(self) -> float:
@@ -71,14 +80,18 @@ class JointDesign:
         values: The first guess.
         unknown: The names of those values that are learned.
         heaviest_load: The upper bound of the load's mass.
+        damping_limit: The most that each joint's loop bears, or zero if that is not known.
+        measured_lag: The loop's τ, for which that holds.
 
     Attributes:
+        is_measured: Whether the gains follow from those limits.
         torques: A typical torque for each joint.
         frequency_by_rate_limit: The highest at which each joint's torque can swing.
         rotor_places: Where the rotors' inertias stand in `values`.
         stated_rotors: What the first guess says for sure, or zero.
         rated_rotors: The least that a real joint with these ratings has.
         links: The least inertia that each joint has from its links alone, at any pose.
+        heaviest: The greatest, with the heaviest load.
     """
 
     def __init__(
@@ -88,7 +101,11 @@ class JointDesign:
         values: Vector,
         unknown: Sequence[str],
         heaviest_load: float,
+        damping_limit: Vector,
+        measured_lag: float,
     ) -> None:
+        self._damping_limit, self._measured_lag = np.array(damping_limit), measured_lag
+        self.is_measured = all(damping_limit)
         ratings, layout = dynamics.ratings, dynamics.layout
         assert ratings
         self._dynamics = dynamics
@@ -107,7 +124,10 @@ class JointDesign:
         bare[layout.index("payload_mass")] = heaviest_load
         self._loaded: Vector = bare.tolist()
         loaded = [dynamics.inertia(pose, self._loaded).diagonal() for pose in poses]
-        self._heaviest = np.max(loaded, axis=0)
+        self.heaviest = np.max(loaded, axis=0)
+        self._typical = np.median(np.concatenate([diagonals, loaded]), axis=0)
+        frictions = [values[layout.index(name)] for name in layout.groups["friction"]]
+        self._viscous, self._coulomb = np.reshape(frictions, (2, -1))
 
         self._has_real_ratings = _are_real(ratings)
         if self._has_real_ratings:
@@ -126,8 +146,8 @@ class JointDesign:
             self.rated_rotors = np.maximum(SHORTEST_SPIN_UP * by_effort, by_links)
             safe = np.full(len(by_links), inf)
         guesses = np.take(values, self.rotor_places)
-        is_learned = np.isin(layout.groups["rotors"], unknown)
-        self.stated_rotors = np.where(is_learned, np.minimum(guesses, safe), guesses)
+        is_guess = np.isin(layout.groups["rotors"], unknown) & (not self.is_measured)
+        self.stated_rotors = np.where(is_guess, np.minimum(guesses, safe), guesses)
         self._safe_rotors = np.maximum(safe, self.stated_rotors)  # whatever the estimate says
         unloaded[self.rotor_places] = self.stated_rotors
         self._bare: Vector = unloaded.tolist()
@@ -139,7 +159,7 @@ class JointDesign:
     @property
     def safest_rotors(self) -> Array:
         """The most that the gains will ever count on, or the heaviest pose if nothing says."""
-        return np.where(self._safe_rotors < inf, self._safe_rotors, self._heaviest)
+        return np.where(self._safe_rotors < inf, self._safe_rotors, self.heaviest)
 
     def geared(self, values: Vector) -> list[float]:
         """Return these values, with at least the rotors of a real arm."""
@@ -171,7 +191,7 @@ class JointDesign:
         zero, and is below that frequency, slows every joint in proportion.
         """
         K, D = self._spring_and_damper(hardware)
-        slowest = float(np.sqrt(K / (self._heaviest + hardware.rotors)).min())
+        slowest = float(np.sqrt(K / (self.heaviest + hardware.rotors)).min())
         scale = min(bandwidth / slowest, 1.0) if bandwidth else 1.0
         K, D = scale**2 * K, scale * D
 
@@ -181,6 +201,29 @@ class JointDesign:
         return Gains(np.diag(K), np.diag(D), rate), scale * slowest
 
     def _spring_and_damper(self, hardware: Hardware) -> tuple[Array, Array]:
+        """The damper is the strongest that the loop bears, and the spring follows from it."""
+        K, D = (self._measured_limits if self.is_measured else self._guessed_limits)(hardware)
+        noise_torque = self.noise_torque(hardware.period)
+        scale = hardware.back_off * np.minimum(noise_torque / (D * hardware.noise + 1e-12), 1.0)
+        K, D, M = scale * K, scale * D, self.heaviest + hardware.rotors
+        K = np.minimum(K, (D / (2.0 * MIN_DAMPING_RATIO)) ** 2 / M)
+        return np.minimum(K, self.frequency_by_rate_limit**2 * M), D
+
+    def _measured_limits(self, hardware: Hardware) -> tuple[Array, Array]:
+        """Return the greatest K and D. A lag that has grown since then lowers both."""
+        lag, J = hardware.lag, hardware.rotors + self.links
+        D = self._damping_limit * min(1.0, self._measured_lag / lag)
+        by_lag = (
+            np.minimum(D / DAMPER_LEAD, ROTOR_SPRING_PHASE * J / lag) + self._viscous / DAMPER_LEAD
+        )
+        damping = D + self._viscous + self._coulomb / SWING_SPEED
+        by_ratio = (damping / (2.0 * TYPICAL_DAMPING_RATIO)) ** 2 / (
+            self._typical + hardware.rotors
+        )
+        return np.minimum(by_lag / lag, by_ratio), D
+
+    def _guessed_limits(self, hardware: Hardware) -> tuple[Array, Array]:
+        """Return those of a loop round the bare rotor."""
         lag, rotors = hardware.lag, np.minimum(hardware.rotors, self._safe_rotors)
         J, omega = np.maximum(rotors, self.links), ROTOR_PHASE / lag
         K, D = omega**2 * J, 2.0 * DAMPING_RATIO * omega * J
@@ -190,12 +233,7 @@ class JointDesign:
             stiffest = MAX_SPRING_PHASE * (J + self._lightest) / lag**2
             K = np.maximum(K, np.minimum(omega**2 * J, stiffest))
             D = np.maximum(D, 2.0 * DAMPING_RATIO * omega * J)
-
-        noise_torque = self.noise_torque(hardware.period)
-        scale = hardware.back_off * np.minimum(noise_torque / (D * hardware.noise + 1e-12), 1.0)
-        K, D, M = scale * K, scale * D, self._heaviest + hardware.rotors
-        K = np.minimum(K, (D / (2.0 * MIN_DAMPING_RATIO)) ** 2 / M)
-        return np.minimum(K, self.frequency_by_rate_limit**2 * M), D
+        return K, D
 
 
 def integral_rate(

@@ -9,7 +9,7 @@ from math import sqrt
 
 import numpy as np
 
-from pch_adaptive.control.joint_gains import DRIVE_LAG, JointDesign
+from pch_adaptive.control.joint_gains import JointDesign
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
@@ -47,14 +47,14 @@ class RotorProbe:
         self._attempts = 0
 
     def update(self, state: Vector, values: Vector, period: float, lag: float) -> None:
-        """Take the next state. `lag` is the delay and one period."""
+        """Take the next state. `lag` is the longest that the response may take."""
         pulse, velocities = max(1, round(PULSE_TIME / period)), self._velocities
         if not velocities:
             self._plan(state[: len(self._rotors)], values, pulse * period)
         sample = len(velocities)
         velocities.append(state[len(self._rotors) + self.joint])
         self.torque = self._amplitude * (1 if sample < pulse else -1 if sample < 2 * pulse else 0)
-        if (sample - 2 * pulse) * period < lag + DRIVE_LAG:
+        if (sample - 2 * pulse) * period < lag:
             return
         trend = np.linspace(velocities[0], velocities[-1], len(velocities))
         has_swung = bool(np.ptp(velocities - trend) > self._threshold)

@@ -50,6 +50,7 @@ class SpringDamperLaw(Law):
     """
 
     integral: Array
+    KNOCK_SPEED = np.inf  # rad/s or m/s; an error that grows faster is left to the spring
 
     def __init__(self, dynamics: Dynamics, torques: Vector) -> None:
         self._dynamics = dynamics
@@ -80,7 +81,9 @@ class SpringDamperLaw(Law):
         pull = K @ np.minimum(np.maximum(error, -MAX_INTEGRATED_ERROR), MAX_INTEGRATED_ERROR)
         if not any(reference.velocity):
             is_closing = error * (speed_error + rate * error) < 0.0  # faster than the integral acts
-            pull *= ((abs(pull) > self._dead_band) | (abs(error) > MAX_DEAD_BAND)) & ~is_closing
+            is_knocked = abs(speed_error) > np.maximum(rate * abs(error), self.KNOCK_SPEED)
+            is_off = (abs(pull) > self._dead_band) | (abs(error) > MAX_DEAD_BAND)
+            pull *= is_off & ~(is_closing | is_knocked)
         most = MAX_INTEGRAL * np.where(self._torques < np.inf, self._torques, K.diagonal())
         self.integral = np.minimum(np.maximum(self.integral - dt * rate * pull, -most), most)
 
@@ -127,6 +130,8 @@ class JointSpringLaw(SpringDamperLaw):
     Attributes:
         joint_gains: Those.
     """
+
+    KNOCK_SPEED = 0.02  # which is well above the noise of an arm's velocities
 
     def __init__(self, dynamics: Dynamics, torques: Vector, joint_gains: Gains) -> None:
         super().__init__(dynamics, torques)

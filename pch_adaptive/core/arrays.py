@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 # The control loop uses plain lists of floats. For a few joints they are faster than NumPy.
 Vector: TypeAlias = Sequence[float]
 Array: TypeAlias = NDArray[np.float64]
+ComplexArray: TypeAlias = NDArray[np.complex128]
 
 
 def rms(numbers: Array) -> float:

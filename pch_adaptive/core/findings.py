@@ -24,6 +24,7 @@ Code: TypeAlias = Literal[
     "stall",
     "position_jump",
     "strong_motor",
+    "commissioning_failed",
     "second_controller",
     "handover",
     "wrong_velocity",
@@ -86,8 +87,10 @@ Report: TypeAlias = Callable[[Finding], None]
 class Fault(Exception):
     """A stage has no result to give."""
 
-    def __init__(self, code: Code, text: str) -> None:
-        self.finding = Finding(code, text)
+    def __init__(
+        self, code: Code, text: str, joints: tuple[int, ...] = (), amounts: Vector = ()
+    ) -> None:
+        self.finding = Finding(code, text, joints, amounts=amounts)
         super().__init__(str(self.finding))
 
 
