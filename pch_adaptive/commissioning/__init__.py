@@ -1,0 +1,1 @@
+"""The experiment that measures the hardware. `experiment.py` has its sequence."""
