@@ -87,8 +87,9 @@ class FlightRecorder:
 
     def note_stop(self) -> None:
         """Note that a file is due, once the step that has stopped has its row."""
-        now = f"{datetime.now():%Y-%m-%d_%H-%M-%S-%f}"
-        self._name = FILE_PATTERN.replace("*", f"{now}_{os.getpid()}")
+        if not self._due:  # or else it joins the stop just before
+            now = f"{datetime.now():%Y-%m-%d_%H-%M-%S-%f}"
+            self._name = FILE_PATTERN.replace("*", f"{now}_{os.getpid()}")
         self._due = [-inf, self._time + POST_TRIGGER_TIME]
 
     def save_if_stopped(self) -> None:

@@ -12,7 +12,7 @@ from pch_adaptive.control.impedance import (
     LoopBounds,
     single_joint_damping,
 )
-from pch_adaptive.control.joint_gains import DRIVE_LAG, Hardware
+from pch_adaptive.control.joint_gains import Hardware
 from pch_adaptive.control.law import Law
 from pch_adaptive.control.spring_damper import DAMPING_RATIO, JointSpringLaw
 from pch_adaptive.control.tool_spring import ToolSpring, strongest_pull
@@ -31,7 +31,7 @@ STICTION_BAND = 1.5  # times the gears' unmodelled torque, by which an integral 
 PULL_OVER_LIMIT = 1.5  # the spring may pass `contact.force_limit`, or that could never stop it
 MODEL_PHASE = 0.3  # ω τ that a loop can bear, by the estimated inertia
 SHORTEST_PERIOD = 0.001  # s; it is assumed until states have come
-VELOCITY_FILTER_LAG = 0.002  # s of DRIVE_LAG, which delay the damper and not the spring
+VELOCITY_FILTER_SHARE = 0.4  # of the drive's lag delays the damper, and not the spring
 MAX_UTILISATION = (
     1.25  # the stiffest spring changes with the pose, so this much more is only capped
 )
@@ -171,11 +171,12 @@ class Compliance:
         """Under `tuning.auto`, an arm's own gains are as strong as its hardware allows."""
         config, law = self._config, self._stiff_law
         period = (self._sample and self._sample.period) or SHORTEST_PERIOD
-        lag = self._delay.worst + period / 2 + DRIVE_LAG - VELOCITY_FILTER_LAG
+        drive_lag = config.hardware.drive_lag
+        lag = self._delay.worst + period / 2 + (1.0 - VELOCITY_FILTER_SHARE) * drive_lag
         if isinstance(law, JointSpringLaw) and (design := config.design.joint_design):
             gains = law.joint_gains
             if not self._sample:
-                hardware = Hardware(config.command_delay, period, design.safest_rotors)
+                hardware = Hardware(config.command_delay, period, drive_lag, design.safest_rotors)
                 gains = design.gains(hardware, pose, values, config.tuning.bandwidth)[0]
             return LoopBounds(gains.damping, lag, gains.stiffness.diagonal())
         M, omega = config.dynamics.inertia(pose, values), MODEL_PHASE / lag

@@ -1,6 +1,7 @@
 """The controller's public face. `step.py` has the control step, and `mode_machine.py` the modes."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from math import nan
 from pathlib import Path
 from typing import Any
@@ -117,6 +118,16 @@ class Controller:
         """
         self._machine.weigh()
 
+    def commission(self) -> None:
+        """Measure the hardware, and go on with what was `measured`. Every joint moves.
+
+        It takes up to 40 s, in which no joint goes further than 0.5 rad from where it is.
+
+        Raises:
+            InputError: If it has stopped, is soft, or is in motion.
+        """
+        self._machine.commission()
+
     def start(self) -> None:
         """Take control from wherever the mechanism is at the next step, or end a hold.
 
@@ -156,7 +167,7 @@ class Controller:
         A soft mechanism is stiff while it learns anew, and one that holds keeps its torque.
 
         Raises:
-            InputError: If it is soft, and may not learn again what it would forget.
+            InputError: If it is being commissioned, or is soft and may not learn again.
         """
         self._machine.reset_estimate()
 
@@ -168,8 +179,9 @@ class Controller:
             setpoint = old.valid_setpoint(changes.pop("setpoint"))
         config = old.changed(changes) if changes else old
         setpoint = config.setpoint if "setpoint" in changes else setpoint
-        if setpoint and (self.is_holding or config.impedance.is_floating):
-            reason = self._machine.why_no_commands if self.is_holding else FLOATING
+        is_busy = self.is_holding or bool(stages.experiment)
+        if setpoint and (is_busy or config.impedance.is_floating):
+            reason = self._machine.why_no_commands if is_busy else FLOATING
             raise InputError(f"setpoint: {reason}")
         if config.tuning.auto and config.gains != old.gains:
             raise InputError("gains.* are unused under tuning.auto; change tuning.bandwidth")
@@ -178,7 +190,7 @@ class Controller:
         if changes:
             stages.reconfigure(config)
             self._machine.note_settings()
-        if setpoint is not None and not self.is_holding:
+        if setpoint is not None and not is_busy:
             stages.generator.go_to(setpoint)
 
     @property
@@ -208,6 +220,11 @@ class Controller:
     def estimate(self) -> dict[str, float]:
         """The present value of each unknown."""
         return self._stages.learner.estimate
+
+    @property
+    def measured(self) -> dict[str, Any]:
+        """The result of `commission` as overrides for `from_yaml`. It is empty until it has one."""
+        return deepcopy(self._stages.measured)
 
     @property
     def rejection(self) -> str:

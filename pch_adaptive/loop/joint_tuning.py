@@ -64,7 +64,7 @@ class JointTuner(Tuner):
         if is_first:  # that step is the slowest, and has no error yet, so the law's gains will do
             return self._smoothed
         if self._probe.has_rotors is None and sample.period:
-            lag = self._config.design.lag(sample.period)
+            lag = self._config.design.lag(sample.period) + self._config.hardware.drive_lag
             self._probe.update(sample.state, values, sample.period, lag)
             self._knew_period = False
             if self._probe.has_rotors:
@@ -74,7 +74,8 @@ class JointTuner(Tuner):
             self._knew_period = False
         if self._is_time_to_choose(sample.elapsed, is_busy):
             dt = min(self._since_choice, CHOICE_PERIOD * self._time_constant)
-            self._follow_rotors(values, deviations(), dt)
+            if not self._design.is_measured:
+                self._follow_rotors(values, deviations(), dt)
             self._scales = np.minimum(self._scales * (1.0 + dt / RECOVERY_TIME), 1.0)
             self._choose(sample, dt)
         if self._probe.has_rotors is False:
@@ -135,6 +136,7 @@ class JointTuner(Tuner):
         self._hardware = hardware = Hardware(
             self._delay.worst,
             period or PERIOD_IF_UNKNOWN,
+            config.hardware.drive_lag,
             self._rotors,
             noise,
             self._scales,

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
+from pch_adaptive.commissioning.experiment import Experiment, require_ready
+from pch_adaptive.commissioning.hold import UNSTATED_DELAY
 from pch_adaptive.control.design import PERIOD_IF_UNKNOWN
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.corrections import correct
 from pch_adaptive.loop.modes import MODES, Mode
-from pch_adaptive.loop.reactions import Reaction, Warnings, reaction_to, severity
+from pch_adaptive.loop.reactions import REACTIONS, Reaction, Warnings, reaction_to, severity
 from pch_adaptive.loop.stages import Stages
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.frame import Frame
@@ -25,6 +27,8 @@ Event: TypeAlias = Literal[
     "stiffen",
     "soften",
     "guide",
+    "commission",
+    "commissioned",
     "hold",
     "contact",
     "calm",
@@ -36,6 +40,7 @@ Event: TypeAlias = Literal[
 COAST_TIME = 0.25  # s without feedback, for which the last gravity torque is sent
 WEIGHING_TIME = 2.0  # s, for which it is stiff and learns
 FLOATING = "with zero stiffness it follows only a hand; raise impedance.* first"
+COMMISSIONING = "it is being commissioned; wait for the end, or call hold"
 
 
 class Transition(NamedTuple):
@@ -78,19 +83,23 @@ class ModeMachine:
         yield Transition("start", ("off",), "tracking", self._activate)
         yield Transition("start", (*running, "coasting"), "tracking", self._restart)
         yield Transition("start", held, "tracking", self._resume)
-        yield Transition("stand by", running, "standby")
+        yield Transition("stand by", (*running, "commissioning"), "standby")
         yield Transition("take over", ("standby",), "tracking")
         yield Transition("weigh", running, "weighing", self._owe_weighing)
         yield Transition("weighed", ("weighing",), "tracking")
         yield Transition("stiffen", ("soft", "guided"), "tracking")
         yield Transition("soften", ("tracking", "guided"), "soft")
         yield Transition("guide", ("tracking", "soft"), "guided", self._halt)
+        yield Transition("commission", ("tracking", "weighing"), "commissioning", self._prepare)
+        yield Transition("commissioned", ("commissioning",), "tracking", self._adopt)
+        yield Transition("hold", ("commissioning",), "holding", self._abandon)
+        yield Transition("no feedback", ("commissioning",), "coasting", self._abandon)
         yield Transition("hold", (*running, "standby"), "holding", self._brake)
         yield Transition("contact", ("holding",), "yielding", self._yield)
         yield Transition("calm", ("yielding",), "holding")
         yield Transition("no feedback", (*running, "standby", *held), "coasting", self._drop_goals)
         yield Transition("feedback", ("coasting",), "holding", self._brake)
-        yield Transition("stop", (*running, "standby", *held, "coasting"), "off", self._send_zero)
+        yield Transition("stop", tuple(MODES.keys() - {"off"}), "off", self._send_zero)
 
     @property
     def values(self) -> Vector:
@@ -103,9 +112,11 @@ class ModeMachine:
     @property
     def why_no_commands(self) -> str:
         """Why a setpoint, a trajectory or a pose would be refused, or ""."""
-        if self.fault:
+        if self._stages.experiment:
+            return COMMISSIONING
+        if self.fault or self.mode == "off":
             fix = "start" if self.mode == "off" else "resume"
-            return f"the controller has stopped ({self.fault}); {fix} it first"
+            return f"the controller has stopped ({self.fault or 'commissioned'}); {fix} it first"
         return FLOATING if self._stages.config.impedance.is_floating else ""
 
     # Requests.
@@ -114,6 +125,8 @@ class ModeMachine:
         """Take an event from outside."""
         if self._fire(event, cause) and event in ("start", "take over"):
             self._follow_settings(resumes_weighing=True)
+            if self._stages.experiment and not self._fire("commission"):
+                self._drop_goals()
         self._use_law()
 
     def note_settings(self) -> None:
@@ -123,7 +136,7 @@ class ModeMachine:
 
     def weigh(self) -> None:
         """Learn the load anew, or raise `InputError`."""
-        if self.fault:
+        if self.fault or self.mode == "off" or self._stages.experiment:
             raise InputError(self.why_no_commands)
         if not self._stages.learner.enabled:
             raise InputError("nothing is learned; set estimator.unknown and estimator.enabled")
@@ -131,9 +144,25 @@ class ModeMachine:
         self._owe_weighing()
         self.request("weigh")
 
+    def commission(self) -> None:
+        """Begin the experiment, or raise `InputError`."""
+        stages = self._stages
+        require_ready(stages.config, stages.validator.latest.period)
+        if self.fault or self.mode == "off" or stages.experiment:
+            raise InputError(self.why_no_commands)
+        if self.mode == "standby":
+            raise InputError("another controller still has the motors; try again")
+        if self._sample and stages.generator.is_moving:
+            raise InputError("it is in motion; wait until it is at rest")
+        if self._sample and not stages.config.dynamics.is_fully_actuated:
+            raise InputError("it has to hang; stop it, wait until it is at rest, and ask again")
+        self.request("commission")
+
     def reset_estimate(self) -> None:
         """Go back to the first guess. It is not soft again until it has learned anew."""
         learner, config = self._stages.learner, self._stages.config
+        if self._stages.experiment:
+            raise InputError(COMMISSIONING)
         if self.mode != "off" and config.impedance.is_soft and not learner.enabled:
             if learner.has_learned:
                 raise InputError(
@@ -194,6 +223,7 @@ class ModeMachine:
     def _react(self, reaction: Reaction, cause: str, joints: tuple[int, ...] = ()) -> None:
         stages, stop = self._stages, self._stages.protective_stop
         may_hold = self.traits.is_protective_stop or stages.config.stop.action == "hold"
+        may_hold |= self.mode == "commissioning" and stages.config.dynamics.is_fully_actuated
         if reaction == "stop" or not may_hold:
             self._fire("stop", cause)
         elif reaction == "coast":
@@ -231,10 +261,26 @@ class ModeMachine:
             self.coast(
                 self._coasts_for, self._coasted + (frame.sample.elapsed or PERIOD_IF_UNKNOWN)
             )
+        elif self.mode == "commissioning":
+            self._watch_experiment()
         elif self.mode == "holding":
             self._stages.protective_stop.watch_weight(frame)
         elif self.mode == "yielding" and not self._stages.protective_stop.goes_on_yielding(frame):
             self._fire("calm")
+
+    def _watch_experiment(self) -> None:
+        """Its failure ends it, whatever `supervision.action` says."""
+        stages, experiment = self._stages, self._stages.experiment
+        assert experiment
+        if failure := experiment.failure:
+            if failure.code == "strong_motor":
+                correct(failure, stages, self.warnings)
+            self._react(REACTIONS[failure.code], str(failure), failure.joints)
+        elif experiment.result:
+            self._fire("commissioned")
+            self._follow_settings()
+            if not stages.config.dynamics.is_fully_actuated:  # a swing-up now would be a surprise
+                self._fire("stop")
 
     # Transitions.
 
@@ -321,10 +367,38 @@ class ModeMachine:
             self._owe_weighing()
         self._held_estimate = {}
 
+    def _prepare(self) -> None:
+        """It judges the hardware by the config, and not by what has been allowed for since."""
+        stages = self._stages
+        stages.actuation.drive.restart()
+        stages.experiment = Experiment(
+            stages.config, self.values, stages.actuation.drive, stages.contact, self.warnings.post
+        )
+        stages.goals.drop_all(COMMISSIONING)
+
+    def _abandon(self) -> None:
+        """The delay is still unknown, so the hold's gains allow for as much as the experiment's."""
+        stages = self._stages
+        assert stages.experiment
+        stages.delay.allow_for(stages.config.command_delay + UNSTATED_DELAY)
+        stages.law.restart(stages.experiment.integral)
+        self._brake()
+
+    def _adopt(self) -> None:
+        stages, experiment = self._stages, self._stages.experiment
+        assert experiment
+        assert experiment.result
+        stages.adopt(experiment.result)
+        self._restart_supervision()
+        stages.law.restart(experiment.integral)
+        for warning in experiment.result.warnings:
+            self.warnings.post(warning)
+
     def _owe_weighing(self) -> None:
         self._weighing_left = WEIGHING_TIME
 
     def _drop_goals(self) -> None:
+        self._stages.experiment = None
         self._stages.goals.drop_all(self.why_no_commands)
 
     def _halt(self) -> None:

@@ -5,7 +5,16 @@ from typing import Literal, NamedTuple, TypeAlias
 from pch_adaptive.monitor.supervisor import Scope
 
 Mode: TypeAlias = Literal[
-    "off", "standby", "tracking", "weighing", "soft", "guided", "holding", "yielding", "coasting"
+    "off",
+    "standby",
+    "tracking",
+    "weighing",
+    "soft",
+    "guided",
+    "holding",
+    "yielding",
+    "coasting",
+    "commissioning",
 ]
 
 
@@ -13,13 +22,13 @@ class Traits(NamedTuple):
     """What a mode does at each sample.
 
     Attributes:
-        torque: Zero, the gravity torque, or that of the stiff or the soft control law.
+        torque: Zero, the gravity torque, or that of the stiff law, the soft one or the experiment.
         scope: What is supervised. A hand that leads a soft joint looks like a failed motor.
         learns: Whether the estimator runs.
         is_protective_stop: Whether it has stopped, and still sends torque.
     """
 
-    torque: Literal["zero", "gravity", "stiff", "soft"]
+    torque: Literal["zero", "gravity", "stiff", "soft", "experiment"]
     scope: Scope | None
     learns: bool = False
     is_protective_stop: bool = False
@@ -35,4 +44,5 @@ MODES: dict[Mode, Traits] = {
     "holding": Traits("stiff", "motors", is_protective_stop=True),
     "yielding": Traits("stiff", "motors", is_protective_stop=True),
     "coasting": Traits("gravity", "readings", is_protective_stop=True),
+    "commissioning": Traits("experiment", "trips"),
 }

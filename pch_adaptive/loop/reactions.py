@@ -31,6 +31,7 @@ REACTIONS: dict[Code, Reaction] = {
     "trip": "hold",
     "stall": "hold",
     "strong_motor": "hold",
+    "commissioning_failed": "hold",
     # `corrections.py` allows for it, and a warning stands while it does.
     "wrong_velocity": "correct",
     "clock_rate": "correct",

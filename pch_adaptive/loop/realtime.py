@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from pch_adaptive.commissioning.experiment import Experiment
+from pch_adaptive.commissioning.measurement import Measurement
+from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.loop.controller import Controller
 from pch_adaptive.loop.modes import Mode
@@ -45,6 +48,21 @@ class RealTimeController(Controller):
     def mode(self) -> Mode:
         """The present one."""
         return self._machine.mode
+
+    @property
+    def config(self) -> ControllerConfig:
+        """The one in force."""
+        return self._stages.config
+
+    @property
+    def experiment(self) -> Experiment | None:
+        """That of commissioning, until it ends."""
+        return self._stages.experiment
+
+    @property
+    def measurement(self) -> Measurement | None:
+        """The result of the last one that has succeeded."""
+        return self._stages.measurement
 
     @property
     def period(self) -> float:

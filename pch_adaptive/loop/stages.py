@@ -1,11 +1,16 @@
 """The stages of the control step, built and wired. None of them knows the mode."""
 
+from typing import Any
+
+from pch_adaptive.commissioning.experiment import Experiment
+from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.spring_damper import JointSpringLaw
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.logs.flight_recorder import FlightRecorder
 from pch_adaptive.loop.actuation import Actuation, ServoActuation
+from pch_adaptive.loop.anti_windup import AntiWindup
 from pch_adaptive.loop.compliance import Compliance
 from pch_adaptive.loop.control_law import ControlLaw
 from pch_adaptive.loop.joint_tuning import JointTuner
@@ -30,31 +35,53 @@ class Stages:
     Attributes:
         findings: What they have reported since the mode machine last looked.
         zero_check: It watches for a while after a stop, to see that the zero has acted.
+        experiment: That of commissioning, while it runs or waits for the motors.
+        measurement: The result of the last one that has succeeded.
+        measured: The parameters that state that.
     """
 
     def __init__(self, config: ControllerConfig, goals: GoalManager | None) -> None:
         config.dynamics.prepare_for_control()
-        self.config = config
         self.findings: list[Finding] = []
-        report = self.findings.append
+        self.calibration = Calibration(config)
+        self.validator = InputValidator(config, self.findings.append, self._expected_acceleration)
+        self.goals = goals or GoalManager(config)
+        self.generator = self.goals.generator
+        self.recorder = FlightRecorder(config)
+        self.experiment: Experiment | None = None
+        self.measurement: Measurement | None = None
+        self.measured: dict[str, Any] = {}
+        self._build(config)
+
+    def adopt(self, measurement: Measurement) -> None:
+        """Build anew each stage that rests on the hardware. The rest of the estimate is kept."""
+        before, values, old = self.actuation, self.learner.values, self.config
+        self.experiment, self.measurement = None, measurement
+        self.measured |= measurement.parameters(old)
+        self._build(config := old.with_overrides(self.measured))
+        self.generator.reconfigure(config)
+        self.actuation.command, self.actuation.target = before.command, before.target
+        for place, name in enumerate(config.system.layout.names):
+            if f"model.{name}" in self.measured:
+                values[place] = config.model[name]
+        self.learner.start_over(values)
+
+    def _build(self, config: ControllerConfig) -> None:
+        self.config, generator, report = config, self.generator, self.findings.append
         self.law = law = config.design.new_law(config.values(), period=0.0)
         self.delay = delay = DelayMeter(config.command_delay, config.dynamics.inputs)
         self.actuation = (ServoActuation if config.driver.has_servo else Actuation)(config, delay)
-        self.calibration = Calibration(config)
-        self.validator = InputValidator(config, report, self._expected_acceleration)
         self.observer = observer = MomentumObserver(config, report, self.actuation.drive)
         self.contact = ContactDetector(config, observer)
+        self.anti_windup = AntiWindup(config, observer, self.contact)
         self.supervisor = self.new_supervisor()
         self.zero_check: StaleTorqueDetector | None = None
         self.learner = Learner(config, report)
         self.tuner = self._new_tuner()
-        self.goals = goals or GoalManager(config)
-        self.generator = generator = self.goals.generator
         self.predictor = Predictor(config, self.actuation.history, delay)
         self.control_law = ControlLaw(config, law)
         self.compliance = Compliance(config, law, self.control_law, generator, observer, delay)
         self.protective_stop = ProtectiveStop(config, law, generator, observer, self.contact)
-        self.recorder = FlightRecorder(config)
 
     def new_supervisor(self) -> Supervisor:
         """Return one that has seen nothing yet."""

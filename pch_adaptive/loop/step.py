@@ -31,6 +31,7 @@ class Step:
         self.reading: Vector = ()
         self._velocity_error: Vector = ()
         self._unanswered = 0.0  # s of states since the last answer
+        self._late = 0.0  # s, of the experiment's last answer
 
     def run(self, reading: Reading, arrival: float | None, is_answered: bool = True) -> None:
         """Take a state. One that is not to be answered is still checked and learned from."""
@@ -81,7 +82,7 @@ class Step:
         elif scope:
             frame.is_adaptive = stages.learner.enabled
             frame.is_holding, frame.is_soft = is_holding, torque == "soft"
-            frame.reference = () if frame.is_soft else stages.generator.near
+            frame.reference = stages.generator.near if torque == "stiff" else ()
             frame.command, frame.velocity_error = stages.actuation.command, self._velocity_error
             frame.ringing_bounds = stages.tuner.ringing_bounds
             frame.trusts_velocity = validator.trusts_velocity
@@ -105,6 +106,9 @@ class Step:
             self._send_last_gravity()
             stages.actuation.record(sample)
             return
+        if machine.mode == "commissioning":
+            self._experiment(sample, is_answered)
+            return
         is_busy = stages.learner.is_updating
         self._learn(frame)
         values = stages.tuner.tune(sample, machine.values, stages.learner.deviations, is_busy)
@@ -112,10 +116,24 @@ class Step:
             stages.findings.append(finding)
         reference = stages.generator.generate(sample, reading.time, values, stages.delay.typical)
         stages.goals.update(sample, machine.why_no_commands)
+        if frame.residual:
+            stages.anti_windup.update(frame.residual, values, stages.generator.is_moving)
         self._unanswered += sample.elapsed
         if is_answered:
             self._answer(sample, reference, values)
             machine.note_answer(sample)
+
+    def _experiment(self, sample: Sample, is_answered: bool) -> None:
+        stages = self._stages
+        assert stages.experiment
+        torque = stages.experiment.update(sample, stages.actuation.command, self._late)
+        stages.generator.stand_at(stages.experiment.reference.position)
+        stages.goals.update(sample, self._machine.why_no_commands)
+        if is_answered:
+            stages.actuation.send(torque, sample, sample.fused, stages.experiment.target, ())
+            self._late = self.lateness()
+            stages.actuation.record(sample, self._late)
+            self._machine.note_answer(sample)
 
     def _learn(self, frame: Frame) -> None:
         stages, sample, torque = self._stages, frame.sample, None
@@ -132,7 +150,7 @@ class Step:
         state = stages.predictor.predict(sample, reference, stages.generator.delay, machine.values)
         reference = stop.without_disabled(reference, state)
         may_swing = not machine.traits.is_protective_stop
-        is_touched = machine.mode == "yielding" or stop.bears_weight  # so no integral may build up
+        is_touched = machine.mode == "yielding" or stop.bears_weight or stages.anti_windup.is_pushed
         torque = stages.control_law.torque(sample, state, reference, values, may_swing, is_touched)
         stages.actuation.send(stages.tuner.excite(torque), sample, state, reference, stop.disabled)
         self._velocity_error = stages.tuner.note_tracking(state, reference)

@@ -15,6 +15,9 @@ from pch_adaptive.monitor.observer import MomentumObserver
 FORCE_TO_NOISE = 15.0  # a usual force gives this many times the torque that the model lacks
 LEVER_FRACTION = 0.2  # of the reach; a push acts about this far from the tool's origin
 FLAT_PRIOR_FACTOR = 1e4  # times that variance, for a force that must not be shrunk
+SIGNIFICANCE = 4.0  # standard deviations, within which a torque or a force may be noise
+BREAKAWAY = 2.0  # times the sliding friction, by which the torque on a joint at rest can change
+STICKING_SPEED = 0.04  # rad/s or m/s; a joint that is slower may stick
 # A load that comes or goes at once shakes the arm, and then pulls with more than its weight. The
 # motors see only part of the tool's acceleration, so its latest peak counts several times over.
 SHAKEN_FACTOR = 3.0
@@ -92,6 +95,11 @@ class ContactDetector:
         left: Array = residual.external - wrench.clip(low, high) @ J
         return left
 
+    def breakaway(self, position: Vector, values: Vector) -> Array:
+        """Return the torque that each joint can take from stiction, by its sliding friction."""
+        sliding = [*position, *[STICKING_SPEED] * len(position)]
+        return np.multiply(BREAKAWAY, self._dynamics.friction(sliding, values), dtype=float)
+
     def fraction_of_limit(self, position: Vector, external: Array) -> float:
         """Return the largest of the force and the torques, each over its limit."""
         fraction = float((abs(external) / self.effort_limit).max())
@@ -107,11 +115,18 @@ class ContactDetector:
         if (
             (self._observer.is_starting_up and not self._has_prior)
             or self.fraction_of_limit(position, external) <= 1.0
+            or self._is_noise(residual, frame.values)
             or self._is_learned(residual)
             or self.fraction_of_limit(position, self.beside_load(residual))
             < MAX_FRACTION_BESIDE_LOAD
             or self._is_ringing(residual)
         ):
+            return None
+        return self.beyond_limit(position, external)
+
+    def beyond_limit(self, position: Vector, external: Array) -> Finding | None:
+        """Return a finding if this external torque passes a limit."""
+        if not (external.any() and self.fraction_of_limit(position, external) > 1.0):
             return None
         joint = int((abs(external) / self.effort_limit).argmax())
         if abs(external[joint]) > self.effort_limit[joint]:
@@ -121,6 +136,26 @@ class ContactDetector:
             force = hypot(*self.wrench(position, external)[:3])
             what = f"{force:.3g} N, felt most at {self._names[joint]}, is above contact.force"
         return Finding("contact", f"{what}_limit; clear the way, or raise it", (joint,))
+
+    def _is_noise(self, residual: Residual, values: Vector) -> bool:
+        """Near a singular pose, a small error of the torque passes for any force.
+
+        That error is the model's, the scatter that the residual has had until just now, and the
+        stiction of each joint that stands.
+        """
+        position, external = residual.position.tolist(), residual.external
+        if (abs(external) > self.effort_limit).any():
+            return False
+        history, recent = self._observer.history, self._last_swing(residual)
+        earlier = [step.external for step in history][: len(history) - len(recent)]
+        scatter = np.diff(earlier, axis=0).var(axis=0) / 2 if len(earlier) > 2 else 0.0
+        sticks = abs(residual.position - recent[0].position) < STICKING_SPEED * SWING_TIME
+        gain = self._wrench(self._dynamics.tool_jacobian(position), np.eye(len(external)))[:3]
+        force = gain @ external
+        along = force @ gain  # the part of each torque in the force's size, times that size
+        deviation = np.sqrt(along**2 @ (self._noise**2 + scatter))
+        stiction = abs(along) @ (sticks * self.breakaway(position, values))
+        return bool(force @ force < SIGNIFICANCE * deviation + stiction)
 
     def _is_learned(self, residual: Residual) -> bool:
         """Return whether the present estimate has found a load, though the gears may still ring."""

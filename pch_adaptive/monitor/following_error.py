@@ -104,7 +104,8 @@ class FollowingErrorDetector:
             is_stalled = is_still[j] and torque > BREAKAWAY_FRACTION_OF_LIMIT * limit
             if is_stalled and torque < SATURATED_FRACTION * limit:
                 gravity = self._dynamics.gravity(position, frame.values)[j]
-                is_stalled = torque > MIN_TIMES_GRAVITY * abs(gravity)
+                stiction = self._contact.breakaway(position, frame.values)[j]
+                is_stalled = torque > MIN_TIMES_GRAVITY * abs(gravity) + stiction
             self._stalled_for[j] = (self._stalled_for[j] + residual.duration) * is_stalled
             if self._stalled_for[j] > STALL_TIME:
                 text = (

@@ -24,7 +24,7 @@ from pch_adaptive.monitor.velocity import MAX_SAMPLES_PER_BLOCK, VelocityDetecto
 from pch_adaptive.monitor.wiring import WiringDetector
 
 # How much can be judged. Each scope includes those before it.
-Scope: TypeAlias = Literal["readings", "limits", "motors", "model"]
+Scope: TypeAlias = Literal["readings", "trips", "limits", "motors", "model"]
 
 BLOCK_TIME = 0.02  # s
 
@@ -66,11 +66,13 @@ class Supervisor:
         """Judge the motion afresh, from where a hold has ended."""
         config, observer, contact = self._config, self._observer, self._contact
         self._wiring = WiringDetector(config, observer, contact, self._window, self.effort)
-        limits = *self._readings, StateLimits(config, position), contact, self._ringing
+        trips = *self._readings, StateLimits(config, position)
+        limits = *trips, contact, self._ringing
         following = FollowingErrorDetector(config, contact)
         motors = *limits, following, self._wiring, RunawayDetector(config, observer)
         self._detectors: dict[Scope, tuple[Detector, ...]] = {
             "readings": self._readings,
+            "trips": trips,
             "limits": limits,
             "motors": motors,
             "model": (*motors, *self._model),

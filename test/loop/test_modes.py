@@ -1,5 +1,6 @@
 """Whatever comes in whichever mode, the load stays up, and the next mode is the manual's."""
 
+import re
 from dataclasses import replace
 from math import inf, nan
 
@@ -65,6 +66,7 @@ EVENTS = {
     "repeats": Rig.repeat_a_state,
     "stand by": lambda rig: rig.ours.stand_by(),
     "take over": lambda rig: rig.ours.take_over(),
+    "commission": lambda rig: rig.ours.commission(),
 }
 WAY_IN = {
     "off": "stop",
@@ -76,25 +78,27 @@ WAY_IN = {
     "holding": "hold",
     "yielding": "contact",
     "coasting": "silence",
+    "commissioning": "commission",
 }
 # The first letters of the mode that follows. A dot is the same mode, and "no" is a refusal.
 OUTCOMES = """
-           off standby tracking weighing soft guided holding yielding coasting
-start      tr  .       .        .        .    .      tr      tr       tr
-stop       .   of      of       of       of   of     of      of       of
-hold       .   ho      ho       ho       ho   ho     .       .        .
-weigh      no  .       we       .        we   we     no      no       no
-reset      .   .       .        .        we   we     .       .        .
-soften     .   .       so       .        .    so     .       .        .
-guide      .   .       gu       .        gu   .      .       .        .
-stiffen    .   .       .        .        tr   tr     .       .        .
-setpoint   .   .       .        .        .    no     no      no       no
-trajectory no  .       .        .        .    no     no      no       no
-contact    .   yi      yi       yi       yi   yi     yi      .        .
-silence    .   co      co       co       co   co     co      co       .
-repeats    .   .       .        .        .    .      .       .        .
-stand_by   .   .       st       st       st   st     .       .        .
-take_over  .   tr      .        .        .    .      .       .        .
+           off standby tracking weighing soft guided holding yielding coasting commissioning
+start      tr  .       .        .        .    .      tr      tr       tr       .
+stop       .   of      of       of       of   of     of      of       of       of
+hold       .   ho      ho       ho       ho   ho     .       .        .        ho
+weigh      no  .       we       .        we   we     no      no       no       no
+reset      .   .       .        .        we   we     .       .        .        no
+soften     .   .       so       .        .    so     .       .        .        .
+guide      .   .       gu       .        gu   .      .       .        .        .
+stiffen    .   .       .        .        tr   tr     .       .        .        .
+setpoint   .   .       .        .        .    no     no      no       no       no
+trajectory no  .       .        .        .    no     no      no       no       no
+contact    .   yi      yi       yi       yi   yi     yi      .        .        yi
+silence    .   coa     coa      coa      coa  coa    coa     coa      .        coa
+repeats    .   .       .        .        .    .      .       .        .        .
+stand_by   .   .       st       st       st   st     .       .        .        st
+take_over  .   tr      .        .        .    .      .       .        .        .
+commission no  no      com      com      no   no     no      no       no       no
 """
 HEADER, *ROWS = (line.split() for line in OUTCOMES.strip().splitlines())
 
@@ -115,7 +119,7 @@ def test_every_event_in_every_mode(mode):
         try:
             happen(rig)
             after = rig.ours.status().mode
-            outcomes[event] = "." if after == mode else after[:2]
+            outcomes[event] = "." if after == mode else after[: 3 if after[:2] == "co" else 2]
         except InputError:
             outcomes[event] = "no"
             assert rig.ours.status().mode == mode
@@ -140,7 +144,7 @@ def test_no_sequence_of_events_drops_the_arm(seed):
         try:
             EVENTS[event](rig)
         except InputError as refusal:
-            assert "resume it first" in str(refusal) or "only a hand" in str(refusal)  # noqa: PT017
+            assert re.search("resume it first|only a hand|commissioned|in motion", str(refusal))  # noqa: PT017
         rig.is_unplugged = False
         sunk = rig.run(random.choice([0.004, 0.1, 0.3, 2.2], p=[0.3, 0.3, 0.3, 0.1]))
         status = rig.ours.status()
@@ -149,6 +153,8 @@ def test_no_sequence_of_events_drops_the_arm(seed):
         assert (status.impedance == "hand guiding") == (status.mode == "guided")
         assert (abs(rig.plant.command) <= ARM.limits).all()
     rig.stiffness([nan] * 6)
+    if rig.ours.experiment:
+        rig.ours.hold()
     rig.ours.start()
     rig.ours.set_parameters({"setpoint": ARM.home})
     rig.run(2)
@@ -199,6 +205,14 @@ def test_start_on_a_running_arm_leaves_the_command_as_it_is():
     rig.ours.start()
     commands = rig.plant.run(rig.ours, 0.1, lambda: rig.plant.command)
     assert (abs(commands - before) < 0.03 * ARM.limits).all()
+
+
+def test_commissioning_waits_for_the_motors_in_a_handover_unless_it_is_stopped_meanwhile():
+    for meanwhile, mode in (((), "commissioning"), (("hold", "start"), "tracking")):
+        rig = Rig()
+        for event in ("commission", "stand by", *meanwhile, "take over"):
+            EVENTS[event](rig)
+        assert rig.ours.mode == mode
 
 
 def test_a_resume_ends_the_warnings():
