@@ -11,10 +11,12 @@ from typing import Any, Literal, TypeAlias
 from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 
+from pch_adaptive.commissioning.experiment import require_ready
 from pch_adaptive.config.command_line import CommandLine
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.core.findings import Fault
+from pch_adaptive.errors import InputError
 from pch_adaptive.loop.realtime import RealTimeController
 from pch_adaptive.ros.nodes.reporting import Reporter
 from pch_adaptive.ros.nodes.responder import Responder
@@ -44,6 +46,8 @@ class ControllerNode(LifecycleNode):
         given = given_to(self, CONTROLLER, entries, should_stop)
         qos_overrides = QosOverrides(self, entries)
         config = ControllerConfig.parse(given)
+        if config.advice:
+            self.get_logger().info(config.advice)
         self._trajectories = Trajectories(
             self, config, lambda *at: self._responder.states.collector.time_of(*at)
         )
@@ -60,7 +64,7 @@ class ControllerNode(LifecycleNode):
         sources = self._responder.states, self._setpoints, self._trajectories, self._poses
         self._inboxes = [source.inbox for source in sources if source]
         self._reporter = Reporter(self, config, self._controller, self._goals, self._poses)
-        serve_requests(self, self._controller)
+        serve_requests(self, self._controller, self._prepare_commissioning)
         self._refuse_invalid_transitions()
         self._other_callbacks = Callbacks(self)
 
@@ -81,13 +85,13 @@ class ControllerNode(LifecycleNode):
             now = self._responder.serve()
         except Fault as fault:
             self._controller.report(fault.finding)
-            self._fail(str(fault))
+            self._deactivate(str(fault))
             return
         self._reporter.attempt("reading a command", self._take_commands, now)
         if now >= self._housekeeping_due + self._responder.postponement():
             self._reporter.attempt("housekeeping", self._keep_house, now)
         if self._controller.mode == "off":
-            self._fail(self._controller.fault)
+            self._deactivate(self._controller.fault)
         self._reporter.attempt("publishing the mode", self._reporter.note_mode)
 
     def close(self, cause: str) -> None:
@@ -125,6 +129,7 @@ class ControllerNode(LifecycleNode):
             self.get_logger().error(alarm)
             self._report()
         elif self._reporter.diagnostics.is_due(now):
+            self._responder.connection.log(now, self._controller.period)
             self._report()
 
     def _why_no_goals(self, now: float) -> str:
@@ -175,9 +180,21 @@ class ControllerNode(LifecycleNode):
         self._enter("finalized", "shut down")
         return SUCCESS
 
-    def _fail(self, cause: str) -> None:
+    def _prepare_commissioning(self) -> None:
+        """Nothing moves unless the driver is there. An inactive controller is then activated."""
+        controller, responder = self._controller, self._responder
+        require_ready(controller.config, controller.period)
+        if problem := responder.connection.problem(monotonic(), controller.period):
+            raise InputError(problem)
+        if self._lifecycle == "inactive":
+            self.trigger_activate()
+        if self._lifecycle != "active":
+            raise InputError(f"the controller is {self._lifecycle}: {self._why_not_active[1]}")
+
+    def _deactivate(self, fault: str) -> None:
+        """Only commissioning stops with no fault, and only a mechanism that cannot hold."""
         if self._lifecycle == "active":
-            self._enter("inactive", cause, ERROR)
+            self._enter("inactive", fault or "commissioned", ERROR if fault else WARN)
             self.trigger_deactivate()
 
     def _enter(self, lifecycle: Lifecycle, cause: str = "", level: bytes = WARN) -> None:
@@ -225,6 +242,7 @@ class ControllerNode(LifecycleNode):
         responder, now = self._responder, monotonic()
         values = {
             "lifecycle": self._lifecycle,
+            "connection": responder.connection.problem(now, self._controller.period) or "ok",
             "last fault": self._last_fault or "none",
             "dropped states": responder.dropped + responder.states.inbox.unreadable,
             "bad messages": sum(inbox.unreadable for inbox in self._inboxes),

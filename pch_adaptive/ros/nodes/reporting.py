@@ -11,6 +11,7 @@ from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
@@ -54,7 +55,10 @@ class Reporter:
         self._last_plotted_time = -inf
         self._warnings: list[str] = []
         self._mode_publisher = node.create_publisher(String, "~/mode", LATCHED)
-        self._mode = ""
+        self._mode = self._step = ""
+        self._measurement_publisher = node.create_publisher(String, "~/measurement", LATCHED)
+        self._measurement: Measurement | None = None
+        self._measurements = 0
         self._recording: Path | None = None
         self._failures: dict[str, tuple[Finding, float]] = {}  # the latest of each kind, and when
 
@@ -70,7 +74,8 @@ class Reporter:
                 self._logger.error(f"{failure}\n{traceback.format_exc()}")
 
     def note_mode(self) -> None:
-        """Publish and log the mode if it has changed, and a recording once it is written."""
+        """Publish and log the mode if it has changed, and a recording or a measurement once."""
+        self._note_commissioning()
         if (mode := self._controller.mode) != self._mode:
             self._mode = mode
             self._mode_publisher.publish(String(data=mode))
@@ -98,7 +103,7 @@ class Reporter:
         self._plots.publish_state(status, stamp)
         if self._poses:
             self._poses.publish(status.position, stamp)
-        if not is_active:
+        if not is_active or status.mode == "commissioning":
             return
         lines = [self._estimate_log.update(time, estimate)]
         if not self._goals.generator.trajectory and status.mode == "tracking":
@@ -124,10 +129,13 @@ class Reporter:
                 self._logger.warning(warning)
         self._warnings = standing
         may_hold = "no" if self._config.dynamics.is_fully_actuated else "cannot"
-        delay, source = controller.delay
+        (delay, source), experiment = controller.delay, controller.experiment
         values = {
             **values,
             "mode": status.mode,
+            "commissioning": experiment.step if experiment else "no",
+            "progress": f"{experiment.progress:.0%}" if experiment else "none",
+            "measurements": self._measurements,
             "alarm": controller.alarm or "none",
             "holding": "yes" if controller.is_holding else may_hold,
             "loop rate": f"{rate:.0f} Hz",
@@ -147,20 +155,36 @@ class Reporter:
             **{f"deviation {name}": f"{value:.2g}" for name, value in status.deviation.items()},
         }
         if status.deviation:
-            known = self._config.estimator.known(estimate, status.deviation)
+            known = controller.config.estimator.known(estimate, status.deviation)
             values["known"] = ", ".join(known) or "none"
             values["not yet known"] = ", ".join(n for n in estimate if n not in known) or "none"
         self.diagnostics.report(*(health or self._health(estimate)), values)
         if not rate:  # with no states, nothing else publishes these
             self._plots.publish_numbers(status, estimate)
 
+    def _note_commissioning(self) -> None:
+        controller, experiment = self._controller, self._controller.experiment
+        if experiment and experiment.step != self._step:
+            self._step = experiment.step
+            self._logger.info(f"commissioning: {self._step}")
+        if (it := controller.measurement) and it is not self._measurement:
+            self._measurement, self._measurements = it, self._measurements + 1
+            self._measurement_publisher.publish(String(data=it.to_json(controller.measured)))
+            self._logger.info(
+                f"commissioned: {it.rate:.0f} Hz, with a delay of {1e3 * it.delay:.1f} ms. The "
+                "result is in use; keep it with pch-adaptive save, or the dashboard's Save"
+            )
+
     def _health(self, estimate: Mapping[str, float]) -> tuple[bytes, str]:
         if self._warnings:
             return WARN, " | ".join(self._warnings)
+        bounds = self._controller.config.estimator.bounds
         for name, value in estimate.items():
-            distance = min(abs(value - bound) for bound in self._config.estimator.bounds[name])
+            distance = min(abs(value - bound) for bound in bounds[name])
             if distance < 1e-6 * abs(value):
                 return WARN, str(
                     Finding("estimate_at_bound", f"the estimate of {name} is at its bound")
                 )
+        if experiment := self._controller.experiment:
+            return OK, f"commissioning, {experiment.progress:.0%} done: {experiment.step}"
         return OK, "in control"

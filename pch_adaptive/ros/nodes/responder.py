@@ -13,6 +13,7 @@ from pch_adaptive.core.findings import Fault, Finding
 from pch_adaptive.loop.handover import Handover
 from pch_adaptive.loop.realtime import RealTimeController
 from pch_adaptive.measurement.validation import timeout
+from pch_adaptive.ros.nodes.connection_check import ConnectionCheck
 from pch_adaptive.ros.transport.commands import CommandSender
 from pch_adaptive.ros.transport.controller_manager import ControllerManager
 from pch_adaptive.ros.transport.other_publishers import OtherCommandPublishers
@@ -35,6 +36,7 @@ class Responder:
 
     Attributes:
         states: Where they come from.
+        connection: Tells what is wrong between us and the driver.
         answered_at: When the last command went out, or else when `begin` was called.
         dropped: How many states the controller has rejected.
     """
@@ -57,6 +59,7 @@ class Responder:
         self.states = StateFeed(node, config)
         controller.run_in_real_time(self.states.lateness)
         self._other_commands = OtherCommandPublishers(node, self._sender)
+        self.connection = ConnectionCheck(node, config, self.states, self._unheard_topics)
         self._watchdog = Watchdog(node, config.state_timeout)
         self._taking_over: Handover | None = None
         self._has_motors = False  # by a handover, which may be under way
@@ -170,10 +173,7 @@ class Responder:
             return "the simulator is paused"
         if self.is_commanding:
             return ""
-        if topics := self._unheard_topics():
-            return f"waiting for a subscriber on {', '.join(topics)}"
-        joints = ", ".join(sorted(self.states.collector.missing))
-        return f"waiting for {joints} on {self.states.inbox.topic}"
+        return self.connection.problem(monotonic(), self._controller.period) or "about to begin"
 
     def _serve_states(self) -> float:
         """Return the time. If a step raises, coast as if no state had come."""

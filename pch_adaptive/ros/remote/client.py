@@ -1,12 +1,15 @@
 """One thing that a command does with a running controller, waiting for each answer."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from time import monotonic, sleep
 
+from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.ros.remote.connection import Remote
-from pch_adaptive.ros.remote.peer import Peer
+from pch_adaptive.ros.remote.peer import Peer, Report
 from pch_adaptive.ros.transport.planner import message_of
+from pch_adaptive.ros.transport.telemetry import REPORT_PERIOD
 
 TIMEOUT = 10.0  # s for each answer
 DISCOVERY_SECONDS = 1.0  # in which any other node would be heard
@@ -36,8 +39,37 @@ class Client:
         self._wait_for(lambda: monotonic() > end and remote.ready, "the controller has ended")
         if len(names := remote.running(namespace=self._namespace)) > 1:
             raise ClientError(f"{' and '.join(names)} are running; choose one with --namespace")
-        assert remote.controller
-        return remote.controller
+        controller = remote.controller
+        assert controller
+        if controller.report.values.get("measurements", "0") != "0":
+            self._wait_for(lambda: controller.measurement, "its measurement does not come")
+        return controller
+
+    def require_connected(self) -> None:
+        """See that the controller has its driver. That may take discovery a moment."""
+        controller = self.controller()
+        with suppress(ClientError):
+            self._wait_for(lambda: controller.report.values.get("connection") == "ok", "", 3.0)
+        problem = controller.report.values.get("connection", "it is too old to be commissioned")
+        if problem != "ok":
+            raise ClientError(f"{controller.name} is not connected: {problem}")
+
+    def commission(self, progress: Callable[[float], None]) -> Measurement:
+        """Run the experiment to its end. Ctrl-C stops the mechanism."""
+        controller = self.controller()
+        count, before = controller.report.values["measurements"], controller.measurement
+        try:
+            self._ask(controller, lambda then: controller.trigger("commission", then))
+            while (done := self._next_report(controller).progress) is not None:
+                progress(done)
+        except KeyboardInterrupt:
+            self._ask(controller, controller.stop)
+            raise
+        if (report := self._next_report(controller)).values["measurements"] == count:
+            raise ClientError(report.text)
+        self._wait_for(lambda: controller.measurement is not before, "the result does not come")
+        assert controller.measurement
+        return controller.measurement
 
     def plant(self) -> Peer | None:
         """Return the simulated plant beside it, if there is one."""
@@ -81,8 +113,23 @@ class Client:
                 f"ros2 param set {controller.name} setpoint '{start}'"
             )
 
-    def _wait_for(self, done: Callable[[], object], otherwise: str) -> None:
-        deadline = monotonic() + TIMEOUT
+    def _ask(self, controller: Peer, request: Callable[[Callable[[], None]], None]) -> None:
+        """`request` takes what to call when it has succeeded."""
+        refusals, taken = self.remote.refusals, list[bool]()
+        refusals.clear()
+        request(lambda: taken.append(True))
+        self._wait_for(lambda: taken or any(refusals), f"{controller.name} has not answered")
+        if not taken:
+            raise ClientError(f"{controller.name} refuses: {refusals[-1]}")
+
+    def _next_report(self, controller: Peer) -> Report:
+        """Return one that was surely written after this call."""
+        since = monotonic() + REPORT_PERIOD
+        self._wait_for(lambda: controller.report.heard_at > since, "the controller has gone silent")
+        return controller.report
+
+    def _wait_for(self, done: Callable[[], object], otherwise: str, most: float = TIMEOUT) -> None:
+        deadline = monotonic() + most
         while not done():
             if monotonic() > deadline:
                 raise ClientError(otherwise)

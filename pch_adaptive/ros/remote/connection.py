@@ -203,6 +203,7 @@ class Remote:
         controller.subscribe(JointState, "tracking_error", self._on_error)
         controller.subscribe(WrenchStamped, "external_wrench", self._on_wrench)
         controller.subscribe(JointState, "state", self._on_state)
+        controller.follow_measurements()
         self._listening = True
 
     def _on_report(self, message: DiagnosticArray) -> None:

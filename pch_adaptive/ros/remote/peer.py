@@ -16,9 +16,12 @@ from rcl_interfaces.srv import (
 )
 from rclpy.node import Node
 from rclpy.parameter import Parameter, parameter_value_to_python
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
+from pch_adaptive.commissioning.measurement import Measurement
+from pch_adaptive.ros.transport.description import LATCHED
 from pch_adaptive.ros.transport.qos import best_effort
 from pch_adaptive.topic_names import TRAJECTORY_TOPIC
 
@@ -35,6 +38,7 @@ _SERVICES = {
     "hold": Trigger,
     "resume": Trigger,
     "weigh_payload": Trigger,
+    "commission": Trigger,
     "push": Trigger,
     "reset": Trigger,
     "list_parameters": ListParameters,
@@ -59,6 +63,12 @@ class Report:
         return self.values.get("holding") == "yes"
 
     @property
+    def progress(self) -> float | None:
+        """The fraction of commissioning that is done, while it goes on."""
+        text = self.values.get("progress", "none")
+        return None if text == "none" else float(text.removesuffix("%")) / 100
+
+    @property
     def warnings(self) -> list[str]:
         """Those of a controller that stand."""
         return [text for key, text in self.values.items() if key.startswith("warning ")]
@@ -69,12 +79,16 @@ class Peer:
 
     Attributes:
         parameters: The node's, by key. It is empty until `load_parameters` has been answered.
+        measurement: The last result of a controller's commissioning.
+        measured: The parameters that state it. They are in force, whatever `parameters` says.
     """
 
     def __init__(self, node: Node, report: Report, on_refusal: Callable[[str], None]) -> None:
         self.report = report
         self.name = report.values["node"]
         self.parameters: dict[str, Any] = {}
+        self.measurement: Measurement | None = None
+        self.measured: dict[str, Any] = {}
         self._descriptions: dict[str, str] = {}
         self._node = node
         self._on_refusal = on_refusal
@@ -91,6 +105,15 @@ class Peer:
         self._subscriptions.append(
             self._node.create_subscription(kind, topic, callback, best_effort(50))
         )
+
+    def follow_measurements(self) -> None:
+        """Keep `measurement` and `measured` up to date."""
+
+        def take(message: String) -> None:
+            self.measurement, self.measured = Measurement.from_json(message.data)
+
+        topic = f"{self.name}/measurement"
+        self._subscriptions.append(self._node.create_subscription(String, topic, take, LATCHED))
 
     def trajectory_publisher(self) -> Any:
         """Return a new publisher on the node's topic for trajectories."""
@@ -135,6 +158,13 @@ class Peer:
             self._call("change_state", on_reply, transition=Transition(label=labels[0]))
         else:
             then()
+
+    def stop(self, then: Callable[[], None] = lambda: None) -> None:
+        """Have a controller hold, or else send zero, and go on."""
+        if self.report.values.get("holding", "cannot") == "cannot":
+            self.transition("deactivate", then=then)
+        else:
+            self.trigger("hold", then)
 
     def load_parameters(self) -> None:
         """Ask for all the parameters, unless they are here or were asked for just now."""

@@ -23,7 +23,7 @@ ALWAYS = ("system", "joints", "urdf.")
 
 def save(controller: Peer, plant: Peer | None, path: Path) -> None:
     """Write the file. It has a section for the simulated plant too, if one runs."""
-    ours = _parameters(controller)
+    ours = _parameters(controller) | controller.measured
     learned: dict[str, Any] = {}
     for name in filter(None, ours["estimator.unknown"]):
         bounds = ours[f"estimator.bounds.{name}"]

@@ -5,13 +5,17 @@ from collections.abc import Callable
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
+from pch_adaptive.commissioning.experiment import LONGEST_TIME
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.controller import Controller
 from pch_adaptive.loop.mode_machine import WEIGHING_TIME
 
 
-def serve_requests(node: Node, controller: Controller) -> None:
-    """Offer each of these under its own name. It returns its reply, or raises `InputError`."""
+def serve_requests(node: Node, controller: Controller, prepare: Callable[[], None]) -> None:
+    """Offer each of these under its own name. It returns its reply, or raises `InputError`.
+
+    `prepare` makes the node ready for commissioning, or raises that too.
+    """
 
     def reset_estimate() -> str:
         controller.reset_estimate()
@@ -34,7 +38,12 @@ def serve_requests(node: Node, controller: Controller) -> None:
         controller.weigh_payload()
         return f"weighing; touch nothing for {WEIGHING_TIME:g} s"
 
-    for action in (reset_estimate, hold, resume, weigh_payload):
+    def commission() -> str:
+        prepare()
+        controller.commission()
+        return f"commissioning; every joint moves, for up to {LONGEST_TIME:g} s"
+
+    for action in (reset_estimate, hold, resume, weigh_payload, commission):
         node.create_service(Trigger, f"~/{action.__name__}", _as_callback(action))
 
 
