@@ -24,4 +24,5 @@ def verdicts(
         yield from estimation.verdicts(sampler, 1 / rate)
     yield from stability.verdicts(sampler, 1 / rate)
     if isinstance(config.system, Dynamics) and config.has_setpoint:
-        yield from arrival.verdicts(sampler, start)
+        guess = "" if config.hardware.is_measured else "the friction"
+        yield from (each._replace(guess=guess) for each in arrival.verdicts(sampler, start))

@@ -21,13 +21,15 @@ def verdicts(sampler: Sampler, period: float) -> Iterator[Verdict]:
 
 
 def _stable(sampler: Sampler, period: float) -> Verdict:
-    delay = sampler.config.command_delay
-    condition = f"stable at {1 / period:g} Hz with {1000 * delay:g} ms of delay"
+    """Once the drive's lag has been measured, it counts as a delay that nothing predicts."""
+    config, is_measured = sampler.config, sampler.config.hardware.is_measured
+    delay = config.command_delay + is_measured * config.hardware.drive_lag
+    condition = f"stable at {1 / period:g} Hz with {round(1000 * delay, 2):g} ms of delay"
     if delay > MAX_DELAY_SAMPLES * period:
         finding = f"over {MAX_DELAY_SAMPLES} samples of delay cannot be judged"
         return Verdict(condition, False, finding)
     plants = sampler.many_values(RANDOM_PLANTS)
-    if sampler.config.tuning.auto and (design := sampler.config.design.joint_design):
+    if config.tuning.auto and (design := config.design.joint_design):
         plants = [plants[0], *map(design.geared, plants)]
     radius, values = max(
         (_loop(sampler, values, period, error).spectral_radius(delay), values)
@@ -35,23 +37,29 @@ def _stable(sampler: Sampler, period: float) -> Verdict:
         for error in (-ESTIMATE_ERROR, ESTIMATE_ERROR)
     )
     finding = f"largest pole {radius:.5f}"
-    if margin := _loop(sampler, sampler.config.values(), period, 0.0).largest_delay():
+    if margin := _loop(sampler, config.values(), period, 0.0).largest_delay():
         finding += f"; at the first guess, a true delay of up to {1000 * margin:.3g} ms"
-    return Verdict(condition, radius < 1.0, finding, sampler.describe(values))
+    guess = "the rate, the delay and the rotors" if config.urdf else "the rate and the delay"
+    where = sampler.describe(values)
+    return Verdict(condition, radius < 1.0, finding, where, guess="" if is_measured else guess)
 
 
 def _holds_setpoint(sampler: Sampler) -> Verdict:
     """The bounds of a load at a tool allow far more than its rating, so they are not judged."""
     config = sampler.config
     has_tool = isinstance(config.system, Dynamics) and config.system.tool
+    errors = config.hardware.model_error
     _, effort, limit, values = max(
-        (abs(effort) / limit, abs(effort), limit, values)
+        ((abs(effort) + errors[joint]) / limit, abs(effort) + errors[joint], limit, values)
         for values in ([config.values()] if has_tool else sampler.many_values())
-        for effort, limit in zip(holding_effort(config, values), config.effort_limit, strict=True)
+        for joint, (effort, limit) in enumerate(
+            zip(holding_effort(config, values), config.effort_limit, strict=True)
+        )
     )
     condition = "the effort limit holds the setpoint"
     finding = f"it takes up to {effort:.3g} of {limit:g}"
-    return Verdict(condition, effort < limit, finding, sampler.describe(values))
+    guess = "the URDF's masses" * (bool(config.urdf) and not config.hardware.is_measured)
+    return Verdict(condition, effort < limit, finding, sampler.describe(values), guess=guess)
 
 
 def _loop(sampler: Sampler, truth: Vector, period: float, error: float) -> SampledLoop:

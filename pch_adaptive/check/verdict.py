@@ -12,6 +12,7 @@ class Verdict(NamedTuple):
         finding: The number behind that, in words.
         worst_case: Where that number was found. It is the counterexample if the condition fails.
         proved: Whether it holds at every state, and not only at the sampled ones.
+        guess: What it rests on that commissioning would measure, or "".
     """
 
     condition: str
@@ -19,3 +20,4 @@ class Verdict(NamedTuple):
     finding: str
     worst_case: str = ""
     proved: bool = False
+    guess: str = ""

@@ -28,6 +28,7 @@ def parser() -> ArgumentParser:
     _simulate(command("simulate", "Run the same controller and plant with no ROS."))
     _out(command("reproduce", "Run the paper's two examples as published, and draw its figures."))
     _check(command("check", "Judge a config's conditions for stability and learning."))
+    _commission(command("commission", "Measure the hardware, and write a config tuned to it."))
     _excite(command("excite", "Design a motion to record, which reveals the unknowns."))
     _identify(command("identify", "Fit a system's parameters to a recording."))
     _diagnose(command("diagnose", "Find the fault that explains a recording best."))
@@ -70,8 +71,19 @@ def _check(command: ArgumentParser) -> None:
         "--rate",
         type=_positive,
         metavar="HZ",
-        help="of the joint states (default: the plant's rate, or 100)",
+        help="of the joint states (default: hardware.rate, the plant's rate, or 100)",
     )
+
+
+def _commission(command: ArgumentParser) -> None:
+    add = command.add_argument
+    _controller_options(command)
+    add("config", type=find_config, help=f"that of the running controller: {CONFIG_HELP}")
+    add("--simulate", action="store_true", help="measure the config's plant, with no ROS")
+    _assignments(command, "simulated plant", "--plant")
+    add("--yes", action="store_true", help="begin to move without asking")
+    add("--force", action="store_true", help="overwrite the config, the report and the plot")
+    _out(command)
 
 
 def _excite(command: ArgumentParser) -> None:
@@ -156,7 +168,7 @@ def _out(command: ArgumentParser) -> None:
         type=Path,
         default=Path("out"),
         metavar="DIR",
-        help="where to write CSV files and plots (default: out)",
+        help="where to write files and plots (default: out)",
     )
 
 

@@ -18,7 +18,7 @@ def run(options: Namespace) -> int:
     config = ControllerConfig.parse(given)
     plant_given = read_plant_beside(options.config, config, options.namespace)
     plant = PlantConfig.parse(plant_given)
-    rate = options.rate or plant.rate
+    rate = options.rate or config.hardware.rate or plant.rate
     start = plant.initial.position if "initial.position" in plant_given else None
     if config.tuning.auto:
         _print_gains(config, rate)
@@ -33,6 +33,8 @@ def run(options: Namespace) -> int:
         ) from error
     if warning := fall_warning(config, given):
         print(f"{'warning':14}{warning}")
+    if config.advice:
+        print(f"{'note':14}{config.advice}")
     print("\nproved: holds at every state. sampled: held at each of the seeded samples, no more.")
     print(f"{failures} failed" if failures else "all passed")
     return 1 if failures else 0
@@ -54,6 +56,7 @@ def _print(verdict: Verdict) -> None:
     outcome = "FAIL"
     if verdict.passed:
         outcome = "pass proved" if verdict.proved else "pass sampled"
-    print(f"{outcome:14}{verdict.condition}: {verdict.finding}")
+    guess = f" (rests on a guess of {verdict.guess})" if verdict.guess else ""
+    print(f"{outcome:14}{verdict.condition}: {verdict.finding}{guess}")
     if not verdict.passed:
         print(f"{'':14}counterexample: {verdict.worst_case or 'the configured values'}")

@@ -12,11 +12,15 @@ from pch_adaptive.logs.csv_header import as_cell
 MAX_LABEL_CHARACTERS = 18  # in the first line; a longer name is broken at an underscore
 
 
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    """Print rows of text in aligned columns."""
+def table_of(rows: Sequence[Sequence[str]]) -> str:
+    """Return rows of text in aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Print them."""
+    print(table_of(rows))
 
 
 def write_csv(path: Path, columns: Mapping[str, Array]) -> None:
