@@ -67,6 +67,8 @@ class Banner(QtWidgets.QLabel):
             ], ALARM
         if report.warnings:
             return [("Warning:", text) for text in report.warnings], CAUTION
+        if (problem := report.values.get("connection", "ok")) != "ok":
+            return [("Not connected:", problem)], CAUTION
         details = [(key, report.values.get(key, "none")) for key in ("trajectory", "last fault")]
         more = "".join(f". {key.capitalize()}: {text}" for key, text in details if text != "none")
         return [("Status:", report.text + more)], ""

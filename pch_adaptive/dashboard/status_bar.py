@@ -117,9 +117,8 @@ class StatusBar(QtWidgets.QWidget):
             controller.transition("activate")
 
     def _stop(self) -> None:
-        controller = self._remote.controller
-        if controller and controller.report.values.get("holding", "cannot") != "cannot":
-            controller.trigger("hold")
+        if controller := self._remote.controller:
+            controller.stop()
         else:
             self._switch_off()
 

@@ -32,7 +32,7 @@ class Panels(QtWidgets.QWidget):
         self.drawing = MechanismView(controller.parameters, drawing)
         self.plots = Plots(controller, self._latest, drawing.units)
         self.setpoint = SetpointPage(controller, drawing.units)
-        self.gains = GainsPage(controller)
+        self.gains = GainsPage(controller, drawing.units)
         self.estimate = EstimatePage(remote, controller)
         self.plant = PlantPage(remote, controller)
         self.controls = QtWidgets.QTabWidget()

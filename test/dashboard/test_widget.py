@@ -110,6 +110,21 @@ def test_every_control(rig, window):
     window.until(lambda: rig.lifecycle() == "active")
 
 
+def test_commissioning_asks_first_shows_its_progress_and_ends_at_stop(rig, window):
+    rig.start("pch_controller", overrides=LONG_TIMEOUT | {"setpoint": [0.0]})
+    rig.start("pch_plant", overrides={"initial.position": [0.0], "initial.velocity": [0.0]})
+    window.until(lambda: window.panels and rig.report()["connection"] == "ok")
+    page = window.panels.gains
+    page.commission.click()
+    question = page.findChild(QtWidgets.QMessageBox)
+    assert ("0.5 rad" in question.text(), rig.report()["mode"]) == (True, "tracking")
+    question.button(QtWidgets.QMessageBox.StandardButton.Ok).click()
+    window.until(lambda: page.progress.value() > 2)
+    assert window.status.mode.text() == "commissioning"
+    window.status.stop.click()
+    window.until(lambda: window.status.mode.text() == "holding" and page.progress.isHidden())
+
+
 def test_a_controller_that_is_killed_under_torque_raises_an_alarm(rig, window):
     driver, banner = Driver(rig), window.status.message
     controller = rig.start("pch_controller", overrides=LONG_TIMEOUT | {"estimator.enabled": False})
@@ -299,7 +314,12 @@ def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):
     window.until(lambda: driver.send() or window.panels)
     assert not window.panels.controls.isTabVisible(4)
     rig.node.create_publisher(Float64MultiArray, "effort_command", 1)
-    window.until(lambda: driver.send() or "Warning:</b> /test_" in window.status.message.text())
+    window.until(
+        lambda: (
+            driver.send()
+            or "Warning:</b> second_controller: /test_" in window.status.message.text()
+        )
+    )
     window.until(
         lambda: driver.send(velocity=[1.5]) or "Fault:</b> trip" in window.status.message.text()
     )
