@@ -24,6 +24,7 @@ from pch_adaptive.core.time_slicing import Sliced
 GEAR_WIND_UP = 0.007  # rad under the motor's torque
 GEAR_DAMPING_RATIO = 0.03
 TORQUE_LOOP_LAG = 0.002  # s
+PULSE_ERROR = 0.3  # of the inertia that a pulse feels, so it cannot tell of a smaller rotor
 GROSS_FACTOR = 1.5  # by which a motor's scale or a drive's gain has to be off, to be named
 SURE_DEVIATIONS = 2.0  # beyond that
 HOLDING_ERROR = 0.25  # of the gravity torque; masses and torque constants are each 10 % off
@@ -154,7 +155,7 @@ def _fit(
     rig: Rig, evidence: Evidence, spectra: Spectra, links: Array, period: float
 ) -> Sliced[Fit]:
     driver, inertia, ones = rig.config.driver, evidence.pulses.inertia, np.ones(len(links))
-    rotor = np.maximum(inertia - alone(links), 0.1 * inertia)
+    rotor = np.maximum(inertia - alone(links), PULSE_ERROR * inertia)
     if driver.has_servo:  # the pulses have felt the drives' dampers too
         rotor = np.minimum(rotor, np.array(driver.damping) / spectra.frequencies[-1])
     strength = np.minimum(rig.strength, 1e3 * inertia)
