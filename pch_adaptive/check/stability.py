@@ -48,12 +48,14 @@ def _holds_setpoint(sampler: Sampler) -> Verdict:
     """The bounds of a load at a tool allow far more than its rating, so they are not judged."""
     config = sampler.config
     has_tool = isinstance(config.system, Dynamics) and config.system.tool
-    errors = config.hardware.model_error
+    errors = [0.0] * config.system.inputs
+    if isinstance(config.system, Dynamics):
+        errors = [config.hardware.model_error[joint] for joint in config.system.driven]
     _, effort, limit, values = max(
-        ((abs(effort) + errors[joint]) / limit, abs(effort) + errors[joint], limit, values)
+        ((abs(effort) + error) / limit, abs(effort) + error, limit, values)
         for values in ([config.values()] if has_tool else sampler.many_values())
-        for joint, (effort, limit) in enumerate(
-            zip(holding_effort(config, values), config.effort_limit, strict=True)
+        for effort, error, limit in zip(
+            holding_effort(config, values), errors, config.effort_limit, strict=True
         )
     )
     condition = "the effort limit holds the setpoint"
