@@ -20,7 +20,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 
 UNSTATED_DELAY = 0.03  # s
-SPRING_MARGIN = 1.5  # D over K τ; at 1, the lag turns the spring into as much negative damping
+HOLDING_LEAD = 1.5  # D over K τ; at 1, the lag turns the spring into as much negative damping
 # The gains rise above those of the least rotor only as far as these two need:
 STICKING_ERROR = 0.05  # rad or m, at which the spring breaks a joint away
 SLOWEST_SWING = 5.0  # rad/s
@@ -97,7 +97,7 @@ class SoftHold:
         self.rotors, self.lag, D = rotors, lag, damping_limits / 2
         M = self.links.diagonal() + rotors
         K = np.minimum(
-            D / (2 * SPRING_MARGIN * lag), np.maximum(D**2 / M, self.stiffness.diagonal())
+            D / (2 * HOLDING_LEAD * lag), np.maximum(D**2 / M, self.stiffness.diagonal())
         )
         self.stiffness, self.damping = np.diag(K), np.diag(D)
         self._rate = np.minimum((D - K * lag) / M / 2, K / D / 4).clip(max=INTEGRAL_RATES[1])
@@ -128,7 +128,7 @@ class SoftHold:
         least = np.minimum(self.design.rated_rotors, self.design.least_rotors(is_geared=True))
         J = np.maximum(np.minimum(wanted / omega**2, self.rotors), least) + self.design.links
         D = 2.0 * DAMPING_RATIO * omega * J
-        return np.minimum(D / (SPRING_MARGIN * lag), omega**2 * (J + links)), D
+        return np.minimum(D / (HOLDING_LEAD * lag), omega**2 * (J + links)), D
 
 
 def felt_inertia(dynamics: Dynamics, pose: Vector, values: Vector) -> Array:

@@ -17,14 +17,13 @@ from pch_adaptive.identification.calibration_rows import (
     CalibrationRows,
     calibration_rows,
 )
-from pch_adaptive.identification.fit import STD_PER_MEDIAN, Fit, cauchy_weights
+from pch_adaptive.identification.fit import REWEIGHTINGS, STD_PER_MEDIAN, Fit, cauchy_weights
 from pch_adaptive.logs.log import Log
 
 HELD_OUT_FRACTION = 0.25  # of the motion, at its end
 MIN_SECONDS = 2.0
 URDF_STDS_IN_BOUNDS = 4.0  # the prior is the description, which lies in the middle of its bounds
 INDEPENDENT_SECONDS = 0.5  # errors of a model are alike for about this long
-REWEIGHTINGS = 4
 HEAVY_TAIL_SCALE = 3.0  # of the Cauchy loss in deviations; gears leave wider tails than noise does
 MIN_STD_FRACTION = 0.02  # of a joint's scale, so that one quiet joint cannot outvote the prior
 STILL_WEIGHT = 0.1  # of the row of a joint that stands still

@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 from pch_adaptive.core.arrays import Array
 
 MAX_GAP_PERIODS = 10.0  # no equation spans a longer gap in the log
+REWEIGHTINGS = 4  # rounds of a fit whose weights follow from its own residual
 STD_PER_MEDIAN = 1.4826  # of the size of Gaussian noise
 
 

@@ -14,7 +14,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import Y_COLUMN
 from pch_adaptive.core.time_slicing import at_once
 from pch_adaptive.estimation.solver import solver_for
-from pch_adaptive.identification.fit import MAX_GAP_PERIODS, LogFilter
+from pch_adaptive.identification.fit import MAX_GAP_PERIODS, REWEIGHTINGS, LogFilter
 from pch_adaptive.monitor.balance import LEAST_ERROR
 
 # The filter's poles in rad/s, and the seconds in a step. An arm stops sooner after a fault.
@@ -23,7 +23,6 @@ SPRING_TO_GUESS = 1.0  # moving an unknown across its bounds costs as much as th
 LINK_ERROR = 0.1  # of an arm's torque; its links and its torque constants are not fitted
 FAULT_ERROR = 0.2  # of a fault's torque is left even by the right hypothesis
 GOOD_FIT = 0.1  # of a joint's torque may be left, beyond what the best of models would leave
-REWEIGHTINGS = 4
 RING_DOWN = 4.0  # time constants that the filter runs on, since a fault comes just before a stop
 
 
