@@ -77,19 +77,22 @@ def test_a_delay_that_feeds_the_links_own_swing_is_allowed_for(samples, fault):
 
 
 def shake(ours, hertz, newtons):
-    """Shake the tool up and down for 2.5 s, and return the joints' speeds until 2.5 s after."""
+    """Shake the tool up and down for 2.5 s, and return the velocities until 2.5 s after."""
     theirs = MujocoPlant(FLAWED)
     theirs.run(ours, 2.5)
     theirs.force = lambda *_: np.array([0, 0, newtons * np.sin(2 * np.pi * hertz * theirs.time)])
     shaken = theirs.run(ours, 2.5, lambda: theirs.velocity)
     theirs.force = None
-    return abs(np.r_[shaken, theirs.run(ours, 2.5, lambda: theirs.velocity)])
+    return np.r_[shaken, theirs.run(ours, 2.5, lambda: theirs.velocity)]
 
 
 @pytest.mark.parametrize("hertz", [2.5, 3.0])
 @pytest.mark.one_in(2)
 def test_an_arm_that_is_shaken_beyond_its_rate_limit_comes_to_rest(hertz):
-    assert has_stopped_swinging(shake(FLAWED.controller(), hertz, 30.0))
+    """Any joint with stiction may still slip towards its target, but only one way and not far."""
+    last = shake(FLAWED.controller(), hertz, 30.0)[-250:]
+    assert np.minimum(last.max(axis=0), -last.min(axis=0)).max() < 0.01
+    assert abs(last).sum(axis=0).max() / FLAWED.rate < 0.02  # rad
 
 
 @pytest.mark.parametrize(
@@ -99,5 +102,5 @@ def test_an_arm_that_is_shaken_beyond_its_rate_limit_comes_to_rest(hertz):
 @pytest.mark.one_in(2)
 def test_a_swing_that_is_only_forced_is_no_ringing(given, hertz, newtons):
     ours = FLAWED.controller(given)
-    assert shake(ours, hertz, newtons).max() > 0.2
+    assert abs(shake(ours, hertz, newtons)).max() > 0.2
     assert not [text for text in ours.warnings if "rings" in text]

@@ -132,6 +132,8 @@ def test_the_mode_is_latched_and_logged_and_each_stop_leaves_a_recording(rig):
     for service, mode in (("", "tracking"), ("hold", "holding"), ("resume", "tracking")):
         assert not service or rig.call(Trigger, f"pch_controller/{service}").success
         rig.until(lambda mode=mode: modes and modes[-1].data == mode)
+    for _ in range(10):  # 0.6 s; a stop within 0.25 s of the last would share its file
+        driver.answer()
     assert rig.transition("deactivate")
     rig.until(lambda: modes[-1].data == "off" and ours.output().count("before the stop are") == 2)
     assert [mode.data for mode in modes] == ["tracking", "holding", "tracking", "off"]
