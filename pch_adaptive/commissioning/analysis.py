@@ -12,7 +12,7 @@ from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.commissioning.pulses import Pulses, Timing
 from pch_adaptive.commissioning.response import RIGID, Fit, Response, fit_response
 from pch_adaptive.commissioning.rig import Record, Rig
-from pch_adaptive.commissioning.settling import Noise, drives_torque
+from pch_adaptive.commissioning.settling import Noise
 from pch_adaptive.commissioning.spectra import Spectra, spectra_of
 from pch_adaptive.commissioning.sweeps import WINDOW_TIME
 from pch_adaptive.core.arrays import Array, rms
@@ -178,7 +178,7 @@ def _fit(
 
 def _drag(rig: Rig, sweeps: list[Record]) -> Array:
     """Return all the friction of a sweep there and back, as if it were viscous."""
-    torque = np.vstack([each.effort + drives_torque(rig, each) for each in sweeps[-2:]])
+    torque = np.vstack([each.effort + rig.drives_torque(each) for each in sweeps[-2:]])
     speed = np.vstack([each.target_velocity for each in sweeps[-2:]])
     drag: Array = abs((torque * speed).sum(axis=0)) / (speed**2).sum(axis=0)
     return drag

@@ -9,6 +9,7 @@ from math import inf
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pch_adaptive.commissioning.hold import SoftHold
 from pch_adaptive.config.controller import ControllerConfig
@@ -77,7 +78,7 @@ class Rig:
         self.resolution = np.full(len(driven), inf)
         self.scale = np.where(np.take(config.dynamics.revolute, driven), 1.0, SLIDE_PER_TURN)
         self.strength = np.take(config.design.strength, driven)
-        self._rows = array("d")
+        self._rows, self._width = array("d"), 1 + 5 * len(driven)
         self.drift = np.zeros(len(driven))
         self._last: Record | None = None
         self._weights = self.hold.values
@@ -114,18 +115,39 @@ class Rig:
 
     def run(self, seconds: float, signal: Signal | None = None) -> Test[Record]:
         """Follow this signal or stand still, and return the record from the present sample on."""
-        width, began = 1 + 5 * len(self.driven), self.time
-        self._rows = self._rows[-width:]
+        self._rows, began = self._rows[-self._width :], self.time
+        pose = np.array(self.sample.position)
         while (time := self.time - began) < seconds:
             if signal:
                 self.reference, self.excitation = signal(time)
+            if not self.hold.sense.all():  # a joint can fall far within one pulse
+                moved = abs(self.sample.position - pose)[self.driven] / self.scale
+                self._close(moved > MAX_DRIFT / 4)
             yield
         self.reference, self.excitation = Reference(self.reference.position), 0.0 * self.excitation
         self.shift = 0.0 * self.shift
-        table = np.array(self._rows).reshape(-1, width)
-        record = Record(table[:, 0], *np.split(table[:, 1:], 5, axis=1))
-        self._catch(record, is_excited=bool(signal))
+        self._catch(record := self.record(), is_excited=bool(signal))
         return record
+
+    def record(self) -> Record:
+        """Return that of the last `run`, or of all samples if there has been none."""
+        table = np.array(self._rows).reshape(-1, self._width)
+        return Record(table[:, 0], *np.split(table[:, 1:], 5, axis=1))
+
+    def drives_torque(self, record: Record) -> Array:
+        """Return what drives in MIT mode add, if they have no delay. Other drives add nothing."""
+        driver = self.config.driver
+        spring = (record.target - record.position) * driver.stiffness
+        torque: Array = spring + (record.target_velocity - record.velocity) * driver.damping
+        return torque
+
+    def surplus(self, record: Record) -> Array:
+        """Return the momentum that the joints have gained beyond what our commands explain."""
+        hold = self.hold
+        rotors = hold.rotors + (hold.is_geared * hold.design.rated_rotors if hold.design else 0.0)
+        momentum = (hold.links + np.diag(rotors)) @ (record.velocity[-1] - record.velocity[0])
+        impulse = np.diff(record.time) @ (record.effort + self.drives_torque(record))[1:]
+        return np.asarray(momentum - impulse)
 
     def feed_back(self, motor: int, sense: float) -> None:
         """Close a motor's loop about where its joint is, with 1 or -1, or open it with 0.
@@ -154,8 +176,11 @@ class Rig:
             speed = (record.position[-1] - first.position[0]) / seconds
             ahead = record.position[-1] + DRIFT_TIME * speed
             self.drift = abs(ahead - self.start[self.driven]) / self.scale
-            for motor in np.flatnonzero((self.drift > MAX_DRIFT) & (self.hold.sense == 0.0)):
-                self.feed_back(int(motor), 1.0)
+            self._close(self.drift > MAX_DRIFT)
+
+    def _close(self, is_getting_away: NDArray[np.bool_]) -> None:
+        for motor in np.flatnonzero(is_getting_away & (self.hold.sense == 0.0)):
+            self.feed_back(int(motor), 1.0)
 
     def _gravity(self, position: Vector, values: Vector) -> Array:
         return np.take(self.config.dynamics.gravity(position, values), self.driven)

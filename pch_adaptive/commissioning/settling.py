@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pch_adaptive.commissioning.rig import Record, Rig, Test
+from pch_adaptive.commissioning.rig import Rig, Test
 from pch_adaptive.control.rotor_probe import RotorProbe
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.measurement.velocity_noise import NOISE_PER_SECOND_DIFFERENCE
@@ -48,18 +48,12 @@ def settle(rig: Rig, set_added_gravity: Callable[[bool], None]) -> Test[bool]:
     """Return whether the driver adds gravity. If the config is wrong on that, correct it at once.
 
     The arm then rises or falls as if one gravity torque too many or too few acted on every joint.
+    That is judged from the first sample on, or a delayed command would pass for the driver's doing.
     """
-    adds_gravity, first = rig.config.driver.adds_gravity, (yield from rig.run(0.0))
-    inertia = rig.hold.links + np.diag(rig.hold.rotors)
-    if design := rig.hold.design:
-        inertia += np.diag(rig.hold.is_geared * design.rated_rotors)
-    impulse = np.zeros(len(rig.driven))
+    adds_gravity, surplus = rig.config.driver.adds_gravity, rig.surplus(rig.record())
     while rig.time < (SETTLE_TIME if rig.hold.sense.any() else FALL_TIME):
-        record = yield from rig.run(WEIGHING_WINDOW)
-        impulse += np.diff(record.time) @ (record.effort + drives_torque(rig, record))[1:]
-        momentum = inertia @ (record.velocity[-1] - first.velocity[0])
-        surplus = (momentum - impulse) / (record.time[-1] - first.time[0])
-        if _is_one_gravity(rig, -surplus if adds_gravity else surplus):
+        surplus += rig.surplus((yield from rig.run(WEIGHING_WINDOW)))
+        if _is_one_gravity(rig, (-surplus if adds_gravity else surplus) / rig.time):
             set_added_gravity(not adds_gravity)
             for motor in range(len(rig.driven)):
                 rig.feed_back(motor, 1.0)
@@ -73,14 +67,6 @@ def measure_noise(rig: Rig, seconds: float) -> Test[Noise]:
     record = yield from rig.run(max(seconds, 10 * rig.sample.period))
     sizes = abs(np.diff([record.position, record.velocity], 2, axis=1)).mean(axis=1)
     return Noise(*NOISE_PER_SECOND_DIFFERENCE * sizes)
-
-
-def drives_torque(rig: Rig, record: Record) -> Array:
-    """Return what drives in MIT mode add, if they have no delay. Other drives add nothing."""
-    driver = rig.config.driver
-    spring = (record.target - record.position) * driver.stiffness
-    torque: Array = spring + (record.target_velocity - record.velocity) * driver.damping
-    return torque
 
 
 def _is_one_gravity(rig: Rig, torque: Array) -> bool:
