@@ -21,8 +21,9 @@ from pch_adaptive.core.dynamics import Dynamics
 
 UNSTATED_DELAY = 0.03  # s
 HOLDING_LEAD = 1.5  # D over K τ; at 1, the lag turns the spring into as much negative damping
-# The gains rise above those of the least rotor only as far as these two need:
-STICKING_ERROR = 0.05  # rad or m, at which the spring breaks a joint away
+# The gains rise above those of the least rotor only as far as these need:
+STICKING_ERROR = 0.05  # rad or m, at which the spring breaks a joint away, or bears
+MASS_ERROR = 0.1  # of its weight
 SLOWEST_SWING = 5.0  # rad/s
 INTEGRAL_RATES = (0.5, 4.0)  # 1/s, the least and the greatest
 
@@ -58,6 +59,7 @@ class SoftHold:
         if not design:  # a desk rig's guess may be far too heavy
             corners = (felt_inertia(self._dynamics, pose, v) for v in config.values_at_corners())
             self._lightest = min([self.links, *corners], key=np.linalg.det)
+        self._weight = abs(np.take(self._dynamics.gravity(pose, self.values), driven))
         self.is_geared = False
         self.sense = np.ones(len(driven))
         self.tune(0.0)
@@ -121,12 +123,14 @@ class SoftHold:
         return np.asarray(gravity + inertial + self.feedback)
 
     def _geared_gains(self, breakaway: Array | float) -> tuple[Array, Array]:
+        """A weight keeps the backlash closed, so a motor that bears one can count on its links."""
         assert self.design
         lag, links = self.lag, alone(self.links)
         omega = ROTOR_PHASE / lag
         wanted = np.maximum(breakaway / STICKING_ERROR, SLOWEST_SWING**2 * (links + self.rotors))
         least = np.minimum(self.design.rated_rotors, self.design.least_rotors(is_geared=True))
         J = np.maximum(np.minimum(wanted / omega**2, self.rotors), least) + self.design.links
+        J = np.maximum(J, np.minimum(MASS_ERROR * self._weight / STICKING_ERROR / omega**2, links))
         D = 2.0 * DAMPING_RATIO * omega * J
         return np.minimum(D / (HOLDING_LEAD * lag), omega**2 * (J + links)), D
 

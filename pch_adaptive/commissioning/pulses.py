@@ -179,10 +179,9 @@ def _inertia_and_breakaway(weak: _Move, strong: _Move, duration: float) -> tuple
 
 def _pulse(rig: Rig, motor: int, amplitude: float, seconds: float) -> Test[Record]:
     duration, unit = _duration(rig, motor, abs(amplitude), seconds), np.eye(len(rig.driven))[motor]
-    reference = rig.reference
 
     def signal(time: float) -> tuple[Reference, Array]:
-        return reference, amplitude * sin(tau * min(time / duration, 1.0)) * unit
+        return rig.reference, amplitude * sin(tau * min(time / duration, 1.0)) * unit
 
     return rig.run(duration + rig.hold.lag, signal)
 
