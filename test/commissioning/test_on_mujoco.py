@@ -92,6 +92,12 @@ def test_the_drivers_gravity_is_found_if_the_config_has_it_wrong(arm):
     assert (ours.fault, ours.measured["driver.adds_gravity"]) == ("", arm.adds_gravity)
 
 
+def test_a_late_answer_to_the_first_sag_is_not_taken_for_the_drivers_gravity():
+    ours, plant = begun(replace(FLAWED, rate=100), extra_delay=3)
+    plant.run(ours, 1.0)
+    assert (ours.status().mode, ours.warnings) == ("commissioning", ())
+
+
 @pytest.mark.integration
 def test_a_tilted_base_is_named():
     ours, plant = begun()
