@@ -184,6 +184,14 @@ def test_the_page_on_arms(cli, tmp_path, monkeypatch):
     assert fitted["elbow_coulomb_friction"] == pytest.approx(0.5, rel=0.03)
 
 
+@pytest.mark.slow
+def test_the_page_on_commissioning(cli, tmp_path, monkeypatch):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    monkeypatch.chdir(tmp_path)
+    verdicts = run_page("commissioning", cli)[1]
+    assert (verdicts.endswith("all passed\n"), "rests on a guess" in verdicts) == (True, False)
+
+
 def test_the_page_on_pendulums(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "settled within" in run_page("pendulum", cli)[-1]
