@@ -27,6 +27,8 @@ def child_node(
     """Run a node for the length of a `with` block. It also ends if this process is killed."""
     command = [sys.executable, "-m", __package__, name, "--ros-args"]
     command += ["-r", f"__ns:={namespace}", "--log-level", "warn"]
+    # Its driver is our other child, which may take longer to start than that check waits.
+    command += ["--log-level", f"{namespace.strip('/')}.{name}.connection:=error"]
     for key, value in parameters.items():
         if not key.startswith("qos_overrides."):  # those name the topics of another namespace
             command += ["-p", f"{key}:={json.dumps(value, ensure_ascii=False)}"]

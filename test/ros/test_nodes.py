@@ -168,6 +168,7 @@ def test_demo(rig, tmp_path, name, pace):
     assert {key: table[key][-1] for key in TRUTH[name]} == pytest.approx(TRUTH[name], rel=0.02)
     assert "settled within" in demo.output()
     assert "ERROR" not in demo.output()
+    assert "start the driver" not in demo.output()
     assert (tmp_path / f"{name}_demo.png").exists()
 
 

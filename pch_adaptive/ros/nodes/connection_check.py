@@ -26,6 +26,7 @@ class ConnectionCheck:
         unheard: Callable[[], list[str]],
     ) -> None:
         self._node, self._config, self._states, self._unheard = node, config, states, unheard
+        self._logger = node.get_logger().get_child("connection")
         self._said = self._seen = ""
         self._seen_since = inf
 
@@ -41,10 +42,10 @@ class ConnectionCheck:
             return
         self._said = problem or "connected"
         if problem:
-            self._node.get_logger().warning(problem)
+            self._logger.warning(problem)
         else:
             rate = f" at {1 / period:.0f} Hz" if period else ""
-            self._node.get_logger().info(
+            self._logger.info(
                 f"connected: every joint is on {self._states.inbox.topic}{rate}, and the commands "
                 "have a subscriber"
             )
