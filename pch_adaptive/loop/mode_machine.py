@@ -74,7 +74,7 @@ class ModeMachine:
         self._sample: Sample | None = None  # the latest since the activation
         self._weighing_left = self._coasted = 0.0  # s
         self._coasts_for = ""
-        self._held_estimate: dict[int, float] = {}  # that of before a reset, until the hold ends
+        self._held_estimate: dict[int, float] = {}  # that of before a reset
 
     def table(self) -> Iterator[Transition]:
         """Yield every transition, with its entry action."""
@@ -103,7 +103,7 @@ class ModeMachine:
 
     @property
     def values(self) -> Vector:
-        """The parameters for the torque. A hold cannot learn, so a reset waits until it ends."""
+        """The parameters for the torque. A reset waits until there is a new estimate."""
         values = self._stages.learner.values
         if not self._held_estimate:
             return values
@@ -171,7 +171,8 @@ class ModeMachine:
                 )
         elif self.last_answered and learner.enabled and config.dynamics.is_fully_actuated:
             self._owe_weighing()
-        if self.traits.is_protective_stop:
+        will_learn = self.mode != "off" and learner.enabled and self._weighing_left > 0.0
+        if self.traits.is_protective_stop or will_learn:
             self._held_estimate = self._held_estimate or learner.estimate_by_index
         self.note_settings()
         learner.reset()
@@ -252,6 +253,8 @@ class ModeMachine:
         """These are the events that come with time."""
         if self.traits.learns and self._weighing_left > 0.0:
             self._weighing_left -= frame.sample.elapsed
+            if self._stages.learner.has_learned or self._weighing_left <= 0.0:
+                self._held_estimate = {}
             if self._weighing_left <= 0.0 and self._fire("weighed"):
                 self._follow_settings()
         elif self.mode == "coasting" and has_feedback and self._coasted <= COAST_TIME:
@@ -365,7 +368,8 @@ class ModeMachine:
         self._stages.protective_stop.release()
         if self._held_estimate and self._stages.learner.enabled:
             self._owe_weighing()
-        self._held_estimate = {}
+        else:
+            self._held_estimate = {}
 
     def _prepare(self) -> None:
         """It judges the hardware by the config, and not by what has been allowed for since."""
@@ -420,4 +424,5 @@ class ModeMachine:
         stages = self._stages
         stages.zero_check = StaleTorqueDetector(stages.config, stages.actuation.command)
         stages.actuation.send_zero(stages.validator.latest.position)
+        self._held_estimate = {}
         self._drop_goals()
