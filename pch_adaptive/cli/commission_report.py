@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pch_adaptive.check.linearisation import DIFFERENCE_STEP, linearise
-from pch_adaptive.cli.output import table_of
+from pch_adaptive.check.linearisation import linearise
+from pch_adaptive.cli.output import new_figure, table_of
 from pch_adaptive.commissioning.margins import Margins, each_loop, sensed
 from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.bandwidth import gravity_stiffness
 from pch_adaptive.core.arrays import Array, ComplexArray
 
 LOWEST_FREQUENCY = 1.0  # rad/s
@@ -40,10 +41,8 @@ class Loops(NamedTuple):
         if config.driver.has_servo or not dynamics.is_fully_actuated:
             return None
         K, D = np.split(-linearise(config, values, values, period).gain, 2, axis=1)
-        nearby = (config.setpoint + DIFFERENCE_STEP * np.eye(len(K))).tolist()
-        weights = np.array([dynamics.gravity(pose, values) for pose in (config.setpoint, *nearby)])
         driven = list(dynamics.driven)  # the gravity torque cancels the weight's own spring
-        K = (K + (weights[1:] - weights[0]).T[driven] / DIFFERENCE_STEP)[:, driven]
+        K = (K + gravity_stiffness(dynamics, config.setpoint, values).T[driven])[:, driven]
         D = D[:, driven]
         omega = np.geomspace(LOWEST_FREQUENCY, np.pi / period, PLOTTED_FREQUENCIES)
         spring = (sensed(omega, period, 0.0) / (1j * omega))[:, None, None] * K
@@ -92,13 +91,9 @@ def report_of(measurement: Measurement, config: ControllerConfig, loops: Loops |
 
 def draw(measurement: Measurement, config: ControllerConfig, loops: Loops | None, name: str) -> Any:
     """Return the figure. The response is on the left, and any open loop on the right."""
-    from matplotlib import rcParams  # slow, and not every run draws
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import LogLocator
+    from matplotlib.ticker import LogLocator  # slow, and not every run draws
 
-    rcParams["text.parse_math"] = False  # a name may have a dollar sign
-    figure = Figure(figsize=(12.0 if loops else 7.0, 6.5), dpi=110, layout="constrained")
-    figure.suptitle(f"{name}, commissioned")
+    figure = new_figure(f"{name}, commissioned", 12.0 if loops else 7.0, 6.5)
     panels = figure.subplots(2, 2 if loops else 1, sharex="col", squeeze=False)
     _draw_response(panels[:, 0], measurement, config.driven_joints)
     if loops:

@@ -31,14 +31,20 @@ def write_csv(path: Path, columns: Mapping[str, Array]) -> None:
             print(*row.tolist(), sep=",", file=file)
 
 
-def time_axes(title: str, labels: Sequence[str]) -> tuple[Any, list[Any]]:
-    """Return a figure, and one panel for each label over a shared time axis."""
+def new_figure(title: str, width: float, height: float) -> Any:
+    """Return an empty one of this size in inches."""
     from matplotlib import rcParams  # slow, and not every run draws
     from matplotlib.figure import Figure
 
     rcParams["text.parse_math"] = False  # a name may have a dollar sign
-    figure = Figure(figsize=(8.0, 1.0 + 1.6 * len(labels)), dpi=110, layout="constrained")
+    figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
     figure.suptitle(title)
+    return figure
+
+
+def time_axes(title: str, labels: Sequence[str]) -> tuple[Any, list[Any]]:
+    """Return a figure, and one panel for each label over a shared time axis."""
+    figure = new_figure(title, 8.0, 1.0 + 1.6 * len(labels))
     axes = list(figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0])
     for panel, label in zip(axes, labels, strict=True):
         too_long = label.find("\n") > MAX_LABEL_CHARACTERS

@@ -27,7 +27,7 @@ TORQUE_LOOP_LAG = 0.002  # s
 PULSE_ERROR = 0.3  # of the inertia that a pulse feels, so it cannot tell of a smaller rotor
 GROSS_FACTOR = 1.5  # by which a motor's scale or a drive's gain has to be off, to be named
 SURE_DEVIATIONS = 2.0  # beyond that
-HOLDING_ERROR = 0.25  # of the gravity torque; masses and torque constants are each 10 % off
+GRAVITY_ERROR = 0.25  # of the gravity torque; masses and torque constants are each 10 % off
 HOLDING_CAUSES = (
     "a load that is not stated, a tilted base, a wrong encoder zero (calibration.offset), or a "
     "wrong calibration.effort_scale"
@@ -83,7 +83,7 @@ def model_loop(rig: Rig, evidence: Evidence) -> Sliced[LoopModel]:
     hold, period = rig.hold, evidence.period
     spectra = yield from spectra_of(evidence.sweeps, evidence.frequencies)
     links = yield from _mean_links(rig, evidence)
-    fit = yield from _fit(rig, evidence, spectra, links, period)
+    fit = yield from _fit(rig, evidence, spectra, links)
     response, limits = fit.response, np.zeros(len(links))
     if hold.design and hold.is_geared and not rig.config.driver.has_servo:
         span = hold.design.links, hold.design.heaviest
@@ -151,9 +151,7 @@ def _mean_links(rig: Rig, evidence: Evidence) -> Sliced[Array]:
     return links
 
 
-def _fit(
-    rig: Rig, evidence: Evidence, spectra: Spectra, links: Array, period: float
-) -> Sliced[Fit]:
+def _fit(rig: Rig, evidence: Evidence, spectra: Spectra, links: Array) -> Sliced[Fit]:
     driver, inertia, ones = rig.config.driver, evidence.pulses.inertia, np.ones(len(links))
     rotor = np.maximum(inertia - alone(links), PULSE_ERROR * inertia)
     if driver.has_servo:  # the pulses have felt the drives' dampers too
@@ -170,8 +168,8 @@ def _fit(
         delay=0.0 * ones,
         spring=np.array(driver.stiffness),
     )
-    step = np.where(rig.resolution < inf, rig.resolution, 0.0)
-    noise = np.maximum(step / 12**0.5, evidence.noise.position) * 2 * (period / WINDOW_TIME) ** 0.5
+    position_noise = np.maximum(rig.resolution / 12**0.5, evidence.noise.position)
+    noise = position_noise * 2 * (evidence.period / WINDOW_TIME) ** 0.5
     most_viscous = 2 * (guess.viscous + _drag(rig, evidence.sweeps))
     return fit_response(spectra, links, guess, noise, (most_viscous, rig.hold.stiffness.diagonal()))
 
@@ -212,7 +210,7 @@ def _holding(rig: Rig, friction: Friction, evidence: Evidence) -> list[Finding]:
     if not rig.hold.design:
         return []
     errors = friction.holding_error / rig.strength
-    if rms(errors) < HOLDING_ERROR * rms(rig.gravity / rig.strength) + UNMODELLED_FRACTION:
+    if rms(errors) < GRAVITY_ERROR * rms(rig.gravity / rig.strength) + UNMODELLED_FRACTION:
         return []
     motor = errors.argmax()
     text = (

@@ -5,7 +5,13 @@ from math import exp, inf
 
 import numpy as np
 
-from pch_adaptive.commissioning.analysis import HOLDING_CAUSES, Evidence, conclude, model_loop
+from pch_adaptive.commissioning.analysis import (
+    GRAVITY_ERROR,
+    HOLDING_CAUSES,
+    Evidence,
+    conclude,
+    model_loop,
+)
 from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.commissioning.pulses import measure_timing, test_motors
 from pch_adaptive.commissioning.rig import SLIDE_PER_TURN, Rig, Test
@@ -30,7 +36,6 @@ MAX_TRAVEL = 0.5  # rad from the start
 STRAY_LIMIT = 0.42  # rad from the start, which leaves room to brake
 LAG_LIMIT = 0.3  # rad behind the reference
 FEEL_TIME = 0.1  # s, over which the hold's torque is averaged to feel a contact
-WEIGHT_ERROR = 0.25  # of a change of the gravity torque may be wrong masses and torque constants
 
 
 def require_ready(config: ControllerConfig, period: float) -> None:
@@ -189,7 +194,7 @@ class Experiment:
         fraction = 1.0 - exp(-rig.sample.elapsed / FEEL_TIME)
         self._felt = self._felt + fraction * (rig.hold.feedback - self._felt)
         if self._allowance is not None:
-            allowance = self._allowance + WEIGHT_ERROR * abs(rig.gravity - self._weight)
+            allowance = self._allowance + GRAVITY_ERROR * abs(rig.gravity - self._weight)
             extra, external = self._felt - self._baseline, np.zeros(len(position))
             external[driven] = extra.clip(-allowance, allowance) - extra
             if found := self._contact.beyond_limit(rig.sample.position, external):

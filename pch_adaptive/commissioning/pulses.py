@@ -143,8 +143,8 @@ def _raise_pulses(
         moves, last = np.sign(amplitude) * _difference(record, last), record
         joint, size = _driven_joint(moves, inertia, motor, rig.scale)
         move = _Move((joint, size > 0.0), abs(amplitude - before) / 2, abs(size))
-        step = rig.resolution[joint] if rig.resolution[joint] < np.inf else 0.0
-        clear = max(CLEAR_MOVE * rig.scale[joint], CLEAR_STEPS * max(step, noise.position[joint]))
+        step = max(rig.resolution[joint], noise.position[joint])
+        clear = max(CLEAR_MOVE * rig.scale[joint], CLEAR_STEPS * step)
         row = [each for each in row if each.kind == move.kind] + [move] if move.size > clear else []
         if len(row) > 1:
             rig.feed_back(motor, float(np.sign(size)) * (joint == motor))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pch_adaptive.commissioning.hold import SoftHold
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.bandwidth import gravity_stiffness
 from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.time_slicing import Sliced, Task
@@ -62,7 +63,6 @@ class Rig:
         shift: Of the drives' targets from the reference. The command makes up for it.
         gravity: The torque that is fed forward for the weight, at the latest sample.
         drift: How far from the start each joint is about to be, in units of `scale`.
-        resolution: The smallest step that each position has made.
         scale: 1 for a joint that turns, and `SLIDE_PER_TURN` for one that slides.
         strength: A typical torque.
     """
@@ -75,7 +75,7 @@ class Rig:
         self.hold = SoftHold(config, values, sample.position)
         self.reference, self.excitation = Reference(sample.position), np.zeros(len(driven))
         self.shift = np.zeros(len(self.start))
-        self.resolution = np.full(len(driven), inf)
+        self._least_step = np.full(len(driven), inf)
         self.scale = np.where(np.take(config.dynamics.revolute, driven), 1.0, SLIDE_PER_TURN)
         self.strength = np.take(config.design.strength, driven)
         self._rows, self._width = array("d"), 1 + 5 * len(driven)
@@ -94,11 +94,16 @@ class Rig:
         """What drives in MIT mode get."""
         return self.reference._replace(position=(self.reference.position + self.shift).tolist())
 
+    @property
+    def resolution(self) -> Array:
+        """The smallest step that each position has made, or zero if it has made none."""
+        return np.where(self._least_step < inf, self._least_step, 0.0)
+
     def note(self, sample: Sample, torque: Vector) -> None:
         """Take the next sample, and the torque that was commanded until it came."""
         n, driven = len(sample.position), self.driven
         moved = abs(np.subtract(sample.position, self.sample.position).take(driven))
-        self.resolution = np.minimum(self.resolution, np.where(moved, moved, inf))
+        self._least_step = np.minimum(self._least_step, np.where(moved, moved, inf))
         self.time += sample.elapsed
         self.sample, (target, velocity, _) = sample, self.target
         self.gravity = self._gravity(sample.position, self._weights) + self._heavier_by
@@ -187,6 +192,5 @@ class Rig:
 
     def _restoring(self, values: Vector) -> float:
         """Return the sum of the stiffnesses that the weight gives the joints at the start."""
-        nearby = self.start + 1e-3 * np.eye(len(self.start))[self.driven]
-        torques = [self._gravity(pose, values) for pose in (self.start.tolist(), *nearby.tolist())]
-        return float(np.trace(torques[1:] - torques[0]) / 1e-3)
+        stiffness = gravity_stiffness(self.config.dynamics, self.start.tolist(), values)
+        return float(stiffness.diagonal()[self.driven].sum())

@@ -123,11 +123,6 @@ class ControllerConfig(NodeConfig):
         require_within_limits(setpoint, self)
         return setpoint
 
-    def with_overrides(self, overrides: Mapping[str, Any]) -> "ControllerConfig":
-        """Return a copy with these values, whether they are live or not."""
-        parsed = {key: self.settings[key].parse(value) for key, value in overrides.items()}
-        return self._from_entries(self.system, self.settings, {**self.entries, **parsed})
-
     def driver_keys(self, changed: Iterable[str]) -> dict[str, float]:
         """Return the keys that keep the driver's model as it is, if these of model.* change."""
         kept = [name for name in changed if name in self.driver.model and self.driver.adds_gravity]

@@ -115,6 +115,13 @@ class NodeConfig:
         for key in parsed:
             if not self.settings[key].live:
                 raise InputError(f"{key} is read-only; change it in the YAML file and restart")
+        return self._with_entries(parsed)
+
+    def with_overrides(self: Self, overrides: Mapping[str, Any]) -> Self:
+        """Return a copy with these values, whether they are live or not."""
+        return self._with_entries(_parse_each(self.settings, overrides))
+
+    def _with_entries(self: Self, parsed: Mapping[str, Any]) -> Self:
         return self._from_entries(self.system, self.settings, {**self.entries, **parsed})
 
     @property

@@ -46,7 +46,7 @@ def choose_bandwidth(
 ) -> float:
     """Return the bandwidth in rad/s, for the mechanism as `values` have it."""
     inertia = dynamics.inertia(setpoint, values)
-    stiffness = _gravity_stiffness(dynamics, setpoint, values)
+    stiffness = gravity_stiffness(dynamics, setpoint, values)
     own_rate = sqrt(abs(np.linalg.eigvals(np.linalg.solve(inertia, stiffness))).max())
     if own_rate and not dynamics.is_fully_actuated:
         weakest = min(map(limits.strength, range(dynamics.inputs))) / abs(stiffness).max()
@@ -64,7 +64,7 @@ def choose_bandwidth(
     return min(max(feasible, MIN_TIMES_OWN_RATE * own_rate), loop.fastest)
 
 
-def _gravity_stiffness(dynamics: Dynamics, position: Vector, values: Vector) -> Array:
+def gravity_stiffness(dynamics: Dynamics, position: Vector, values: Vector) -> Array:
     """Return the Hessian of V. Over the inertia, it gives the rate of a fall or a swing."""
     gravity = dynamics.gravity(position, values)
     nudged = position + _DIFFERENCE_STEP * np.eye(len(position))

@@ -16,6 +16,7 @@ from rcl_interfaces.srv import (
 )
 from rclpy.node import Node
 from rclpy.parameter import Parameter, parameter_value_to_python
+from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
@@ -99,11 +100,13 @@ class Peer:
         }
         self._subscriptions: list[Any] = []
 
-    def subscribe(self, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
-        """Listen to one of the node's private topics, best-effort so that it never waits for us."""
+    def subscribe(
+        self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile | None = None
+    ) -> None:
+        """Listen to one of its private topics, by default best-effort so that it never waits."""
         topic = f"{self.name}/{topic}"
         self._subscriptions.append(
-            self._node.create_subscription(kind, topic, callback, best_effort(50))
+            self._node.create_subscription(kind, topic, callback, qos or best_effort(50))
         )
 
     def follow_measurements(self) -> None:
@@ -112,8 +115,7 @@ class Peer:
         def take(message: String) -> None:
             self.measurement, self.measured = Measurement.from_json(message.data)
 
-        topic = f"{self.name}/measurement"
-        self._subscriptions.append(self._node.create_subscription(String, topic, take, LATCHED))
+        self.subscribe(String, "measurement", take, LATCHED)
 
     def trajectory_publisher(self) -> Any:
         """Return a new publisher on the node's topic for trajectories."""
