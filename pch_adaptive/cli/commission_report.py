@@ -7,7 +7,7 @@ import numpy as np
 
 from pch_adaptive.check.linearisation import linearise
 from pch_adaptive.cli.output import new_figure, table_of
-from pch_adaptive.commissioning.margins import Margins, each_loop, sensed
+from pch_adaptive.commissioning.margins import Margins, loop_at_a_time, zoh_and_filter
 from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.bandwidth import gravity_stiffness
@@ -45,10 +45,10 @@ class Loops(NamedTuple):
         K = (K + gravity_stiffness(dynamics, config.setpoint, values).T[driven])[:, driven]
         D = D[:, driven]
         omega = np.geomspace(LOWEST_FREQUENCY, np.pi / period, PLOTTED_FREQUENCIES)
-        spring = (sensed(omega, period, 0.0) / (1j * omega))[:, None, None] * K
-        damper = sensed(omega, period, measurement.velocity_lag)[:, None, None] * D
+        spring = (zoh_and_filter(omega, period, 0.0) / (1j * omega))[:, None, None] * K
+        damper = zoh_and_filter(omega, period, measurement.velocity_lag)[:, None, None] * D
         free = measurement.response._replace(spring=np.zeros(len(K)))
-        loops = each_loop((spring + damper) @ free.at(omega, measurement.links))
+        loops = loop_at_a_time((spring + damper) @ free.at(omega, measurement.links))
         margins = [Margins.of(omega, loop) for loop in loops.T]
         return cls(K.diagonal(), D.diagonal(), omega, loops, margins)
 

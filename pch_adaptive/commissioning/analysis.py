@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pch_adaptive.commissioning.friction import Balance, Friction, balance_of, fit_friction
-from pch_adaptive.commissioning.hold import alone, felt_inertia
+from pch_adaptive.commissioning.hold import effective_inertia, reduced_inertia
 from pch_adaptive.commissioning.margins import damping_limits
 from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.commissioning.pulses import Pulses, Timing
@@ -34,7 +34,7 @@ HOLDING_CAUSES = (
 )
 
 
-class Evidence(NamedTuple):
+class Observations(NamedTuple):
     """What the tests have given, up to the slow sweeps.
 
     Attributes:
@@ -78,17 +78,17 @@ class LoopModel(NamedTuple):
     damping_limits: Array
 
 
-def model_loop(rig: Rig, evidence: Evidence) -> Sliced[LoopModel]:
+def model_loop(rig: Rig, observed: Observations) -> Sliced[LoopModel]:
     """Fit the response, and find the damping that each joint bears, by its margin and its noise."""
-    hold, period = rig.hold, evidence.period
-    spectra = yield from spectra_of(evidence.sweeps, evidence.frequencies)
-    links = yield from _mean_links(rig, evidence)
-    fit = yield from _fit(rig, evidence, spectra, links)
+    hold, period = rig.hold, observed.period
+    spectra = yield from spectra_of(observed.sweeps, observed.frequencies)
+    links = yield from _mean_links(rig, observed)
+    fit = yield from _fit(rig, observed, spectra, links)
     response, limits = fit.response, np.zeros(len(links))
     if hold.design and hold.is_geared and not rig.config.driver.has_servo:
         span = hold.design.links, hold.design.heaviest
         limits = yield from damping_limits(response, span, period, spectra.velocity_lag)
-        by_noise = hold.design.noise_torque(period) / (evidence.noise.velocity + 1e-12)
+        by_noise = hold.design.noise_torque(period) / (observed.noise.velocity + 1e-12)
         limits = np.minimum(limits, by_noise)
     return LoopModel(
         spectra, links, fit, float(np.mean(response.delay + response.torque_lag)), limits
@@ -96,7 +96,7 @@ def model_loop(rig: Rig, evidence: Evidence) -> Sliced[LoopModel]:
 
 
 def conclude(
-    rig: Rig, evidence: Evidence, loop: LoopModel, fast: list[Record], lateness: float
+    rig: Rig, observed: Observations, loop: LoopModel, fast: list[Record], lateness: float
 ) -> Sliced[Measurement]:
     """Fit the friction, with the `fast` sweeps. `lateness` is our own mean part of the delay.
 
@@ -104,8 +104,8 @@ def conclude(
         Fault: If a motor has a wrong scale.
     """
     spectra, rotors = loop.spectra, rig.hold.is_geared * loop.fit.response.rotor
-    shaken = yield from balance_of(rig, evidence.sweeps, loop.delay, evidence.noise.velocity)
-    smooth = yield from balance_of(rig, fast, loop.delay, evidence.noise.velocity)
+    shaken = yield from balance_of(rig, observed.sweeps, loop.delay, observed.noise.velocity)
+    smooth = yield from balance_of(rig, fast, loop.delay, observed.noise.velocity)
     both = Balance(*np.concatenate([shaken, smooth], axis=1))
     friction = yield from fit_friction(both, rotors, knows_links=bool(rig.hold.design))
     in_sweeps = yield from fit_friction(smooth, rotors)
@@ -115,13 +115,13 @@ def conclude(
     return Measurement(
         delay=max(loop.delay - lateness, 0.0),
         delay_deviation=float(loop.fit.deviations.delay.mean()),
-        jitter=min(evidence.timing.jitter, max(loop.delay, 0.0) / 2),
+        jitter=min(observed.timing.jitter, max(loop.delay, 0.0) / 2),
         rate=rate,
-        fresh_rate=rate / evidence.timing.repeats,
+        fresh_rate=rate / observed.timing.repeats,
         velocity_lag=spectra.velocity_lag,
-        adds_gravity=evidence.adds_gravity,
-        position_noise=evidence.noise.position,
-        velocity_noise=evidence.noise.velocity,
+        adds_gravity=observed.adds_gravity,
+        position_noise=observed.noise.position,
+        velocity_noise=observed.noise.velocity,
         rotor=rotors,
         viscous=friction.viscous,
         coulomb=friction.coulomb,
@@ -132,28 +132,28 @@ def conclude(
         response=loop.fit.response,
         links=loop.links,
         warnings=[
-            *_holding(rig, friction, evidence),
+            *_holding(rig, friction, observed),
             *_drive_gains(rig, loop.fit, friction, in_sweeps.spring_factor),
         ],
     )
 
 
-def _mean_links(rig: Rig, evidence: Evidence) -> Sliced[Array]:
+def _mean_links(rig: Rig, observed: Observations) -> Sliced[Array]:
     """A desk rig's guess may be far off, so its rotor and its links share what the pulses felt."""
     if not rig.hold.design:
-        factor = float((evidence.pulses.inertia / alone(rig.hold.links)).min())
+        factor = float((observed.pulses.inertia / effective_inertia(rig.hold.links)).min())
         return rig.hold.links * factor / 2
-    positions, inertias = evidence.sweeps[0].position, []
+    positions, inertias = observed.sweeps[0].position, []
     for pose in positions[np.linspace(0.15 * len(positions), 0.85 * len(positions), 5, dtype=int)]:
         yield
-        inertias.append(felt_inertia(rig.config.dynamics, pose.tolist(), rig.hold.values))
+        inertias.append(reduced_inertia(rig.config.dynamics, pose.tolist(), rig.hold.values))
     links: Array = np.mean(inertias, axis=0)
     return links
 
 
-def _fit(rig: Rig, evidence: Evidence, spectra: Spectra, links: Array) -> Sliced[Fit]:
-    driver, inertia, ones = rig.config.driver, evidence.pulses.inertia, np.ones(len(links))
-    rotor = np.maximum(inertia - alone(links), PULSE_ERROR * inertia)
+def _fit(rig: Rig, observed: Observations, spectra: Spectra, links: Array) -> Sliced[Fit]:
+    driver, inertia, ones = rig.config.driver, observed.pulses.inertia, np.ones(len(links))
+    rotor = np.maximum(inertia - effective_inertia(links), PULSE_ERROR * inertia)
     if driver.has_servo:  # the pulses have felt the drives' dampers too
         rotor = np.minimum(rotor, np.array(driver.damping) / spectra.frequencies[-1])
     strength = np.minimum(rig.strength, 1e3 * inertia)
@@ -168,9 +168,9 @@ def _fit(rig: Rig, evidence: Evidence, spectra: Spectra, links: Array) -> Sliced
         delay=0.0 * ones,
         spring=np.array(driver.stiffness),
     )
-    position_noise = np.maximum(rig.resolution / 12**0.5, evidence.noise.position)
-    noise = position_noise * 2 * (evidence.period / WINDOW_TIME) ** 0.5
-    most_viscous = 2 * (guess.viscous + _drag(rig, evidence.sweeps))
+    position_noise = np.maximum(rig.resolution / 12**0.5, observed.noise.position)
+    noise = position_noise * 2 * (observed.period / WINDOW_TIME) ** 0.5
+    most_viscous = 2 * (guess.viscous + _drag(rig, observed.sweeps))
     return fit_response(spectra, links, guess, noise, (most_viscous, rig.hold.stiffness.diagonal()))
 
 
@@ -205,7 +205,7 @@ def _require_scale(rig: Rig, fit: Fit, in_sweeps: Array) -> None:
     raise Fault("commissioning_failed", text, (rig.driven[motor],))
 
 
-def _holding(rig: Rig, friction: Friction, evidence: Evidence) -> list[Finding]:
+def _holding(rig: Rig, friction: Friction, observed: Observations) -> list[Finding]:
     """If the driver's gravity was only inferred from those torques, nothing can be trusted."""
     if not rig.hold.design:
         return []
@@ -217,7 +217,7 @@ def _holding(rig: Rig, friction: Friction, evidence: Evidence) -> list[Finding]:
         f"the holding torques do not fit the URDF, by {friction.holding_error[motor]:.2g} N·m at "
         f"{rig.names[motor]}: look for {HOLDING_CAUSES}"
     )
-    if evidence.adds_gravity != rig.config.driver.adds_gravity:
+    if observed.adds_gravity != rig.config.driver.adds_gravity:
         raise Fault("commissioning_failed", text)
     return [Finding("model_mismatch", text, lasts=inf)]
 

@@ -8,7 +8,7 @@ import numpy as np
 from pch_adaptive.commissioning.analysis import (
     GRAVITY_ERROR,
     HOLDING_CAUSES,
-    Evidence,
+    Observations,
     conclude,
     model_loop,
 )
@@ -35,7 +35,7 @@ SLOW_SWEEPS = (2, 6)  # the least and the most, as time allows
 MAX_TRAVEL = 0.5  # rad from the start
 STRAY_LIMIT = 0.42  # rad from the start, which leaves room to brake
 LAG_LIMIT = 0.3  # rad behind the reference
-FEEL_TIME = 0.1  # s, over which the hold's torque is averaged to feel a contact
+CONTACT_FILTER_TIME = 0.1  # s, over which the hold's torque is averaged
 
 
 def require_ready(config: ControllerConfig, period: float) -> None:
@@ -86,7 +86,7 @@ class Experiment:
         self._config, self._values = config, values
         self._drive, self._contact, self._report = drive, contact, report
         self._rig: Rig | None = None
-        self._felt = self._baseline = np.zeros(config.dynamics.inputs)
+        self._mean_feedback = self._baseline = np.zeros(config.dynamics.inputs)
         self._allowance: Array | None = None  # for friction, once a contact can be felt
         self._lateness = 0.0  # its integral over time
         self.step = "waiting for a state"
@@ -146,7 +146,7 @@ class Experiment:
         timing = yield from measure_timing(rig, pulses, noise)
 
         self.step = "measuring the frequency response"
-        self._baseline, self._weight = self._felt, rig.gravity
+        self._baseline, self._weight = self._mean_feedback, rig.gravity
         self._allowance = 2 * pulses.breakaway + np.take(self._config.unmodelled_torque, rig.driven)
         sweeps = Sweeps(rig, pulses)
         yield from sweeps.begin(1.0 / (timing.repeats * rig.sample.period))
@@ -154,10 +154,10 @@ class Experiment:
         slow, fast = [], []
         for _ in range(int(np.clip(count, *SLOW_SWEEPS))):
             slow.append((yield from sweeps.slow()))
-        evidence = Evidence(adds_gravity, noise, pulses, timing, sweeps.frequencies, slow)
-        loop = yield from rig.compute(model_loop(rig, evidence))
+        observed = Observations(adds_gravity, noise, pulses, timing, sweeps.frequencies, slow)
+        loop = yield from rig.compute(model_loop(rig, observed))
         if loop.damping_limits.all():
-            lag = loop.delay + loop.spectra.velocity_lag + timing.repeats * evidence.period / 2
+            lag = loop.delay + loop.spectra.velocity_lag + timing.repeats * observed.period / 2
             rig.hold.take_response(loop.fit.response.rotor, loop.damping_limits, lag)
 
         self.step = "measuring friction"
@@ -165,7 +165,7 @@ class Experiment:
             fast.append((yield from sweeps.fast(seconds)))
         yield from sweeps.end()
         lateness = self._lateness / rig.time
-        return (yield from rig.compute(conclude(rig, evidence, loop, fast, lateness)))
+        return (yield from rig.compute(conclude(rig, observed, loop, fast, lateness)))
 
     def _set_added_gravity(self, is_added: bool) -> None:
         for joint in self._config.dynamics.driven:
@@ -191,11 +191,13 @@ class Experiment:
             raise Fault("commissioning_failed", text, (driven[motor],))
         if rig.time > LONGEST_TIME:
             raise Fault("commissioning_failed", f"it has run out of time while {self.step}")
-        fraction = 1.0 - exp(-rig.sample.elapsed / FEEL_TIME)
-        self._felt = self._felt + fraction * (rig.hold.feedback - self._felt)
+        fraction = 1.0 - exp(-rig.sample.elapsed / CONTACT_FILTER_TIME)
+        self._mean_feedback = self._mean_feedback + fraction * (
+            rig.hold.feedback - self._mean_feedback
+        )
         if self._allowance is not None:
             allowance = self._allowance + GRAVITY_ERROR * abs(rig.gravity - self._weight)
-            extra, external = self._felt - self._baseline, np.zeros(len(position))
+            extra, external = self._mean_feedback - self._baseline, np.zeros(len(position))
             external[driven] = extra.clip(-allowance, allowance) - extra
             if found := self._contact.beyond_limit(rig.sample.position, external):
                 raise Fault(found.code, found.text, found.joints)

@@ -20,7 +20,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 
 UNSTATED_DELAY = 0.03  # s
-HOLDING_LEAD = 1.5  # D over K τ; at 1, the lag turns the spring into as much negative damping
+LEAD_OVER_LAG = 1.5  # D over K τ; at 1, the lag turns the spring into as much negative damping
 # The gains rise above those of the least rotor only as far as these need:
 STICKING_ERROR = 0.05  # rad or m, at which the spring breaks a joint away, or bears
 MASS_ERROR = 0.1  # of its weight
@@ -39,7 +39,7 @@ class SoftHold:
         is_geared: Whether the joints have been found to have rotors.
         stiffness: K.
         damping: D.
-        sense: The factor on each motor's feedback. It is zero while that loop is open.
+        feedback_sign: The factor on each motor's feedback. It is zero while that loop is open.
         offset: The integral action.
         friction: The torque for each joint's sliding. It is learned as the offset is.
         feedback: The last torque, less that of gravity and inertia.
@@ -55,13 +55,13 @@ class SoftHold:
             self.rotors = design.stated_rotors.copy()
             for place in design.rotor_places:
                 self.values[place] = 0.0
-        self._lightest = self.links = felt_inertia(self._dynamics, pose, self.values)
+        self._lightest = self.links = reduced_inertia(self._dynamics, pose, self.values)
         if not design:  # a desk rig's guess may be far too heavy
-            corners = (felt_inertia(self._dynamics, pose, v) for v in config.values_at_corners())
+            corners = (reduced_inertia(self._dynamics, pose, v) for v in config.values_at_corners())
             self._lightest = min([self.links, *corners], key=np.linalg.det)
         self._weight = abs(np.take(self._dynamics.gravity(pose, self.values), driven))
         self.is_geared = False
-        self.sense = np.ones(len(driven))
+        self.feedback_sign = np.ones(len(driven))
         self.tune(0.0)
 
     def tune(self, period: float, breakaway: Array | float = 0.0) -> None:
@@ -87,10 +87,12 @@ class SoftHold:
         """Take the inertia that each motor has shown, and the torque at which it began to move."""
         if self.design and self.is_geared:
             for _ in inertia:  # each rotor adds a little to what the other motors feel
-                lacking = inertia - alone(self.links + np.diag(self.rotors))
+                lacking = inertia - effective_inertia(self.links + np.diag(self.rotors))
                 self.rotors = np.maximum(self.rotors + lacking, 0.0)
         elif not self.design:
-            self._lightest = self._lightest * max((inertia / alone(self._lightest)).min(), 1.0)
+            self._lightest = self._lightest * max(
+                (inertia / effective_inertia(self._lightest)).min(), 1.0
+            )
         self.friction = breakaway / 2
         self.tune(period, breakaway)
 
@@ -99,7 +101,7 @@ class SoftHold:
         self.rotors, self.lag, D = rotors, lag, damping_limits / 2
         M = self.links.diagonal() + rotors
         K = np.minimum(
-            D / (2 * HOLDING_LEAD * lag), np.maximum(D**2 / M, self.stiffness.diagonal())
+            D / (2 * LEAD_OVER_LAG * lag), np.maximum(D**2 / M, self.stiffness.diagonal())
         )
         self.stiffness, self.damping = np.diag(K), np.diag(D)
         self._rate = np.minimum((D - K * lag) / M / 2, K / D / 4).clip(max=INTEGRAL_RATES[1])
@@ -110,8 +112,8 @@ class SoftHold:
         wanted = [*reference.position, *(reference.velocity or [0.0] * n)]
         errors = np.subtract(wanted, state).reshape(2, n).take(driven, axis=1)
         pull = self.stiffness @ errors[0]
-        self.feedback = self.offset + self.sense * (pull + self.damping @ errors[1])
-        growth = dt * self._rate * self.sense * pull
+        self.feedback = self.offset + self.feedback_sign * (pull + self.damping @ errors[1])
+        growth = dt * self._rate * self.feedback_sign * pull
         if not reference.velocity:
             self.offset = self.offset + growth
             return np.asarray(gravity + self.feedback)
@@ -125,17 +127,17 @@ class SoftHold:
     def _geared_gains(self, breakaway: Array | float) -> tuple[Array, Array]:
         """A weight keeps the backlash closed, so a motor that bears one can count on its links."""
         assert self.design
-        lag, links = self.lag, alone(self.links)
+        lag, links = self.lag, effective_inertia(self.links)
         omega = ROTOR_PHASE / lag
         wanted = np.maximum(breakaway / STICKING_ERROR, SLOWEST_SWING**2 * (links + self.rotors))
         least = np.minimum(self.design.rated_rotors, self.design.least_rotors(is_geared=True))
         J = np.maximum(np.minimum(wanted / omega**2, self.rotors), least) + self.design.links
         J = np.maximum(J, np.minimum(MASS_ERROR * self._weight / STICKING_ERROR / omega**2, links))
         D = 2.0 * DAMPING_RATIO * omega * J
-        return np.minimum(D / (HOLDING_LEAD * lag), omega**2 * (J + links)), D
+        return np.minimum(D / (LEAD_OVER_LAG * lag), omega**2 * (J + links)), D
 
 
-def felt_inertia(dynamics: Dynamics, pose: Vector, values: Vector) -> Array:
+def reduced_inertia(dynamics: Dynamics, pose: Vector, values: Vector) -> Array:
     """Return M between the motors, while the joints that have none move freely."""
     M, driven = dynamics.inertia(pose, values), list(dynamics.driven)
     free = [joint for joint in range(len(M)) if joint not in driven]
@@ -144,7 +146,7 @@ def felt_inertia(dynamics: Dynamics, pose: Vector, values: Vector) -> Array:
     return np.asarray(felt + 1e-9 * np.trace(felt) * np.eye(len(felt)))
 
 
-def alone(inertia: Array) -> Array:
+def effective_inertia(inertia: Array) -> Array:
     """Return what each motor feels while the others give no torque."""
     felt: Array = 1.0 / np.linalg.inv(inertia).diagonal()
     return felt

@@ -13,7 +13,7 @@ INERTIAS_TRIED = 16
 FREQUENCIES_TRIED = 500
 
 
-def sensed(frequencies: Array, period: float, velocity_lag: float) -> ComplexArray:
+def zoh_and_filter(frequencies: Array, period: float, velocity_lag: float) -> ComplexArray:
     """Return the response of the zero-order hold, and of the driver's velocity filter."""
     s = 1j * frequencies
     held = np.sinc(frequencies * period / (2 * np.pi)) * np.exp(-s * period / 2)
@@ -28,7 +28,7 @@ def damping_limits(
     That holds for every inertia of the `links`, from the least to the greatest.
     """
     omega = np.geomspace(5.0, np.pi / period, FREQUENCIES_TRIED)
-    loop = sensed(omega, period, velocity_lag)
+    loop = zoh_and_filter(omega, period, velocity_lag)
     limits = np.full(len(response.rotor), np.inf)
     for motor in range(len(limits)):
         joint = Response(*np.array(response)[:, motor : motor + 1])._replace(spring=np.zeros(1))
@@ -70,7 +70,7 @@ class Margins(NamedTuple):
         return cls(gain[0], gain[1], phase[0], phase[1], abs(1.0 + loop).min())
 
 
-def each_loop(loop: ComplexArray) -> ComplexArray:
+def loop_at_a_time(loop: ComplexArray) -> ComplexArray:
     """Return each motor's open loop while the others are closed, from the matrices of all."""
     sensitivity = np.linalg.inv(np.eye(loop.shape[1]) + loop)
     return np.asarray(1.0 / sensitivity.diagonal(axis1=1, axis2=2) - 1.0, complex)

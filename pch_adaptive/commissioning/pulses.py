@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pch_adaptive.commissioning.hold import alone
+from pch_adaptive.commissioning.hold import effective_inertia
 from pch_adaptive.commissioning.rig import Record, Rig, Test
 from pch_adaptive.commissioning.settling import Noise
 from pch_adaptive.control.law import Reference
@@ -25,7 +25,8 @@ STRONGEST_PULSE = 0.4  # of the motor's torque
 CLEAR_MOVE = 0.004  # rad, and at least
 CLEAR_STEPS = 5.0  # times the encoder's step or its noise
 AMPLE_MOVE = 4.0  # times that, beyond which the pulses grow no more
-SOUND_ROW, FAULTY_ROW = 3, 5  # responses that have to agree; drift would alternate their sign
+# Responses that have to agree, since drift would alternate their sign:
+REPEATS_IF_SOUND, REPEATS_IF_FAULTY = 3, 5
 SLIDING_SHARE = 0.7  # of its growth is left to a response that friction cuts short
 JITTER_REPEATS = 10
 
@@ -108,7 +109,7 @@ def _test_motor(rig: Rig, motor: int, noise: Noise) -> Test[tuple[_Kind, list[fl
     inertia = hold.links + np.diag(hold.rotors)
     if hold.design and hold.is_geared:
         inertia = hold.links + np.diag(hold.design.least_rotors(is_geared=True))
-    lightest = min(alone(inertia)[motor], hold.damping[motor, motor] * hold.lag)
+    lightest = min(effective_inertia(inertia)[motor], hold.damping[motor, motor] * hold.lag)
     weakest = pi * lightest * CLEAR_MOVE * rig.scale[motor] / SINE_TIMES[0] ** 2
     weakest = max(weakest, hold.is_geared * rig.config.unmodelled_torque[rig.driven[motor]] / 2)
     for seconds in SINE_TIMES:
@@ -137,7 +138,7 @@ def _raise_pulses(
     strongest, sound = STRONGEST_PULSE * rig.strength[motor], (motor, True)
     last, row = (yield from _pulse(rig, motor, amplitude, seconds)), list[_Move]()
     growth = PULSE_GROWTH
-    while len(row) < (SOUND_ROW if row and row[-1].kind == sound else FAULTY_ROW):
+    while len(row) < (REPEATS_IF_SOUND if row and row[-1].kind == sound else REPEATS_IF_FAULTY):
         before, amplitude = amplitude, -growth * amplitude
         record = yield from _pulse(rig, motor, amplitude, seconds)
         moves, last = np.sign(amplitude) * _difference(record, last), record
@@ -147,7 +148,7 @@ def _raise_pulses(
         clear = max(CLEAR_MOVE * rig.scale[joint], CLEAR_STEPS * step)
         row = [each for each in row if each.kind == move.kind] + [move] if move.size > clear else []
         if len(row) > 1:
-            rig.feed_back(motor, float(np.sign(size)) * (joint == motor))
+            rig.set_feedback(motor, float(np.sign(size)) * (joint == motor))
         is_enough = (len(row) > 1 or joint == motor) and move.size > AMPLE_MOVE * clear
         growth = 1.0 if is_enough or abs(amplitude) > strongest else PULSE_GROWTH
         if not row and abs(amplitude) > strongest:

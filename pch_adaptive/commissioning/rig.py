@@ -82,9 +82,11 @@ class Rig:
         self.drift = np.zeros(len(driven))
         self._last: Record | None = None
         self._weights = self.hold.values
-        if not self.hold.design and self._restoring(values) > 0.0:
+        if not self.hold.design and self._gravity_stiffness(values) > 0.0:
             # It hangs, and a weight that is guessed too heavy would push it away.
-            self._weights = min([list(values), *config.values_at_corners()], key=self._restoring)
+            self._weights = min(
+                [list(values), *config.values_at_corners()], key=self._gravity_stiffness
+            )
         first = [self._gravity(sample.position, each) for each in (values, self._weights)]
         self._heavier_by = first[0] - first[1]
         self.note(sample, self.excitation.tolist())
@@ -125,13 +127,13 @@ class Rig:
         while (time := self.time - began) < seconds:
             if signal:
                 self.reference, self.excitation = signal(time)
-            if not self.hold.sense.all():  # a joint can fall far within one pulse
+            if not self.hold.feedback_sign.all():  # a joint can fall far within one pulse
                 moved = abs(self.sample.position - pose)[self.driven] / self.scale
-                self._close(moved > MAX_DRIFT / 4)
+                self._close_loops(moved > MAX_DRIFT / 4)
             yield
         self.reference, self.excitation = Reference(self.reference.position), 0.0 * self.excitation
         self.shift = 0.0 * self.shift
-        self._catch(record := self.record(), is_excited=bool(signal))
+        self._close_drifting_loops(record := self.record(), is_excited=bool(signal))
         return record
 
     def record(self) -> Record:
@@ -146,7 +148,7 @@ class Rig:
         torque: Array = spring + (record.target_velocity - record.velocity) * driver.damping
         return torque
 
-    def surplus(self, record: Record) -> Array:
+    def momentum_residual(self, record: Record) -> Array:
         """Return the momentum that the joints have gained beyond what our commands explain."""
         hold = self.hold
         rotors = hold.rotors + (hold.is_geared * hold.design.rated_rotors if hold.design else 0.0)
@@ -154,7 +156,7 @@ class Rig:
         impulse = np.diff(record.time) @ (record.effort + self.drives_torque(record))[1:]
         return np.asarray(momentum - impulse)
 
-    def feed_back(self, motor: int, sense: float) -> None:
+    def set_feedback(self, motor: int, feedback_sign: float) -> None:
         """Close a motor's loop about where its joint is, with 1 or -1, or open it with 0.
 
         That takes a loop of our own round each joint.
@@ -162,9 +164,12 @@ class Rig:
         is_ours = not self.config.driver.has_servo and (
             self.hold.is_geared or len(self.driven) == 1
         )
-        if is_ours and sense != self.hold.sense[motor]:
+        if is_ours and feedback_sign != self.hold.feedback_sign[motor]:
             position, joint = list(self.reference.position), self.driven[motor]
-            position[joint], self.hold.sense[motor] = self.sample.position[joint], sense
+            position[joint], self.hold.feedback_sign[motor] = (
+                self.sample.position[joint],
+                feedback_sign,
+            )
             self.reference = Reference(position)
 
     def compute(self, slices: Sliced[Result]) -> Test[Result]:
@@ -174,23 +179,23 @@ class Rig:
             yield
         return task.result
 
-    def _catch(self, record: Record, is_excited: bool) -> None:
+    def _close_drifting_loops(self, record: Record, is_excited: bool) -> None:
         """Close the loop of each joint that is getting away. Two pulses in a row cancel."""
         first, self._last = self._last if is_excited and self._last else record, record
         if seconds := record.time[-1] - first.time[0]:
             speed = (record.position[-1] - first.position[0]) / seconds
             ahead = record.position[-1] + DRIFT_TIME * speed
             self.drift = abs(ahead - self.start[self.driven]) / self.scale
-            self._close(self.drift > MAX_DRIFT)
+            self._close_loops(self.drift > MAX_DRIFT)
 
-    def _close(self, is_getting_away: NDArray[np.bool_]) -> None:
-        for motor in np.flatnonzero(is_getting_away & (self.hold.sense == 0.0)):
-            self.feed_back(int(motor), 1.0)
+    def _close_loops(self, is_getting_away: NDArray[np.bool_]) -> None:
+        for motor in np.flatnonzero(is_getting_away & (self.hold.feedback_sign == 0.0)):
+            self.set_feedback(int(motor), 1.0)
 
     def _gravity(self, position: Vector, values: Vector) -> Array:
         return np.take(self.config.dynamics.gravity(position, values), self.driven)
 
-    def _restoring(self, values: Vector) -> float:
+    def _gravity_stiffness(self, values: Vector) -> float:
         """Return the sum of the stiffnesses that the weight gives the joints at the start."""
         stiffness = gravity_stiffness(self.config.dynamics, self.start.tolist(), values)
         return float(stiffness.diagonal()[self.driven].sum())

@@ -41,7 +41,7 @@ def probe_rotors(rig: Rig) -> Test[None]:
         hold.is_geared = bool(hold.design)
     hold.tune(rig.sample.period)
     for motor in range(len(rig.driven)):
-        rig.feed_back(motor, 0.0)
+        rig.set_feedback(motor, 0.0)
 
 
 def settle(rig: Rig, set_added_gravity: Callable[[bool], None]) -> Test[bool]:
@@ -50,13 +50,13 @@ def settle(rig: Rig, set_added_gravity: Callable[[bool], None]) -> Test[bool]:
     The arm then rises or falls as if one gravity torque too many or too few acted on every joint.
     That is judged from the first sample on, or a delayed command would pass for the driver's doing.
     """
-    adds_gravity, surplus = rig.config.driver.adds_gravity, rig.surplus(rig.record())
-    while rig.time < (SETTLE_TIME if rig.hold.sense.any() else FALL_TIME):
-        surplus += rig.surplus((yield from rig.run(WEIGHING_WINDOW)))
-        if _is_one_gravity(rig, (-surplus if adds_gravity else surplus) / rig.time):
+    adds_gravity, residual = rig.config.driver.adds_gravity, rig.momentum_residual(rig.record())
+    while rig.time < (SETTLE_TIME if rig.hold.feedback_sign.any() else FALL_TIME):
+        residual += rig.momentum_residual((yield from rig.run(WEIGHING_WINDOW)))
+        if _is_one_gravity(rig, (-residual if adds_gravity else residual) / rig.time):
             set_added_gravity(not adds_gravity)
             for motor in range(len(rig.driven)):
-                rig.feed_back(motor, 1.0)
+                rig.set_feedback(motor, 1.0)
             yield from rig.run(SETTLE_TIME)
             return not adds_gravity
     return adds_gravity

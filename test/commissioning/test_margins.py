@@ -5,7 +5,7 @@ from math import pi
 import numpy as np
 import pytest
 
-from pch_adaptive.commissioning.margins import Margins, damping_limits, each_loop
+from pch_adaptive.commissioning.margins import Margins, damping_limits, loop_at_a_time
 from pch_adaptive.commissioning.response import RIGID, Response
 from pch_adaptive.core.time_slicing import at_once
 
@@ -23,7 +23,7 @@ def test_those_of_a_delayed_integrator():
 
 def test_a_loop_is_judged_with_the_others_closed():
     loop = np.array([[[2.0, 1.0], [1.0, 3.0]]])
-    assert each_loop(loop)[0] == pytest.approx([2 - 1 / 4, 3 - 1 / 3])
+    assert loop_at_a_time(loop)[0] == pytest.approx([2 - 1 / 4, 3 - 1 / 3])
 
 
 def test_a_gear_rings_where_two_masses_on_a_spring_do():

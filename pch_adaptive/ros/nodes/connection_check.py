@@ -56,9 +56,9 @@ class ConnectionCheck:
             slow = f"the states on {topic} are too slow for state_timeout, {timeout:g} s: "
             return f"{slow}raise their rate, or that" * (2 * period > timeout)
         awaited = f"waiting for {_listed(sorted(states.collector.missing))} on {topic}"
-        if now < states.strangers_at + RECENT_TIME:
+        if now < states.other_names_at + RECENT_TIME:
             key = "joints, and urdf.joints to the URDF's" if self._config.urdf else "joints"
-            return f"{awaited}, which has {_listed(states.strangers)}: put those names in {key}"
+            return f"{awaited}, which has {_listed(states.other_names)}: put those names in {key}"
         if self._node.count_publishers(topic):
             return f"{awaited}, whose publisher is silent: check the driver, and its type and QoS"
         others = self._topics(JointState, self._node.count_publishers)

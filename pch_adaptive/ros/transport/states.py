@@ -39,8 +39,8 @@ class StateFeed:
         others: Finds a second publisher.
         skipped: How many have had no answer.
         arrived_at: When the last whole one came.
-        strangers: The names in the last message that gave none.
-        strangers_at: When that came.
+        other_names: The names in the last message that gave none.
+        other_names_at: When that came.
     """
 
     def __init__(self, node: Node, config: ControllerConfig) -> None:
@@ -49,8 +49,8 @@ class StateFeed:
         self.collector = JointCollector(config.joints)
         self.others = OtherStatePublishers(node, self.inbox, config.joints)
         self.skipped = 0
-        self.arrived_at = self.strangers_at = -inf
-        self.strangers: list[str] = []
+        self.arrived_at = self.other_names_at = -inf
+        self.other_names: list[str] = []
         self._longest_gap = min(MAX_LEARNING_GAP, config.state_timeout / 2)
         self._waiting: list[State] = []
         self._last_time = -inf  # of the last state that was handed out
@@ -79,7 +79,7 @@ class StateFeed:
                 self._waiting.append(State(reading, message.header.stamp, now))
                 self.arrived_at = now
             else:
-                self.strangers, self.strangers_at = message.name, now
+                self.other_names, self.other_names_at = message.name, now
         return bool(self._waiting)
 
     def take(self) -> tuple[State, bool]:
