@@ -37,7 +37,7 @@ class Loops(NamedTuple):
     @classmethod
     def of(cls, measurement: Measurement, config: ControllerConfig) -> "Loops | None":
         """Return none if the drives close the loop, or if it is closed about another pose."""
-        dynamics, values, period = config.dynamics, config.values(), 1.0 / measurement.rate
+        dynamics, values, period = config.dynamics, config.values(), 1.0 / measurement.fresh_rate
         if config.driver.has_servo or not dynamics.is_fully_actuated:
             return None
         K, D = np.split(-linearise(config, values, values, period).gain, 2, axis=1)

@@ -9,7 +9,7 @@ from pch_adaptive.commissioning.friction import Balance, Friction, balance_of, f
 from pch_adaptive.commissioning.hold import effective_inertia, reduced_inertia
 from pch_adaptive.commissioning.margins import damping_limits
 from pch_adaptive.commissioning.measurement import Measurement
-from pch_adaptive.commissioning.pulses import Pulses, Timing
+from pch_adaptive.commissioning.pulses import Pulses
 from pch_adaptive.commissioning.response import RIGID, Fit, Response, fit_response
 from pch_adaptive.commissioning.rig import Record, Rig
 from pch_adaptive.commissioning.settling import Noise
@@ -41,7 +41,7 @@ class Observations(NamedTuple):
         adds_gravity: Whether the driver does.
         noise: At rest.
         pulses: Their rough figures.
-        timing: Of the driver.
+        jitter: The standard deviation of the delay.
         frequencies: Of the multisine's lines.
         sweeps: Those under it.
     """
@@ -49,7 +49,7 @@ class Observations(NamedTuple):
     adds_gravity: bool
     noise: Noise
     pulses: Pulses
-    timing: Timing
+    jitter: float
     frequencies: Array
     sweeps: list[Record]
 
@@ -115,9 +115,9 @@ def conclude(
     return Measurement(
         delay=max(loop.delay - lateness, 0.0),
         delay_deviation=float(loop.fit.deviations.delay.mean()),
-        jitter=min(observed.timing.jitter, max(loop.delay, 0.0) / 2),
-        rate=rate,
-        fresh_rate=rate / observed.timing.repeats,
+        jitter=min(observed.jitter, max(loop.delay, 0.0) / 2),
+        rate=rate * rig.sample.repeats,
+        fresh_rate=rate,
         velocity_lag=spectra.velocity_lag,
         adds_gravity=observed.adds_gravity,
         position_noise=observed.noise.position,

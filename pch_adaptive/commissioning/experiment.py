@@ -13,7 +13,7 @@ from pch_adaptive.commissioning.analysis import (
     model_loop,
 )
 from pch_adaptive.commissioning.measurement import Measurement
-from pch_adaptive.commissioning.pulses import measure_timing, test_motors
+from pch_adaptive.commissioning.pulses import measure_jitter, test_motors
 from pch_adaptive.commissioning.rig import SLIDE_PER_TURN, Rig, Test
 from pch_adaptive.commissioning.settling import measure_noise, probe_rotors, settle
 from pch_adaptive.commissioning.sweeps import FAST_SWEEPS, RAMP_TIME, WINDOW_TIME, Sweeps, blocked
@@ -143,21 +143,21 @@ class Experiment:
         pulses = yield from test_motors(rig, (yield from measure_noise(rig, 0.0)))
         rig.hold.take_pulses(pulses.inertia, pulses.breakaway, rig.sample.period)
         noise = yield from measure_noise(rig, NOISE_TIME)
-        timing = yield from measure_timing(rig, pulses, noise)
+        jitter = yield from measure_jitter(rig, pulses, noise)
 
         self.step = "measuring the frequency response"
         self._baseline, self._weight = self._mean_feedback, rig.gravity
         self._allowance = 2 * pulses.breakaway + np.take(self._config.unmodelled_torque, rig.driven)
         sweeps = Sweeps(rig, pulses)
-        yield from sweeps.begin(1.0 / (timing.repeats * rig.sample.period))
+        yield from sweeps.begin(1.0 / rig.sample.period)
         count = (LONGEST_TIME - CLOSING_TIME - rig.time) // (WINDOW_TIME + 2 * RAMP_TIME)
         slow, fast = [], []
         for _ in range(int(np.clip(count, *SLOW_SWEEPS))):
             slow.append((yield from sweeps.slow()))
-        observed = Observations(adds_gravity, noise, pulses, timing, sweeps.frequencies, slow)
+        observed = Observations(adds_gravity, noise, pulses, jitter, sweeps.frequencies, slow)
         loop = yield from rig.compute(model_loop(rig, observed))
         if loop.damping_limits.all():
-            lag = loop.delay + loop.spectra.velocity_lag + timing.repeats * observed.period / 2
+            lag = loop.delay + loop.spectra.velocity_lag + observed.period / 2
             rig.hold.take_response(loop.fit.response.rotor, loop.damping_limits, lag)
 
         self.step = "measuring friction"

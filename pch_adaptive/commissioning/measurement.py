@@ -82,7 +82,7 @@ class Measurement:
         """Return the overrides of this config, by dotted key."""
         found: dict[str, Any] = {
             "command_delay": self.delay,
-            "hardware.rate": self.rate,
+            "hardware.rate": self.fresh_rate,
             "hardware.drive_lag": self.velocity_lag + self.jitter,
         }
         if config.dynamics.ratings:

@@ -56,13 +56,6 @@ class _Move(NamedTuple):
     size: float
 
 
-class Timing(NamedTuple):
-    """The standard deviation of the delay in seconds, and how many states carry each reading."""
-
-    jitter: float
-    repeats: int
-
-
 def test_motors(rig: Rig, noise: Noise) -> Test[Pulses]:
     """Test first the joint that drifts most, since its loop will have to be closed soonest.
 
@@ -82,25 +75,22 @@ def test_motors(rig: Rig, noise: Noise) -> Test[Pulses]:
     return Pulses(*results)
 
 
-def measure_timing(rig: Rig, pulses: Pulses, noise: Noise) -> Test[Timing]:
-    """Repeat one pulse, and see how much the time varies at which the response rises."""
+def measure_jitter(rig: Rig, pulses: Pulses, noise: Noise) -> Test[float]:
+    """Return the delay's standard deviation, by when the response to one pulse rises each time."""
     speeds = pulses.amplitude / pulses.inertia
     motor = int((speeds / (noise.velocity + 1e-6)).argmax())
-    rises, repeats = [], []
+    rises = []
     for count in range(JITTER_REPEATS):
         sign = (-1.0) ** count
         record = yield from _pulse(
             rig, motor, sign * pulses.amplitude[motor], pulses.duration[motor]
         )
-        changes = np.diff(np.hstack([record.position, record.velocity]), axis=0).any(axis=1)
-        repeats += np.diff(np.flatnonzero(changes)).tolist()
         moved = sign * (record.position[:, motor] - record.position[0, motor])
         rise = np.maximum.accumulate(moved[: moved.argmax() + 1])
         levels = np.linspace(0.2, 0.8, 7) * rise[-1]
         rises.append(np.interp(levels, rise, record.time[: len(rise)]).mean() - record.time[0])
     each_way = np.reshape(rises, (-1, 2))[1:]
-    jitter = float(np.median(abs(np.diff(each_way, axis=0))))  # of a normal one, that is about σ
-    return Timing(jitter, int(np.median(repeats or [1])))
+    return float(np.median(abs(np.diff(each_way, axis=0))))  # of a normal one, that is about σ
 
 
 def _test_motor(rig: Rig, motor: int, noise: Noise) -> Test[tuple[_Kind, list[float]]]:

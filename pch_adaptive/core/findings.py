@@ -29,6 +29,7 @@ Code: TypeAlias = Literal[
     "handover",
     "wrong_velocity",
     "clock_rate",
+    "repeated_readings",
     "effort_scale",
     "added_gravity",
     "foreign_effort",

@@ -1,6 +1,7 @@
 """The last stage: from the law's torque to the driver's command, and back to what has acted."""
 
 from collections.abc import Collection
+from math import inf
 
 import numpy as np
 
@@ -41,6 +42,8 @@ class Actuation:
         """Command no torque. The target stays at this position."""
         self.torque = self.whole_command = self.command = [0.0] * len(self.command)
         self.target = Reference(position)
+        self._wanted: Vector = self.command  # before the limits
+        self._ramped_until = -inf
 
     def begin(self, sample: Sample) -> None:
         """Bring the `history` up to this sample."""
@@ -56,11 +59,19 @@ class Actuation:
         disabled: Collection[int],
     ) -> None:
         """Command this torque for the predicted `state`, as nearly as the limits allow."""
-        wanted = self.drive.command_for(torque, sample.position, state)
-        command = self._limits.apply(wanted, self.command, sample.elapsed)
+        wanted = list(self.drive.command_for(torque, sample.position, state))
+        dt = min(sample.elapsed, abs(sample.stamp - self._ramped_until))
+        command = self._limits.apply(wanted, self.command, dt)
         for motor in disabled:
-            command[motor] = 0.0
-        self.command, self.target = command, target
+            wanted[motor] = command[motor] = 0.0
+        self._wanted, self.command, self.target = wanted, command, target
+
+    def ramp(self, sample: Sample, time: float) -> None:
+        """Between two fresh readings, go on towards the last answer within the rate limit."""
+        dt, self._ramped_until = max(time - max(sample.stamp, self._ramped_until), 0.0), time
+        if (command := self._limits.apply(self._wanted, self.command, dt)) != self.command:
+            self.command = command
+            self.record(sample, late=time - sample.stamp)
 
     def record(self, sample: Sample, late: float = 0.0) -> None:
         """Note that the command goes out as the answer to this sample, perhaps late."""

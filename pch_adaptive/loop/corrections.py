@@ -21,6 +21,9 @@ def correct(finding: Finding, stages: Stages, warnings: Warnings) -> None:
             drive.restart()
             stages.supervisor = stages.new_supervisor()
             warnings.withdraw("wrong_velocity", "effort_scale", "added_gravity")
+        case "repeated_readings":  # the loop is slower than it seemed
+            stages.tuner.restart()
+            stages.supervisor = stages.new_supervisor()
         case "foreign_effort":
             stages.supervisor.effort.confirm()
             warnings.withdraw("wrong_effort")

@@ -35,6 +35,7 @@ REACTIONS: dict[Code, Reaction] = {
     # `corrections.py` allows for it, and a warning stands while it does.
     "wrong_velocity": "correct",
     "clock_rate": "correct",
+    "repeated_readings": "correct",
     "effort_scale": "correct",
     "added_gravity": "correct",
     "foreign_effort": "correct",

@@ -42,6 +42,9 @@ class Step:
             machine.update(frame)
             if frame:
                 self._control(frame, reading, is_answered)
+            elif (time := stages.validator.repeated_at) is not None:
+                if is_answered and machine.last_answered:
+                    stages.actuation.ramp(stages.validator.latest, time)
             elif stages.validator.silence and machine.last_answered and not self.has_watchdog:
                 self.coast(str(timeout(stages.validator.rejection)), stages.validator.silence)
         except Fault as fault:

@@ -21,6 +21,7 @@ class Sample:
         continues: Whether this follows on from the previous sample, with both fully known.
         previous_time: The previous sample's `time`.
         previous_state: The previous sample's `state`.
+        repeats: How many of the driver's states carry each reading. Only one becomes a sample.
     """
 
     stamp: float
@@ -34,3 +35,4 @@ class Sample:
     continues: bool
     previous_time: float
     previous_state: Vector
+    repeats: float = 1.0

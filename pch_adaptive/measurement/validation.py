@@ -9,6 +9,7 @@ from pch_adaptive.core.findings import Finding, Report
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.clock import MIN_STAMP_GAP, Clock
 from pch_adaptive.measurement.error_budget import ErrorBudget
+from pch_adaptive.measurement.refresh import RefreshMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.measurement.unwrapping import Jump, Unwrapper
 from pch_adaptive.measurement.velocity_filter import VelocityFilter
@@ -35,6 +36,10 @@ class _Rejected(Exception):
     """The sample cannot be used. The message says why."""
 
 
+class _Repeated(Exception):
+    """The driver has published its last reading again."""
+
+
 class InputValidator:
     """Validates, calibrates and unwraps joint states, and drops those that make no sense.
 
@@ -47,6 +52,7 @@ class InputValidator:
         clock: It gives each sample its time.
         latest: The last sample that was accepted.
         rejection: Why the last sample was dropped, or "" if it was accepted.
+        repeated_at: The time of the last state if it only repeated the `latest` reading, or None.
         trusts_velocity: Whether the driver's velocity is used, if it gives one.
     """
 
@@ -66,6 +72,7 @@ class InputValidator:
         self._filter = VelocityFilter(config)
         self.latest = Sample(nan, 0.0, [], None, [], [], 0.0, 0.0, False, 0.0, [])
         self.rejection = ""
+        self.repeated_at: float | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -78,6 +85,7 @@ class InputValidator:
         self._rejected = 0
         self._rejected_for = 0.0  # s
         self._came: tuple[float, float | None] = nan, None  # the last state's stamp and arrival
+        self._refresh = RefreshMeter()
         self._budget.restart()
         self.clock.restart()
 
@@ -103,13 +111,18 @@ class InputValidator:
         """Return the screened sample, or None if it is dropped."""
         before, self._came = self._came, (stamp, arrival)
         time = self.clock.time(stamp, arrival)
+        self.repeated_at = None
         try:
             self.latest = self._validated(time, position, velocity, setpoint)
+        except _Repeated:
+            self.rejection, self.repeated_at = "", time
+            return None
         except _Rejected as reason:
             self.rejection = str(reason)
             self._rejected += 1
             self._rejected_for += self._time_since(*before)
             return None
+        self.latest.repeats = self._refresh.states_per_reading
         self.rejection = ""
         self._rejected, self._rejected_for = 0, 0.0
         self._budget.note_good_sample(self.latest.period)
@@ -133,6 +146,8 @@ class InputValidator:
             raise _Rejected("the same state again")
 
         in_order = MIN_STAMP_GAP < gap <= self._timeout
+        if in_order and not self._is_fresh(reading + (reported or []), gap):
+            raise _Repeated
         elapsed = gap if in_order else last.period
         position = self._unwrap(reading, reported, elapsed, in_order) if self._reading else None
         if position is None:
@@ -150,6 +165,20 @@ class InputValidator:
         if in_order:
             return self._filter.following(last, stamp, position, reported, velocity)
         return self._filter.first(last, stamp, position, reported, velocity, elapsed)
+
+    def _is_fresh(self, signals: Vector, gap: float) -> bool:
+        """A repeat passes in any case, before the gap would count as a loss of the states."""
+        known = self._refresh.states_per_reading
+        is_fresh = self._refresh.is_fresh(signals)
+        if (states := self._refresh.states_per_reading) != known:
+            self.latest.period *= states
+            text = (
+                f"the driver gives a fresh reading only in one of {states:.2g} states, so control "
+                f"and learning run at {1.0 / self.latest.period:.3g} Hz: raise the rate at which "
+                "it reads the motors"
+            )
+            self._report(Finding("repeated_readings", text, lasts=inf))
+        return is_fresh or gap > self._timeout / 2
 
     def _read(
         self, stamp: float, position: Vector, velocity: Vector

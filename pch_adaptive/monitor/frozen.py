@@ -28,6 +28,7 @@ class _Joint:
 
     def __init__(self) -> None:
         self.still_samples = 0
+        self.last_standstill = 0  # the same before that change
         self.still_seconds = 0.0
         self.repeated_seconds = 0.0  # for which the velocity has been the same too
         self.reported_travel = 0.0
@@ -70,7 +71,10 @@ class FrozenDetector:
     def _judge(self, joint: _Joint, j: int, frame: Frame) -> Finding | None:
         sample, resolution = frame.sample, frame.resolution[j]
         evidence = self._repeats_a_speed(joint, j, sample)
-        self.is_suspicious |= bool(evidence) and joint.still_samples > 1
+        # A rounded velocity repeats by chance, and a joint may be read less often than the others.
+        is_overdue = joint.still_samples > joint.last_standstill + 1
+        should_have_moved = abs(joint.reported_travel) > MIN_STEPS * resolution
+        self.is_suspicious |= bool(evidence) and is_overdue and should_have_moved
         if evidence and self._has_lasted(joint, joint.repeated_seconds):
             return self._frozen(j, evidence)
         if not self._has_lasted(joint, joint.still_seconds):
@@ -95,6 +99,7 @@ class FrozenDetector:
                 joint.velocity_resolution = change
             _follow_noise(joint, speed, last_speed)
         if step := sample.position[j] - last.position[j]:
+            joint.last_standstill = joint.still_samples
             if joint.still_samples:
                 joint.still_samples = 0
                 joint.is_judged, joint.halt = False, None

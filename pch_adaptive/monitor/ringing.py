@@ -108,7 +108,7 @@ class RingingDetector:
         )
         if is_tuned:
             text = (
-                f"{name} rings, so its gains are lowered: check command_delay, and state its "
-                "rotor's inertia or lower tuning.bandwidth"
+                f"{name} rings, so its gains are lowered: run pch-adaptive commission, or state "
+                "its rotor's inertia, or lower tuning.bandwidth"
             )
         return Finding("ringing", text, (joint,), amounts=[omega])

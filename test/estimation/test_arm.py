@@ -122,6 +122,15 @@ def test_with_no_velocities():
     assert rms_error(ours, plant, 1) < 3e-4
 
 
+def test_velocities_that_are_rounded_are_not_taken_for_a_frozen_reading():
+    ours, plant = rig(swings=False, load=0.0)
+    read = plant.read
+    plant.read = lambda: (*(state := read())[:2], np.round(state[2], 3).tolist())
+    masses(ours, plant, 2)
+    plant.grasp(0.8)
+    assert masses(ours, plant, 1)[-1] == pytest.approx(0.8, rel=0.03)
+
+
 def test_rotors_and_links_can_be_learned_too():
     guesses = {f"model.{joint}_rotor_inertia": 0.0 for joint in Arm.joints[:3]}
     unknown = {"estimator.unknown": ["links", "friction", "rotors"]}

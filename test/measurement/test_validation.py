@@ -1,11 +1,14 @@
 """Bad signals, through `Controller.step`."""
 
+import re
 from math import inf, nan, remainder, tau
 
 import numpy as np
 import pytest
 from corrupted_loop import assert_converged, clean, drive
 from shipped import controller, plant
+
+from pch_adaptive.measurement.refresh import RefreshMeter
 
 
 @pytest.mark.parametrize("position", [[nan], [inf], [], [1.0, 2.0], [1e300], [0.0], [4.5], [-50.0]])
@@ -111,3 +114,51 @@ def test_calibration_maps_a_backward_driver():
         rig.command(expected := plain.step(time, [q], [v]))
         rig.advance()
         assert ours.step(time, [1.0 - q], [-v]) == pytest.approx([-50 * expected[0]], abs=1e-6)
+
+
+def restamped(every, has_velocity=True):
+    """Return a driver that reads its encoder once in this many states, on average."""
+    last = []
+
+    def corrupt(k, time, position, velocity):
+        if k // every != (k - 1) // every:
+            last[:] = position, velocity * has_velocity
+        return time, *last
+
+    return corrupt
+
+
+@pytest.mark.parametrize(("every", "has_velocity"), [(5, True), (10, False), (2.5, True)])
+def test_a_repeated_reading_is_no_new_measurement(every, has_velocity):
+    ours = controller("pendulum", {"command_delay": 0.001})
+    rig, driver = (
+        plant("pendulum", {"rate": 1e3, "command_delay": 0.001}),
+        restamped(every, has_velocity),
+    )
+    for k in range(4000):
+        rig.command(ours.step(*driver(k, *rig.read()[:3])))
+        rig.advance()
+        assert not ours.rejection
+    assert ours.estimate["length"] == pytest.approx(2, rel=0.02)
+    (warning,) = ours.warnings
+    assert float(re.search(r"run at (\S+) Hz", warning)[1]) == pytest.approx(1e3 / every, rel=0.1)
+
+
+def test_the_rate_limit_holds_from_state_to_state_between_fresh_readings():
+    settings = {"effort_rate_limit": [100.0]}
+    effort = drive(restamped(3), overrides=settings, steps=300)[2]
+    assert abs(np.diff(effort, axis=0)).max() == pytest.approx(100.0 * 0.01)
+
+
+def test_a_driver_that_repeats_can_still_freeze():
+    driver = restamped(2)
+    ours, _, effort, _ = drive(lambda k, *state: driver(min(k, 61), *state), steps=80)
+    assert ours.fault.startswith("frozen_reading")
+    assert effort[60].any() and not effort[-1].any()
+
+
+@pytest.mark.parametrize("steps_of_noise", [0.3, 1.0, 3.0, 10.0])
+def test_rounded_noise_at_rest_is_not_taken_for_repeats(steps_of_noise):
+    meter = RefreshMeter()
+    for velocity in np.random.default_rng(0).normal(0, steps_of_noise, 50_000).round():
+        assert meter.is_fresh([0.0, velocity])

@@ -1,0 +1,56 @@
+"""Does the driver publish faster than it reads, and repeat each reading under new stamps?
+
+A mechanism at rest repeats its reading too. But if a signal usually moves by m steps of its
+resolution, it stays the same by a chance of only 1 / m. So the evidence is a reading that stands,
+and then changes by many steps at once. Wald's sequential test adds that evidence up.
+"""
+
+from math import ceil, inf, log
+from statistics import fmean, median
+
+from pch_adaptive.core.arrays import Vector
+
+LOG_ODDS_NEEDED = log(1e6)
+MAX_LOG_ODDS = log(100.0)  # of one change, since each start from rest looks like this once
+LOG_CHANCE_OF_REPEAT = log(0.5)  # for a driver that repeats, and likewise the chance of none
+
+
+class RefreshMeter:
+    """Tells a fresh reading from a repeated one.
+
+    Attributes:
+        states_per_reading: It is 1 until the driver has proved to repeat.
+    """
+
+    def __init__(self) -> None:
+        self.states_per_reading = 1.0
+        self._last: Vector = ()
+        self._resolution: Vector = ()
+        self._repeats = 0
+        self._log_odds = 0.0
+        self._runs: list[int] = []  # how many states each reading in that evidence has lasted
+
+    def is_fresh(self, signals: Vector) -> bool:
+        """Take all that one state has measured. At rest, a repeat passes at the usual interval."""
+        if signals == self._last:
+            self._repeats += 1
+            usual = ceil(self.states_per_reading)
+            return usual == 1 or (self._repeats > usual and not self._repeats % usual)
+        if self.states_per_reading == 1.0 and (self._repeats or self._log_odds):
+            self._weigh_evidence(signals)
+        self._last, self._repeats = signals, 0
+        return True
+
+    def _weigh_evidence(self, signals: Vector) -> None:
+        surprise = 0.0
+        if self._repeats and len(signals) == len(self._last):
+            steps = [abs(now - last) or inf for now, last in zip(signals, self._last, strict=True)]
+            finest = self._resolution if len(self._resolution) == len(steps) else steps
+            self._resolution = list(map(min, finest, steps))
+            pairs = zip(steps, self._resolution, strict=True)
+            surprise = sum(log(step / least) for step, least in pairs if step < inf)
+        self._log_odds = max(self._log_odds + min(surprise + LOG_CHANCE_OF_REPEAT, MAX_LOG_ODDS), 0)
+        self._runs = [*self._runs, self._repeats + 1] if self._log_odds else []
+        if self._log_odds > LOG_ODDS_NEEDED:
+            longest = 2 * median(self._runs)  # a longer one was a rest
+            self.states_per_reading = fmean(run for run in self._runs if run <= longest)
