@@ -70,7 +70,7 @@ class LoadChangeDetector:
         regressor: The equations.
         bandwidth: Of the filter.
         earlier: The sums from before the jump, with their load taken as known.
-        factors: [1, -φ] before the jump.
+        factors: Those of the estimate before the jump.
 
     Attributes:
         low_pass: The filter for these samples, which has none from before.
@@ -95,15 +95,15 @@ class LoadChangeDetector:
         """Whether the last trial has been held."""
         return self._trials >= MAX_TRIALS
 
-    def add(self, rows: Array, constant: float, trust: Array, dt: float) -> JointSums | None:
+    def add(self, rows: Array, trust: Array, dt: float) -> JointSums | None:
         """Take filtered rows. If a trial is due, return the sums to which to fit the new load."""
-        self._sums.add(rows, constant, dt * trust, _NO_FORGETTING)
-        self._plain_sums.add(rows, constant, np.full(len(rows), dt), _NO_FORGETTING)
+        self._sums = self._sums.with_rows(rows, dt * trust, _NO_FORGETTING)
+        self._plain_sums = self._plain_sums.with_rows(rows, np.full(len(rows), dt), _NO_FORGETTING)
         self._age += dt
         if self._age + dt / 2 < (self._trials + 1) * self._trial_period:
             return None
         self._trials += 1
-        return self.earlier + self._sums
+        return self.earlier.joined(self._sums)
 
     def is_explained_by(self, new: Array, variance: Array) -> bool:
         """Return whether these factors explain the samples, and do so mostly by their load."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.limits import LINK_ERROR, TORQUE_CONSTANT_ERROR
 from pch_adaptive.core.regressor import (
     DRIVE_COLUMN,
-    MOMENTUM_COLUMN,
     Y_COLUMN,
     JointRegressor,
     MeanStep,
@@ -15,17 +15,19 @@ from pch_adaptive.core.regressor import (
 from pch_adaptive.core.time_slicing import Sliced, Task, at_once
 from pch_adaptive.estimation.averaging import Averager
 from pch_adaptive.estimation.change_detection import LoadChangeDetector
-from pch_adaptive.estimation.joint_sums import Filtered, JointFilter, JointSums
+from pch_adaptive.estimation.joint_sums import NUISANCES, STICTION_COLUMN, Filtered, JointFilter, JointSums
 from pch_adaptive.estimation.low_pass import discrete_pole
 from pch_adaptive.estimation.noise import DISCRETIZATION_ERROR, OUTLIER_STDS, NoiseMeter
-from pch_adaptive.estimation.rule import Problem, Rule
-from pch_adaptive.estimation.solver import ArraySolver, Solution
+from pch_adaptive.estimation.prior import widened
+from pch_adaptive.estimation.rule import Posterior, Problem, Rule
+from pch_adaptive.estimation.solver import CONDITIONING, ArraySolver, Solution
 
 PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be at one end of them
 MIN_NOISE_SAMPLES = 3
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
 IDLE_ERROR_FRACTION = 1e-3  # of its scale is the least error of a joint that has no torque at all
 SHARED_MEAN_SQUARE = 0.3  # of the mean over the joints
+LEAST_REAL_MISFIT = 0.3  # of the scales, in RMS; a model that leaves less is that much more exact
 STICTION_STDS = 0.1  # of an unsure Coulomb friction, by which stiction may exceed its estimate
 # A new load is tried once the joints' RMS residual passes either of these:
 SUSPECT_STDS = 2.0
@@ -37,19 +39,18 @@ UPDATE_PERIOD = 0.2
 NOISE_AVERAGING_TIME = 10.0
 SETTLING_TIME = 10.0  # for which it learns at rest, after a start, a motion or a new load
 LONGEST_PUSH = 40.0  # after which it is taken for an error of the model
-_ONE = np.ones(1)
+_ONE, _NO_NUISANCE = np.ones(1), np.zeros(NUISANCES)
 
 
 class JointLeastSquares(Rule):
     """β = (DᵀΩD + prior)⁻¹ Dᵀ, with D = ∂φ/∂θ, applied to the summed equations Y = Ω φ(θ).
 
-    The prior holds at its guess what the motion has not revealed. Each joint may also have a bias,
-    as large as what the fit leaves. That takes up a wrong mass or torque constant, which would
-    otherwise be mistaken for friction until the joint turns round.
+    The prior holds at its guess what the motion has not revealed. What the model leaves out goes
+    into each joint's nuisance parameters.
 
-    When the residual jumps, a new
-    load is fitted to the samples since then. If it explains them, the old load is forgotten and
-    the friction is kept. If not, it is a push, and those samples are left out.
+    When the residual jumps, a new load is fitted to the samples since then. If it explains them,
+    the old load is forgotten and the friction is kept. If not, it is a push, and those samples are
+    left out.
     """
 
     averages = sums = True
@@ -63,18 +64,19 @@ class JointLeastSquares(Rule):
         self._sums = JointSums.empty(regressor)
         self._noise = NoiseMeter(np.zeros(regressor.equations), NOISE_AVERAGING_TIME)
         prior_stds = np.minimum(self._solver.widths / PRIOR_STDS_IN_BOUNDS, regressor.usual_sizes)
-        self._prior_stiffness = (self._solver.widths / prior_stds) ** 2
-        self._covariance = np.diag(prior_stds**2)
-        self._bias_variance = np.zeros(regressor.equations)
-        self._friction_columns = np.append(False, regressor.friction_terms)
+        self._usual_prior = self._prior = prior_stds**2
+        self._posterior = Posterior(np.diag(self._prior), np.zeros(len(prior_stds)), self._state())
+        self._friction_columns = np.pad(regressor.friction_terms, (1, NUISANCES))
         coulomb = range(regressor.coulomb_indices.start, regressor.coulomb_indices.stop)
         self._coulomb_of_theta = np.equal.outer(coulomb, regressor.indices).astype(float)
         self.restart()
 
-    @property
-    def deviations(self) -> Vector:
-        deviations: Vector = np.sqrt(abs(self._covariance.diagonal())).tolist()
-        return deviations
+    def posterior(self, values: Vector) -> Posterior:
+        return self._posterior
+
+    def go_back_to(self, posterior: Posterior) -> None:
+        self._posterior, (self._sums, self._guess, self._prior) = posterior, posterior.memory
+        self.restart()
 
     @property
     def is_updating(self) -> bool:
@@ -90,7 +92,7 @@ class JointLeastSquares(Rule):
 
     def forget_load(self, values: Vector) -> None:
         self._guess = self._solver.theta(values)  # or the first samples would pull it back to none
-        self._sums = self._sums.with_known(self._regressor.load_terms, self._factors(values))
+        self._sums = self._sums.with_load_known(self._regressor.load_terms, self._factors(values))
 
     def correction(
         self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
@@ -109,21 +111,22 @@ class JointLeastSquares(Rule):
         if self._guess is None:
             self._guess = self._solver.theta(values)
         phi, slopes = self._regressor.linearised(values)
-        factors = np.concatenate([_ONE, -phi])
+        factors = np.concatenate([_ONE, -phi, _NO_NUISANCE])
         impulses = self._impulses(step, values)
-        self._measure_noise(impulses[:, Y_COLUMN:], factors, step.dt)
+        self._measure_noise(impulses, factors, step.dt)
         filtered = self._low_pass.absorb(impulses, step.dt)
         if self._noise.age < (MIN_NOISE_SAMPLES - 0.5) * step.dt:
             return None
 
         yield
         rows = self._with_still_friction_known(filtered, factors)
-        variance = self._variance(step.effort, factors)
         coulomb = np.array(values[self._regressor.coulomb_indices])
+        unsure = self._coulomb_of_theta @ self._posterior.deviations
+        variance = self._variance(step.effort, factors, coulomb**2 + unsure**2)
         outlier_ratio, is_suspect = self._outlier_ratio(
             rows, factors, slopes, variance, filtered.is_still * coulomb
         )
-        trust = self._trust(filtered, variance, coulomb)
+        trust = variance / (variance + filtered.is_still * (coulomb + STICTION_STDS * unsure) ** 2)
         if self._change or is_suspect:
             yield
             correction = yield from self._new_load(impulses, step.dt, trust, variance, values)
@@ -138,7 +141,8 @@ class JointLeastSquares(Rule):
         is_settled = self._time_at_rest * self._bandwidth > SETTLING_TIME
         if is_settled or 0.0 < self._time_pushed * self._bandwidth < LONGEST_PUSH:
             return None
-        self._sums.add(rows, filtered.gain, step.dt / max(outlier_ratio, 1.0) * trust, self._memory)
+        durations = step.dt / max(outlier_ratio, 1.0) * trust
+        self._sums = self._sums.with_rows(rows, durations, self._memory)
         return self._step_to((yield from self._solve(self._sums, variance, values)), values)
 
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
@@ -153,9 +157,8 @@ class JointLeastSquares(Rule):
     def _impulses(self, step: MeanStep, values: Vector) -> Array:
         """Return the rows as `JointFilter` takes them."""
         table = self._regressor.table(step, values)
-        table[:, MOMENTUM_COLUMN] = step.dt
-        table[:, DRIVE_COLUMN] = step.dt * step.direction
-        return table
+        of_links, dt = table[:, DRIVE_COLUMN] - table[:, Y_COLUMN], np.full(len(table), step.dt)
+        return np.column_stack([table[:, Y_COLUMN:], of_links, dt, dt * step.direction])
 
     def _measure_noise(self, rows: Array, factors: Array, dt: float) -> None:
         if self._last_rows is not None:
@@ -172,16 +175,21 @@ class JointLeastSquares(Rule):
         rows[:, 0] += friction @ factors
         return rows
 
-    def _variance(self, effort: Array, factors: Array) -> Array:
+    def _variance(self, effort: Array, factors: Array, stiction_variance: Array) -> Array:
         """Return that of each residual: from the noise, and from what the model gets wrong.
 
         The unknowns can always be bent to fit a few joints, so each shares in the others' squared
-        residual.
+        residual. That also sizes the nuisance parameters.
         """
         mean_squares, squared_scales = self._sums.mean_squares(factors), self._regressor.scales**2
         beyond_noise = np.maximum(mean_squares - self._noise.variance, 0.0) / squared_scales
         shared = SHARED_MEAN_SQUARE / len(effort) * beyond_noise.sum() + IDLE_ERROR_FRACTION**2
-        self._bias_variance = (beyond_noise + shared) * squared_scales
+        self._inexactness = min(shared / (SHARED_MEAN_SQUARE * LEAST_REAL_MISFIT**2), 1.0)
+        self._stiction_variance = stiction_variance
+        of_bias = (beyond_noise + shared) * squared_scales
+        of_stiction = self._inexactness * stiction_variance + of_bias
+        of_links = np.full(len(effort), self._inexactness * LINK_ERROR**2)
+        self._nuisance_variance = np.column_stack([of_links, of_bias, of_stiction])
         least_error = DISCRETIZATION_ERROR * effort
         variance: Array = (
             self._noise.variance + mean_squares + shared * squared_scales + least_error**2
@@ -196,19 +204,16 @@ class JointLeastSquares(Rule):
         On a real arm the variance is mostly the model's error, and a load that has been missed soon
         swells it. So the joints together count too, and so does their size beside the ratings.
         """
-        sensitivity = rows[:, 1:] @ slopes
-        spread = variance + (sensitivity @ self._covariance * sensitivity).sum(axis=1)
+        sensitivity = rows[:, 1:-NUISANCES] @ slopes
+        # An error of θ that η makes up for changes no torque, so it widens nothing here.
+        normal = slopes.T @ self._sums.total(self._bandwidth / variance)[1:, 1:] @ slopes
+        normal += np.diag(1.0 / self._prior + CONDITIONING * normal.diagonal())
+        spread = variance + (np.linalg.solve(normal, sensitivity.T).T * sensitivity).sum(axis=1)
         squares, sticking = (rows @ factors) ** 2, stiction**2
         outlier_ratio = float((squares / (OUTLIER_STDS**2 * spread + sticking)).max())
         usual = np.minimum(SUSPECT_STDS**2 * spread, (SUSPECT_SCALES * self._regressor.scales) ** 2)
         is_suspect = outlier_ratio > 1.0 or (squares / (usual + sticking)).sum() > len(squares)
         return outlier_ratio, is_suspect
-
-    def _trust(self, filtered: Filtered, variance: Array, coulomb: Array) -> Array:
-        """Return each row's weight from 0 to 1. Stiction makes that of a joint at rest small."""
-        stiction = coulomb + STICTION_STDS * (self._coulomb_of_theta @ self.deviations)
-        trust: Array = variance / (variance + filtered.is_still * stiction**2)
-        return trust
 
     def _new_load(
         self, impulses: Array, dt: float, trust: Array, variance: Array, values: Vector
@@ -219,12 +224,12 @@ class JointLeastSquares(Rule):
             return None
         factors = self._factors(values)
         if not self._change:
-            earlier = self._sums.with_known(regressor.load_terms, factors)
+            earlier = self._sums.with_load_known(regressor.load_terms, factors)
             self._change = LoadChangeDetector(regressor, self._bandwidth, earlier, factors)
         change = self._change
         filtered = change.low_pass.absorb(impulses, dt)
         rows = self._with_still_friction_known(filtered, factors)
-        if (sums := change.add(rows, filtered.gain, trust, dt)) is None:
+        if (sums := change.add(rows, trust, dt)) is None:
             return None
 
         candidate = yield from self._solve(sums, variance, values)
@@ -242,13 +247,28 @@ class JointLeastSquares(Rule):
     def _solve(self, sums: JointSums, variance: Array, start: Vector) -> Sliced[Solution]:
         """Filtered samples are independent once in each time constant."""
         assert self._guess is not None
-        gram = sums.total(self._bandwidth / variance, self._bias_variance)
-        return self._solver.solve(gram, start, self._guess, self._prior_stiffness)
+        gram, coupling = sums.marginal(self._bandwidth / variance, self._nuisance_variance)
+        stiffness = self._solver.widths**2 / self._prior
+        solution = yield from self._solver.solve(gram, start, self._guess, stiffness)
+        # Stiction can hide a weight and leave no misfit at all, so all of it counts here.
+        shifts = solution.gain @ coupling[:, STICTION_COLUMN].T
+        hidden = shifts * ((1.0 - self._inexactness) * self._stiction_variance) @ shifts.T
+        return solution._replace(covariance=solution.covariance + hidden)
 
     def _step_to(self, solution: Solution, values: Vector) -> Vector:
-        self._covariance = solution.covariance
-        return [solution.values[index] - values[index] for index in self._regressor.indices]
+        """A wrong torque constant scales every estimate, and leaves no trace."""
+        assert self._guess is not None
+        theta, covariance = self._solver.theta(solution.values), solution.covariance
+        prior = widened(self._prior, self._usual_prior, theta - self._guess, covariance.diagonal())
+        self._prior = np.minimum(prior, self._solver.widths**2)
+        by_scale = np.diag(self._inexactness * (TORQUE_CONSTANT_ERROR * theta) ** 2)
+        self._posterior = Posterior(covariance + by_scale, solution.beyond_bounds, self._state())
+        correction: Vector = (theta - self._solver.theta(values)).tolist()
+        return correction
 
     def _factors(self, values: Vector) -> Array:
-        """Return what turns a row [y, *A] into its residual."""
-        return np.append(1.0, np.negative(self._regressor.phi(values)))
+        """Return what turns a row into its residual."""
+        return np.concatenate([_ONE, np.negative(self._regressor.phi(values)), _NO_NUISANCE])
+
+    def _state(self) -> tuple[JointSums, Array | None, Array]:
+        return self._sums, self._guess, self._prior

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pch_adaptive.core.arrays import Vector
+import numpy as np
+
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.estimation.detrending import Detrender
 
@@ -25,6 +27,26 @@ class Problem(NamedTuple):
     memory: float
 
 
+class Posterior(NamedTuple):
+    """What the samples so far say of θ, beside its estimate.
+
+    Attributes:
+        covariance: Of the estimate. It allows for what the model leaves out.
+        beyond_bounds: From the estimate to the θ that would fit best if there were no bounds.
+        memory: What the rule needs in order to go on from here.
+    """
+
+    covariance: Array
+    beyond_bounds: Array
+    memory: Any
+
+    @property
+    def deviations(self) -> Array:
+        """The standard deviation of each unknown."""
+        deviations: Array = np.sqrt(abs(self.covariance.diagonal()))
+        return deviations
+
+
 class Rule(ABC):
     """Turns each step of the state into a correction of θ.
 
@@ -36,10 +58,12 @@ class Rule(ABC):
     averages = False
     sums = False
 
-    @property
-    def deviations(self) -> Vector:
-        """The standard deviation of each unknown, or nothing if the rule does not keep any."""
-        return ()
+    def posterior(self, values: Vector) -> Posterior | None:
+        """Return that of the present estimate, if the rule keeps one. It never changes later."""
+        return None
+
+    def go_back_to(self, posterior: Posterior) -> None:  # noqa: B027
+        """Forget the samples since then."""
 
     @property
     def is_updating(self) -> bool:

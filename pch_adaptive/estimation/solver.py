@@ -22,7 +22,7 @@ from pch_adaptive.estimation.gram import normal_equations, triangle_size, upper_
 
 MAX_ITERATIONS = 12  # a warm start needs one or two
 CONVERGED_FRACTION_OF_BOUNDS = 0.01  # a smaller step needs no second one
-_CONDITIONING = 1e-12  # of the diagonal is added to it, so that rounding cannot make it singular
+CONDITIONING = 1e-12  # of the diagonal is added to it, so that rounding cannot make it singular
 _PINNED = 1e12  # times its diagonal entry keeps an unknown where it is
 
 
@@ -90,7 +90,7 @@ class FloatSolver(BoundedSolver):
         for place, (index, low, high) in enumerate(self._unknowns):
             row = equations[place]
             spring = stiffness / (high - low) ** 2
-            row[place] += spring + _CONDITIONING * row[place]
+            row[place] += spring + CONDITIONING * row[place]
             row[-1] += spring * (anchor[index] - values[index])
             pressed_on_bound = values[index] <= low if row[-1] < 0.0 else values[index] >= high
             if pressed_on_bound:  # the other unknowns have to make up for this one
@@ -130,10 +130,19 @@ def _eliminate(equations: list[list[float]]) -> None:
 
 
 class Solution(NamedTuple):
-    """`values` with the fitted θ, and the inverse of the normal matrix, which is θ's covariance."""
+    """The result of a fit.
+
+    Attributes:
+        values: With the fitted θ.
+        covariance: That of θ, which is the inverse of the normal matrix.
+        gain: β, the derivative of θ by Y.
+        beyond_bounds: From θ to where it would be without them.
+    """
 
     values: list[float]
     covariance: Array
+    gain: Array
+    beyond_bounds: Array
 
 
 class ArraySolver(BoundedSolver):
@@ -166,10 +175,10 @@ class ArraySolver(BoundedSolver):
             yield
             phi, D = self._regressor.linearised(values)
             normal: Array = D.T @ Omega @ D
-            normal[self._diagonal] = (1.0 + _CONDITIONING) * normal.diagonal() + spring
+            normal[self._diagonal] = (1.0 + CONDITIONING) * normal.diagonal() + spring
             pull = (Y - Omega @ phi) @ D + spring * (anchor - theta)
             covariance = np.asarray(np.linalg.inv(normal), dtype=float)
-            target = theta + covariance @ pull
+            free = target = theta + covariance @ pull
             if ((target < self._low) | (target > self._high)).any():
                 target = self._inside_bounds(normal, pull, theta)
             is_close = (abs(target - theta) < CONVERGED_FRACTION_OF_BOUNDS * self.widths).all()
@@ -178,7 +187,7 @@ class ArraySolver(BoundedSolver):
                 values[index] = value
             if is_close:
                 break
-        return Solution(values, covariance)
+        return Solution(values, covariance, covariance @ D.T, free - theta)
 
     def solve_rows(self, y_and_A: Array, start: Vector, stiffness: float) -> Sliced[list[float]]:
         solution = yield from self.solve(y_and_A.T @ y_and_A, start, self.theta(start), stiffness)

@@ -11,6 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.limits import LINK_ERROR
 from pch_adaptive.core.regressor import Y_COLUMN
 from pch_adaptive.core.time_slicing import at_once
 from pch_adaptive.estimation.solver import solver_for
@@ -20,7 +21,6 @@ from pch_adaptive.monitor.balance import LEAST_ERROR
 # The filter's poles in rad/s, and the seconds in a step. An arm stops sooner after a fault.
 RATED_LOG_FILTER, OTHER_LOG_FILTER = (40.0, 0.01), (25.0, 0.02)
 SPRING_TO_GUESS = 1.0  # moving an unknown across its bounds costs as much as this many rows
-LINK_ERROR = 0.1  # of an arm's torque; its links and its torque constants are not fitted
 FAULT_ERROR = 0.2  # of a fault's torque is left even by the right hypothesis
 GOOD_FIT = 0.1  # of a joint's torque may be left, beyond what the best of models would leave
 RING_DOWN = 4.0  # time constants that the filter runs on, since a fault comes just before a stop

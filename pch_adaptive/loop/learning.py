@@ -50,7 +50,8 @@ class Learner:
 
     def deviations(self) -> Vector:
         """Return the same in the order of the unknowns."""
-        return self._estimator.rule.deviations if self._estimator else ()
+        posterior = self._estimator and self._estimator.rule.posterior(self.values)
+        return posterior.deviations.tolist() if posterior else ()
 
     @property
     def enabled(self) -> bool:

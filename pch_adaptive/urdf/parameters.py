@@ -27,7 +27,7 @@ UNREACHABLE_POSES = 0.1
 LEAST_LOAD_FRACTION = 0.05  # of the arm's mass, if the stated motors can hardly hold the arm itself
 # What most joints have, as multiples of their typical effort:
 USUAL_COULOMB_FRACTION = 0.015
-USUAL_VISCOUS_FRACTION = 0.05  # at their rated speed
+USUAL_VISCOUS_FRACTION = 0.025  # at 1 rad/s
 USUAL_SPIN_UP = 0.03  # s, in which the bare rotor reaches that speed
 GAINS = (
     Parameter("kp", 225.0, "1/s²", "Stiffness, for each unit of inertia", "positive"),
@@ -105,7 +105,7 @@ def usual_sizes(ratings: Ratings) -> Array:
     )
     sizes = (
         USUAL_SPIN_UP * per_speed,
-        USUAL_VISCOUS_FRACTION * per_speed,
+        USUAL_VISCOUS_FRACTION * effort,
         USUAL_COULOMB_FRACTION * effort,
     )
     return np.concatenate(sizes)

@@ -47,7 +47,8 @@ class UrdfRegressor(JointRegressor):
         self.scales = np.array(ratings.friction)
         sizes = np.full(places.coulomb.stop, np.inf)
         sizes[places.rotors.start :] = usual_sizes(ratings)
-        self.usual_sizes = sizes[self.indices]
+        stated = [layout.model[index].default for index in self.indices]
+        self.usual_sizes = np.hypot(sizes[self.indices], stated)  # <dynamics> is often made up
         self._masses = masses
 
         # The bodies. A selection is the derivative of one's shape by θ.

@@ -154,7 +154,8 @@ def test_a_driver_that_repeats_can_still_freeze():
     driver = restamped(2)
     ours, _, effort, _ = drive(lambda k, *state: driver(min(k, 61), *state), steps=80)
     assert ours.fault.startswith("frozen_reading")
-    assert effort[60].any() and not effort[-1].any()
+    assert effort[60].any()
+    assert not effort[-1].any()
 
 
 @pytest.mark.parametrize("steps_of_noise", [0.3, 1.0, 3.0, 10.0])
