@@ -6,6 +6,8 @@ may, so the candidate has to predict samples that it has not seen. Tens of unkno
 push, so there only the load may change. That takes less evidence, and so a grasp is found sooner.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector
@@ -28,6 +30,13 @@ MAX_LEFT_BY_LOAD = 0.3  # with the new load alone
 _NO_FORGETTING = 1e9  # s
 
 
+class Change(NamedTuple):
+    """The samples since a change, and whether no steady torque would explain them as well."""
+
+    samples: Gram
+    is_confirmed: bool
+
+
 class ParameterChangeDetector:
     """Runs all the time, over windows of the excited samples."""
 
@@ -39,28 +48,34 @@ class ParameterChangeDetector:
         self._window = Gram(problem.regressor.terms)
         self._last_window = Gram(problem.regressor.terms)
         self._window_time = 0.0
+        self._steady: dict[FilteredEquation, tuple[float, float]] = {}  # Σ w r and Σ w of each
         self._passes = 0
 
     def add(self, equations: list[FilteredEquation], dt: float) -> bool:
         """Take one sample, and return whether a `test` is due."""
         for equation in equations:
             self._window.add(equation.row, equation.variance, dt)
+            (total, weights), weight = (
+                self._steady.get(equation, (0.0, 0.0)),
+                dt / equation.variance,
+            )
+            self._steady[equation] = total + weight * equation.residual, weights + weight
         self._window_time += dt
         return self._window_time >= self._window_length
 
-    def test(self, values: Vector) -> Gram | None:
-        """Begin a new window. Return the sum of the last two, if the mechanism has changed."""
+    def test(self, values: Vector) -> Change | None:
+        """Begin a new window. Return the last two, if another θ predicts them far better."""
         earlier, later, phi = self._last_window, self._window, self._regressor.phi
+        steady = sum(total**2 / weights for total, weights in self._steady.values())
         self._last_window, self._window = later, Gram(self._regressor.terms)
-        self._window_time = 0.0
+        self._window_time, self._steady = 0.0, {}
         candidate = self._solver.solve(earlier.triangle, values, values, self._prior_stiffness)
-        mean_square = max(later.mean_square(phi(candidate)), 1.0)
-        passes = mean_square < MAX_LEFT_BY_PREDICTION * later.mean_square(phi(values))
-        self._passes = self._passes + 1 if passes else 0
+        left, before = max(later.mean_square(phi(candidate)), 1.0), later.mean_square(phi(values))
+        self._passes = self._passes + 1 if left < MAX_LEFT_BY_PREDICTION * before else 0
         if self._passes < PASSES_NEEDED:
             return None
-        earlier.include(later)
-        return earlier
+        is_confirmed = left < MAX_LEFT_BY_LOAD * (before - steady / later.duration)
+        return Change(earlier.joined(later), is_confirmed)
 
 
 class LoadChangeDetector:

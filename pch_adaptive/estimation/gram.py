@@ -1,5 +1,6 @@
 """The least-squares problem of many samples, kept as a sum of fixed size."""
 
+from copy import copy
 from functools import cache
 from math import isqrt
 from typing import Any
@@ -34,10 +35,12 @@ class Gram:
         self.triangle = self._accumulate(self.triangle, keep, row, dt / variance)
         self.duration = keep * self.duration + dt
 
-    def include(self, other: "Gram") -> None:
-        """Add all the rows of another sum."""
-        self.triangle = np.add(self.triangle, other.triangle).tolist()
-        self.duration += other.duration
+    def joined(self, other: "Gram", keep: float = 1.0) -> "Gram":
+        """Return this sum, faded by the factor `keep`, with all the rows of another."""
+        both = copy(self)
+        both.triangle = (keep * np.array(self.triangle) + other.triangle).tolist()
+        both.duration = keep * self.duration + other.duration
+        return both
 
     def mean_square(self, phi: Vector) -> float:
         """Return the mean of (y - A φ)², in variances of the noise."""

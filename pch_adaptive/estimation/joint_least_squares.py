@@ -15,11 +15,17 @@ from pch_adaptive.core.regressor import (
 from pch_adaptive.core.time_slicing import Sliced, Task, at_once
 from pch_adaptive.estimation.averaging import Averager
 from pch_adaptive.estimation.change_detection import LoadChangeDetector
-from pch_adaptive.estimation.joint_sums import NUISANCES, STICTION_COLUMN, Filtered, JointFilter, JointSums
+from pch_adaptive.estimation.joint_sums import (
+    NUISANCES,
+    STICTION_COLUMN,
+    Filtered,
+    JointFilter,
+    JointSums,
+)
 from pch_adaptive.estimation.low_pass import discrete_pole
 from pch_adaptive.estimation.noise import DISCRETIZATION_ERROR, OUTLIER_STDS, NoiseMeter
 from pch_adaptive.estimation.prior import widened
-from pch_adaptive.estimation.rule import Posterior, Problem, Rule
+from pch_adaptive.estimation.rule import PRESSING_STDS, Posterior, Problem, Rule
 from pch_adaptive.estimation.solver import CONDITIONING, ArraySolver, Solution
 
 PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be at one end of them
@@ -65,7 +71,9 @@ class JointLeastSquares(Rule):
         self._noise = NoiseMeter(np.zeros(regressor.equations), NOISE_AVERAGING_TIME)
         prior_stds = np.minimum(self._solver.widths / PRIOR_STDS_IN_BOUNDS, regressor.usual_sizes)
         self._usual_prior = self._prior = prior_stds**2
-        self._posterior = Posterior(np.diag(self._prior), np.zeros(len(prior_stds)), self._state())
+        self._posterior = Posterior(
+            np.diag(self._prior), np.zeros(len(prior_stds), bool), self._state()
+        )
         self._friction_columns = np.pad(regressor.friction_terms, (1, NUISANCES))
         coulomb = range(regressor.coulomb_indices.start, regressor.coulomb_indices.stop)
         self._coulomb_of_theta = np.equal.outer(coulomb, regressor.indices).astype(float)
@@ -124,7 +132,7 @@ class JointLeastSquares(Rule):
         unsure = self._coulomb_of_theta @ self._posterior.deviations
         variance = self._variance(step.effort, factors, coulomb**2 + unsure**2)
         outlier_ratio, is_suspect = self._outlier_ratio(
-            rows, factors, slopes, variance, filtered.is_still * coulomb
+            rows, factors, slopes, variance, filtered.is_still * [coulomb, unsure]
         )
         trust = variance / (variance + filtered.is_still * (coulomb + STICTION_STDS * unsure) ** 2)
         if self._change or is_suspect:
@@ -203,16 +211,18 @@ class JointLeastSquares(Rule):
 
         On a real arm the variance is mostly the model's error, and a load that has been missed soon
         swells it. So the joints together count too, and so does their size beside the ratings.
+        `stiction` has the estimate of what each joint holds, and then its deviation.
         """
         sensitivity = rows[:, 1:-NUISANCES] @ slopes
         # An error of θ that η makes up for changes no torque, so it widens nothing here.
         normal = slopes.T @ self._sums.total(self._bandwidth / variance)[1:, 1:] @ slopes
         normal += np.diag(1.0 / self._prior + CONDITIONING * normal.diagonal())
         spread = variance + (np.linalg.solve(normal, sensitivity.T).T * sensitivity).sum(axis=1)
-        squares, sticking = (rows @ factors) ** 2, stiction**2
-        outlier_ratio = float((squares / (OUTLIER_STDS**2 * spread + sticking)).max())
+        squares, (sticking, unsure) = (rows @ factors) ** 2, stiction**2
+        outlier_ratio = float((squares / (OUTLIER_STDS**2 * (spread + unsure) + sticking)).max())
         usual = np.minimum(SUSPECT_STDS**2 * spread, (SUSPECT_SCALES * self._regressor.scales) ** 2)
-        is_suspect = outlier_ratio > 1.0 or (squares / (usual + sticking)).sum() > len(squares)
+        is_suspect = (squares > OUTLIER_STDS**2 * spread + sticking).any()
+        is_suspect |= (squares / (usual + sticking)).sum() > len(squares)
         return outlier_ratio, is_suspect
 
     def _new_load(
@@ -261,8 +271,11 @@ class JointLeastSquares(Rule):
         theta, covariance = self._solver.theta(solution.values), solution.covariance
         prior = widened(self._prior, self._usual_prior, theta - self._guess, covariance.diagonal())
         self._prior = np.minimum(prior, self._solver.widths**2)
-        by_scale = np.diag(self._inexactness * (TORQUE_CONSTANT_ERROR * theta) ** 2)
-        self._posterior = Posterior(covariance + by_scale, solution.beyond_bounds, self._state())
+        is_pressed = solution.beyond_bounds**2 > PRESSING_STDS**2 * covariance.diagonal()
+        by_scale = self._inexactness * (TORQUE_CONSTANT_ERROR * theta) ** 2
+        by_bound = is_pressed * (theta != 0.0) * solution.beyond_bounds**2  # zero is nature's bound
+        covariance = covariance + np.diag(by_scale + by_bound)
+        self._posterior = Posterior(covariance, is_pressed, self._state())
         correction: Vector = (theta - self._solver.theta(values)).tolist()
         return correction
 

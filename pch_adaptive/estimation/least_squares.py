@@ -1,18 +1,22 @@
 """The default rule for β: least squares over the recent samples that were worth learning from."""
 
 from collections.abc import Sequence
+from copy import copy
 from math import inf
 
-from pch_adaptive.core.arrays import Vector
+import numpy as np
+
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.estimation.change_detection import ParameterChangeDetector
 from pch_adaptive.estimation.excitation import ExcitationTest, FilteredEquation
-from pch_adaptive.estimation.gram import Gram
+from pch_adaptive.estimation.gram import Gram, normal_equations
 from pch_adaptive.estimation.noise import OUTLIER_STDS
-from pch_adaptive.estimation.rule import Problem, SampleRule
-from pch_adaptive.estimation.solver import FloatSolver
+from pch_adaptive.estimation.rule import PRESSING_STDS, Posterior, Problem, SampleRule
+from pch_adaptive.estimation.solver import CONDITIONING, FloatSolver
 
 # A smaller residual is never an outlier, however clean the signal.
 OUTLIER_FRACTION_OF_SIGNAL = 0.03
+PAST_KEPT = 0.97  # of the samples that judge the model, in each window of the change detector
 # In time constants of the filter:
 LAG_TIME_CONSTANTS = 0.03  # by which the estimate trails the fit
 FIT_PERIOD = 0.045  # the filtered equations hardly change in less, so no more of them are fitted
@@ -37,13 +41,35 @@ class LeastSquares(SampleRule):
         self._prior_stiffness = 1.0 / problem.bandwidth
         self._anchor: list[float] = []  # the prior's mean, which trails the estimate
         self._trusted = Gram(problem.regressor.terms)
+        self._past = Gram(problem.regressor.terms)  # the same, over a far longer time
+        self._widths = np.ptp(problem.bounds, axis=1)
+        self._posterior: Posterior | None = None
         self._usual_mean_square = inf
         self._change = ParameterChangeDetector(problem, self._solver, self._prior_stiffness)
         self.restart()
 
     def restart(self) -> None:
         self._excitation = ExcitationTest(self._regressor, self._bandwidth)
-        self._since_fit = 0.0
+        self._since_fit = self._fitted_in_motion = 0.0
+
+    def posterior(self, values: Vector) -> Posterior:
+        """Noise averages out. What the model leaves beyond that does not, and counts once."""
+        if not self._posterior:
+            phi, past = self._regressor.phi(values), self._past.joined(self._trusted)
+            covariance, step = self._covariance_and_step(self._trusted, self._bandwidth, values)
+            is_pressed = step**2 > PRESSING_STDS**2 * covariance.diagonal()
+            if past.duration and (misfit := past.mean_square(phi) - 1.0) > 0.0:
+                covariance += self._covariance_and_step(
+                    past, 1.0 / (misfit * past.duration), values
+                )[0]
+            memory = copy(self._trusted), self._past
+            self._posterior = Posterior(covariance, is_pressed, memory)
+        return self._posterior
+
+    def go_back_to(self, posterior: Posterior) -> None:
+        trusted, self._past = posterior.memory
+        self._trusted, self._posterior, self._anchor = copy(trusted), posterior, []
+        self.restart()
 
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
         gram = Gram(self._regressor.terms)
@@ -57,6 +83,7 @@ class LeastSquares(SampleRule):
         phi = self._regressor.phi(values)
         excited = self._excitation.excited(rows, phi, dt)
         if not excited:
+            self._fitted_in_motion = 0.0
             return None
         self._since_fit += dt
         if (self._since_fit + dt / 2) * self._bandwidth < FIT_PERIOD:
@@ -67,11 +94,7 @@ class LeastSquares(SampleRule):
         if not is_outlier:
             self._trust(excited, dt, keep)
         if self._change.add(excited, dt):
-            since_change = self._change.test(values)
-            self._trusted = since_change or self._trusted
-            self._usual_mean_square = (
-                inf if since_change else max(self._trusted.mean_square(phi), 1.0)
-            )
+            self._review(values)
         if is_outlier:
             return None
 
@@ -81,11 +104,38 @@ class LeastSquares(SampleRule):
         )
         return self._step_towards(fit, values, dt)
 
+    def _review(self, values: Vector) -> None:
+        """Cogging or friction leaves a steady torque where a motion ends, which is no change."""
+        change, self._posterior = self._change.test(values), None
+        self._past = self._past.joined(self._trusted, PAST_KEPT)
+        if change and (change.is_confirmed or self._fitted_in_motion * self._bandwidth < 1.0):
+            self._trusted, self._usual_mean_square = change.samples, inf
+            self._past = Gram(self._regressor.terms) if change.is_confirmed else self._past
+        else:
+            mean_square = self._trusted.mean_square(self._regressor.phi(values))
+            self._usual_mean_square = max(mean_square, 1.0)
+
+    def _covariance_and_step(
+        self, gram: Gram, weight: float, values: Vector
+    ) -> tuple[Array, Array]:
+        """Return θ's by these samples, and the step to their fit if there were no bounds."""
+        phi, slopes = (
+            np.array(self._regressor.phi(values)),
+            np.array(self._regressor.slopes(values)),
+        )
+        equations = weight * normal_equations(np.array(gram.triangle), phi, slopes)
+        normal = equations[:, :-1]
+        covariance = np.linalg.inv(
+            normal + np.diag(self._widths**-2 + CONDITIONING * normal.diagonal())
+        )
+        return covariance, covariance @ equations[:, -1]
+
     def _is_outlier(self, equation: FilteredEquation) -> bool:
         usual = OUTLIER_STDS**2 * self._usual_mean_square * equation.variance
         return equation.residual**2 > usual + (OUTLIER_FRACTION_OF_SIGNAL * equation.signal) ** 2
 
     def _trust(self, equations: list[FilteredEquation], dt: float, keep: float) -> None:
+        self._fitted_in_motion, self._posterior = self._fitted_in_motion + dt, None
         for equation in equations:
             self._trusted.add(equation.row, equation.variance, dt, keep)
             equation.note_learned()

@@ -5,10 +5,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.estimation.detrending import Detrender
+
+PRESSING_STDS = 3.0
 
 
 class Problem(NamedTuple):
@@ -32,12 +35,12 @@ class Posterior(NamedTuple):
 
     Attributes:
         covariance: Of the estimate. It allows for what the model leaves out.
-        beyond_bounds: From the estimate to the θ that would fit best if there were no bounds.
+        is_pressed: Whether the samples would clearly take each unknown further, if it were free.
         memory: What the rule needs in order to go on from here.
     """
 
     covariance: Array
-    beyond_bounds: Array
+    is_pressed: NDArray[np.bool_]
     memory: Any
 
     @property

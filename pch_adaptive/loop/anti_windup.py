@@ -7,9 +7,10 @@ comes from outside, and unless it is a weight, it will go again. The spring alon
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.monitor.contact import SIGNIFICANCE, ContactDetector
+from pch_adaptive.core.arrays import Array
+from pch_adaptive.monitor.contact import ContactDetector
 from pch_adaptive.monitor.frame import Residual
+from pch_adaptive.monitor.load_fit import SIGNIFICANCE
 from pch_adaptive.monitor.observer import MomentumObserver
 
 
@@ -25,13 +26,15 @@ class AntiWindup:
     ) -> None:
         self._dynamics, self._observer, self._contact = config.dynamics, observer, contact
         self._noise = np.array(config.unmodelled_torque)
-        self._learns_load = "payload_mass" in config.estimator.unknown
+        # If the load is not learned, the integral has to take it up, and to let it go.
+        is_learned = "payload_mass" in config.estimator.unknown
+        self._loads = contact.any_load._replace(least=0.0) if is_learned else contact.any_load
         self._at_rest: Array | None = None
         self.is_pushed = False
 
-    def update(self, residual: Residual, values: Vector, is_moving: bool) -> None:
+    def update(self, residual: Residual, is_moving: bool) -> None:
         """Take the observer's next step, and whether the reference moves."""
-        now, self.is_pushed = residual.present, False
+        now, self.is_pushed = residual.misfit, False
         if not self._dynamics.tool:
             return
         if is_moving or self._observer.is_starting_up or self._at_rest is None:
@@ -40,11 +43,5 @@ class AntiWindup:
             if np.linalg.norm(now / self._noise) < np.linalg.norm(self._at_rest / self._noise):
                 self._at_rest = now  # a force has gone, and what has wound up must unwind
             else:
-                self.is_pushed = self._is_no_weight(residual.position.tolist(), change, values)
-
-    def _is_no_weight(self, position: Vector, torque: Array, values: Vector) -> bool:
-        """If the load is not learned, the integral has to take it up, and to let it go."""
-        force = self._contact.wrench(position, torque)[:3]
-        force[2] = max(force[2], 0.0) * self._learns_load
-        least = SIGNIFICANCE * self._noise + self._contact.breakaway(position, values)
-        return bool((abs(force @ self._dynamics.tool_jacobian(position)[:3]) > least).any())
+                changed = residual._replace(external=change, misfit=change)
+                self.is_pushed = self._contact.is_force(changed, self._loads)

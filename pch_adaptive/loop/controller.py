@@ -235,7 +235,11 @@ class Controller:
     def warnings(self) -> tuple[str, ...]:
         """The warnings that stand now. Each has its code, its cause and its fix."""
         stages = self._stages
-        found = *self._machine.warnings.findings, stages.recorder.failure
+        found = (
+            *self._machine.warnings.findings,
+            stages.recorder.failure,
+            stages.learner.pressed_bound,
+        )
         refusal = "" if self.fault else stages.generator.refusal
         of_config = self._config_warnings.warnings(
             stages.config, stages.learner.values, stages.validator.latest.period

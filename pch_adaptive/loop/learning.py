@@ -6,9 +6,12 @@ from dataclasses import replace
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.swing_up.switching import Evidence
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.core.findings import NumericalErrors, Report
+from pch_adaptive.core.findings import Finding, NumericalErrors, Report
 from pch_adaptive.estimation.estimator import Estimator
+from pch_adaptive.estimation.rule import Posterior
 from pch_adaptive.measurement.sample import Sample
+
+AT_BOUND = 1e-6  # of its size
 
 
 class Learner:
@@ -50,8 +53,28 @@ class Learner:
 
     def deviations(self) -> Vector:
         """Return the same in the order of the unknowns."""
-        posterior = self._estimator and self._estimator.rule.posterior(self.values)
+        posterior = self.posterior()
         return posterior.deviations.tolist() if posterior else ()
+
+    def posterior(self) -> Posterior | None:
+        """Return what the samples say of the estimate, if the rule keeps that."""
+        return self._estimator.rule.posterior(self.values) if self._estimator else None
+
+    @property
+    def pressed_bound(self) -> Finding | None:
+        """The finding that a bound holds an estimate back. One at zero cannot be widened."""
+        for place, (name, value) in enumerate(self.estimate.items()):
+            bounds = self._config.estimator.bounds[name]
+            if min(abs(value - bound) for bound in bounds) >= AT_BOUND * abs(value):
+                continue
+            posterior = self.posterior()
+            if posterior.is_pressed[place] if posterior else self.has_learned:
+                text = (
+                    f"the estimate of {name} is at its bound, and the motion says that it is "
+                    f"beyond: widen estimator.bounds.{name}, or check the model"
+                )
+                return Finding("estimate_at_bound", text)
+        return None
 
     @property
     def enabled(self) -> bool:
@@ -117,10 +140,21 @@ class Learner:
 
     def start_over(self, values: Vector) -> None:
         """Forget the samples, which have proved false. Take the estimate in `values`, if given."""
+        self._take(values)
+        self._estimator = self._new_estimator()
+
+    def go_back_to(self, values: Vector, posterior: Posterior | None) -> None:
+        """Forget the samples since this was the estimate."""
+        self.restart()
+        if self._estimator and self.enabled:
+            self._take(values)
+            if posterior:
+                self._estimator.rule.go_back_to(posterior)
+
+    def _take(self, values: Vector) -> None:
         if values and self.enabled:
             for index in self._indices.values():
                 self.values[index] = values[index]
-        self._estimator = self._new_estimator()
 
     def _new_estimator(self) -> Estimator | None:
         settings = self._config.estimator

@@ -234,7 +234,8 @@ class ModeMachine:
         else:
             if reaction != "hold" and not self.fault and not stages.observer.is_starting_up:
                 stages.observer.distrust_recent()  # the fault has gone into the estimate
-                stages.learner.start_over(stages.observer.trusted.values)
+                trusted = stages.observer.trusted
+                stages.learner.go_back_to(trusted.values, trusted.posterior)
             self._fire("hold", cause)
             if reaction == "cut":
                 self._cut(joints, cause)

@@ -71,12 +71,14 @@ class Stages:
         self.law = law = config.design.new_law(config.values(), period=0.0)
         self.delay = delay = DelayMeter(config.command_delay, config.dynamics.inputs)
         self.actuation = (ServoActuation if config.driver.has_servo else Actuation)(config, delay)
-        self.observer = observer = MomentumObserver(config, report, self.actuation.drive)
+        self.learner = learner = Learner(config, report)
+        self.observer = observer = MomentumObserver(
+            config, report, self.actuation.drive, learner.posterior
+        )
         self.contact = ContactDetector(config, observer)
         self.anti_windup = AntiWindup(config, observer, self.contact)
         self.supervisor = self.new_supervisor()
         self.zero_check: StaleTorqueDetector | None = None
-        self.learner = Learner(config, report)
         self.tuner = self._new_tuner()
         self.predictor = Predictor(config, self.actuation.history, delay)
         self.control_law = ControlLaw(config, law)

@@ -20,7 +20,7 @@ class Status(NamedTuple):
         phase: "swinging up" or "balancing" under `swing_up.enabled`, and otherwise "regulating".
         bandwidth: The one from which `tuning.auto` derives the gains in rad/s, or else zero.
         reference: Where each joint is meant to be now, which differs from `target` on the way.
-        deviation: The standard deviation of each estimate. Only the estimator of a URDF has them.
+        deviation: The standard deviation of each estimate. Only `least_squares` has them.
         external_effort: The estimated external torque on each joint. It is NaN with no torque.
         external_wrench: The same as a force and a moment on a URDF's tool, along the root's axes.
         impedance: "stiff", "joint", "tool", "hand guiding", or "weighing" a load.

@@ -80,7 +80,8 @@ class Step:
             frame.interval = Interval(before, sample, acted, self._reported_torque(reading))
         if zero_check:
             stages.actuation.record_zero(sample)
-            frame.residual = stages.observer.observe(frame.interval, frame.values, False, True)
+            frame.is_adaptive, frame.is_soft = False, True
+            frame.residual = stages.observer.observe(frame)
             frame.findings += filter(None, [zero_check.update(frame)])
         elif scope:
             frame.is_adaptive = stages.learner.enabled
@@ -90,9 +91,8 @@ class Step:
             frame.ringing_bounds = stages.tuner.ringing_bounds
             frame.trusts_velocity = validator.trusts_velocity
             frame.rate_by_arrivals = validator.clock.rate_by_arrivals
-            frame.residual = stages.observer.observe(
-                frame.interval, frame.values, frame.is_adaptive, frame.is_soft
-            )
+            frame.uses_reported_torque = stages.supervisor.effort.is_used
+            frame.residual = stages.observer.observe(frame)
             stages.supervisor.check(frame, scope)
             if frame.interval and any(frame.interval.reported_torque):
                 stages.delay.compare(sample, frame.command, frame.interval.reported_torque)
@@ -120,7 +120,7 @@ class Step:
         reference = stages.generator.generate(sample, reading.time, values, stages.delay.typical)
         stages.goals.update(sample, machine.why_no_commands)
         if frame.residual:
-            stages.anti_windup.update(frame.residual, values, stages.generator.is_moving)
+            stages.anti_windup.update(frame.residual, stages.generator.is_moving)
         self._unanswered += sample.elapsed
         if is_answered:
             self._answer(sample, reference, values)

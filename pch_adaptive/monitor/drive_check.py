@@ -122,7 +122,7 @@ class DriveCheck:
         may_be_pushed = not (window.is_from_start and is_long)
         balance = yield from window.balance(steps, values)
         null = yield from balance.fit(balance.torque, with_push=may_be_pushed)
-        if not (null.error > MARGIN * null.floor).any():
+        if null.is_within(MARGIN * null.floor):
             return None
         best: Fit | None = None
         for hypothesis in self._hypotheses(balance, moved):

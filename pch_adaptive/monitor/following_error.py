@@ -22,6 +22,7 @@ STALL_TIME = 0.25  # s at the full torque, or at a standstill
 MAX_STILL_STEPS = 2.5  # of the encoder, within which a joint has not moved
 # A standing joint's torque is unexplained if it is at the limit, or beyond both of these.
 MIN_TIMES_GRAVITY = 3.0
+BREAKAWAY = 2.0  # times the sliding friction, by which the torque on a joint at rest can change
 BREAKAWAY_FRACTION_OF_LIMIT = 0.3  # stiction is taken to be weaker than this
 NO_GRAVITY_FRACTION_OF_LIMIT = 0.05
 DRIVE_FIX = "check the emergency stop, the drive's power, and that its controller is active"
@@ -71,8 +72,8 @@ class FollowingErrorDetector:
         is_resisted = is_lagging | is_saturated
         if is_resisted.any():
             sign, least = np.sign(error), np.maximum(self._least, abs(residual.external) / 2)
-            beside_load = self._contact.beside_load(residual)
-            is_resisted &= np.minimum(sign * beside_load, sign * residual.present) > least
+            beside_load = self._contact.beside_load(residual).unexplained
+            is_resisted &= np.minimum(sign * beside_load, sign * residual.misfit) > least
         self._resisted_for = (self._resisted_for + dt) * is_resisted.any()
         is_resisted &= self._resisted_for > RESISTED_TIME
         has_lasted = self._behind_for > SAG_TIME
@@ -104,7 +105,9 @@ class FollowingErrorDetector:
             is_stalled = is_still[j] and torque > BREAKAWAY_FRACTION_OF_LIMIT * limit
             if is_stalled and torque < SATURATED_FRACTION * limit:
                 gravity = self._dynamics.gravity(position, frame.values)[j]
-                stiction = self._contact.breakaway(position, frame.values)[j]
+                stiction = (
+                    BREAKAWAY * self._contact.uncertainty.dry_friction(position, frame.values)[j]
+                )
                 is_stalled = torque > MIN_TIMES_GRAVITY * abs(gravity) + stiction
             self._stalled_for[j] = (self._stalled_for[j] + residual.duration) * is_stalled
             if self._stalled_for[j] > STALL_TIME:

@@ -58,10 +58,12 @@ class Residual(NamedTuple):
         unit_step: What the filter has made of a constant 1 by now.
         position: As it was measured. The rest has passed the filter.
         external: The external torque, by the trusted estimate and less its offset.
-        trusted: r by the trusted estimate.
-        present: r by the present estimate.
+        misfit: r by the present estimate. These two go by the measured effort, if that is used.
+        trusted: r by the trusted estimate and our commands.
+        present: r by the present estimate and our commands.
         command: The torque of our commands.
         added: The torque that the driver adds to those.
+        velocity: v.
         acceleration: dv/dt.
     """
 
@@ -70,10 +72,12 @@ class Residual(NamedTuple):
     unit_step: float
     position: Array
     external: Array
+    misfit: Array
     trusted: Array
     present: Array
     command: Array
     added: Array
+    velocity: Array
     acceleration: Array
 
 
@@ -109,6 +113,7 @@ class Frame:
         is_holding: Whether this is a protective stop.
         is_soft: Whether a hand may be moving the joints.
         is_adaptive: Whether the estimator is enabled.
+        uses_reported_torque: Whether the driver's effort is taken for the torque that has acted.
         trusts_velocity: Whether the driver's velocity is used.
         rate_by_arrivals: The true seconds in a second of stamps, if the arrivals tell.
         resolution: The smallest step that each joint's position has made, or inf.
@@ -127,6 +132,7 @@ class Frame:
     is_holding: bool = False
     is_soft: bool = False
     is_adaptive: bool = True
+    uses_reported_torque: bool = False
     trusts_velocity: bool = True
     rate_by_arrivals: float | None = None
     resolution: Vector = ()

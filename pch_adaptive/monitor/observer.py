@@ -7,6 +7,7 @@ so that a wrong velocity cannot be mistaken for a wrong torque.
 """
 
 from collections import deque
+from collections.abc import Callable
 from math import exp, hypot
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.decimation import Decimator
 from pch_adaptive.core.findings import NumericalErrors, Report
 from pch_adaptive.core.limits import UNMODELLED_FRACTION
-from pch_adaptive.monitor.frame import Interval, Residual, joined
+from pch_adaptive.estimation.rule import Posterior
+from pch_adaptive.monitor.frame import Frame, Interval, Residual, joined
 
 # The filter's poles in rad/s, and the seconds in a step. An arm has fine encoders, and must feel a
 # contact at once. A desk rig's step is just under a block of the supervisor's, so that at a high
@@ -35,11 +37,12 @@ MIN_PRESS_COSINE = 0.9  # between the external torque and the weight that has be
 
 
 class PastEstimate(NamedTuple):
-    """An estimate in `values`, and the slow part of r that it left."""
+    """An estimate in `values`, the slow part of r that it left, and how sure it was."""
 
     time: float
     values: Vector
     offset: Array
+    posterior: Posterior | None
 
 
 class MomentumObserver:
@@ -48,9 +51,17 @@ class MomentumObserver:
     Attributes:
         history: The latest steps.
         bandwidth: Of the filter, in rad/s.
+        values: The parameters, with the present estimate.
     """
 
-    def __init__(self, config: ControllerConfig, report: Report, drive: Drive) -> None:
+    def __init__(
+        self,
+        config: ControllerConfig,
+        report: Report,
+        drive: Drive,
+        posterior: Callable[[], Posterior | None],
+    ) -> None:
+        self._posterior = posterior
         self._report = report
         self._dynamics = config.dynamics
         self._drive = drive
@@ -62,6 +73,7 @@ class MomentumObserver:
         self.history: deque[Residual] = deque(maxlen=round(HISTORY_TIME / step))
         self._estimates: deque[PastEstimate] = deque()
         self._before_press: PastEstimate  # the trusted one, unless a press goes on
+        self._widths = np.ptp(config.estimator.bounds_of_unknowns or [[0.0]], axis=1)
         self.restart()
 
     @property
@@ -73,9 +85,9 @@ class MomentumObserver:
     def recent_estimates(self) -> list[Vector]:
         """The `values` that still show in the residual, or soon will. The present ones are last."""
         return [
-            self._retired or self._values,
+            self._retired or self.values,
             *(estimate.values for estimate in self._estimates),
-            self._values,
+            self.values,
         ]
 
     @property
@@ -92,7 +104,20 @@ class MomentumObserver:
         self._last: Interval | None = None
         self._time = 0.0
         self._retired: Vector = ()  # the values that were trusted until just now
-        self._first = self._second = np.zeros((6, len(self._unmodelled)))
+        self._first = self._second = np.zeros((8, len(self._unmodelled)))
+
+    def model_and_covariance(self) -> tuple[Vector, Array | float]:
+        """Return the values behind the external torque, and the covariance of their unknowns.
+
+        A rule that keeps none may be anywhere within the bounds at first.
+        """
+        values, posterior = self.trusted.values, self.trusted.posterior
+        if not self._is_learning:
+            return values, 0.0
+        if self.is_starting_up:
+            values, posterior = self.values, self._posterior()
+            return values, posterior.covariance if posterior else np.diag(self._widths**2)
+        return values, posterior.covariance if posterior else 0.0
 
     def is_light(self, residual: Residual) -> bool:
         """Return whether the external torque is small beside every motor's."""
@@ -108,17 +133,18 @@ class MomentumObserver:
         if self._estimates:
             self._before_press = self._before_press._replace(offset=offset)
 
-    def observe(
-        self, interval: Interval | None, values: Vector, is_learning: bool, is_touched: bool
-    ) -> Residual | None:
+    def observe(self, frame: Frame) -> Residual | None:
         """Take the next interval, or a gap, and the present estimate. Return each whole step.
 
         While it may be touched, the offset stands still.
         """
-        self._values = values
+        interval, values, is_learning = frame.interval, frame.values, frame.is_adaptive
+        self.values, self._is_learning = values, is_learning
         if not self._estimates:
             first = self._design.geared(values) if self._design and is_learning else list(values)
-            self._estimates.append(PastEstimate(0.0, first, np.zeros(len(self._unmodelled))))
+            self._estimates.append(
+                PastEstimate(0.0, first, np.zeros(len(self._unmodelled)), self._posterior())
+            )
             self._before_press = self.trusted
         if not interval:
             self._decimator.restart()
@@ -134,11 +160,13 @@ class MomentumObserver:
         except (ArithmeticError, ValueError) as error:  # the model is undefined here
             self._report(self._errors.note(error))
             return None
-        unit_step, trusted, present, *signals = self._second
-        self._update_estimates(None if is_touched else present, values, is_learning)
-        external = present if self.is_starting_up else trusted - self.trusted.offset
-        torques, position = (external, trusted, present, *signals), np.array(now.after.position)
-        step = Residual(self._time, now.duration, float(unit_step[0]), position, *torques)
+        unit_step, surplus, trusted, present, *signals = self._second
+        surplus = surplus * frame.uses_reported_torque
+        misfit = present - surplus
+        self._update_estimates(None if frame.is_soft else misfit, values, is_learning)
+        external = misfit if self.is_starting_up else trusted - surplus - self.trusted.offset
+        torques, position = (external, misfit, trusted, present), np.array(now.after.position)
+        step = Residual(self._time, now.duration, float(unit_step[0]), position, *torques, *signals)
         self.history.append(step)
         is_behind = self._before_press.time < self.trusted.time
         if is_behind and not self._is_press(step, now.before.position):
@@ -152,10 +180,13 @@ class MomentumObserver:
         first, second = before.velocity, after.velocity
         acceleration = [(second[j] - first[j]) / dt for j in joints]
         state = [*position, *((second[j] + first[j]) / 2 for j in joints)]
-        torque, added = [0.0] * len(position), [0.0] * len(position)
+        torque, added, surplus = ([0.0] * len(position) for _ in range(3))
         for motor, each in enumerate(self._drive.added_torque(position)):
             joint = dynamics.driven[motor]
             torque[joint], added[joint] = (before.torque[motor] + after.torque[motor]) / 2, each
+            if before.reported_torque and after.reported_torque:
+                reported = (before.reported_torque[motor] + after.reported_torque[motor]) / 2
+                surplus[joint] = reported - torque[joint]
 
         def residual(values: Vector) -> Vector:
             rigid = dynamics.inverse_dynamics(state, acceleration, values)
@@ -165,7 +196,8 @@ class MomentumObserver:
         present, trusted = residual(values), self.trusted.values
         command = [torque[j] - added[j] for j in joints]
         by_trusted = present if trusted == values else residual(trusted)
-        return np.array([[1.0] * len(position), by_trusted, present, command, added, acceleration])
+        torques = surplus, by_trusted, present, command, added
+        return np.array([[1.0] * len(position), *torques, state[len(position) :], acceleration])
 
     def _filter(self, signals: Array, dt: float) -> None:
         self._time += dt
@@ -183,7 +215,7 @@ class MomentumObserver:
         if residual is not None:
             offset = offset + min(age / OFFSET_TIME, 1.0) * (residual - offset)
             offset = offset.clip(-times * self._unmodelled, times * self._unmodelled)
-        estimates.append(PastEstimate(self._time, list(values), offset))
+        estimates.append(PastEstimate(self._time, list(values), offset, self._posterior()))
         while len(estimates) > 1 and self._time - estimates[1].time >= TRUST_DELAY:
             self._retired = estimates.popleft().values
 

@@ -1,4 +1,4 @@
-"""Does `JointState.effort` agree with the commands? The estimator may use it only if it does."""
+"""Does `JointState.effort` agree with the commands, or else explain an arm's motion better?"""
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.findings import Finding
@@ -18,8 +18,9 @@ class _Motor:
         self.reported_power = 0.0
         self.cross_power = 0.0
         self.peak_power = 0.0
+        self.left_by_ours = self.left_by_reported = 0.0  # the power of what each leaves unexplained
 
-    def add(self, ours: float, reported: float) -> None:
+    def add(self, ours: float, reported: float, needed: float) -> None:
         self.ours += SMOOTHING * (ours - self.ours)
         self.reported += SMOOTHING * (reported - self.reported)
         keep = 1.0 - 1.0 / POWER_MEMORY
@@ -27,6 +28,8 @@ class _Motor:
         self.reported_power = keep * self.reported_power + self.reported * self.reported
         self.cross_power = keep * self.cross_power + self.ours * self.reported
         self.peak_power = max(self.peak_power, self.our_power)
+        self.left_by_ours = keep * self.left_by_ours + (needed - ours) ** 2
+        self.left_by_reported = keep * self.left_by_reported + (needed - reported) ** 2
 
     def is_foreign(self) -> bool:
         of_sum = self.our_power + 2 * self.cross_power + self.reported_power
@@ -51,12 +54,20 @@ class ReportedEffortDetector:
 
     def __init__(self, config: ControllerConfig) -> None:
         self._names = config.driven_joints
-        self._is_used = config.estimator.measured_effort
+        self._driven = config.dynamics.driven
+        self._unmodelled = config.unmodelled_torque  # none is known of a desk rig's first guess
+        self._needed = [0.0] * len(config.joints)
+        self._is_wanted = config.estimator.measured_effort
         self._motors = [_Motor() for _ in self._names]
         self._blocks = 0
         self._is_confirmed = False
         self._has_agreed = False
         self.is_trusted = True
+
+    @property
+    def is_used(self) -> bool:
+        """Whether the estimator and the observer take it for the torque that has acted."""
+        return self._is_wanted and self.is_trusted
 
     @property
     def is_foreign(self) -> bool:
@@ -69,21 +80,35 @@ class ReportedEffortDetector:
 
     def update(self, frame: Frame) -> Finding | None:
         """Return a finding for as long as the reported effort is not trusted."""
-        if self._is_confirmed or not (self._is_used and frame.block):
+        if self._is_wanted and (step := frame.residual):
+            self._needed = ((step.present + step.command + step.added) / step.unit_step).tolist()
+        if self._is_confirmed or not (self._is_wanted and frame.block):
             return None
         if not (block := joined(frame.block)).reported_torque:
             return None
         self._blocks += 1
-        for index, motor in enumerate(self._motors):
-            motor.add(block.torque[index], block.reported_torque[index])
+        for index, (motor, joint) in enumerate(zip(self._motors, self._driven, strict=True)):
+            motor.add(block.torque[index], block.reported_torque[index], self._needed[joint])
         fractions = [motor.disagreement() or 0.0 for motor in self._motors]
         worst = max(fractions)
-        if self.is_trusted and worst > MAX_DISAGREEMENT and self._blocks > 2:
+        if self._explains_motion():
+            self.is_trusted = True
+        elif self.is_trusted and worst > MAX_DISAGREEMENT and self._blocks > 2:
             self.is_trusted, self._finding = False, self._disagreement(fractions.index(worst))
-        elif 0.0 < worst < MAX_DISAGREEMENT / 2:
+        if 0.0 < worst < MAX_DISAGREEMENT / 2:
             self.is_trusted = True
             self._has_agreed |= self._blocks > POWER_MEMORY
         return None if self.is_trusted else self._finding
+
+    def _explains_motion(self) -> bool:
+        """A torque sensor sees no friction of its motor, and a replay none of our commands."""
+        if not all(self._unmodelled):
+            return False
+        by_ours = by_reported = 0.0
+        for motor, joint in zip(self._motors, self._driven, strict=True):
+            by_ours += motor.left_by_ours / self._unmodelled[joint] ** 2
+            by_reported += motor.left_by_reported / self._unmodelled[joint] ** 2
+        return by_reported < by_ours
 
     def _disagreement(self, index: int) -> Finding:
         motor = self._motors[index]

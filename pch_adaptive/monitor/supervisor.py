@@ -94,8 +94,7 @@ class Supervisor:
         """Return the torque that has acted, or None if that or the reading is in doubt."""
         if self._frozen.is_suspicious or self._wiring.is_suspicious:
             return None
-        uses_reported = self._config.estimator.measured_effort and self.effort.is_trusted
-        return (uses_reported and interval.reported_torque) or ours
+        return (self.effort.is_used and interval.reported_torque) or ours
 
     def _add_block(self, frame: Frame) -> None:
         frame.resolution = resolution = self._resolution

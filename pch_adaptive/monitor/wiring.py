@@ -21,7 +21,7 @@ from pch_adaptive.core.arrays import Array, rms
 from pch_adaptive.core.findings import WARNING_TIME, Finding
 from pch_adaptive.core.time_slicing import at_once
 from pch_adaptive.monitor.balance import CLOSE_FIT, LOOSE_FIT, BalanceWindow
-from pch_adaptive.monitor.contact import MAX_FRACTION_BESIDE_LOAD, ContactDetector
+from pch_adaptive.monitor.contact import ContactDetector
 from pch_adaptive.monitor.following_error import DRIVE_FIX
 from pch_adaptive.monitor.frame import Frame, Residual
 from pch_adaptive.monitor.observer import MomentumObserver
@@ -42,6 +42,7 @@ DESK_GAINS, START_UP_GAINS, RATED_GAINS = (0.05, 20.0), (0.05, 1.5), (0.4, 1.5)
 REVERSED_GAINS = (-1.0, -0.5, -2.0, -0.25, -4.0)
 MAX_SPREAD = 0.3  # of the residual may show at a healthy joint, in proportion to its rating
 STRAINED_FRACTION = 0.25  # of an arm's rated torque; below it, a finding only names a stop's cause
+MAX_FRACTION_BESIDE_LOAD = 0.3  # of a joint's external torque, if a load is its cause
 LONGEST_DELAY = 0.1  # s, that a sound motor may have
 TIE = 2.0  # two fits of the momentum balance within this factor are as good as each other
 MAX_NOISE_TO_CONFIRM = 0.2  # of the torque; with more, any motor and any push fit alike
@@ -200,7 +201,7 @@ class WiringDetector:
         loaded = np.flatnonzero(sizes > MAX_SPREAD * sizes[found.joints[0]]).tolist()
         if not all(j in found.joints or self._judge(j, traces) for j in loaded):
             return False
-        left, felt = abs(self._contact.beside_load(latest)), abs(latest.external)
+        left, felt = abs(self._contact.beside_load(latest).unexplained), abs(latest.external)
         is_load = all(left[j] < MAX_FRACTION_BESIDE_LOAD * felt[j] for j in found.joints)
         return not is_load and self._beats_sound_motor(found, traces)
 
@@ -282,7 +283,7 @@ class WiringDetector:
             return
         step = (latest.time - history[0].time) / (len(history) - 1)
         table = np.array([each[3:] for each in history]).swapaxes(0, 1)
-        position, _, residual, _, command, added, acceleration = table
+        position, _, _, residual, _, command, added, _, acceleration = table
         inertia = self._dynamics.inertia(latest.position.tolist(), observer.trusted.values)
         inertial = acceleration * inertia.diagonal()
         constant = np.array([each.unit_step for each in history])

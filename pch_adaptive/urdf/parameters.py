@@ -26,7 +26,7 @@ LEAST_OF_STATED_ROTOR = 0.5  # slow motion says little about a rotor, and would 
 UNREACHABLE_POSES = 0.1
 LEAST_LOAD_FRACTION = 0.05  # of the arm's mass, if the stated motors can hardly hold the arm itself
 # What most joints have, as multiples of their typical effort:
-USUAL_COULOMB_FRACTION = 0.015
+USUAL_COULOMB_FRACTION = 0.03
 USUAL_VISCOUS_FRACTION = 0.025  # at 1 rad/s
 USUAL_SPIN_UP = 0.03  # s, in which the bare rotor reaches that speed
 GAINS = (

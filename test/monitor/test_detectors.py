@@ -48,7 +48,11 @@ def observed(position, external, command=lambda t: 0.0, seconds=5.0, **fields):
 
 
 def contact_detector(config, history):
-    return ContactDetector(config, SimpleNamespace(history=history, is_starting_up=False))
+    values = config.values()
+    observer = SimpleNamespace(
+        history=history, values=values, model_and_covariance=lambda: (values, 0.0)
+    )
+    return ContactDetector(config, observer)
 
 
 @pytest.mark.parametrize(
@@ -135,9 +139,10 @@ def test_fixed_gains_ring_if_the_command_goes_from_limit_to_limit():
     ids=["held back", "only behind", "near enough"],
 )
 def test_following_error(error, external, expected):
-    detector = FollowingErrorDetector(rig(), contact_detector(rig(), []))
+    history = []
+    detector = FollowingErrorDetector(rig(), contact_detector(rig(), history))
     steps = observed(lambda t: error, lambda t: external, reference=[0.0], resolution=[1e-4])
-    assert first(detector, steps) == expected
+    assert first(detector, (history.append(each.residual) or each for each in steps)) == expected
 
 
 @pytest.mark.parametrize(

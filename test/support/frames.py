@@ -37,4 +37,4 @@ def residual(time, position, external=0.0, command=0.0, dt=0.02):
     """Return a settled step of the observer, on which both estimates agree."""
     zero = np.zeros(len(position))
     felt = zero + external
-    return Residual(time, dt, 1.0, zero + position, felt, felt, felt, zero + command, zero, zero)
+    return Residual(time, dt, 1.0, zero + position, *[felt] * 4, zero + command, *[zero] * 3)

@@ -158,7 +158,7 @@ class Reporter:
             known = controller.config.estimator.known(estimate, status.deviation)
             values["known"] = ", ".join(known) or "none"
             values["not yet known"] = ", ".join(n for n in estimate if n not in known) or "none"
-        self.diagnostics.report(*(health or self._health(estimate)), values)
+        self.diagnostics.report(*(health or self._health()), values)
         if not rate:  # with no states, nothing else publishes these
             self._plots.publish_numbers(status, estimate)
 
@@ -175,16 +175,9 @@ class Reporter:
                 "result is in use; keep it with pch-adaptive save, or the dashboard's Save"
             )
 
-    def _health(self, estimate: Mapping[str, float]) -> tuple[bytes, str]:
+    def _health(self) -> tuple[bytes, str]:
         if self._warnings:
             return WARN, " | ".join(self._warnings)
-        bounds = self._controller.config.estimator.bounds
-        for name, value in estimate.items():
-            distance = min(abs(value - bound) for bound in bounds[name])
-            if distance < 1e-6 * abs(value):
-                return WARN, str(
-                    Finding("estimate_at_bound", f"the estimate of {name} is at its bound")
-                )
         if experiment := self._controller.experiment:
             return OK, f"commissioning, {experiment.progress:.0%} done: {experiment.step}"
         return OK, "in control"
