@@ -13,6 +13,8 @@ from pch_adaptive.identification.findings import MAX_UNEXPLAINED_FRACTION
 from pch_adaptive.logs.recording import Recording
 
 NOT_REVEALED = "not revealed"
+HARDLY_IMPROVED = 0.7  # of a joint's error is left after the fit,
+POOR_JOINT = 0.15  # and that is more than this of its torque
 
 
 def warnings_of(fit: Calibration, config: ControllerConfig) -> list[str]:
@@ -32,6 +34,14 @@ def warnings_of(fit: Calibration, config: ControllerConfig) -> list[str]:
         warnings.append(
             f"the model leaves {fraction:.0%} of the torque unexplained; check the units, the zero "
             "and sign of each joint, and the parameters that were not fitted"
+        )
+    before, after, size = map(fit.errors, (fit.before, fit.predicted, np.zeros(1)))
+    least = np.maximum(POOR_JOINT * size, config.unmodelled_torque)
+    for j in np.flatnonzero((after > HARDLY_IMPROVED * before) & (after > least)).tolist():
+        warnings.append(
+            f"the error of {config.joints[j]} has hardly improved, from {before[j]:.3g} to "
+            f"{after[j]:.3g} {_unit(config, j)}, so do not trust its parameters; look for a "
+            "coupling with another joint, a cable or a spring, or fit more of the model"
         )
     return warnings
 

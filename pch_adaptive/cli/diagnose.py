@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,9 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.core.arrays import Array
+from pch_adaptive.errors import InputError
 from pch_adaptive.identification.diagnosis import Diagnosis, Explanation
+from pch_adaptive.identification.external_force import ExternalForce, external_force
 from pch_adaptive.identification.log_balance import Outcome
 from pch_adaptive.identification.reading_faults import reading_fault
 from pch_adaptive.logs.conversion import to_log
@@ -33,6 +36,8 @@ def run(options: Namespace) -> int:
     given = read_section(options.config, CONTROLLER, dict(options.param), options.namespace)
     config = ControllerConfig.parse(given)
     recording = read_log(options, config)
+    with about_log(options.log), progress("replaying") as advance:
+        felt = _felt(recording, config, advance)
     with about_log(options.log), progress("testing") as advance:
         log, velocity = _as_commanded(recording, config)
         diagnosis = Diagnosis(config, log, recording.measured)
@@ -51,11 +56,33 @@ def run(options: Namespace) -> int:
         print("likeliest cause: {}\nfix: {}".format(*fault))
     else:
         _print_verdict(diagnosis, found, config)
+    if felt and not fault:
+        _print_force(felt)
     options.out.mkdir(parents=True, exist_ok=True)
     path = options.out / f"{options.log.stem}_diagnosis.png"
-    _draw(diagnosis, found, log, config, path)
+    _draw(diagnosis, found, felt, log, config, path)
     print(f"wrote {path}")
     return 0
+
+
+def _felt(
+    recording: Recording, config: ControllerConfig, advance: Callable[[float], None]
+) -> ExternalForce | None:
+    """Return the force on the tool, if there is one, by the torque that the controller uses."""
+    if not config.dynamics.tool or config.dynamics.tool.candidates:
+        return None
+    own = replace(recording, notes=[])
+    is_measured = config.estimator.measured_effort and np.nan_to_num(own.effort).any()
+    if own.command is not None and np.isfinite(own.command).any() and not is_measured:
+        own.use_commands()
+    own.tidy(LEAST_ROWS)
+    try:
+        log = to_log(own, config)
+    except InputError:  # the velocities are wrong, and the verdict will say so
+        log = to_log(replace(own, velocity=np.full_like(own.velocity, np.nan)), config)
+    felt = external_force(config, log, advance)
+    recording.notes += dict.fromkeys(map(str, felt.findings))
+    return felt if len(felt.time) else None
 
 
 def _as_commanded(recording: Recording, config: ControllerConfig) -> tuple[Log, Array]:
@@ -119,6 +146,23 @@ def _print_verdict(
     print_table([*rows, ["the rig is as configured", _left(healthy, config)]])
 
 
+def _print_force(felt: ExternalForce) -> None:
+    sizes = np.linalg.norm(felt.force, axis=1)
+    print(
+        f"\nexternal force over {felt.time[-1]:.4g} s: {np.median(sizes):.2g} N at the median, and "
+        f"at most {sizes.max():.3g} N at {felt.time[sizes.argmax()]:.2f} s"
+    )
+    if not felt.largest_contact:
+        print(
+            "a load or the model's own error explains all of it, so no contact.force_limit stops it"
+        )
+        return
+    print(
+        f"the lowest contact.force_limit that raises no stop is {ceil(felt.largest_contact)} N, "
+        f"for the force at {felt.contact_time:.2f} s"
+    )
+
+
 def _in_words(explanation: Explanation, diagnosis: Diagnosis) -> str:
     onset = f", from {diagnosis.time[explanation.onset]:.2f} s on" * bool(explanation.onset)
     return explanation.cause + onset
@@ -130,12 +174,21 @@ def _left(outcome: Outcome, config: ControllerConfig) -> str:
 
 
 def _draw(
-    diagnosis: Diagnosis, found: list[Explanation], log: Log, config: ControllerConfig, path: Path
+    diagnosis: Diagnosis,
+    found: list[Explanation],
+    felt: ExternalForce | None,
+    log: Log,
+    config: ControllerConfig,
+    path: Path,
 ) -> None:
     """Show the motion, the commands, and at each joint what is left with and without the fault."""
     title = _in_words(found[0], diagnosis) if found else "the torque that the model leaves"
     labels = ["position\n[rad or m]", "command\n[N·m]"]
-    figure, axes = time_axes(title, labels + [f"{name}\nleft [N·m]" for name in config.joints])
+    labels += [f"{name}\nleft [N·m]" for name in config.joints]
+    figure, axes = time_axes(title, labels + ["external\nforce [N]"] * bool(felt))
+    if felt:
+        axes.pop().plot(felt.time, felt.force, linewidth=1, label=list("xyz"))
+        figure.axes[-1].legend(fontsize="x-small", ncols=3)
     axes[0].plot(log.time, log.state[:, : len(config.joints)], linewidth=1)
     axes[0].legend(config.joints, fontsize="x-small", ncols=4)
     for joint, commands in zip(config.dynamics.driven, log.effort.T, strict=True):

@@ -15,6 +15,7 @@ from pch_adaptive.config.consistency import require_payload_link
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER
 from pch_adaptive.config.selection import read_section
+from pch_adaptive.core.dynamics import NoInertia
 from pch_adaptive.errors import InputError
 from pch_adaptive.estimation.estimator import require_effect
 from pch_adaptive.identification.batch_fit import BatchFit, batch_fit
@@ -42,7 +43,7 @@ def run(options: Namespace) -> int:
     """Read, fit, and report."""
     stated = _stated_parameters(options)
     given = stated | _chosen_unknowns(options)
-    config = ControllerConfig.parse(given | {"estimator.unknown": []})  # the fit needs no bounds
+    config = _first_guess(given)
     unknown = _unknowns(config, given)
     _check_destinations(options, config)
     recording = read_log(options, config)
@@ -53,6 +54,17 @@ def run(options: Namespace) -> int:
     for path in _outputs(options):
         print(f"wrote {path}", file=sys.stderr)  # the standard output may be JSON
     return 0
+
+
+def _first_guess(given: dict[str, Any]) -> ControllerConfig:
+    """The fit needs no bounds. Nor does a joint need any inertia, if its rotor is to be fitted."""
+    try:
+        return ControllerConfig.parse(given | {"estimator.unknown": []})
+    except NoInertia as error:
+        key, unknown = f"model.{error.rotor}", given.get("estimator.unknown") or []
+        if not error.least or given.get(key) or not {"rotors", error.rotor} & set(unknown):
+            raise
+        return _first_guess(given | {key: error.least})
 
 
 def _calibrate(

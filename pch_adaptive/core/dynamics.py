@@ -18,11 +18,20 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.limits import Ratings
 from pch_adaptive.core.parameters import ParameterLayout
 from pch_adaptive.core.regressor import Regressor
+from pch_adaptive.errors import InputError
 
 Outline: TypeAlias = list[list[tuple[float, float]]]
 OutlineInSpace: TypeAlias = list[list[tuple[float, float, float]]]
 # Takes the physical parameters by name and a bandwidth in rad/s, and returns gains by name.
 TuningRule: TypeAlias = Callable[[Mapping[str, float], float], Mapping[str, float]]
+
+
+class NoInertia(InputError):
+    """A joint moves none. It would do to set the parameter `rotor` to at `least` this."""
+
+    def __init__(self, message: str, rotor: str, least: float) -> None:
+        super().__init__(message)
+        self.rotor, self.least = rotor, least
 
 
 class Tool(NamedTuple):
@@ -122,7 +131,7 @@ class Dynamics(ABC):
         raise NotImplementedError("this mechanism has no tool")
 
     def require_inertia(self, position: Vector, values: Vector) -> None:  # noqa: B027
-        """Raise `InputError` if the description lets a joint move without moving any inertia."""
+        """Raise `NoInertia` if the description lets a joint move without moving any inertia."""
 
     def longest_step(self, values: Vector) -> float:
         """Return the longest step in seconds at which Runge-Kutta is stable, if that is known."""

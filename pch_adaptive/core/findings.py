@@ -43,6 +43,8 @@ Code: TypeAlias = Literal[
     "bad_message",
     "second_publisher",
     "stiffness_limit",
+    "creep",
+    "weighing_failed",
     "settings",
     "estimate_at_bound",
     "estimator_error",

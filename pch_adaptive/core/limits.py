@@ -14,6 +14,7 @@ SAMPLE_POSES = 100
 RATED_SPEED_IF_UNKNOWN = 2.0  # rad/s or m/s, at the slow end of what arms are rated for
 FASTEST_JOINT = 20.0  # rad/s; a higher rating is a placeholder
 UNMODELLED_FRACTION = 0.01  # of a joint's typical effort
+BREAKAWAY = 2.0  # times the sliding friction, by which the torque on a joint at rest can change
 # What is usual for a real arm, as standard deviations:
 LINK_ERROR = 0.1  # of the torque that its links need by their description
 TORQUE_CONSTANT_ERROR = 0.05

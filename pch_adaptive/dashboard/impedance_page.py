@@ -9,6 +9,7 @@ from pch_adaptive.dashboard.fields import (
     NumberBox,
     button,
     column_in,
+    plain_label,
     row_label,
     row_of,
     scrolling_form,
@@ -51,8 +52,10 @@ class ImpedancePage(QtWidgets.QWidget):
         self.guiding.clicked.connect(self._guide)
         self.apply = button("Apply", self._send)
         self.weigh = button("Weigh the load", lambda: controller.trigger("weigh_payload"))
-        self.weigh.setToolTip("Let go first: a hand would be taken for a load")
-        column_in(self, self.guiding, scrolling_form(rows), row_of(self.apply, self.weigh))
+        self.weigh.setToolTip("It lifts a little. Let go first: a hand would be taken for a load")
+        self.weighed = plain_label(wordWrap=True, visible=False)
+        buttons = row_of(self.apply, self.weigh)
+        column_in(self, self.guiding, scrolling_form(rows), buttons, self.weighed)
 
     def refresh(self) -> None:
         """Show the values that are in force."""
@@ -63,6 +66,9 @@ class ImpedancePage(QtWidgets.QWidget):
                 box.show_value(value)
         self.guiding.setChecked(not any(parameters[JOINT]) and all(map(isnan, parameters[TOOL])))
         self.weigh.setEnabled(self._controller.report.values.get("mode") != "weighing")
+        result = self._controller.report.values.get("weighed", "none")
+        self.weighed.setText(f"{result[0].upper()}{result[1:]}.")
+        self.weighed.setVisible(result != "none")
 
     def _guide(self, is_on: bool) -> None:
         joints = [0.0 if is_on else nan] * len(self.boxes[JOINT])

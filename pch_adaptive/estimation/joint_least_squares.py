@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.limits import LINK_ERROR, TORQUE_CONSTANT_ERROR
+from pch_adaptive.core.limits import BREAKAWAY, LINK_ERROR, TORQUE_CONSTANT_ERROR
 from pch_adaptive.core.regressor import (
     DRIVE_COLUMN,
     Y_COLUMN,
@@ -16,8 +16,8 @@ from pch_adaptive.core.time_slicing import Sliced, Task, at_once
 from pch_adaptive.estimation.averaging import Averager
 from pch_adaptive.estimation.change_detection import LoadChangeDetector
 from pch_adaptive.estimation.joint_sums import (
+    EARLIER_LOAD,
     NUISANCES,
-    STICTION_COLUMN,
     Filtered,
     JointFilter,
     JointSums,
@@ -100,7 +100,7 @@ class JointLeastSquares(Rule):
 
     def forget_load(self, values: Vector) -> None:
         self._guess = self._solver.theta(values)  # or the first samples would pull it back to none
-        self._sums = self._sums.with_load_known(self._regressor.load_terms, self._factors(values))
+        self._sums = self._without_load(values)
 
     def correction(
         self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
@@ -131,10 +131,11 @@ class JointLeastSquares(Rule):
         coulomb = np.array(values[self._regressor.coulomb_indices])
         unsure = self._coulomb_of_theta @ self._posterior.deviations
         variance = self._variance(step.effort, factors, coulomb**2 + unsure**2)
-        outlier_ratio, is_suspect = self._outlier_ratio(
-            rows, factors, slopes, variance, filtered.is_still * [coulomb, unsure]
+        stiction = filtered.standing * [coulomb, self._inexactness * unsure]
+        outlier_ratio, is_suspect = self._outlier_ratio(rows, factors, slopes, variance, stiction)
+        trust = variance / (
+            variance + (filtered.standing * (BREAKAWAY * coulomb + STICTION_STDS * unsure)) ** 2
         )
-        trust = variance / (variance + filtered.is_still * (coulomb + STICTION_STDS * unsure) ** 2)
         if self._change or is_suspect:
             yield
             correction = yield from self._new_load(impulses, step.dt, trust, variance, values)
@@ -166,7 +167,10 @@ class JointLeastSquares(Rule):
         """Return the rows as `JointFilter` takes them."""
         table = self._regressor.table(step, values)
         of_links, dt = table[:, DRIVE_COLUMN] - table[:, Y_COLUMN], np.full(len(table), step.dt)
-        return np.column_stack([table[:, Y_COLUMN:], of_links, dt, dt * step.direction])
+        earlier = np.zeros((len(table), EARLIER_LOAD))
+        return np.column_stack(
+            [table[:, Y_COLUMN:], earlier, of_links, dt, dt - dt * abs(step.direction)]
+        )
 
     def _measure_noise(self, rows: Array, factors: Array, dt: float) -> None:
         if self._last_rows is not None:
@@ -213,9 +217,10 @@ class JointLeastSquares(Rule):
         swells it. So the joints together count too, and so does their size beside the ratings.
         `stiction` has the estimate of what each joint holds, and then its deviation.
         """
-        sensitivity = rows[:, 1:-NUISANCES] @ slopes
+        of_A = slice(1, -NUISANCES)
+        sensitivity = rows[:, of_A] @ slopes
         # An error of θ that η makes up for changes no torque, so it widens nothing here.
-        normal = slopes.T @ self._sums.total(self._bandwidth / variance)[1:, 1:] @ slopes
+        normal = slopes.T @ self._sums.total(self._bandwidth / variance)[of_A, of_A] @ slopes
         normal += np.diag(1.0 / self._prior + CONDITIONING * normal.diagonal())
         spread = variance + (np.linalg.solve(normal, sensitivity.T).T * sensitivity).sum(axis=1)
         squares, (sticking, unsure) = (rows @ factors) ** 2, stiction**2
@@ -234,7 +239,7 @@ class JointLeastSquares(Rule):
             return None
         factors = self._factors(values)
         if not self._change:
-            earlier = self._sums.with_load_known(regressor.load_terms, factors)
+            earlier = self._without_load(values)
             self._change = LoadChangeDetector(regressor, self._bandwidth, earlier, factors)
         change = self._change
         filtered = change.low_pass.absorb(impulses, dt)
@@ -254,6 +259,11 @@ class JointLeastSquares(Rule):
         self._change = LoadChangeDetector(regressor, self._bandwidth, change.earlier, factors)
         return self._step_to(candidate, values)
 
+    def _without_load(self, values: Vector) -> JointSums:
+        D = self._regressor.linearised(values)[1]
+        terms, covariance = self._regressor.load_terms, D @ self._posterior.covariance @ D.T
+        return self._sums.with_load_known(terms, self._factors(values), covariance)
+
     def _solve(self, sums: JointSums, variance: Array, start: Vector) -> Sliced[Solution]:
         """Filtered samples are independent once in each time constant."""
         assert self._guess is not None
@@ -261,7 +271,7 @@ class JointLeastSquares(Rule):
         stiffness = self._solver.widths**2 / self._prior
         solution = yield from self._solver.solve(gram, start, self._guess, stiffness)
         # Stiction can hide a weight and leave no misfit at all, so all of it counts here.
-        shifts = solution.gain @ coupling[:, STICTION_COLUMN].T
+        shifts = solution.gain @ coupling.T
         hidden = shifts * ((1.0 - self._inexactness) * self._stiction_variance) @ shifts.T
         return solution._replace(covariance=solution.covariance + hidden)
 
@@ -273,8 +283,7 @@ class JointLeastSquares(Rule):
         self._prior = np.minimum(prior, self._solver.widths**2)
         is_pressed = solution.beyond_bounds**2 > PRESSING_STDS**2 * covariance.diagonal()
         by_scale = self._inexactness * (TORQUE_CONSTANT_ERROR * theta) ** 2
-        by_bound = is_pressed * (theta != 0.0) * solution.beyond_bounds**2  # zero is nature's bound
-        covariance = covariance + np.diag(by_scale + by_bound)
+        covariance = covariance + np.diag(by_scale)
         self._posterior = Posterior(covariance, is_pressed, self._state())
         correction: Vector = (theta - self._solver.theta(values)).tolist()
         return correction

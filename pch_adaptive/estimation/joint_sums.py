@@ -1,6 +1,6 @@
 """The equations y = A φ + N η of a `JointRegressor`: filtered, and summed for each joint apart.
 
-η holds a joint's nuisance parameters. They stand for what the model leaves out, and are eliminated
+η holds the nuisance parameters. They stand for what the model leaves out, and are eliminated
 from the fit. So they are not mistaken for an unknown, and its covariance allows for them.
 """
 
@@ -13,11 +13,15 @@ from pch_adaptive.core.arrays import Array
 from pch_adaptive.core.regressor import JointRegressor
 from pch_adaptive.estimation.low_pass import discrete_pole, low_pass_step
 
-# The columns of N, which end each row: the torque of the known links, whose masses may be wrong; a
+# The columns of N end each row. The first are shared by all joints: the mass and the first moments
+# by which the estimates of earlier loads were wrong.
+EARLIER_LOAD = 4
+# The rest are each joint's own: the torque of the known links, whose masses may be wrong; a
 # constant, as from a cable; and a constant while the joint stands, which stiction holds.
-NUISANCES = 3
-LINK_COLUMN, BIAS_COLUMN, STICTION_COLUMN = range(-NUISANCES, 0)
-MIN_MOTION = 0.3  # of the filtered sign of a joint's velocity; below it, the joint stands still
+OWN = 3
+LINK_COLUMN, BIAS_COLUMN, STICTION_COLUMN = range(-OWN, 0)
+NUISANCES = EARLIER_LOAD + OWN
+MOSTLY = 0.7  # of a row
 
 
 class Filtered(NamedTuple):
@@ -25,11 +29,17 @@ class Filtered(NamedTuple):
 
     Attributes:
         rows: [y, *A, *N] for each joint.
-        is_still: Whether each joint stands still, so that stiction can hold any torque.
+        standing: The share of each row that is from while its joint stood, so that stiction could
+            hold any torque.
     """
 
     rows: Array
-    is_still: NDArray[np.bool_]
+    standing: Array
+
+    @property
+    def is_still(self) -> NDArray[np.bool_]:
+        """Whether that is most of the row."""
+        return self.standing > MOSTLY
 
 
 class JointFilter:
@@ -41,13 +51,11 @@ class JointFilter:
         self._second: Array = np.zeros(())
 
     def absorb(self, impulses: Array, dt: float) -> Filtered:
-        """Take the impulses of the rows, with the velocity's sign in the column of the stiction."""
+        """Take the rows' integrals over this time."""
         pole = discrete_pole(self._bandwidth, dt)
         self._first, self._second = low_pass_step(impulses, self._first, self._second, pole, dt)
-        rows = self._second.copy()
-        is_still = abs(rows[:, STICTION_COLUMN]) < MIN_MOTION * rows[:, BIAS_COLUMN]
-        rows[:, STICTION_COLUMN] = is_still * rows[:, BIAS_COLUMN]
-        return Filtered(rows, is_still)
+        rows = self._second
+        return Filtered(rows, rows[:, STICTION_COLUMN] / rows[:, BIAS_COLUMN])
 
 
 class JointSums(NamedTuple):
@@ -58,10 +66,12 @@ class JointSums(NamedTuple):
     Attributes:
         grams: Those sums.
         durations: Each joint's Σ w, in seconds.
+        earlier_covariance: That of the error of the earlier load.
     """
 
     grams: Array
     durations: Array
+    earlier_covariance: Array = np.zeros((EARLIER_LOAD, EARLIER_LOAD))
 
     @classmethod
     def empty(cls, regressor: JointRegressor) -> "JointSums":
@@ -74,11 +84,13 @@ class JointSums(NamedTuple):
         keep = memory / (memory + durations)
         grams = (durations[:, None] * rows)[:, :, None] * rows[:, None, :]
         grams += keep[:, None, None] * self.grams
-        return JointSums(grams, keep * self.durations + durations)
+        return self._replace(grams=grams, durations=keep * self.durations + durations)
 
     def joined(self, other: "JointSums") -> "JointSums":
-        """Return the sums of the rows of both."""
-        return JointSums(self.grams + other.grams, self.durations + other.durations)
+        """Return these sums with the rows of a later load."""
+        return self._replace(
+            grams=self.grams + other.grams, durations=self.durations + other.durations
+        )
 
     def mean_squares(self, factors: Array) -> Array:
         """Return each joint's mean squared residual."""
@@ -86,27 +98,38 @@ class JointSums(NamedTuple):
         return mean_squares
 
     def total(self, weights: Array) -> Array:
-        """Return the weighted sum of [y A]ᵀ [y A] over the joints, as if η were zero."""
+        """Return the weighted sum over the joints."""
         joints, size, _ = self.grams.shape
         total: Array = (weights @ self.grams.reshape(joints, -1)).reshape(size, size)
-        return total[:-NUISANCES, :-NUISANCES]
+        return total
 
-    def marginal(self, weights: Array, nuisance_variance: Array) -> tuple[Array, Array]:
-        """Return the same with η eliminated by its Schur complement, and what is left of Nᵀ A."""
-        of_N = weights[:, None, None] * self.grams[:, -NUISANCES:]
-        normal = of_N[..., -NUISANCES:] + np.eye(NUISANCES) / nuisance_variance[:, None]
-        coupling = of_N[..., :-NUISANCES]
-        fitted, size = np.linalg.inv(normal) @ coupling, coupling.shape[-1]
+    def marginal(self, weights: Array, own_variance: Array) -> tuple[Array, Array]:
+        """Return that of [y A]ᵀ [y A], with η eliminated by its Schur complement.
+
+        Also return what is left of each joint's product of its stiction's column with A.
+        """
+        own = weights[:, None, None] * self.grams[:, -OWN:]
+        coupling = own[..., :-OWN]
+        fitted = np.linalg.inv(own[..., -OWN:] + np.eye(OWN) / own_variance[:, None]) @ coupling
+        size = coupling.shape[-1]
         taken = coupling.reshape(-1, size).T @ fitted.reshape(-1, size)
-        return self.total(weights) - taken, fitted[..., 1:] / nuisance_variance[..., None]
+        of_stiction = fitted[:, STICTION_COLUMN] / own_variance[:, STICTION_COLUMN, None]
+        table = np.vstack([self.total(weights)[:-OWN, :-OWN] - taken, of_stiction])
 
-    def with_load_known(self, terms: slice, factors: Array) -> "JointSums":
+        earlier, P = table[size - EARLIER_LOAD : size], self.earlier_covariance
+        fitted = np.linalg.solve(P @ earlier[:, -EARLIER_LOAD:] + np.eye(EARLIER_LOAD), P @ earlier)
+        table = table - table[:, -EARLIER_LOAD:] @ fitted
+        return table[: size - EARLIER_LOAD, :-EARLIER_LOAD], table[size:, 1:-EARLIER_LOAD]
+
+    def with_load_known(self, terms: slice, factors: Array, covariance: Array) -> "JointSums":
         """Return these sums with the load's terms moved into y, so that they tell only the rest.
 
-        They say nothing of what stiction will hold under another load either.
+        `covariance` is that of φ. They say nothing of what stiction holds under another load.
         """
         columns = slice(1 + terms.start, 1 + terms.stop)
         as_known = np.eye(len(factors))
         as_known[columns] = as_known[STICTION_COLUMN] = 0.0
         as_known[columns, 0] = factors[columns]
-        return JointSums(as_known.T @ self.grams @ as_known, self.durations)
+        as_known[columns, -NUISANCES:-OWN] = first = np.eye(terms.stop - terms.start, EARLIER_LOAD)
+        earlier = first.T @ covariance[terms, terms] @ first
+        return JointSums(as_known.T @ self.grams @ as_known, self.durations, earlier)

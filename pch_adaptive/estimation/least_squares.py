@@ -108,7 +108,9 @@ class LeastSquares(SampleRule):
         """Cogging or friction leaves a steady torque where a motion ends, which is no change."""
         change, self._posterior = self._change.test(values), None
         self._past = self._past.joined(self._trusted, PAST_KEPT)
-        if change and (change.is_confirmed or self._fitted_in_motion * self._bandwidth < 1.0):
+        # Rows that were linearised at an earlier θ may have fitted, and be wrong all the same.
+        has_fitted = self._fitted_in_motion * self._bandwidth > 1.0 and self._regressor.separable
+        if change and (change.is_confirmed or not has_fitted):
             self._trusted, self._usual_mean_square = change.samples, inf
             self._past = Gram(self._regressor.terms) if change.is_confirmed else self._past
         else:

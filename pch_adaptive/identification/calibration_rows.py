@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.regressor import DRIVE_COLUMN, JointRegressor, MeanStep
-from pch_adaptive.estimation.joint_sums import MIN_MOTION
 from pch_adaptive.identification.fit import MAX_GAP_PERIODS, LogFilter
 from pch_adaptive.logs.log import Log
 
 RIGID_BANDWIDTH = 12.0  # rad/s; above it, the joints' elasticity and the noise outweigh the model
 STEP_SECONDS = 0.03  # of samples are averaged into one step
+MIN_MOTION = 0.3  # of the filtered sign of a joint's velocity; below it, the joint stands still
 ROW_SECONDS = 0.09  # between the rows that are kept
 CHUNK_STEPS = 1500
 

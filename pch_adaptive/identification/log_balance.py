@@ -7,6 +7,7 @@ from operator import neg
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
 from pch_adaptive.config.controller import ControllerConfig
@@ -17,6 +18,7 @@ from pch_adaptive.core.time_slicing import at_once
 from pch_adaptive.estimation.solver import solver_for
 from pch_adaptive.identification.fit import MAX_GAP_PERIODS, REWEIGHTINGS, LogFilter
 from pch_adaptive.monitor.balance import LEAST_ERROR
+from pch_adaptive.monitor.frozen import MIN_STEPS
 
 # The filter's poles in rad/s, and the seconds in a step. An arm stops sooner after a fault.
 RATED_LOG_FILTER, OTHER_LOG_FILTER = (40.0, 0.01), (25.0, 0.02)
@@ -106,6 +108,7 @@ class LogBalance:
         self.position: Array = at_edges[1:-1]
         self._blocks, self._dt = np.diff(edges)[:, None], (edges[2:] - edges[:-2])[:, None] / 2
         self._is_whole = self._dt < (rows_per_step + MAX_GAP_PERIODS / 2) * period
+        self._is_whole &= ~_is_mistimed(position, self._edges)[:, None]
         velocities = np.diff(at_edges, axis=0) / self._blocks
         states = np.hstack([(at_edges[1:] + at_edges[:-1]) / 2, velocities]).tolist()
         steps = zip(states, states[1:], self._dt[:, 0].tolist(), strict=False)
@@ -184,6 +187,17 @@ class LogBalance:
         bandwidth, step = self._filter
         after = np.zeros((round(RING_DOWN / bandwidth / step), *signal.shape[1:]))
         return LogFilter(bandwidth, step).filtered(np.concatenate([whole, after]))
+
+
+def _is_mistimed(position: Array, edges: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Return for each step whether it has a single row that repeats the positions in mid-motion."""
+    travel = abs(np.diff(position, axis=0)).sum(axis=1)
+    finest = travel[travel > 0.0].min(initial=np.inf)
+    is_repeat = (travel[1:-1] == 0.0) & (np.minimum(travel[:-2], travel[2:]) > MIN_STEPS * finest)
+    is_bad = np.convolve(np.r_[False, False, is_repeat], [1, 1])  # with the row that follows
+    counts = np.cumsum(is_bad)[edges]
+    has_one: NDArray[np.bool_] = counts[2:] > counts[:-2]
+    return has_one
 
 
 def _factored(rows: Array) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ def replay(config: ControllerConfig, log: Log, progress: Callable[[float], None]
     """Return the estimates that a controller with this config would have had."""
     largest_decimation = int(1.001 * MAX_THINNED_PERIOD / log.period)
     decimation = max(1, min(ceil(len(log.time) / THIN_ABOVE_STEPS), largest_decimation))
-    time, states, efforts = _thinned(log, decimation)
+    time, states, efforts = thinned(log, decimation)
 
     regressor = config.dynamics.regressor(config.estimator.unknown)
     estimator = config.estimator.new_estimator(regressor)
@@ -43,7 +43,7 @@ def replay(config: ControllerConfig, log: Log, progress: Callable[[float], None]
     return Replay(time, np.array(estimates))
 
 
-def _thinned(log: Log, decimation: int) -> tuple[Array, list[list[float]], list[list[float]]]:
+def thinned(log: Log, decimation: int) -> tuple[Array, list[list[float]], list[list[float]]]:
     """Return the decimated times and states, and the mean effort from each to the next."""
     kept = slice(0, MAX_STEPS * decimation, decimation)
     time = log.time[kept]

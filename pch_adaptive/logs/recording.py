@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import ceil
 from typing import TypeAlias
 
 import numpy as np
@@ -10,12 +11,14 @@ from numpy.typing import NDArray
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array
 from pch_adaptive.errors import InputError, suggest
+from pch_adaptive.measurement.refresh import RefreshMeter
 
 Rows: TypeAlias = NDArray[np.intp]
 
 MAX_GIBIBYTES = 4
 MAX_ROWS = 10_000_000
 MIN_ROWS = 50
+ROWS_TO_FIND_REPEATS = 5000
 MAX_STEPS_BACK = 5  # usual steps; a stamp that is further back starts another recording
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 ANGLE_UNITS = {"rad": 1.0, "deg": np.pi / 180}
@@ -73,6 +76,27 @@ class Recording:
         self.position = self.position[rows]
         self.velocity = self.velocity[rows]
         self.effort = self.effort[rows]
+        self._drop_repeats()
+
+    def _drop_repeats(self) -> None:
+        """Keep the fresh readings of a driver that repeats each, and the mean command of each."""
+        signals, meter = np.nan_to_num(np.hstack([self.position, self.velocity])), RefreshMeter()
+        moves = np.flatnonzero(np.diff(signals, axis=0).any(axis=1)) + 1
+        first = moves[0] - 1 if len(moves) else 0
+        for row in signals[first : first + ROWS_TO_FIND_REPEATS].tolist():
+            meter.is_fresh(row)
+        if (usual := ceil(meter.states_per_reading)) == 1:
+            return
+        fresh, rows = np.r_[0, moves], np.arange(len(signals))
+        repeats = rows - fresh[fresh.searchsorted(rows, "right") - 1]
+        kept = np.flatnonzero((repeats % usual == 0) & (repeats != usual))
+        means = np.add.reduceat(self.effort, kept) / np.diff(kept, append=len(rows))[:, None]
+        self.effort = self.effort[kept] if self.measured else means
+        self.time, self.position = self.time[kept], self.position[kept]
+        self.velocity = self.velocity[kept]
+        self.notes.append(
+            f"only one row in {meter.states_per_reading:.2g} has a fresh reading, so those were used"
+        )
 
     def _complete_rows(self) -> Rows:
         """Return the rows with every value. If most lack a velocity, give up all velocities."""

@@ -73,6 +73,11 @@ class Compliance:
         if not keeps_integral:  # this is the integral when each joint last moved
             self._sliding_integral: Array = np.zeros(len(self._config.joints))
 
+    @property
+    def is_free(self) -> bool:
+        """Whether the law in use leaves an arm some motion with no spring."""
+        return bool(self._free and self._config.dynamics.tool)
+
     def check_stiffness_limit(self, config: ControllerConfig, values: Vector) -> None:
         """Refuse springs that would be unstable at the present pose, and name the stiffest."""
         if not (law := self._law_for(config)):

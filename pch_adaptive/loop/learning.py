@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from math import isclose
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.swing_up.switching import Evidence
@@ -10,8 +11,6 @@ from pch_adaptive.core.findings import Finding, NumericalErrors, Report
 from pch_adaptive.estimation.estimator import Estimator
 from pch_adaptive.estimation.rule import Posterior
 from pch_adaptive.measurement.sample import Sample
-
-AT_BOUND = 1e-6  # of its size
 
 
 class Learner:
@@ -58,14 +57,20 @@ class Learner:
 
     def posterior(self) -> Posterior | None:
         """Return what the samples say of the estimate, if the rule keeps that."""
-        return self._estimator.rule.posterior(self.values) if self._estimator else None
+        try:
+            return self._estimator.rule.posterior(self.values) if self._estimator else None
+        except (ArithmeticError, ValueError) as error:
+            self._report(self._errors.note(error))
+            return None
 
     @property
     def pressed_bound(self) -> Finding | None:
         """The finding that a bound holds an estimate back. One at zero cannot be widened."""
         for place, (name, value) in enumerate(self.estimate.items()):
-            bounds = self._config.estimator.bounds[name]
-            if min(abs(value - bound) for bound in bounds) >= AT_BOUND * abs(value):
+            low, high = self._config.estimator.bounds[name]
+            if not (
+                value and (isclose(value, low, rel_tol=1e-6) or isclose(value, high, rel_tol=1e-6))
+            ):
                 continue
             posterior = self.posterior()
             if posterior.is_pressed[place] if posterior else self.has_learned:
@@ -109,8 +114,9 @@ class Learner:
     def keep_above(self, floors: Mapping[int, float]) -> None:
         """Raise the low bounds of the unknowns at these places in `values`."""
         if floors and floors is not self._floors and self._estimator:
-            self._floors = floors
+            self._floors, posterior = floors, self.posterior()
             self._estimator = self._new_estimator()
+            self.go_back_to((), posterior)
 
     def restart(self) -> None:
         """Note that the next sample does not follow on from the last. The estimate is kept."""

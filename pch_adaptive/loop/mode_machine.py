@@ -13,6 +13,7 @@ from pch_adaptive.loop.corrections import correct
 from pch_adaptive.loop.modes import MODES, Mode
 from pch_adaptive.loop.reactions import REACTIONS, Reaction, Warnings, reaction_to, severity
 from pch_adaptive.loop.stages import Stages
+from pch_adaptive.loop.weighing import Weighing
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.frame import Frame
 from pch_adaptive.monitor.stale_torque import StaleTorqueDetector
@@ -38,7 +39,6 @@ Event: TypeAlias = Literal[
 ]
 
 COAST_TIME = 0.25  # s without feedback, for which the last gravity torque is sent
-WEIGHING_TIME = 2.0  # s, for which it is stiff and learns
 FLOATING = "with zero stiffness it follows only a hand; raise impedance.* first"
 COMMISSIONING = "it is being commissioned; wait for the end, or call hold"
 
@@ -60,11 +60,13 @@ class ModeMachine:
         traits: Its own.
         fault: Why it has stopped, or "". It is only ever shown.
         warnings: Those that stand.
+        weighing: The one that is owed or under way, or the last.
         last_answered: The last sample that got a torque, since the mode was `off`.
     """
 
     def __init__(self, stages: Stages) -> None:
         self._stages = stages
+        self.weighing = Weighing()
         self._rows = {(row.event, mode): row for row in self.table() for mode in row.sources}
         self.mode: Mode = "off"
         self.traits = MODES[self.mode]
@@ -72,7 +74,7 @@ class ModeMachine:
         self.warnings = Warnings()
         self.last_answered: Sample | None = None
         self._sample: Sample | None = None  # the latest since the activation
-        self._weighing_left = self._coasted = 0.0  # s
+        self._coasted = 0.0  # s
         self._coasts_for = ""
         self._held_estimate: dict[int, float] = {}  # that of before a reset
 
@@ -85,7 +87,7 @@ class ModeMachine:
         yield Transition("start", held, "tracking", self._resume)
         yield Transition("stand by", (*running, "commissioning"), "standby")
         yield Transition("take over", ("standby",), "tracking")
-        yield Transition("weigh", running, "weighing", self._owe_weighing)
+        yield Transition("weigh", running, "weighing", self.weighing.begin)
         yield Transition("weighed", ("weighing",), "tracking")
         yield Transition("stiffen", ("soft", "guided"), "tracking")
         yield Transition("soften", ("tracking", "guided"), "soft")
@@ -141,7 +143,7 @@ class ModeMachine:
         if not self._stages.learner.enabled:
             raise InputError("nothing is learned; set estimator.unknown and estimator.enabled")
         self._stages.learner.forget_load()
-        self._owe_weighing()
+        self.weighing.begin()
         self.request("weigh")
 
     def commission(self) -> None:
@@ -170,8 +172,8 @@ class ModeMachine:
                     "make it stiff first"
                 )
         elif self.last_answered and learner.enabled and config.dynamics.is_fully_actuated:
-            self._owe_weighing()
-        will_learn = self.mode != "off" and learner.enabled and self._weighing_left > 0.0
+            self.weighing.begin()
+        will_learn = self.mode != "off" and learner.enabled and self.weighing.is_owed
         if self.traits.is_protective_stop or will_learn:
             self._held_estimate = self._held_estimate or learner.estimate_by_index
         self.note_settings()
@@ -252,12 +254,8 @@ class ModeMachine:
 
     def _go_on(self, frame: Frame, has_feedback: bool) -> None:
         """These are the events that come with time."""
-        if self.traits.learns and self._weighing_left > 0.0:
-            self._weighing_left -= frame.sample.elapsed
-            if self._stages.learner.has_learned or self._weighing_left <= 0.0:
-                self._held_estimate = {}
-            if self._weighing_left <= 0.0 and self._fire("weighed"):
-                self._follow_settings()
+        if self.traits.learns and self.weighing.is_owed:
+            self._go_on_weighing(frame.sample)
         elif self.mode == "coasting" and has_feedback and self._coasted <= COAST_TIME:
             self._coasted += frame.sample.elapsed  # until a step has worked again
             self._fire("feedback")
@@ -271,6 +269,20 @@ class ModeMachine:
             self._stages.protective_stop.watch_weight(frame)
         elif self.mode == "yielding" and not self._stages.protective_stop.goes_on_yielding(frame):
             self._fire("calm")
+
+    def _go_on_weighing(self, sample: Sample) -> None:
+        """A stiff arm that learns anew after a reset stays in its mode, and does not lift."""
+        stages, weighing = self._stages, self.weighing
+        if self.mode == "weighing":
+            weighing.lift(stages.config, stages.generator)
+        weighing.pass_time(sample.elapsed)
+        if stages.learner.has_learned or not weighing.is_owed:
+            self._held_estimate = {}
+        if not weighing.is_owed and self._fire("weighed"):
+            self.warnings.withdraw("creep", "weighing_failed")
+            if failure := weighing.conclude(stages.config, stages.learner):
+                self.warnings.post(failure)
+            self._follow_settings()
 
     def _watch_experiment(self) -> None:
         """Its failure ends it, whatever `supervision.action` says."""
@@ -304,7 +316,7 @@ class ModeMachine:
 
     def _follow_settings(self, resumes_weighing: bool = False) -> None:
         settings = self._stages.config.impedance
-        if self._weighing_left > 0.0 and (settings.is_soft or resumes_weighing):
+        if self.weighing.is_owed and (settings.is_soft or resumes_weighing):
             if self.mode != "weighing":
                 self._fire("weigh")
         elif settings.is_soft:
@@ -331,7 +343,7 @@ class ModeMachine:
         self._restart()
         is_unknown = stages.learner.enabled and "payload_mass" in config.estimator.unknown
         if is_unknown and config.impedance.is_soft and config.dynamics.tool:
-            self._owe_weighing()
+            self.weighing.begin()
 
     def _restart(self) -> None:
         """Take the next sample as the first. If torque is being sent, it goes on from there."""
@@ -368,7 +380,7 @@ class ModeMachine:
     def _release(self) -> None:
         self._stages.protective_stop.release()
         if self._held_estimate and self._stages.learner.enabled:
-            self._owe_weighing()
+            self.weighing.begin()
         else:
             self._held_estimate = {}
 
@@ -398,9 +410,6 @@ class ModeMachine:
         stages.law.restart(experiment.integral)
         for warning in experiment.result.warnings:
             self.warnings.post(warning)
-
-    def _owe_weighing(self) -> None:
-        self._weighing_left = WEIGHING_TIME
 
     def _drop_goals(self) -> None:
         self._stages.experiment = None

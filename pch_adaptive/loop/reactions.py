@@ -50,6 +50,8 @@ REACTIONS: dict[Code, Reaction] = {
     "bad_message": "warn",
     "second_publisher": "warn",
     "stiffness_limit": "warn",
+    "creep": "warn",
+    "weighing_failed": "warn",
     "settings": "warn",
     "estimate_at_bound": "warn",
     "estimator_error": "warn",

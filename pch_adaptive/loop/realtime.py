@@ -65,6 +65,11 @@ class RealTimeController(Controller):
         return self._stages.measurement
 
     @property
+    def weighed(self) -> str:
+        """The result of the last weighing in words, or "" while there is none."""
+        return self._machine.weighing.result
+
+    @property
     def period(self) -> float:
         """The usual time between states, or zero until two have come."""
         return self._stages.validator.latest.period

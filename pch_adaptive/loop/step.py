@@ -31,6 +31,7 @@ class Step:
         self.reading: Vector = ()
         self._velocity_error: Vector = ()
         self._unanswered = 0.0  # s of states since the last answer
+        self._is_held_in_newton_metres = False  # whether the other controller's effort is usable
         self._late = 0.0  # s, of the experiment's last answer
 
     def run(self, reading: Reading, arrival: float | None, is_answered: bool = True) -> None:
@@ -86,11 +87,13 @@ class Step:
         elif scope:
             frame.is_adaptive = stages.learner.enabled
             frame.is_holding, frame.is_soft = is_holding, torque == "soft"
+            frame.is_free = stages.compliance.is_free
             frame.reference = stages.generator.near if torque == "stiff" else ()
             frame.command, frame.velocity_error = stages.actuation.command, self._velocity_error
             frame.ringing_bounds = stages.tuner.ringing_bounds
             frame.trusts_velocity = validator.trusts_velocity
             frame.rate_by_arrivals = validator.clock.rate_by_arrivals
+            frame.resolution = stages.supervisor.resolution
             frame.uses_reported_torque = stages.supervisor.effort.is_used
             frame.residual = stages.observer.observe(frame)
             stages.supervisor.check(frame, scope)
@@ -105,6 +108,9 @@ class Step:
         if machine.mode == "standby":
             self._take_load_from(self._reported_torque(reading), sample)
             machine.note_answer(sample)
+        elif self._is_held_in_newton_metres:
+            self._is_held_in_newton_metres = False
+            stages.learner.restart()
         if machine.traits.torque == "gravity":
             self._send_last_gravity()
             stages.actuation.record(sample)
@@ -186,5 +192,8 @@ class Step:
         config, learner = self._stages.config, self._stages.learner
         if not (held and learner.enabled):
             return
-        if values := with_holding_load(config, sample.position, held, learner.values):
+        if self._is_held_in_newton_metres:
+            learner.learn(sample, held if sample.continues else None, "all")
+        elif values := with_holding_load(config, sample.position, held, learner.values):
             learner.start_over(values)
+            self._is_held_in_newton_metres = True

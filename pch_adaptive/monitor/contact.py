@@ -82,11 +82,6 @@ class ContactDetector:
         directions = self._dynamics.tool_jacobian(residual.position.tolist())[:3]
         return self.beside_load(residual, loads).significance(directions) > SIGNIFICANCE
 
-    def is_torque(self, residual: Residual, joint: int) -> bool:
-        """Return the same of a torque on this joint."""
-        fit = self.beside_load(residual)
-        return bool(fit.left[joint] ** 2 > SIGNIFICANCE**2 * fit.covariance[joint, joint])
-
     def fraction_of_limit(self, position: Vector, external: Array) -> float:
         """Return the largest of the force and the torques, each over its limit."""
         fraction = float((abs(external) / self.effort_limit).max())
@@ -97,14 +92,15 @@ class ContactDetector:
         if not (self._has_limit and (residual := frame.residual)):
             return None
         position, external = residual.position.tolist(), residual.external
-        for joint in np.flatnonzero(abs(external) > self.effort_limit).tolist():
-            if self.is_torque(residual, joint):
-                return self._torque_finding(external, joint)
-        if (force := self._force(position, external)) > self._force_limit and self.is_force(
-            residual
+        is_beyond = abs(external) > self.effort_limit
+        if (
+            is_beyond.any()
+            and (found := is_beyond & self.beside_load(residual).is_significant).any()
         ):
-            return self._force_finding(external, force)
-        return None
+            return self._torque_finding(external, int(found.argmax()))
+        force = self._force(position, external)
+        is_contact = force > self._force_limit and self.is_force(residual)
+        return self._force_finding(external, force) if is_contact else None
 
     def beyond_limit(self, position: Vector, external: Array) -> Finding | None:
         """Return a finding if this external torque, which is certain, passes a limit."""

@@ -10,19 +10,18 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.findings import Finding
+from pch_adaptive.core.limits import BREAKAWAY
 from pch_adaptive.monitor.contact import ContactDetector
 from pch_adaptive.monitor.frame import Frame, Residual
 
 MAX_FOLLOWING_ERROR = 0.2  # rad or m
 SAG_TIME = 1.0  # s, for which a soft joint may be further off under a load that has just come
-MIN_RESISTANCE = 2.0  # times the torque of the gears that no model has
 RESISTED_TIME = 0.08  # s; a swinging load resists for less
 SATURATED_FRACTION = 0.95  # of the effort limit
 STALL_TIME = 0.25  # s at the full torque, or at a standstill
 MAX_STILL_STEPS = 2.5  # of the encoder, within which a joint has not moved
 # A standing joint's torque is unexplained if it is at the limit, or beyond both of these.
 MIN_TIMES_GRAVITY = 3.0
-BREAKAWAY = 2.0  # times the sliding friction, by which the torque on a joint at rest can change
 BREAKAWAY_FRACTION_OF_LIMIT = 0.3  # stiction is taken to be weaker than this
 NO_GRAVITY_FRACTION_OF_LIMIT = 0.05
 DRIVE_FIX = "check the emergency stop, the drive's power, and that its controller is active"
@@ -39,7 +38,6 @@ class FollowingErrorDetector:
         self._config = config
         self._dynamics = config.dynamics
         self._contact = contact
-        self._least = [MIN_RESISTANCE * torque for torque in config.unmodelled_torque]
         holds = config.stop.action == "hold"
         self._saturation = np.full(len(config.joints), inf)
         if holds and config.dynamics.ratings:
@@ -71,9 +69,9 @@ class FollowingErrorDetector:
         is_saturated &= self._saturated_for > STALL_TIME
         is_resisted = is_lagging | is_saturated
         if is_resisted.any():
-            sign, least = np.sign(error), np.maximum(self._least, abs(residual.external) / 2)
-            beside_load = self._contact.beside_load(residual).unexplained
-            is_resisted &= np.minimum(sign * beside_load, sign * residual.misfit) > least
+            fit, sign = self._contact.beside_load(residual), np.sign(error)
+            is_resisted &= fit.is_significant & (sign * fit.left > abs(residual.external) / 2)
+            is_resisted &= sign * residual.misfit > abs(residual.external) / 2
         self._resisted_for = (self._resisted_for + dt) * is_resisted.any()
         is_resisted &= self._resisted_for > RESISTED_TIME
         has_lasted = self._behind_for > SAG_TIME

@@ -112,6 +112,7 @@ class Frame:
         ringing_bounds: The tuner's, if it has any.
         is_holding: Whether this is a protective stop.
         is_soft: Whether a hand may be moving the joints.
+        is_free: Whether an arm has a motion with no spring.
         is_adaptive: Whether the estimator is enabled.
         uses_reported_torque: Whether the driver's effort is taken for the torque that has acted.
         trusts_velocity: Whether the driver's velocity is used.
@@ -131,6 +132,7 @@ class Frame:
     ringing_bounds: RingingBounds | None = None
     is_holding: bool = False
     is_soft: bool = False
+    is_free: bool = False
     is_adaptive: bool = True
     uses_reported_torque: bool = False
     trusts_velocity: bool = True

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pch_adaptive.core.arrays import Array, clip
 from pch_adaptive.core.limits import GRAVITY
@@ -43,6 +44,11 @@ class LoadFit(NamedTuple):
     left: Array
     covariance: Array
     unexplained: Array
+
+    @property
+    def is_significant(self) -> NDArray[np.bool_]:
+        """For each joint, whether a torque clearly acts on it."""
+        return self.left**2 > SIGNIFICANCE**2 * self.covariance.diagonal()
 
     def significance(self, directions: Array) -> float:
         """Return in standard deviations how clearly a mix of these torques, one to a row, acts."""

@@ -22,6 +22,7 @@ from pch_adaptive.core.findings import NumericalErrors, Report
 from pch_adaptive.core.limits import UNMODELLED_FRACTION
 from pch_adaptive.estimation.rule import Posterior
 from pch_adaptive.monitor.frame import Frame, Interval, Residual, joined
+from pch_adaptive.monitor.frozen import MIN_STEPS
 
 # The filter's poles in rad/s, and the seconds in a step. An arm has fine encoders, and must feel a
 # contact at once. A desk rig's step is just under a block of the supervisor's, so that at a high
@@ -73,7 +74,7 @@ class MomentumObserver:
         self.history: deque[Residual] = deque(maxlen=round(HISTORY_TIME / step))
         self._estimates: deque[PastEstimate] = deque()
         self._before_press: PastEstimate  # the trusted one, unless a press goes on
-        self._widths = np.ptp(config.estimator.bounds_of_unknowns or [[0.0]], axis=1)
+        self._widths = np.array([high - low for low, high in config.estimator.bounds_of_unknowns])
         self.restart()
 
     @property
@@ -103,6 +104,7 @@ class MomentumObserver:
         self._errors = NumericalErrors("supervision_error", "supervision")
         self._last: Interval | None = None
         self._time = 0.0
+        self._repeats = 0  # of the positions, in a row, in what should be motion
         self._retired: Vector = ()  # the values that were trusted until just now
         self._first = self._second = np.zeros((8, len(self._unmodelled)))
 
@@ -146,7 +148,7 @@ class MomentumObserver:
                 PastEstimate(0.0, first, np.zeros(len(self._unmodelled)), self._posterior())
             )
             self._before_press = self.trusted
-        if not interval:
+        if not interval or self._is_mistimed(interval, frame.resolution):
             self._decimator.restart()
             self._last = None
             return None
@@ -172,6 +174,16 @@ class MomentumObserver:
         if is_behind and not self._is_press(step, now.before.position):
             self._before_press = self.trusted
         return step
+
+    def _is_mistimed(self, interval: Interval, resolution: Vector) -> bool:
+        """A driver that is late once repeats its positions, and then may or may not catch up."""
+        before, after, follows_one = interval.before, interval.after, self._repeats == 1
+        is_repeat = after.position == before.position and any(
+            abs(speed) * after.elapsed > MIN_STEPS * step
+            for speed, step in zip(after.reported_velocity or (), resolution, strict=False)
+        )
+        self._repeats = self._repeats + 1 if is_repeat else 0
+        return follows_one or self._repeats == 1
 
     def _balance(self, before: Interval, after: Interval, values: Vector) -> Array:
         """Return the signals of a `Residual`, between two intervals."""

@@ -10,6 +10,7 @@ from pch_adaptive.core.decimation import Decimator
 from pch_adaptive.core.findings import Finding, NumericalErrors
 from pch_adaptive.monitor.balance import BalanceWindow
 from pch_adaptive.monitor.contact import ContactDetector
+from pch_adaptive.monitor.creep import CreepDetector
 from pch_adaptive.monitor.drive_check import DriveCheck
 from pch_adaptive.monitor.following_error import FollowingErrorDetector
 from pch_adaptive.monitor.frame import Detector, Frame, Interval
@@ -34,6 +35,7 @@ class Supervisor:
 
     Attributes:
         effort: It knows whether the driver's reported effort can be trusted.
+        resolution: The smallest step that each joint's position has made, or inf.
     """
 
     def __init__(
@@ -47,7 +49,7 @@ class Supervisor:
         self._observer = observer
         self._contact = contact
         self._errors = NumericalErrors("supervision_error", "supervision")
-        self._resolution = [inf] * len(config.joints)
+        self.resolution = [inf] * len(config.joints)
         self._decimator: Decimator[Interval] = Decimator(BLOCK_TIME, MAX_SAMPLES_PER_BLOCK)
         self._window = BalanceWindow(config, drive)
         self._frozen = FrozenDetector(config)
@@ -67,7 +69,7 @@ class Supervisor:
         config, observer, contact = self._config, self._observer, self._contact
         self._wiring = WiringDetector(config, observer, contact, self._window, self.effort)
         trips = *self._readings, StateLimits(config, position)
-        limits = *trips, contact, self._ringing
+        limits = *trips, contact, self._ringing, CreepDetector(config, contact.any_load)
         following = FollowingErrorDetector(config, contact)
         motors = *limits, following, self._wiring, RunawayDetector(config, observer)
         self._detectors: dict[Scope, tuple[Detector, ...]] = {
@@ -97,7 +99,7 @@ class Supervisor:
         return (self.effort.is_used and interval.reported_torque) or ours
 
     def _add_block(self, frame: Frame) -> None:
-        frame.resolution = resolution = self._resolution
+        resolution = self.resolution
         if frame.is_soft or not frame.interval:
             self._window.restart()
         if not (interval := frame.interval):

@@ -4,7 +4,7 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.limits import LINK_ERROR
+from pch_adaptive.core.limits import TORQUE_CONSTANT_ERROR
 from pch_adaptive.core.regressor import A_COLUMNS
 from pch_adaptive.monitor.frame import Residual
 from pch_adaptive.monitor.observer import MomentumObserver
@@ -34,7 +34,9 @@ class ResidualUncertainty:
         sticks = np.abs([step.velocity for step in steps]).min(axis=0) < STICKING_SPEED
         stiction = sticks * self.dry_friction(residual.position.tolist(), self._observer.values)
         least = 1e-6 * abs(residual.external).max() + 1e-12
-        variance = self._unmodelled**2 + (LINK_ERROR * residual.command) ** 2 + stiction**2
+        variance = (
+            self._unmodelled**2 + (TORQUE_CONSTANT_ERROR * residual.command) ** 2 + stiction**2
+        )
         covariance: Array = (
             np.diag(variance + least**2)
             + self._of_estimate(residual)

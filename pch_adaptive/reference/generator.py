@@ -103,6 +103,13 @@ class ReferenceGenerator:
         return max(map(abs, self._reference.velocity), default=0.0) > DEFAULT_GOAL_SPEED
 
     @property
+    def is_at_target(self) -> bool:
+        """Whether it has come to rest, and no command is under way or waits."""
+        if self._motion or self.is_moving or isnan(self.stamp):
+            return False
+        return bool(abs(np.subtract(self.target, self.position)).max() < MAX_HOLD_ERROR / 10)
+
+    @property
     def position(self) -> Vector:
         """Where they should be about now, or nothing."""
         return self._reference.position

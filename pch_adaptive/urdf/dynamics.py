@@ -8,9 +8,8 @@ import numpy as np
 from pch_adaptive.control.computed_torque import computed_torque, error_energy
 from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.dynamics import Dynamics, Outline, OutlineInSpace, Tool
+from pch_adaptive.core.dynamics import Dynamics, NoInertia, Outline, OutlineInSpace, Tool
 from pch_adaptive.core.limits import Ratings
-from pch_adaptive.errors import InputError
 from pch_adaptive.urdf.chain import Chain
 from pch_adaptive.urdf.friction import friction, friction_and_slope
 from pch_adaptive.urdf.masses import Masses
@@ -135,9 +134,11 @@ class UrdfDynamics(Dynamics):
         inertias = np.diagonal(self.inertia(position, values))
         for joint, inertia in zip(self.chain.controlled, inertias, strict=True):
             if inertia <= MIN_INERTIA_FRACTION * inertias.max():
-                raise InputError(
+                raise NoInertia(
                     f"joint '{joint.name}' moves no inertia; give link '{joint.child}' an "
-                    f"<inertial> in the URDF, or set model.{joint.name}_rotor_inertia"
+                    f"<inertial> in the URDF, or set model.{joint.name}_rotor_inertia",
+                    f"{joint.name}_rotor_inertia",
+                    10 * MIN_INERTIA_FRACTION * float(inertias.max()),
                 )
 
     def _acceleration(self, state: Vector, torque: Iterable[float], values: Vector) -> Vector:

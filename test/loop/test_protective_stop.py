@@ -223,6 +223,8 @@ def test_a_weight_at_the_tool_is_all_explained_as_load_however_far_the_arm_is_st
     MujocoPlant(FLAWED).run(ours, 0.1)
     contact, history = ours._stages.contact, ours._stages.observer.history
     torque = -weight * ours._stages.config.dynamics.tool_jacobian(pose)[2]
-    history.append(history[-1]._replace(position=np.array(pose), external=torque))
+    history.append(
+        history[-1]._replace(position=np.array(pose), external=torque, acceleration=np.zeros(6))
+    )
     left = contact.wrench(pose, contact.beside_load(history[-1]).unexplained)
     assert np.linalg.norm(left[:3]) < 0.01 * weight

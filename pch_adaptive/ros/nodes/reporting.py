@@ -54,6 +54,7 @@ class Reporter:
         self._loop_rate = RateMeter()
         self._last_plotted_time = -inf
         self._warnings: list[str] = []
+        self._weighed = ""
         self._mode_publisher = node.create_publisher(String, "~/mode", LATCHED)
         self._mode = self._step = ""
         self._measurement_publisher = node.create_publisher(String, "~/measurement", LATCHED)
@@ -128,6 +129,9 @@ class Reporter:
             if warning not in self._warnings:
                 self._logger.warning(warning)
         self._warnings = standing
+        if controller.weighed not in ("", self._weighed):
+            self._logger.info(f"weighed: {controller.weighed}")
+        self._weighed = controller.weighed
         may_hold = "no" if self._config.dynamics.is_fully_actuated else "cannot"
         (delay, source), experiment = controller.delay, controller.experiment
         values = {
@@ -144,6 +148,7 @@ class Reporter:
             "estimator": status.estimator,
             "phase": status.phase,
             "impedance": status.impedance,
+            "weighed": controller.weighed or "none",
             "bandwidth": f"{status.bandwidth:.3g} rad/s" if status.bandwidth else "from gains.*",
             "warnings": " | ".join(standing) or "none",
             **{f"warning {count}": text for count, text in enumerate(standing, 1)},

@@ -8,7 +8,7 @@ from std_srvs.srv import Trigger
 from pch_adaptive.commissioning.experiment import LONGEST_TIME
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.controller import Controller
-from pch_adaptive.loop.mode_machine import WEIGHING_TIME
+from pch_adaptive.loop.weighing import WEIGHING_TIME
 
 
 def serve_requests(node: Node, controller: Controller, prepare: Callable[[], None]) -> None:
@@ -36,7 +36,7 @@ def serve_requests(node: Node, controller: Controller, prepare: Callable[[], Non
 
     def weigh_payload() -> str:
         controller.weigh_payload()
-        return f"weighing; touch nothing for {WEIGHING_TIME:g} s"
+        return f"weighing; the arm lifts a little, so touch nothing for about {WEIGHING_TIME:g} s"
 
     def commission() -> str:
         prepare()
