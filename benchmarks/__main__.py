@@ -13,6 +13,7 @@ SECTIONS = (
     "quality",
     "swing_up",
     "arms",
+    "estimates",
     "commissioning",
     "stops",
     "delay",

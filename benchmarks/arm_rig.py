@@ -42,6 +42,7 @@ class Arm:
     mass_error: float = 0.0  # each link is this fraction heavier or lighter than the URDF says
     sticks: bool = False  # Coulomb friction that holds a joint still
     flawed: bool = False  # see `Gears`
+    factors: tuple = (1.0, 1.0, 1.0)  # a flawed arm's factors on VISCOUS, COULOMB and ROTOR
     adds_gravity: bool = False
     rate: float = 500.0
     seed: int = 0
@@ -145,6 +146,9 @@ class Gears:
 
     def __init__(self, arm, random):
         self._limits = arm.limits
+        self._viscous, self._coulomb, self._rotor = np.multiply(
+            arm.factors, [VISCOUS, COULOMB, ROTOR]
+        )
         self._constants = 1 + TORQUE_ERROR * random.choice([-1, 1], len(arm.joints))
         self.position = np.array(arm.home, dtype=float)
         self.velocity = self._asked = self._torque = np.zeros(len(arm.joints))
@@ -159,9 +163,10 @@ class Gears:
         damper = GEAR_DAMPING_TIME * stiffness * self.velocity
         gear = stiffness * (rest - link_position - GEAR_DAMPING_TIME * link_velocity) + damper
         motor = (self._constants * self._torque + added).clip(-limits, limits)
-        free = self.velocity + h / ROTOR * ((motor - gear) / limits - VISCOUS * self.velocity)
-        dry = COULOMB * (1 + (BREAKAWAY - 1) / (1 + (self.velocity / 0.01) ** 2)) + brake
-        self.velocity = free - free.clip(-h / ROTOR * dry, h / ROTOR * dry)
+        step = h / self._rotor
+        free = self.velocity + step * ((motor - gear) / limits - self._viscous * self.velocity)
+        dry = self._coulomb * (1 + (BREAKAWAY - 1) / (1 + (self.velocity / 0.01) ** 2)) + brake
+        self.velocity = free - free.clip(-step * dry, step * dry)
         self.position = self.position + h * self.velocity
         return rest, damper
 

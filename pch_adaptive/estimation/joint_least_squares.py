@@ -1,5 +1,6 @@
 """The least-squares rule for tens of unknowns, and for a load that comes and goes."""
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -42,6 +43,7 @@ GROSS_OUTLIER_RATIO = 4.0  # times an outlier's squared residual; beyond it, a s
 
 # In time constants of the filter:
 UPDATE_PERIOD = 0.2
+SUSPECT_LAG = 2.0
 NOISE_AVERAGING_TIME = 10.0
 SETTLING_TIME = 10.0  # for which it learns at rest, after a start, a motion or a new load
 LONGEST_PUSH = 40.0  # after which it is taken for an error of the model
@@ -97,6 +99,7 @@ class JointLeastSquares(Rule):
         self._last_rows: Array | None = None
         self._change: LoadChangeDetector | None = None
         self._time_at_rest = self._time_pushed = 0.0
+        self._recent: deque[tuple[Array, Array]] = deque(maxlen=round(SUSPECT_LAG / UPDATE_PERIOD))
 
     def forget_load(self, values: Vector) -> None:
         self._guess = self._solver.theta(values)  # or the first samples would pull it back to none
@@ -131,12 +134,17 @@ class JointLeastSquares(Rule):
         coulomb = np.array(values[self._regressor.coulomb_indices])
         unsure = self._coulomb_of_theta @ self._posterior.deviations
         variance = self._variance(step.effort, factors, coulomb**2 + unsure**2)
-        stiction = filtered.standing * [coulomb, self._inexactness * unsure]
-        outlier_ratio, is_suspect = self._outlier_ratio(rows, factors, slopes, variance, stiction)
+        spread, sticking = self._spread(rows, slopes, variance), (filtered.standing * coulomb) ** 2
+        hidden = (filtered.standing * self._inexactness * unsure) ** 2
+        outlier_ratio = (
+            (rows @ factors) ** 2 / (OUTLIER_STDS**2 * (spread + hidden) + sticking)
+        ).max()
+        self._recent.append((factors, spread))
+        is_suspect = self._is_suspect(rows, *self._recent[0], sticking)
         trust = variance / (
             variance + (filtered.standing * (BREAKAWAY * coulomb + STICTION_STDS * unsure)) ** 2
         )
-        if self._change or is_suspect:
+        if self.load_may_change and (self._change or is_suspect):
             yield
             correction = yield from self._new_load(impulses, step.dt, trust, variance, values)
             if correction:
@@ -208,27 +216,28 @@ class JointLeastSquares(Rule):
         )
         return variance
 
-    def _outlier_ratio(
-        self, rows: Array, factors: Array, slopes: Array, variance: Array, stiction: Array
-    ) -> tuple[float, bool]:
-        """Return the worst squared residual over an outlier's, and whether the load may be wrong.
-
-        On a real arm the variance is mostly the model's error, and a load that has been missed soon
-        swells it. So the joints together count too, and so does their size beside the ratings.
-        `stiction` has the estimate of what each joint holds, and then its deviation.
-        """
+    def _spread(self, rows: Array, slopes: Array, variance: Array) -> Array:
+        """Return each residual's variance, with what the samples so far leave open of θ."""
         of_A = slice(1, -NUISANCES)
         sensitivity = rows[:, of_A] @ slopes
         # An error of θ that η makes up for changes no torque, so it widens nothing here.
         normal = slopes.T @ self._sums.total(self._bandwidth / variance)[of_A, of_A] @ slopes
         normal += np.diag(1.0 / self._prior + CONDITIONING * normal.diagonal())
-        spread = variance + (np.linalg.solve(normal, sensitivity.T).T * sensitivity).sum(axis=1)
-        squares, (sticking, unsure) = (rows @ factors) ** 2, stiction**2
-        outlier_ratio = float((squares / (OUTLIER_STDS**2 * (spread + unsure) + sticking)).max())
+        spread: Array = variance + (np.linalg.solve(normal, sensitivity.T).T * sensitivity).sum(
+            axis=1
+        )
+        return spread
+
+    def _is_suspect(self, rows: Array, factors: Array, spread: Array, sticking: Array) -> bool:
+        """Return whether the load may have changed since this was the fit.
+
+        A load that is missed is soon half learned, and swells the variance. So that fit is from a
+        moment ago. The joints count together too, and so does their size beside the ratings.
+        """
+        squares = (rows @ factors) ** 2
         usual = np.minimum(SUSPECT_STDS**2 * spread, (SUSPECT_SCALES * self._regressor.scales) ** 2)
-        is_suspect = (squares > OUTLIER_STDS**2 * spread + sticking).any()
-        is_suspect |= (squares / (usual + sticking)).sum() > len(squares)
-        return outlier_ratio, is_suspect
+        is_outlier = (squares > OUTLIER_STDS**2 * spread + sticking).any()
+        return bool(is_outlier or (squares / (usual + sticking)).mean() > 1.0)
 
     def _new_load(
         self, impulses: Array, dt: float, trust: Array, variance: Array, values: Vector
@@ -255,6 +264,7 @@ class JointLeastSquares(Rule):
         self._sums = sums
         self._low_pass = change.low_pass
         self._time_at_rest = 0.0
+        self._recent.clear()
         # The load may go on changing, as when it is lifted slowly.
         self._change = LoadChangeDetector(regressor, self._bandwidth, change.earlier, factors)
         return self._step_to(candidate, values)

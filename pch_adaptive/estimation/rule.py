@@ -56,10 +56,12 @@ class Rule(ABC):
     Attributes:
         averages: Whether it corrects by the means of several samples, and ignores each `before`.
         sums: Whether a correction rests on many samples, and not on the latest alone.
+        load_may_change: Whether to look for a grasp or a release.
     """
 
     averages = False
     sums = False
+    load_may_change = True
 
     def posterior(self, values: Vector) -> Posterior | None:
         """Return that of the present estimate, if the rule keeps one. It never changes later."""

@@ -95,7 +95,7 @@ class Recording:
         self.time, self.position = self.time[kept], self.position[kept]
         self.velocity = self.velocity[kept]
         self.notes.append(
-            f"only one row in {meter.states_per_reading:.2g} has a fresh reading, so those were used"
+            f"only one row in {meter.states_per_reading:.2g} is a fresh reading, so those were used"
         )
 
     def _complete_rows(self) -> Rows:

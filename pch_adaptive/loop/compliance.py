@@ -144,7 +144,8 @@ class Compliance:
         self._sample, self._values = sample, values
         if not (law := self._law):
             if velocity := self._generator.reference.velocity:
-                is_sliding = np.abs(velocity) > SLIDING_SPEED
+                speeds = np.abs([velocity, sample.fused[len(velocity) :]])
+                is_sliding = speeds.min(axis=0) > SLIDING_SPEED
                 self._sliding_integral = np.where(
                     is_sliding, self._stiff_law.integral, self._sliding_integral
                 )

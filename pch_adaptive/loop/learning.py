@@ -96,13 +96,16 @@ class Learner:
         """Whether the next sample has a slice of an update to run."""
         return self._estimator is not None and self._estimator.rule.is_updating
 
-    def learn(self, sample: Sample, effort: Vector | None, evidence: Evidence) -> None:
+    def learn(
+        self, sample: Sample, effort: Vector | None, evidence: Evidence, is_weighing: bool = False
+    ) -> None:
         """Update the estimate from the step that ended in this sample, if its effort is known."""
         if effort is None or evidence == "nothing":
             self.restart()
         elif self._estimator and self._config.estimator.enabled:
             dt = sample.time - sample.previous_time
             self._estimator.ignore_steady_torque(evidence == "changes")
+            self._estimator.rule.load_may_change = not is_weighing
             # In a mean of samples, the fused velocity leaves far less noise.
             state = sample.fused if self._estimator.rule.averages else sample.state
             try:

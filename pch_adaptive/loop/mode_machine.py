@@ -66,7 +66,7 @@ class ModeMachine:
 
     def __init__(self, stages: Stages) -> None:
         self._stages = stages
-        self.weighing = Weighing()
+        self.weighing = Weighing(stages)
         self._rows = {(row.event, mode): row for row in self.table() for mode in row.sources}
         self.mode: Mode = "off"
         self.traits = MODES[self.mode]
@@ -255,7 +255,7 @@ class ModeMachine:
     def _go_on(self, frame: Frame, has_feedback: bool) -> None:
         """These are the events that come with time."""
         if self.traits.learns and self.weighing.is_owed:
-            self._go_on_weighing(frame.sample)
+            self._go_on_weighing(frame)
         elif self.mode == "coasting" and has_feedback and self._coasted <= COAST_TIME:
             self._coasted += frame.sample.elapsed  # until a step has worked again
             self._fire("feedback")
@@ -270,17 +270,17 @@ class ModeMachine:
         elif self.mode == "yielding" and not self._stages.protective_stop.goes_on_yielding(frame):
             self._fire("calm")
 
-    def _go_on_weighing(self, sample: Sample) -> None:
+    def _go_on_weighing(self, frame: Frame) -> None:
         """A stiff arm that learns anew after a reset stays in its mode, and does not lift."""
         stages, weighing = self._stages, self.weighing
-        if self.mode == "weighing":
-            weighing.lift(stages.config, stages.generator)
-        weighing.pass_time(sample.elapsed)
+        if self.mode == "weighing" and frame.residual:
+            weighing.lift(frame.residual)
+        weighing.pass_time(frame.sample.elapsed)
         if stages.learner.has_learned or not weighing.is_owed:
             self._held_estimate = {}
         if not weighing.is_owed and self._fire("weighed"):
             self.warnings.withdraw("creep", "weighing_failed")
-            if failure := weighing.conclude(stages.config, stages.learner):
+            if failure := weighing.conclude():
                 self.warnings.post(failure)
             self._follow_settings()
 

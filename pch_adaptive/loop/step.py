@@ -145,14 +145,19 @@ class Step:
             self._machine.note_answer(sample)
 
     def _learn(self, frame: Frame) -> None:
-        stages, sample, torque = self._stages, frame.sample, None
-        if (interval := frame.interval) and self._machine.traits.learns:
+        stages, machine, sample, torque = self._stages, self._machine, frame.sample, None
+        if (
+            (interval := frame.interval)
+            and machine.traits.learns
+            and not machine.weighing.is_blocked
+        ):
             ours = interval.torque
             if (sample.previous_time, sample.time) != (interval.before.stamp, sample.stamp):
                 ours = stages.actuation.history.mean(sample.previous_time, sample.time)
             torque = stages.supervisor.torque_to_learn_from(interval, ours)
         stages.learner.keep_above(stages.tuner.floors)
-        stages.learner.learn(sample, torque, stages.control_law.evidence)
+        is_weighing = machine.mode == "weighing"
+        stages.learner.learn(sample, torque, stages.control_law.evidence, is_weighing)
 
     def _answer(self, sample: Sample, reference: Reference, values: Vector) -> None:
         stages, machine, stop = self._stages, self._machine, self._stages.protective_stop

@@ -4,32 +4,52 @@ At rest, stiction holds an unknown share of the weight. Friction turns round wit
 the weight does not, so one way and back tells the two apart.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
-from pch_adaptive.loop.learning import Learner
-from pch_adaptive.reference.generator import ReferenceGenerator
+from pch_adaptive.estimation.rule import Posterior
+from pch_adaptive.loop.stages import Stages
+from pch_adaptive.monitor.frame import Residual
+from pch_adaptive.monitor.load_fit import LoadRange
+from pch_adaptive.reference.motion import Motion
 from pch_adaptive.reference.trajectory import Points
 
 WEIGHING_TIME = 2.0  # s, for which it is stiff and learns. It may wait this long for rest too
 LIFT = 0.04  # rad, or half as many metres
 LIFT_TIME = 0.7  # s, each way
-PAUSE = 0.15  # s, before and after
+LIFT_PAUSE = 0.15  # s, before and after
+STIRRED = 0.05  # of the lift; a joint that has moved less may only have wound up its brake
 UNSURE_FRACTION_OF_BOUNDS = 0.15  # a deviation above this tells hardly more than the bounds do
+
+
+class _Lift(NamedTuple):
+    """A lift's motion, and all that has to be put back if the arm cannot follow it."""
+
+    motion: Motion | None
+    reference: Vector
+    residual: Residual
+    integral: Array | float
+    values: Vector
+    posterior: Posterior | None
 
 
 class Weighing:
     """Counts the time that one is owed, and leads the reference through its lift.
 
     Attributes:
+        is_blocked: Whether this one has found that the arm cannot move, so that it learns nothing.
         result: That of the last one, in words.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, stages: Stages) -> None:
+        self._stages = stages
         self._time_left = 0.0
-        self._has_lifted = False
+        self._lift: _Lift | None = None
+        self.is_blocked = False
         self.result = ""
 
     @property
@@ -39,37 +59,60 @@ class Weighing:
 
     def begin(self) -> None:
         """Owe one."""
-        self._time_left, self._has_lifted, self.result = WEIGHING_TIME, False, ""
+        self._time_left, self._lift, self.is_blocked, self.result = WEIGHING_TIME, None, False, ""
 
     def pass_time(self, dt: float) -> None:
         """Note that the arm has learned for this long."""
         self._time_left -= dt
 
-    def lift(self, config: ControllerConfig, generator: ReferenceGenerator) -> None:
-        """Begin the lift once the reference is at rest. A command takes its place."""
-        weighs_load = config.dynamics.tool and "payload_mass" in config.estimator.unknown
-        if self._has_lifted or not (weighs_load and generator.is_at_target):
+    def lift(self, residual: Residual) -> None:
+        """Begin once the reference is at rest, and give up if blocked. A command ends it too."""
+        stages, config, lift = self._stages, self._stages.config, self._lift
+        if not (config.dynamics.tool and "payload_mass" in config.estimator.unknown):
             return
-        self._has_lifted, start = True, np.array(generator.position)
-        times = PAUSE + LIFT_TIME * np.arange(3.0)
-        table = np.zeros((3, 3, len(start)))
-        table[:, 0] = start + np.outer([0.0, 1.0, 0.0], _upwards(config, generator.position))
-        generator.follow(Points(generator.stamp + times, table))
-        self._time_left = max(self._time_left, times[-1] + PAUSE)
+        if not lift:
+            if stages.generator.is_at_target:
+                self._begin_lift(residual)
+        elif stages.generator.trajectory is lift.motion and self._pulls_in_vain(lift, residual):
+            self.is_blocked = True
+            stages.generator.stand_at(lift.reference)
+            stages.law.restart(lift.integral)
+            stages.learner.go_back_to(lift.values, lift.posterior)
 
-    def conclude(self, config: ControllerConfig, learner: Learner) -> Finding | None:
+    def conclude(self) -> Finding | None:
         """Set the `result`, and return a finding if it could not tell."""
+        learner, bounds = self._stages.learner, self._stages.config.estimator.bounds
         if "payload_mass" not in learner.estimate:
             return None
-        mass, deviation = learner.estimate["payload_mass"], learner.deviation.get("payload_mass")
+        mass, deviation = learner.estimate["payload_mass"], learner.deviation.get("payload_mass", 0)
         spread = f" ± {deviation:.2g}" if deviation else ""  # the paper's rules keep none
         self.result = f"the load is {mass:.3g}{spread} kg"
-        low, high = config.estimator.bounds["payload_mass"]
-        if (deviation or 0.0) <= UNSURE_FRACTION_OF_BOUNDS * (high - low):
+        if self.is_blocked:
+            self.is_blocked = False
+            why, fix = "the arm did not move", "release its brakes, and clear the way"
+        elif deviation > UNSURE_FRACTION_OF_BOUNDS * np.ptp(bounds["payload_mass"]):
+            why, fix = "the weight hardly shows", "let go of the arm, and stretch it out more"
+        else:
             return None
-        self.result = f"it could not tell, and knows only that {self.result}"
-        fix = "see that nothing touches or blocks the arm, stretch it out more, and weigh again"
+        self.result = f"it could not tell, since {why}; at a guess, {self.result}"
         return Finding("weighing_failed", f"{self.result}: {fix}", lasts=RECURRENCE_TIME)
+
+    def _begin_lift(self, residual: Residual) -> None:
+        stages, generator = self._stages, self._stages.generator
+        start, times = generator.position, LIFT_PAUSE + LIFT_TIME * np.arange(3.0)
+        table = np.zeros((3, 3, len(start)))
+        table[:, 0] = start + np.outer([0.0, 1.0, 0.0], _upwards(stages.config, start))
+        generator.follow(Points(generator.stamp + times, table))
+        belief = list(stages.learner.values), stages.learner.posterior()
+        self._lift = _Lift(generator.trajectory, start, residual, stages.law.integral, *belief)
+        self._time_left = max(self._time_left, times[-1] + LIFT_PAUSE)
+
+    def _pulls_in_vain(self, lift: _Lift, now: Residual) -> bool:
+        """Return whether no joint has moved, under clearly more torque than stiction would hold."""
+        if abs(now.position - lift.residual.position).max() > STIRRED * LIFT:
+            return False
+        held = lift.residual.command / lift.residual.unit_step - now.command / now.unit_step
+        return self._stages.contact.is_force(now._replace(external=held), LoadRange(0.0, 0.0, 0.0))
 
 
 def _upwards(config: ControllerConfig, position: Vector) -> Array:

@@ -2,16 +2,16 @@
 
 A mechanism at rest repeats its reading too. But if a signal usually moves by m steps of its
 resolution, it stays the same by a chance of only 1 / m. So the evidence is a reading that stands,
-and then changes by many steps at once. Wald's sequential test adds that evidence up.
+and then changes by many steps at once, at regular intervals. Wald's sequential test adds it up.
 """
 
 from math import ceil, inf, log
-from statistics import fmean, median
+from statistics import fmean
 
 from pch_adaptive.core.arrays import Vector
 
 LOG_ODDS_NEEDED = log(1e6)
-MAX_LOG_ODDS = log(100.0)  # of one change, since each start from rest looks like this once
+MAX_LOG_ODDS = log(10.0)  # of one change, since a signal's steps may be of several sizes
 LOG_CHANCE_OF_REPEAT = log(0.5)  # for a driver that repeats, and likewise the chance of none
 
 
@@ -49,8 +49,10 @@ class RefreshMeter:
             self._resolution = list(map(min, finest, steps))
             pairs = zip(steps, self._resolution, strict=True)
             surprise = sum(log(step / least) for step, least in pairs if step < inf)
+        run = self._repeats + 1
+        if self._runs and abs(run - self._runs[0]) > 1:
+            self._log_odds, self._runs = 0.0, []
         self._log_odds = max(self._log_odds + min(surprise + LOG_CHANCE_OF_REPEAT, MAX_LOG_ODDS), 0)
-        self._runs = [*self._runs, self._repeats + 1] if self._log_odds else []
+        self._runs = [*self._runs, run] if self._log_odds else []
         if self._log_odds > LOG_ODDS_NEEDED:
-            longest = 2 * median(self._runs)  # a longer one was a rest
-            self.states_per_reading = fmean(run for run in self._runs if run <= longest)
+            self.states_per_reading = fmean(self._runs)
