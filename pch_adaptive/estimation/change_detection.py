@@ -25,6 +25,7 @@ MAX_TRIALS = 3  # then the samples are dropped, since the load may have been cha
 
 # The most that a candidate may leave of the estimate's mean squared residual:
 MAX_LEFT_BY_PREDICTION = 0.1  # over the next window
+MAX_LEFT_OF_UNSTEADY = 0.3  # of the part of it that no constant torque explains
 MAX_LEFT_BY_REFIT = 0.15  # with a new load, and the friction fitted again
 MAX_LEFT_BY_LOAD = 0.3  # with the new load alone
 _NO_FORGETTING = 1e9  # s
@@ -74,7 +75,7 @@ class ParameterChangeDetector:
         self._passes = self._passes + 1 if left < MAX_LEFT_BY_PREDICTION * before else 0
         if self._passes < PASSES_NEEDED:
             return None
-        is_confirmed = left < MAX_LEFT_BY_LOAD * (before - steady / later.duration)
+        is_confirmed = left < MAX_LEFT_OF_UNSTEADY * (before - steady / later.duration)
         return Change(earlier.joined(later), is_confirmed)
 
 

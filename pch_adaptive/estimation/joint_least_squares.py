@@ -1,18 +1,12 @@
 """The least-squares rule for tens of unknowns, and for a load that comes and goes."""
 
-from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.limits import BREAKAWAY, LINK_ERROR, TORQUE_CONSTANT_ERROR
-from pch_adaptive.core.regressor import (
-    DRIVE_COLUMN,
-    Y_COLUMN,
-    JointRegressor,
-    MeanStep,
-)
+from pch_adaptive.core.regressor import DRIVE_COLUMN, Y_COLUMN, JointRegressor, MeanStep
 from pch_adaptive.core.time_slicing import Sliced, Task, at_once
 from pch_adaptive.estimation.averaging import Averager
 from pch_adaptive.estimation.change_detection import LoadChangeDetector
@@ -24,7 +18,9 @@ from pch_adaptive.estimation.joint_sums import (
     JointSums,
 )
 from pch_adaptive.estimation.low_pass import discrete_pole
-from pch_adaptive.estimation.noise import DISCRETIZATION_ERROR, OUTLIER_STDS, NoiseMeter
+from pch_adaptive.estimation.model_error import ModelError, Stiction, model_error
+from pch_adaptive.estimation.noise import NoiseMeter
+from pch_adaptive.estimation.outliers import OutlierTest, Prediction
 from pch_adaptive.estimation.prior import widened
 from pch_adaptive.estimation.rule import PRESSING_STDS, Posterior, Problem, Rule
 from pch_adaptive.estimation.solver import CONDITIONING, ArraySolver, Solution
@@ -32,29 +28,28 @@ from pch_adaptive.estimation.solver import CONDITIONING, ArraySolver, Solution
 PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be at one end of them
 MIN_NOISE_SAMPLES = 3
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
-IDLE_ERROR_FRACTION = 1e-3  # of its scale is the least error of a joint that has no torque at all
-SHARED_MEAN_SQUARE = 0.3  # of the mean over the joints
-LEAST_REAL_MISFIT = 0.3  # of the scales, in RMS; a model that leaves less is that much more exact
-STICTION_STDS = 0.1  # of an unsure Coulomb friction, by which stiction may exceed its estimate
-# A new load is tried once the joints' RMS residual passes either of these:
-SUSPECT_STDS = 2.0
-SUSPECT_SCALES = 3.0
 GROSS_OUTLIER_RATIO = 4.0  # times an outlier's squared residual; beyond it, a sample is a push
 
 # In time constants of the filter:
 UPDATE_PERIOD = 0.2
-SUSPECT_LAG = 2.0
 NOISE_AVERAGING_TIME = 10.0
 SETTLING_TIME = 10.0  # for which it learns at rest, after a start, a motion or a new load
 LONGEST_PUSH = 40.0  # after which it is taken for an error of the model
 _ONE, _NO_NUISANCE = np.ones(1), np.zeros(NUISANCES)
 
 
+class _Fit(NamedTuple):
+    """A solution, and θ's covariance with the errors that no residual shows."""
+
+    solution: Solution
+    covariance: Array
+
+
 class JointLeastSquares(Rule):
     """β = (DᵀΩD + prior)⁻¹ Dᵀ, with D = ∂φ/∂θ, applied to the summed equations Y = Ω φ(θ).
 
     The prior holds at its guess what the motion has not revealed. What the model leaves out goes
-    into each joint's nuisance parameters.
+    into the nuisance parameters of `joint_sums.py`.
 
     When the residual jumps, a new load is fitted to the samples since then. If it explains them,
     the old load is forgotten and the friction is kept. If not, it is a push, and those samples are
@@ -73,9 +68,8 @@ class JointLeastSquares(Rule):
         self._noise = NoiseMeter(np.zeros(regressor.equations), NOISE_AVERAGING_TIME)
         prior_stds = np.minimum(self._solver.widths / PRIOR_STDS_IN_BOUNDS, regressor.usual_sizes)
         self._usual_prior = self._prior = prior_stds**2
-        self._posterior = Posterior(
-            np.diag(self._prior), np.zeros(len(prior_stds), bool), self._state()
-        )
+        none = np.zeros(len(prior_stds), dtype=bool)
+        self._posterior = Posterior(np.diag(self._prior), none, self._state())
         self._friction_columns = np.pad(regressor.friction_terms, (1, NUISANCES))
         coulomb = range(regressor.coulomb_indices.start, regressor.coulomb_indices.stop)
         self._coulomb_of_theta = np.equal.outer(coulomb, regressor.indices).astype(float)
@@ -99,7 +93,7 @@ class JointLeastSquares(Rule):
         self._last_rows: Array | None = None
         self._change: LoadChangeDetector | None = None
         self._time_at_rest = self._time_pushed = 0.0
-        self._recent: deque[tuple[Array, Array]] = deque(maxlen=round(SUSPECT_LAG / UPDATE_PERIOD))
+        self._outliers = OutlierTest(self._regressor.scales)
 
     def forget_load(self, values: Vector) -> None:
         self._guess = self._solver.theta(values)  # or the first samples would pull it back to none
@@ -130,23 +124,14 @@ class JointLeastSquares(Rule):
             return None
 
         yield
-        rows = self._with_still_friction_known(filtered, factors)
-        coulomb = np.array(values[self._regressor.coulomb_indices])
-        unsure = self._coulomb_of_theta @ self._posterior.deviations
-        variance = self._variance(step.effort, factors, coulomb**2 + unsure**2)
-        spread, sticking = self._spread(rows, slopes, variance), (filtered.standing * coulomb) ** 2
-        hidden = (filtered.standing * self._inexactness * unsure) ** 2
-        outlier_ratio = (
-            (rows @ factors) ** 2 / (OUTLIER_STDS**2 * (spread + hidden) + sticking)
-        ).max()
-        self._recent.append((factors, spread))
-        is_suspect = self._is_suspect(rows, *self._recent[0], sticking)
-        trust = variance / (
-            variance + (filtered.standing * (BREAKAWAY * coulomb + STICTION_STDS * unsure)) ** 2
-        )
-        if self.load_may_change and (self._change or is_suspect):
+        filtered = self._with_still_friction_known(filtered, factors)
+        error = self._model_error(step.effort, factors, values)
+        prediction = Prediction(factors, self._spread(filtered.rows, slopes, error.variance))
+        outlier_ratio = self._outliers.ratio(filtered, prediction, error)
+        trust = error.trust(filtered.standing)
+        if self.load_may_change and (self._change or self._outliers.suspects_load(filtered, error)):
             yield
-            correction = yield from self._new_load(impulses, step.dt, trust, variance, values)
+            correction = yield from self._new_load(impulses, step.dt, trust, error, values)
             if correction:
                 return correction
 
@@ -159,8 +144,8 @@ class JointLeastSquares(Rule):
         if is_settled or 0.0 < self._time_pushed * self._bandwidth < LONGEST_PUSH:
             return None
         durations = step.dt / max(outlier_ratio, 1.0) * trust
-        self._sums = self._sums.with_rows(rows, durations, self._memory)
-        return self._step_to((yield from self._solve(self._sums, variance, values)), values)
+        self._sums = self._sums.with_rows(filtered.rows, durations, self._memory)
+        return self._step_to((yield from self._solve(self._sums, error, values)), values)
 
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
         y_and_A = np.array(rows)[:, Y_COLUMN:]
@@ -175,10 +160,8 @@ class JointLeastSquares(Rule):
         """Return the rows as `JointFilter` takes them."""
         table = self._regressor.table(step, values)
         of_links, dt = table[:, DRIVE_COLUMN] - table[:, Y_COLUMN], np.full(len(table), step.dt)
-        earlier = np.zeros((len(table), EARLIER_LOAD))
-        return np.column_stack(
-            [table[:, Y_COLUMN:], earlier, of_links, dt, dt - dt * abs(step.direction)]
-        )
+        earlier, standing = np.zeros((len(table), EARLIER_LOAD)), dt - dt * abs(step.direction)
+        return np.column_stack([table[:, Y_COLUMN:], earlier, of_links, dt, standing])
 
     def _measure_noise(self, rows: Array, factors: Array, dt: float) -> None:
         if self._last_rows is not None:
@@ -186,35 +169,20 @@ class JointLeastSquares(Rule):
             self._noise.add((rows - self._last_rows) @ factors, pole, dt)
         self._last_rows = rows
 
-    def _with_still_friction_known(self, filtered: Filtered, factors: Array) -> Array:
+    def _with_still_friction_known(self, filtered: Filtered, factors: Array) -> Filtered:
         """A joint at rest shows only noise in its velocity, which must teach no friction."""
         if not filtered.is_still.any():
-            return filtered.rows
+            return filtered
         friction = filtered.rows * np.outer(filtered.is_still, self._friction_columns)
-        rows: Array = filtered.rows - friction
+        rows = filtered.rows - friction
         rows[:, 0] += friction @ factors
-        return rows
+        return filtered._replace(rows=rows)
 
-    def _variance(self, effort: Array, factors: Array, stiction_variance: Array) -> Array:
-        """Return that of each residual: from the noise, and from what the model gets wrong.
-
-        The unknowns can always be bent to fit a few joints, so each shares in the others' squared
-        residual. That also sizes the nuisance parameters.
-        """
-        mean_squares, squared_scales = self._sums.mean_squares(factors), self._regressor.scales**2
-        beyond_noise = np.maximum(mean_squares - self._noise.variance, 0.0) / squared_scales
-        shared = SHARED_MEAN_SQUARE / len(effort) * beyond_noise.sum() + IDLE_ERROR_FRACTION**2
-        self._inexactness = min(shared / (SHARED_MEAN_SQUARE * LEAST_REAL_MISFIT**2), 1.0)
-        self._stiction_variance = stiction_variance
-        of_bias = (beyond_noise + shared) * squared_scales
-        of_stiction = self._inexactness * stiction_variance + of_bias
-        of_links = np.full(len(effort), self._inexactness * LINK_ERROR**2)
-        self._nuisance_variance = np.column_stack([of_links, of_bias, of_stiction])
-        least_error = DISCRETIZATION_ERROR * effort
-        variance: Array = (
-            self._noise.variance + mean_squares + shared * squared_scales + least_error**2
-        )
-        return variance
+    def _model_error(self, effort: Array, factors: Array, values: Vector) -> ModelError:
+        coulomb = np.array(values[self._regressor.coulomb_indices])
+        stiction = Stiction(coulomb, self._coulomb_of_theta @ self._posterior.deviations)
+        mean_squares, scales = self._sums.mean_squares(factors), self._regressor.scales
+        return model_error(mean_squares, self._noise.variance, scales, effort, stiction)
 
     def _spread(self, rows: Array, slopes: Array, variance: Array) -> Array:
         """Return each residual's variance, with what the samples so far leave open of θ."""
@@ -223,24 +191,11 @@ class JointLeastSquares(Rule):
         # An error of θ that η makes up for changes no torque, so it widens nothing here.
         normal = slopes.T @ self._sums.total(self._bandwidth / variance)[of_A, of_A] @ slopes
         normal += np.diag(1.0 / self._prior + CONDITIONING * normal.diagonal())
-        spread: Array = variance + (np.linalg.solve(normal, sensitivity.T).T * sensitivity).sum(
-            axis=1
-        )
-        return spread
-
-    def _is_suspect(self, rows: Array, factors: Array, spread: Array, sticking: Array) -> bool:
-        """Return whether the load may have changed since this was the fit.
-
-        A load that is missed is soon half learned, and swells the variance. So that fit is from a
-        moment ago. The joints count together too, and so does their size beside the ratings.
-        """
-        squares = (rows @ factors) ** 2
-        usual = np.minimum(SUSPECT_STDS**2 * spread, (SUSPECT_SCALES * self._regressor.scales) ** 2)
-        is_outlier = (squares > OUTLIER_STDS**2 * spread + sticking).any()
-        return bool(is_outlier or (squares / (usual + sticking)).mean() > 1.0)
+        by_theta: Array = (np.linalg.solve(normal, sensitivity.T).T * sensitivity).sum(axis=1)
+        return variance + by_theta
 
     def _new_load(
-        self, impulses: Array, dt: float, trust: Array, variance: Array, values: Vector
+        self, impulses: Array, dt: float, trust: Array, error: ModelError, values: Vector
     ) -> Sliced[Vector | None]:
         """Follow up an outlier, and return the correction to a new load if that is its cause."""
         regressor = self._regressor
@@ -252,19 +207,19 @@ class JointLeastSquares(Rule):
             self._change = LoadChangeDetector(regressor, self._bandwidth, earlier, factors)
         change = self._change
         filtered = change.low_pass.absorb(impulses, dt)
-        rows = self._with_still_friction_known(filtered, factors)
+        rows = self._with_still_friction_known(filtered, factors).rows
         if (sums := change.add(rows, trust, dt)) is None:
             return None
 
-        candidate = yield from self._solve(sums, variance, values)
-        factors = self._factors(candidate.values)
-        if not change.is_explained_by(factors, variance):
+        candidate = yield from self._solve(sums, error, values)
+        factors = self._factors(candidate.solution.values)
+        if not change.is_explained_by(factors, error.variance):
             self._change = None if change.has_expired else change
             return None
         self._sums = sums
         self._low_pass = change.low_pass
         self._time_at_rest = 0.0
-        self._recent.clear()
+        self._outliers = OutlierTest(regressor.scales)
         # The load may go on changing, as when it is lifted slowly.
         self._change = LoadChangeDetector(regressor, self._bandwidth, change.earlier, factors)
         return self._step_to(candidate, values)
@@ -274,26 +229,22 @@ class JointLeastSquares(Rule):
         terms, covariance = self._regressor.load_terms, D @ self._posterior.covariance @ D.T
         return self._sums.with_load_known(terms, self._factors(values), covariance)
 
-    def _solve(self, sums: JointSums, variance: Array, start: Vector) -> Sliced[Solution]:
+    def _solve(self, sums: JointSums, error: ModelError, start: Vector) -> Sliced[_Fit]:
         """Filtered samples are independent once in each time constant."""
         assert self._guess is not None
-        gram, coupling = sums.marginal(self._bandwidth / variance, self._nuisance_variance)
+        gram, of_stiction = sums.marginal(self._bandwidth / error.variance, error.nuisance_variance)
         stiffness = self._solver.widths**2 / self._prior
         solution = yield from self._solver.solve(gram, start, self._guess, stiffness)
-        # Stiction can hide a weight and leave no misfit at all, so all of it counts here.
-        shifts = solution.gain @ coupling.T
-        hidden = shifts * ((1.0 - self._inexactness) * self._stiction_variance) @ shifts.T
-        return solution._replace(covariance=solution.covariance + hidden)
+        theta, by_stiction = self._solver.theta(solution.values), solution.gain @ of_stiction.T
+        return _Fit(solution, solution.covariance + error.unseen_covariance(theta, by_stiction))
 
-    def _step_to(self, solution: Solution, values: Vector) -> Vector:
-        """A wrong torque constant scales every estimate, and leaves no trace."""
+    def _step_to(self, fit: _Fit, values: Vector) -> Vector:
         assert self._guess is not None
-        theta, covariance = self._solver.theta(solution.values), solution.covariance
-        prior = widened(self._prior, self._usual_prior, theta - self._guess, covariance.diagonal())
+        solution, covariance = fit
+        theta, variance = self._solver.theta(solution.values), solution.covariance.diagonal()
+        prior = widened(self._prior, self._usual_prior, theta - self._guess, variance)
         self._prior = np.minimum(prior, self._solver.widths**2)
         is_pressed = solution.beyond_bounds**2 > PRESSING_STDS**2 * covariance.diagonal()
-        by_scale = self._inexactness * (TORQUE_CONSTANT_ERROR * theta) ** 2
-        covariance = covariance + np.diag(by_scale)
         self._posterior = Posterior(covariance, is_pressed, self._state())
         correction: Vector = (theta - self._solver.theta(values)).tolist()
         return correction

@@ -55,13 +55,11 @@ class LeastSquares(SampleRule):
     def posterior(self, values: Vector) -> Posterior:
         """Noise averages out. What the model leaves beyond that does not, and counts once."""
         if not self._posterior:
-            phi, past = self._regressor.phi(values), self._past.joined(self._trusted)
-            covariance, step = self._covariance_and_step(self._trusted, self._bandwidth, values)
+            covariance, step = self._fit_of(self._trusted, self._bandwidth, values)
             is_pressed = step**2 > PRESSING_STDS**2 * covariance.diagonal()
+            past, phi = self._past.joined(self._trusted), self._regressor.phi(values)
             if past.duration and (misfit := past.mean_square(phi) - 1.0) > 0.0:
-                covariance += self._covariance_and_step(
-                    past, 1.0 / (misfit * past.duration), values
-                )[0]
+                covariance += self._fit_of(past, 1.0 / (misfit * past.duration), values)[0]
             memory = copy(self._trusted), self._past
             self._posterior = Posterior(covariance, is_pressed, memory)
         return self._posterior
@@ -69,6 +67,7 @@ class LeastSquares(SampleRule):
     def go_back_to(self, posterior: Posterior) -> None:
         trusted, self._past = posterior.memory
         self._trusted, self._posterior, self._anchor = copy(trusted), posterior, []
+        self._usual_mean_square = inf
         self.restart()
 
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
@@ -117,19 +116,13 @@ class LeastSquares(SampleRule):
             mean_square = self._trusted.mean_square(self._regressor.phi(values))
             self._usual_mean_square = max(mean_square, 1.0)
 
-    def _covariance_and_step(
-        self, gram: Gram, weight: float, values: Vector
-    ) -> tuple[Array, Array]:
-        """Return θ's by these samples, and the step to their fit if there were no bounds."""
-        phi, slopes = (
-            np.array(self._regressor.phi(values)),
-            np.array(self._regressor.slopes(values)),
-        )
-        equations = weight * normal_equations(np.array(gram.triangle), phi, slopes)
+    def _fit_of(self, gram: Gram, weight: float, values: Vector) -> tuple[Array, Array]:
+        """Return θ's covariance by these samples, and the step to their fit without any bounds."""
+        phi, slopes = self._regressor.phi(values), self._regressor.slopes(values)
+        equations = weight * normal_equations(*map(np.array, (gram.triangle, phi, slopes)))
         normal = equations[:, :-1]
-        covariance = np.linalg.inv(
-            normal + np.diag(self._widths**-2 + CONDITIONING * normal.diagonal())
-        )
+        prior = np.diag(self._widths**-2 + CONDITIONING * normal.diagonal())
+        covariance = np.linalg.inv(normal + prior)
         return covariance, covariance @ equations[:, -1]
 
     def _is_outlier(self, equation: FilteredEquation) -> bool:
