@@ -144,11 +144,10 @@ class Compliance:
         self._sample, self._values = sample, values
         if not (law := self._law):
             if velocity := self._generator.reference.velocity:
-                speeds = np.abs([velocity, sample.fused[len(velocity) :]])
-                is_sliding = speeds.min(axis=0) > SLIDING_SPEED
-                self._sliding_integral = np.where(
-                    is_sliding, self._stiff_law.integral, self._sliding_integral
-                )
+                speeds = zip(velocity, sample.fused[len(velocity) :], strict=True)
+                slides = [abs(a) > SLIDING_SPEED < abs(b) for a, b in speeds]
+                integral = self._stiff_law.integral
+                self._sliding_integral = np.where(slides, integral, self._sliding_integral)
             return None
         if self.floats:
             self._generator.stay_near(sample.position, law.slack, inf)

@@ -7,6 +7,7 @@ that move, which no weight explains.
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Array
 from pch_adaptive.core.decimation import Decimator
 from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
 from pch_adaptive.core.limits import LINK_ERROR
@@ -25,12 +26,12 @@ class CreepDetector:
         self._dynamics, self._loads = config.dynamics, loads
         self._scales = np.array(config.unmodelled_torque)
         self._decimator: Decimator[Residual] = Decimator(SWING_TIME)
-        self._travel = np.zeros(1)
+        self._travel: Array | float = 0.0
 
     def update(self, frame: Frame) -> Finding | None:
         """Judge the observer's steps in blocks. The torque on a joint that sticks says little."""
         if not frame.is_free:
-            self._travel = np.zeros(1)
+            self._travel = 0.0
         if not (frame.is_free and (step := frame.residual)):
             return None
         block = self._decimator.add(step, step.duration)
@@ -47,7 +48,7 @@ class CreepDetector:
         self._travel = (self._travel + way) * (
             is_weight and size > 1.0 and step.external @ way > 0.0
         )
-        if abs(self._travel).max() < CREEP_TRAVEL:
+        if np.abs(self._travel).max() < CREEP_TRAVEL:
             return None
         how, by = ("sinks", "heavier") if fit.mass > 0.0 else ("rises", "lighter")
         text = (
