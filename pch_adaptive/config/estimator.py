@@ -1,6 +1,6 @@
 """`estimator.*`: what is learned, within which bounds, and by which rule."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from pch_adaptive.config.fields import (
@@ -13,6 +13,7 @@ from pch_adaptive.config.setting import (
     Setting,
 )
 from pch_adaptive.config.system import require_distinct
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.parameters import Parameter
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.estimation.estimator import (
@@ -84,9 +85,12 @@ class EstimatorSettings:
             or deviation[name] < KNOWN_FRACTION_OF_BOUNDS * (high - low)
         ]
 
-    def new_estimator(self, regressor: Regressor) -> Estimator:
+    def new_estimator(
+        self, regressor: Regressor, added_torque: Callable[[Vector], Vector] | None = None
+    ) -> Estimator:
         """Return an estimator with these settings and an empty memory."""
-        return Estimator(regressor, self.bounds_of_unknowns, self.gain, self.bandwidth, self.memory)
+        bounds = self.bounds_of_unknowns
+        return Estimator(regressor, bounds, self.gain, self.bandwidth, self.memory, added_torque)
 
 
 def default_bounds(parameter: Parameter, guess: float) -> tuple[float, float]:

@@ -46,6 +46,7 @@ class Estimator:
         rule: str = DEFAULT_RULE,
         bandwidth: float = DEFAULT_BANDWIDTH,
         memory: float = DEFAULT_MEMORY,
+        added_torque: Callable[[Vector], Vector] | None = None,
     ) -> None:
         if rule not in RULES:
             raise InputError(f"'{rule}' is not a rule for the estimator; {suggest(rule, RULES)}")
@@ -55,7 +56,7 @@ class Estimator:
         self._has_history = False
         self._ignores_steady_torque = False
         self._bounds = list(bounds)
-        self.rule = RULES[rule](Problem(regressor, self._bounds, bandwidth, memory))
+        self.rule = RULES[rule](Problem(regressor, self._bounds, bandwidth, memory, added_torque))
 
     def restart(self) -> None:
         """Note that the next sample does not follow on from the last."""

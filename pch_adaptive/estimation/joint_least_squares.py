@@ -27,6 +27,7 @@ from pch_adaptive.estimation.solver import CONDITIONING, ArraySolver, Solution
 
 PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be at one end of them
 MIN_NOISE_SAMPLES = 3
+DRIVERS_ADVANTAGE = 0.6  # of the links' error is gone from a weight that the driver's model adds
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
 GROSS_OUTLIER_RATIO = 4.0  # times an outlier's squared residual; beyond it, a sample is a push
 
@@ -63,6 +64,7 @@ class JointLeastSquares(Rule):
         self._solver = ArraySolver(regressor, problem.bounds)
         self._bandwidth = problem.bandwidth
         self._memory = problem.memory
+        self._added_torque = problem.added_torque
         self._guess: Array | None = None
         self._sums = JointSums.empty(regressor)
         self._noise = NoiseMeter(np.zeros(regressor.equations), NOISE_AVERAGING_TIME)
@@ -94,10 +96,17 @@ class JointLeastSquares(Rule):
         self._change: LoadChangeDetector | None = None
         self._time_at_rest = self._time_pushed = 0.0
         self._outliers = OutlierTest(self._regressor.scales)
+        self._plain_factors: Array | None = None  # those of the last update
 
     def forget_load(self, values: Vector) -> None:
         self._guess = self._solver.theta(values)  # or the first samples would pull it back to none
         self._sums = self._without_load(values)
+        is_load = self._regressor.linearised(values)[1][self._regressor.load_terms].any(axis=0)
+        kept = self._posterior.covariance * np.outer(~is_load, ~is_load)
+        covariance = kept + np.diag(is_load * self._prior)
+        self._posterior = Posterior(
+            covariance, self._posterior.is_pressed & ~is_load, self._state()
+        )
 
     def correction(
         self, before: Vector, after: Vector, effort: Vector, dt: float, values: Vector
@@ -126,7 +135,7 @@ class JointLeastSquares(Rule):
         yield
         filtered = self._with_still_friction_known(filtered, factors)
         error = self._model_error(step.effort, factors, values)
-        prediction = Prediction(factors, self._spread(filtered.rows, slopes, error.variance))
+        prediction = self._predict(filtered.rows, factors, slopes, error.variance)
         outlier_ratio = self._outliers.ratio(filtered, prediction, error)
         trust = error.trust(filtered.standing)
         if self.load_may_change and (self._change or self._outliers.suspects_load(filtered, error)):
@@ -160,6 +169,9 @@ class JointLeastSquares(Rule):
         """Return the rows as `JointFilter` takes them."""
         table = self._regressor.table(step, values)
         of_links, dt = table[:, DRIVE_COLUMN] - table[:, Y_COLUMN], np.full(len(table), step.dt)
+        if self._added_torque:
+            added = np.array(self._added_torque(step.after[: len(table)].tolist()))
+            of_links -= DRIVERS_ADVANTAGE * step.dt * added
         earlier, standing = np.zeros((len(table), EARLIER_LOAD)), dt - dt * abs(step.direction)
         return np.column_stack([table[:, Y_COLUMN:], earlier, of_links, dt, standing])
 
@@ -181,18 +193,24 @@ class JointLeastSquares(Rule):
     def _model_error(self, effort: Array, factors: Array, values: Vector) -> ModelError:
         coulomb = np.array(values[self._regressor.coulomb_indices])
         stiction = Stiction(coulomb, self._coulomb_of_theta @ self._posterior.deviations)
-        mean_squares, scales = self._sums.mean_squares(factors), self._regressor.scales
-        return model_error(mean_squares, self._noise.variance, scales, effort, stiction)
+        plain = factors if self._plain_factors is None else self._plain_factors
+        at_estimate, at_best = map(self._sums.mean_squares, (factors, plain))
+        noise, scales = self._noise.variance, self._regressor.scales
+        return model_error(at_estimate, at_best, noise, scales, effort, stiction)
 
-    def _spread(self, rows: Array, slopes: Array, variance: Array) -> Array:
-        """Return each residual's variance, with what the samples so far leave open of θ."""
+    def _predict(self, rows: Array, factors: Array, slopes: Array, variance: Array) -> Prediction:
+        """Make the plain fit, with no η and no bounds, and allow for what that leaves open.
+
+        An error of θ that η makes up for changes no torque, so it must widen no prediction.
+        """
         of_A = slice(1, -NUISANCES)
-        sensitivity = rows[:, of_A] @ slopes
-        # An error of θ that η makes up for changes no torque, so it widens nothing here.
-        normal = slopes.T @ self._sums.total(self._bandwidth / variance)[of_A, of_A] @ slopes
+        of_theta = slopes.T @ self._sums.total(self._bandwidth / variance)[of_A]
+        normal, sensitivity = of_theta[:, of_A] @ slopes, rows[:, of_A] @ slopes
         normal += np.diag(1.0 / self._prior + CONDITIONING * normal.diagonal())
-        by_theta: Array = (np.linalg.solve(normal, sensitivity.T).T * sensitivity).sum(axis=1)
-        return variance + by_theta
+        solved = np.linalg.solve(normal, np.column_stack([of_theta @ factors, sensitivity.T]))
+        self._plain_factors = factors.copy()
+        self._plain_factors[of_A] -= slopes @ solved[:, 0]
+        return Prediction(factors, variance + (solved[:, 1:].T * sensitivity).sum(axis=1))
 
     def _new_load(
         self, impulses: Array, dt: float, trust: Array, error: ModelError, values: Vector

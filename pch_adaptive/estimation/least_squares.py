@@ -55,11 +55,17 @@ class LeastSquares(SampleRule):
     def posterior(self, values: Vector) -> Posterior:
         """Noise averages out. What the model leaves beyond that does not, and counts once."""
         if not self._posterior:
-            covariance, step = self._fit_of(self._trusted, self._bandwidth, values)
-            is_pressed = step**2 > PRESSING_STDS**2 * covariance.diagonal()
-            past, phi = self._past.joined(self._trusted), self._regressor.phi(values)
-            if past.duration and (misfit := past.mean_square(phi) - 1.0) > 0.0:
-                covariance += self._fit_of(past, 1.0 / (misfit * past.duration), values)[0]
+            past = self._past.joined(self._trusted)
+            covariance, step, _ = self._fit_of(self._trusted, self._bandwidth, values)
+            unbounded = covariance  # the same, with the misfit that is left beyond the bounds
+            if past.duration:
+                misfit = past.mean_square(self._regressor.phi(values)) - 1.0
+                gain = self._fit_of(past, 1.0 / past.duration, values)[2]
+                covariance, unbounded = (
+                    covariance + self._covariance_of_misfit(past, left, values)
+                    for left in (misfit, misfit - gain)
+                )
+            is_pressed = step**2 > PRESSING_STDS**2 * unbounded.diagonal()
             memory = copy(self._trusted), self._past
             self._posterior = Posterior(covariance, is_pressed, memory)
         return self._posterior
@@ -116,14 +122,19 @@ class LeastSquares(SampleRule):
             mean_square = self._trusted.mean_square(self._regressor.phi(values))
             self._usual_mean_square = max(mean_square, 1.0)
 
-    def _fit_of(self, gram: Gram, weight: float, values: Vector) -> tuple[Array, Array]:
-        """Return θ's covariance by these samples, and the step to their fit without any bounds."""
+    def _fit_of(self, gram: Gram, weight: float, values: Vector) -> tuple[Array, Array, float]:
+        """Return θ's covariance, the step to the fit without bounds, and what that would gain."""
         phi, slopes = self._regressor.phi(values), self._regressor.slopes(values)
         equations = weight * normal_equations(*map(np.array, (gram.triangle, phi, slopes)))
         normal = equations[:, :-1]
         prior = np.diag(self._widths**-2 + CONDITIONING * normal.diagonal())
         covariance = np.linalg.inv(normal + prior)
-        return covariance, covariance @ equations[:, -1]
+        step = covariance @ equations[:, -1]
+        return covariance, step, float(step @ equations[:, -1])
+
+    def _covariance_of_misfit(self, gram: Gram, misfit: float, values: Vector) -> Array | float:
+        """Return θ's if these samples were one, with this many times the noise's variance."""
+        return self._fit_of(gram, 1.0 / (misfit * gram.duration), values)[0] if misfit > 0 else 0.0
 
     def _is_outlier(self, equation: FilteredEquation) -> bool:
         usual = OUTLIER_STDS**2 * self._usual_mean_square * equation.variance

@@ -66,13 +66,19 @@ class ModelError(NamedTuple):
 
 
 def model_error(
-    mean_squares: Array, noise: Array, scales: Array, effort: Array, stiction: Stiction
+    mean_squares: Array,
+    at_best: Array,
+    noise: Array,
+    scales: Array,
+    effort: Array,
+    stiction: Stiction,
 ) -> ModelError:
     """Judge by each joint's mean squared residual, and by the variance of its noise.
 
+    `at_best` is the least that any θ leaves, since what a bound leaves is no error of the model.
     The unknowns can always be bent to fit a few joints, so each shares in the others' misfit.
     """
-    misfit = np.maximum(mean_squares - noise, 0.0) / scales**2
+    misfit = np.maximum(np.minimum(mean_squares, at_best) - noise, 0.0) / scales**2
     shared = SHARED_MEAN_SQUARE * misfit.sum() / len(misfit) + IDLE_ERROR_FRACTION**2
     variance = noise + mean_squares + shared * scales**2 + (DISCRETIZATION_ERROR * effort) ** 2
     realism = min(shared / (SHARED_MEAN_SQUARE * LEAST_REAL_MISFIT**2), 1.0)

@@ -1,7 +1,7 @@
 """The interface of a rule for β, the gain in θ ← θ + β (y - A φ(θ))."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,12 +22,14 @@ class Problem(NamedTuple):
         bounds: (low, high) for each unknown.
         bandwidth: Of the filter on y and A, in rad/s.
         memory: The time constant of forgetting, in seconds of learning.
+        added_torque: Returns the part of the effort that the driver has added at these positions.
     """
 
     regressor: Regressor
     bounds: Sequence[tuple[float, float]]
     bandwidth: float
     memory: float
+    added_torque: Callable[[Vector], Vector] | None = None
 
 
 class Posterior(NamedTuple):

@@ -43,10 +43,10 @@ def external_force(
 ) -> ExternalForce:
     """Run the estimator, the observer and the test for a contact on the torques that have acted."""
     findings: list[Finding] = []
-    learner, velocities = Learner(config, findings.append), VelocityFilter(config)
     drive = Drive(
         config.dynamics, config.design.limits, config.driver_values(), config.driver.adds_gravity
     )
+    learner, velocities = Learner(config, findings.append, drive), VelocityFilter(config)
     observer = MomentumObserver(config, findings.append, drive, learner.posterior)
     contact, n = ContactDetector(config, observer), len(config.joints)
     time, states, torques = thinned(log, max(1, round(RATED_FILTER[1] / log.period)))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import isclose
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.control.drive import Drive
 from pch_adaptive.control.swing_up.switching import Evidence
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Finding, NumericalErrors, Report
@@ -20,7 +21,8 @@ class Learner:
         values: The config's parameters, gains and setpoint, with the estimate for each unknown.
     """
 
-    def __init__(self, config: ControllerConfig, report: Report) -> None:
+    def __init__(self, config: ControllerConfig, report: Report, drive: Drive) -> None:
+        self._drive = drive
         self._report = report
         self._errors = NumericalErrors("estimator_error", "the estimator")
         self._config = config
@@ -175,4 +177,4 @@ class Learner:
             if low < self._floors.get(index, low) < high:
                 bounds[name] = self._floors[index], high
         regressor = self._config.dynamics.regressor(settings.unknown)
-        return replace(settings, bounds=bounds).new_estimator(regressor)
+        return replace(settings, bounds=bounds).new_estimator(regressor, self._drive.added_torque)

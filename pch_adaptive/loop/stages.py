@@ -71,7 +71,7 @@ class Stages:
         self.law = law = config.design.new_law(config.values(), period=0.0)
         self.delay = delay = DelayMeter(config.command_delay, config.dynamics.inputs)
         self.actuation = (ServoActuation if config.driver.has_servo else Actuation)(config, delay)
-        self.learner = learner = Learner(config, report)
+        self.learner = learner = Learner(config, report, self.actuation.drive)
         self.observer = observer = MomentumObserver(
             config, report, self.actuation.drive, learner.posterior
         )

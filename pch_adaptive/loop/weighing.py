@@ -11,6 +11,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
+from pch_adaptive.core.limits import BREAKAWAY
 from pch_adaptive.estimation.rule import Posterior
 from pch_adaptive.loop.stages import Stages
 from pch_adaptive.monitor.frame import Residual
@@ -111,8 +112,11 @@ class Weighing:
         """Return whether no joint has moved, under clearly more torque than stiction would hold."""
         if abs(now.position - lift.residual.position).max() > STIRRED * LIFT:
             return False
-        held = lift.residual.command / lift.residual.unit_step - now.command / now.unit_step
-        return self._stages.contact.is_force(now._replace(external=held), LoadRange(0.0, 0.0, 0.0))
+        contact, before = self._stages.contact, lift.residual
+        held = before.command / before.unit_step - now.command / now.unit_step
+        stiction = BREAKAWAY * contact.uncertainty.dry_friction(lift.reference, lift.values)
+        beyond = held - held.clip(-stiction, stiction)
+        return contact.is_force(now._replace(external=beyond), LoadRange(0.0, 0.0, 0.0))
 
 
 def _upwards(config: ControllerConfig, position: Vector) -> Array:

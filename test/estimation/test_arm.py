@@ -78,7 +78,7 @@ def test_a_load_that_is_taken_up_slowly():
 def test_what_the_motion_has_not_revealed_stays_at_its_guess():
     ours, plant = rig({"model.elbow_viscous_friction": 0.123}, swings=False, load=0.0, sticks=True)
     masses(ours, plant, 2)
-    assert (ours.status().estimator, known(ours, plant)) == ("holding", ["payload_mass"])
+    assert (ours.status().estimator, known(ours, plant)) == ("holding", [])  # stiction hides a load
     at_rest = ours.estimate
     masses(ours, plant, 3)
     assert ours.estimate == at_rest
@@ -87,7 +87,7 @@ def test_what_the_motion_has_not_revealed_stays_at_its_guess():
         for target in (home + np.eye(6)[0], home):
             ours.set_parameters({"setpoint": target, "trajectory.speed_scale": scale})
             masses(ours, plant, 2)
-    assert {"waist_viscous_friction", "waist_coulomb_friction"} < set(known(ours, plant))
+    assert {"waist_viscous_friction", "waist_coulomb_friction"} <= set(known(ours, plant))
     assert not [name for name in known(ours, plant) if name.startswith(("elbow", "wrist"))]
     assert ours.estimate["elbow_viscous_friction"] == pytest.approx(0.123)
 

@@ -100,6 +100,31 @@ def test_after_the_whole_loop_a_load_is_weighed_within_three_percent(cli, folder
         assert cli(*command, "fit.yaml")[0] == 0
 
 
+@pytest.mark.one_in(2)
+def test_a_joint_that_the_fit_cannot_help_is_named(cli, folder):
+    """The last motor also drives the joint before it, as in a differential wrist."""
+    table, header = (
+        np.loadtxt("log.csv", delimiter=",", skiprows=1),
+        Path("log.csv").read_text().partition("\n")[0],
+    )
+    table[:, -2] += 4.0 * np.tanh(table[:, 12] / 0.02)
+    np.savetxt("log.csv", table, "%.7f", ",", header=header, comments="")
+    err = cli("identify", "log.csv", "--config", "arm.yaml", *ALL)[2]
+    assert re.findall(r"the error of (\w+) has hardly improved", err) == ["wrist_pitch"]
+
+
+@pytest.mark.one_in(2)
+def test_a_last_link_needs_no_inertia_if_its_rotor_is_fitted(cli, folder):
+    start, link, rest = Path("arm.urdf").read_text().partition('<link name="flange"')
+    rest = re.sub("<inertial>.*?</inertial>", "", rest, count=1, flags=re.DOTALL)
+    Path("arm.urdf").write_text(start + link + rest)
+    status, out, _ = cli("identify", "log.csv", "--config", "arm.yaml", *ALL, "--json")
+    found = json.loads(out)["estimate"]["wrist_roll_rotor_inertia"]
+    assert (status, found) == (0, pytest.approx(ROTOR * Arm().limits[5], rel=0.2))
+    status, _, err = cli("identify", "log.csv", "--config", "arm.yaml", "--unknown", "friction")
+    assert (status > 0, "joint 'wrist_roll' moves no inertia" in err) == (True, True)
+
+
 def test_the_urdf_differs_only_in_its_numbers_and_each_link_could_exist(cli, folder):
     status, out, _ = cli("identify", "log.csv", "--config", "arm.yaml", *ALL, *WRITE)
     old, new = Path("arm.urdf").read_text(), Path("fit.urdf").read_text()

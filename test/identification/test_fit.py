@@ -96,3 +96,11 @@ def test_a_log_of_commands_to_a_driver_that_adds_gravity(cli, identify, tmp_path
     cli("simulate", "two_link_arm", adds, "--out", tmp_path)
     found = identify(tmp_path / "two_link_arm.csv", "--config", "two_link_arm", adds)
     assert found["estimate"] == pytest.approx(TRUTH["two_link_arm"], rel=0.02)
+
+
+def test_readings_that_a_driver_has_repeated_are_used_once(identify, log):
+    rows = swing().copy()
+    rows[:, 1:3] = rows[np.arange(len(rows)) // 5 * 5, 1:3]
+    found = identify(log(as_text(rows)))
+    assert found["estimate"] == pytest.approx(ROD, rel=0.01)
+    assert "only one row in 5 is a fresh reading" in found["warnings"][0]
