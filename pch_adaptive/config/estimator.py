@@ -65,7 +65,7 @@ class EstimatorSettings:
         DEFAULT_MEMORY, "Time constant of the least-squares rule's forgetting", "s", POSITIVE
     )
     measured_effort: bool = single(
-        False, "Learn from the effort in the joint states, not from the commands"
+        False, "Learn and feel by the effort in the joint states, not by the commands"
     )
 
     def __post_init__(self) -> None:
