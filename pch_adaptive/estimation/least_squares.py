@@ -66,6 +66,7 @@ class LeastSquares(SampleRule):
                     for left in (misfit, misfit - gain)
                 )
             is_pressed = step**2 > PRESSING_STDS**2 * unbounded.diagonal()
+            is_pressed &= self._trusted.duration > self._memory / 2  # less can be fitted by chance
             memory = copy(self._trusted), self._past
             self._posterior = Posterior(covariance, is_pressed, memory)
         return self._posterior
