@@ -35,14 +35,7 @@ class ContactDetector:
         self._noise = np.array(config.unmodelled_torque)
         self.uncertainty = ResidualUncertainty(config, observer)
         self._bounds = config.estimator.bounds.get("payload_mass", (0.0, 0.0))
-        heaviest = furthest = 0.0
-        if config.dynamics.tool:
-            heaviest, furthest = (
-                max(map(abs, config.estimator.bounds.get(name) or parameter.bounds or (0.0,)))
-                for name in ("payload_mass", "payload_z")
-                for parameter in [config.dynamics.layout.parameter(name)]
-            )
-        self.any_load = LoadRange(-heaviest, heaviest, lever=furthest / 2)
+        self.any_load = _any_load(config) if config.dynamics.tool else LoadRange(0.0, 0.0, 0.0)
         self.reconfigure(config)
 
     def reconfigure(self, config: ControllerConfig) -> None:
@@ -132,3 +125,14 @@ class ContactDetector:
         joint = int((abs(external) / self._noise).argmax())
         what = f"{force:.3g} N, felt most at {self._names[joint]}, is above contact.force"
         return Finding("contact", f"{what}_limit; clear the way, or raise it", (joint,))
+
+
+def _any_load(config: ControllerConfig) -> LoadRange:
+    """Go by the user's bounds, or else by the arm's own."""
+
+    def largest(name: str) -> float:
+        own = config.dynamics.layout.parameter(name).bounds
+        return max(map(abs, config.estimator.bounds.get(name) or own or (0.0,)))
+
+    heaviest, furthest = largest("payload_mass"), max(largest(f"payload_{axis}") for axis in "xyz")
+    return LoadRange(-heaviest, heaviest, lever=furthest / 2)

@@ -139,14 +139,7 @@ def test_every_event_in_every_mode(mode):
     assert {event: depth for event, depth in sunk.items() if depth > 0.02} == {}
 
 
-SETTLES_LATE = pytest.mark.xfail(
-    reason="under the soft gains of an abandoned commissioning, stiction leaves 11 mrad after 2 s",
-    raises=AssertionError,
-    strict=True,
-)
-SLOW_SEEDS = [
-    pytest.param(n, marks=[pytest.mark.slow, *[SETTLES_LATE] * (n == 47)]) for n in range(3, 60)
-]
+SLOW_SEEDS = [pytest.param(n, marks=pytest.mark.slow) for n in range(3, 60)]
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, *SLOW_SEEDS])
