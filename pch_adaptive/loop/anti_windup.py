@@ -13,6 +13,8 @@ from pch_adaptive.monitor.frame import Residual
 from pch_adaptive.monitor.load_fit import SIGNIFICANCE
 from pch_adaptive.monitor.observer import MomentumObserver
 
+ANY_MASS = 1e3  # kg
+
 
 class AntiWindup:
     """Compares the observer's residual with the one at which the reference came to rest.
@@ -26,9 +28,9 @@ class AntiWindup:
     ) -> None:
         self._dynamics, self._observer, self._contact = config.dynamics, observer, contact
         self._noise = np.array(config.unmodelled_torque)
-        # If the load is not learned, the integral has to take it up, and to let it go.
-        is_learned = "payload_mass" in config.estimator.unknown
-        self._loads = contact.any_load._replace(least=0.0) if is_learned else contact.any_load
+        # The integral has to take up any weight that is not learned, and then to let it go.
+        least = 0.0 if "payload_mass" in config.estimator.unknown else -ANY_MASS
+        self._loads = contact.any_load._replace(least=least, greatest=ANY_MASS)
         self._at_rest: Array | None = None
         self.is_pushed = False
 

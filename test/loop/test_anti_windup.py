@@ -30,3 +30,12 @@ def test_the_integral_still_takes_up_a_load_that_is_not_learned():
     plant.grasp(1.5)
     sag = plant.run(ours, 3.0, lambda: abs(plant.position - arm.home).max())
     assert sag[-1] < 0.15 * sag.max()
+
+
+def test_it_also_takes_up_what_a_load_has_beyond_its_bound():
+    arm = Arm(load=0.0)
+    ours, plant = arm.controller({"estimator.bounds.payload_mass": [0.0, 0.5]}), MujocoPlant(arm)
+    plant.run(ours, 1.5)
+    plant.grasp(3.0)
+    sag = plant.run(ours, 3.0, lambda: abs(plant.position - arm.home).max())
+    assert sag[-1] < 0.15 * sag.max()
