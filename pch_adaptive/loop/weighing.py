@@ -22,7 +22,7 @@ from pch_adaptive.reference.trajectory import Points
 WEIGHING_TIME = 2.0  # s, for which it is stiff and learns. It may wait this long for rest too
 LIFT = 0.04  # rad, or half as many metres
 LIFT_TIME = 0.7  # s, each way
-LIFT_PAUSE = 0.15  # s, before and after
+LIFT_WAIT, LIFT_PAUSE = 0.4, 0.05  # s for a first estimate, and s before and after the lift
 STIRRED = 0.05  # of the lift; a joint that has moved less may only have wound up its brake
 UNSURE_FRACTION_OF_BOUNDS = 0.15  # a deviation above this tells hardly more than the bounds do
 
@@ -72,7 +72,7 @@ class Weighing:
         if not (config.dynamics.tool and "payload_mass" in config.estimator.unknown):
             return
         if not lift:
-            if stages.generator.is_at_target:
+            if stages.generator.is_at_target and self._time_left < WEIGHING_TIME - LIFT_WAIT:
                 self._begin_lift(residual)
         elif stages.generator.trajectory is lift.motion and self._pulls_in_vain(lift, residual):
             self.is_blocked = True

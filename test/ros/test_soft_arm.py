@@ -98,5 +98,5 @@ def test_the_page(rig, tmp_path):
     assert rig.set("model.payload_mass", 2.5, "pch_plant").successful
     assert wait(1.0)[-1, 2] < left[2] - 0.015
     run(weighing)
-    assert wait(2.5)[-1] == pytest.approx(left, abs=0.01)
+    assert wait(4.5)[-1] == pytest.approx(left, abs=0.01)
     assert (rig.report()["impedance"], rig.report()["text"]) == ("tool", "in control")
