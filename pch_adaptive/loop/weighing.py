@@ -76,7 +76,7 @@ class Weighing:
                 self._begin_lift(residual)
         elif stages.generator.trajectory is lift.motion and self._pulls_in_vain(lift, residual):
             self.is_blocked = True
-            stages.generator.stand_at(lift.reference)
+            stages.generator.stand_at(residual.position.tolist())  # or the integral winds up
             stages.law.restart(lift.integral)
             stages.learner.go_back_to(lift.values, lift.posterior)
 
