@@ -10,7 +10,7 @@ from statistics import fmean
 
 from pch_adaptive.core.arrays import Vector
 
-ROUNDING = 1e-9  # rad or rad/s; a smaller change is what a simulator's arithmetic leaves at rest
+ROUND_OFF = 1e-9  # rad or rad/s; a smaller change is what a simulator's arithmetic leaves at rest
 LOG_ODDS_NEEDED = log(1e6)
 MAX_LOG_ODDS = log(10.0)  # of one change, since a signal's steps may be of several sizes
 LOG_CHANCE_OF_REPEAT = log(0.5)  # for a driver that repeats, and likewise the chance of none
@@ -46,7 +46,7 @@ class RefreshMeter:
         surprise = 0.0
         if self._repeats and len(signals) == len(self._last):
             changes = (abs(now - last) for now, last in zip(signals, self._last, strict=True))
-            steps = [change if change > ROUNDING else inf for change in changes]
+            steps = [change if change > ROUND_OFF else inf for change in changes]
             finest = self._resolution if len(self._resolution) == len(steps) else steps
             self._resolution = list(map(min, finest, steps))
             pairs = zip(steps, self._resolution, strict=True)
