@@ -27,7 +27,7 @@ from pch_adaptive.estimation.solver import CONDITIONING, ArraySolver, Solution
 
 PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be at one end of them
 MIN_NOISE_SAMPLES = 3
-DRIVERS_ADVANTAGE = 0.6  # of the links' error is gone from a weight that the driver's model adds
+COMPENSATED_SHARE = 0.6  # of the links' error is gone from a weight that the driver's model adds
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
 GROSS_OUTLIER_RATIO = 4.0  # times an outlier's squared residual; beyond it, a sample is a push
 
@@ -171,7 +171,7 @@ class JointLeastSquares(Rule):
         of_links, dt = table[:, DRIVE_COLUMN] - table[:, Y_COLUMN], np.full(len(table), step.dt)
         if self._added_torque:
             added = np.array(self._added_torque(step.after[: len(table)].tolist()))
-            of_links -= DRIVERS_ADVANTAGE * step.dt * added
+            of_links -= COMPENSATED_SHARE * step.dt * added
         earlier, standing = np.zeros((len(table), EARLIER_LOAD)), dt - dt * abs(step.direction)
         return np.column_stack([table[:, Y_COLUMN:], earlier, of_links, dt, standing])
 

@@ -18,10 +18,10 @@ from pch_adaptive.estimation.low_pass import discrete_pole, low_pass_step
 EARLIER_LOAD = 4
 # The rest are each joint's own: the torque of the known links, whose masses may be wrong; a
 # constant, as from a cable; and a constant while the joint stands, which stiction holds.
-OWN = 3
-LINK_COLUMN, BIAS_COLUMN, STICTION_COLUMN = range(-OWN, 0)
-NUISANCES = EARLIER_LOAD + OWN
-MOSTLY = 0.7  # of a row
+PER_JOINT = 3
+BIAS_COLUMN, STICTION_COLUMN = -2, -1
+NUISANCES = EARLIER_LOAD + PER_JOINT
+MIN_STANDSTILL_SHARE = 0.7  # of a row, from which its joint counts as still
 
 
 class Filtered(NamedTuple):
@@ -39,7 +39,7 @@ class Filtered(NamedTuple):
     @property
     def is_still(self) -> NDArray[np.bool_]:
         """Whether that is most of the row."""
-        return self.standing > MOSTLY
+        return self.standing > MIN_STANDSTILL_SHARE
 
 
 class JointFilter:
@@ -108,13 +108,16 @@ class JointSums(NamedTuple):
 
         Also return what is left of each joint's product of its stiction's column with A.
         """
-        own = weights[:, None, None] * self.grams[:, -OWN:]
-        coupling = own[..., :-OWN]
-        fitted = np.linalg.inv(own[..., -OWN:] + np.eye(OWN) / own_variance[:, None]) @ coupling
+        own = weights[:, None, None] * self.grams[:, -PER_JOINT:]
+        coupling = own[..., :-PER_JOINT]
+        fitted = (
+            np.linalg.inv(own[..., -PER_JOINT:] + np.eye(PER_JOINT) / own_variance[:, None])
+            @ coupling
+        )
         size = coupling.shape[-1]
         taken = coupling.reshape(-1, size).T @ fitted.reshape(-1, size)
         of_stiction = fitted[:, STICTION_COLUMN] / own_variance[:, STICTION_COLUMN, None]
-        table = np.vstack([self.total(weights)[:-OWN, :-OWN] - taken, of_stiction])
+        table = np.vstack([self.total(weights)[:-PER_JOINT, :-PER_JOINT] - taken, of_stiction])
 
         earlier, P = table[size - EARLIER_LOAD : size], self.earlier_covariance
         fitted = np.linalg.solve(P @ earlier[:, -EARLIER_LOAD:] + np.eye(EARLIER_LOAD), P @ earlier)
@@ -130,6 +133,8 @@ class JointSums(NamedTuple):
         as_known = np.eye(len(factors))
         as_known[columns] = as_known[STICTION_COLUMN] = 0.0
         as_known[columns, 0] = factors[columns]
-        as_known[columns, -NUISANCES:-OWN] = first = np.eye(terms.stop - terms.start, EARLIER_LOAD)
+        as_known[columns, -NUISANCES:-PER_JOINT] = first = np.eye(
+            terms.stop - terms.start, EARLIER_LOAD
+        )
         earlier = first.T @ covariance[terms, terms] @ first
         return JointSums(as_known.T @ self.grams @ as_known, self.durations, earlier)

@@ -16,7 +16,8 @@ from pch_adaptive.estimation.solver import CONDITIONING, FloatSolver
 
 # A smaller residual is never an outlier, however clean the signal.
 OUTLIER_FRACTION_OF_SIGNAL = 0.03
-PAST_KEPT = 0.97  # of the samples that judge the model, in each window of the change detector
+# Of the samples that judge the model, in each window of the change detector.
+FORGETTING_FACTOR = 0.97
 # In time constants of the filter:
 LAG_TIME_CONSTANTS = 0.03  # by which the estimate trails the fit
 FIT_PERIOD = 0.045  # the filtered equations hardly change in less, so no more of them are fitted
@@ -113,7 +114,7 @@ class LeastSquares(SampleRule):
     def _review(self, values: Vector) -> None:
         """Cogging or friction leaves a steady torque where a motion ends, which is no change."""
         change, self._posterior = self._change.test(values), None
-        self._past = self._past.joined(self._trusted, PAST_KEPT)
+        self._past = self._past.joined(self._trusted, FORGETTING_FACTOR)
         # Rows that were linearised at an earlier θ may have fitted, and be wrong all the same.
         has_fitted = self._fitted_in_motion * self._bandwidth > 1.0 and self._regressor.separable
         if change and (change.is_confirmed or not has_fitted):

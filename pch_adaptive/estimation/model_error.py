@@ -32,20 +32,20 @@ class ModelError(NamedTuple):
     Attributes:
         variance: Of a filtered residual, from the noise and from what the model gets wrong.
         bias_variance: Of the part of it that lasts.
-        realism: From 0 for an exact model, as of a simulator, to 1 for that of a real arm.
+        mismatch: From 0 for an exact model, as of a simulator, to 1 for that of a real arm.
         stiction: As it is known.
     """
 
     variance: Array
     bias_variance: Array
-    realism: float
+    mismatch: float
     stiction: Stiction
 
     @property
     def nuisance_variance(self) -> Array:
         """The prior of each joint's own nuisance parameters, in a row."""
-        of_links = np.full(len(self.variance), self.realism * LINK_ERROR**2)
-        of_stiction = self.realism * self.stiction.variance + self.bias_variance
+        of_links = np.full(len(self.variance), self.mismatch * LINK_ERROR**2)
+        of_stiction = self.mismatch * self.stiction.variance + self.bias_variance
         return np.column_stack([of_links, self.bias_variance, of_stiction])
 
     def trust(self, standing: Array) -> Array:
@@ -60,8 +60,8 @@ class ModelError(NamedTuple):
         Stiction can hide a weight from a model that seems exact. A wrong torque constant scales
         every estimate.
         """
-        hidden = by_stiction * ((1.0 - self.realism) * self.stiction.variance) @ by_stiction.T
-        covariance: Array = hidden + np.diag(self.realism * (TORQUE_CONSTANT_ERROR * theta) ** 2)
+        hidden = by_stiction * ((1.0 - self.mismatch) * self.stiction.variance) @ by_stiction.T
+        covariance: Array = hidden + np.diag(self.mismatch * (TORQUE_CONSTANT_ERROR * theta) ** 2)
         return covariance
 
 
@@ -81,5 +81,5 @@ def model_error(
     misfit = np.maximum(np.minimum(mean_squares, at_best) - noise, 0.0) / scales**2
     shared = SHARED_MEAN_SQUARE * misfit.sum() / len(misfit) + IDLE_ERROR_FRACTION**2
     variance = noise + mean_squares + shared * scales**2 + (DISCRETIZATION_ERROR * effort) ** 2
-    realism = min(shared / (SHARED_MEAN_SQUARE * LEAST_REAL_MISFIT**2), 1.0)
-    return ModelError(variance, (misfit + shared) * scales**2, realism, stiction)
+    mismatch = min(shared / (SHARED_MEAN_SQUARE * LEAST_REAL_MISFIT**2), 1.0)
+    return ModelError(variance, (misfit + shared) * scales**2, mismatch, stiction)

@@ -31,7 +31,7 @@ class OutlierTest:
     def ratio(self, filtered: Filtered, prediction: Prediction, error: ModelError) -> float:
         """Return the worst squared residual over an outlier's, and keep this prediction."""
         self._recent.append(prediction)
-        hidden = (filtered.standing * error.realism * error.stiction.deviation) ** 2
+        hidden = (filtered.standing * error.mismatch * error.stiction.deviation) ** 2
         most = OUTLIER_STDS**2 * (prediction.variance + hidden) + _sticking(filtered, error)
         return float(((filtered.rows @ prediction.factors) ** 2 / most).max())
 

@@ -45,5 +45,5 @@ class AntiWindup:
             if np.linalg.norm(now / self._noise) < np.linalg.norm(self._at_rest / self._noise):
                 self._at_rest = now  # a force has gone, and what has wound up must unwind
             else:
-                changed = residual._replace(external=change, misfit=change)
+                changed = residual._replace(external=change)
                 self.is_pushed = self._contact.is_force(changed, self._loads)

@@ -23,7 +23,7 @@ WEIGHING_TIME = 2.0  # s, for which it is stiff and learns. It may wait this lon
 LIFT = 0.04  # rad, or half as many metres
 LIFT_TIME = 0.7  # s, each way
 LIFT_WAIT, LIFT_PAUSE = 0.4, 0.05  # s for a first estimate, and s before and after the lift
-STIRRED = 0.05  # of the lift; a joint that has moved less may only have wound up its brake
+MIN_LIFT_SHARE = 0.05  # a joint that has moved less may only have wound up its brake
 UNSURE_FRACTION_OF_BOUNDS = 0.15  # a deviation above this tells hardly more than the bounds do
 
 
@@ -74,7 +74,7 @@ class Weighing:
         if not lift:
             if stages.generator.is_at_target and self._time_left < WEIGHING_TIME - LIFT_WAIT:
                 self._begin_lift(residual)
-        elif stages.generator.trajectory is lift.motion and self._pulls_in_vain(lift, residual):
+        elif stages.generator.trajectory is lift.motion and self._is_stalled(lift, residual):
             self.is_blocked = True
             stages.generator.stand_at(residual.position.tolist())  # or the integral winds up
             stages.law.restart(lift.integral)
@@ -108,9 +108,9 @@ class Weighing:
         self._lift = _Lift(generator.trajectory, start, residual, stages.law.integral, *belief)
         self._time_left = max(self._time_left, times[-1] + LIFT_PAUSE)
 
-    def _pulls_in_vain(self, lift: _Lift, now: Residual) -> bool:
+    def _is_stalled(self, lift: _Lift, now: Residual) -> bool:
         """Return whether no joint has moved, under clearly more torque than stiction would hold."""
-        if abs(now.position - lift.residual.position).max() > STIRRED * LIFT:
+        if abs(now.position - lift.residual.position).max() > MIN_LIFT_SHARE * LIFT:
             return False
         contact, before = self._stages.contact, lift.residual
         held = before.command / before.unit_step - now.command / now.unit_step
