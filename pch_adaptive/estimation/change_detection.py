@@ -121,6 +121,11 @@ class LoadChangeDetector:
         self._trials += 1
         return self.earlier.joined(self._sums)
 
+    def fits(self, factors: Array, variance: Array) -> bool:
+        """Return whether these factors leave no more of the samples than the usual error."""
+        sums = self._sums
+        return bool(sums.durations @ (sums.mean_squares(factors) / variance - 1.0) < 0.0)
+
     def is_explained_by(self, new: Array, variance: Array) -> bool:
         """Return whether these factors explain the samples, and do so mostly by their load."""
         old, sums, plain_sums = self._factors, self._sums, self._plain_sums

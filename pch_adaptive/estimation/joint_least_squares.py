@@ -230,8 +230,9 @@ class JointLeastSquares(Rule):
             return None
 
         candidate = yield from self._solve(sums, error, values)
-        factors = self._factors(candidate.solution.values)
-        if not change.is_explained_by(factors, error.variance):
+        present, factors = factors, self._factors(candidate.solution.values)
+        is_needed = not change.fits(present, error.variance)  # since it costs the older samples
+        if not (is_needed and change.is_explained_by(factors, error.variance)):
             self._change = None if change.has_expired else change
             return None
         self._sums = sums
