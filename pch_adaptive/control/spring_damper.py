@@ -137,5 +137,34 @@ class JointSpringLaw(SpringDamperLaw):
         super().__init__(dynamics, torques)
         self.joint_gains = joint_gains
 
+    def restart(self, integral: Array | float = 0.0) -> None:
+        super().restart(integral)
+        self._values_at_rest: Vector = ()
+
     def feedback_gains(self, target: Vector, values: Vector) -> Gains:
         return self.joint_gains
+
+    def integrate(self, state: Vector, reference: Reference, values: Vector, dt: float) -> None:
+        super().integrate(state, reference, values, dt)
+        if any(reference.velocity):
+            self._values_at_rest = ()
+        elif values != self._values_at_rest:
+            if self._values_at_rest:
+                self._hand_over_weight(state[: self._joints], reference.position, values)
+            self._values_at_rest = list(values)
+
+    def _hand_over_weight(self, position: Vector, target: Vector, values: Vector) -> None:
+        """Take from the integral the weight that it bore, and that the estimate now bears too.
+
+        At rest the estimator sees only our own torque. If both kept that weight, it would learn
+        it again, and the torque would climb until the joint broke away.
+        """
+        gravity = self._dynamics.gravity
+        learned = np.subtract(gravity(position, values), gravity(position, self._values_at_rest))
+        spring = self.joint_gains.stiffness @ np.subtract(target, position)
+        self.integral = self.integral - _shared(learned - _shared(learned, spring), self.integral)
+
+
+def _shared(a: Array, b: Array) -> Array:
+    """Return the smaller of each two torques if they point the same way, and else zero."""
+    return np.minimum(np.maximum(a, np.minimum(b, 0.0)), np.maximum(b, 0.0))
