@@ -33,7 +33,6 @@ class _Lift(NamedTuple):
     motion: Motion | None
     reference: Vector
     residual: Residual
-    integral: Array | float
     values: Vector
     posterior: Posterior | None
 
@@ -42,7 +41,6 @@ class Weighing:
     """Counts the time that one is owed, and leads the reference through its lift.
 
     Attributes:
-        is_blocked: Whether this one has found that the arm cannot move, so that it learns nothing.
         result: That of the last one, in words.
     """
 
@@ -50,7 +48,8 @@ class Weighing:
         self._stages = stages
         self._time_left = 0.0
         self._lift: _Lift | None = None
-        self.is_blocked = False
+        self._integral: Array | float = 0.0  # as the weighing found it
+        self._has_stalled = False
         self.result = ""
 
     @property
@@ -58,9 +57,15 @@ class Weighing:
         """Whether one has been asked for, and has not ended."""
         return self._time_left > 0.0
 
+    @property
+    def is_blocked(self) -> bool:
+        """Whether one that has stalled is still under way, so that nothing is learned."""
+        return self._has_stalled and self.is_owed
+
     def begin(self) -> None:
         """Owe one."""
-        self._time_left, self._lift, self.is_blocked, self.result = WEIGHING_TIME, None, False, ""
+        self._time_left, self._lift, self._has_stalled, self.result = WEIGHING_TIME, None, False, ""
+        self._integral = self._stages.law.integral
 
     def pass_time(self, dt: float) -> None:
         """Note that the arm has learned for this long."""
@@ -75,9 +80,9 @@ class Weighing:
             if stages.generator.is_at_target and self._time_left < WEIGHING_TIME - LIFT_WAIT:
                 self._begin_lift(residual)
         elif stages.generator.trajectory is lift.motion and self._is_stalled(lift, residual):
-            self.is_blocked = True
+            self._has_stalled = True
             stages.generator.stand_at(residual.position.tolist())  # or the integral winds up
-            stages.law.restart(lift.integral)
+            stages.law.restart(self._integral)
             stages.learner.go_back_to(lift.values, lift.posterior)
 
     def conclude(self) -> Finding | None:
@@ -88,8 +93,7 @@ class Weighing:
         mass, deviation = learner.estimate["payload_mass"], learner.deviation.get("payload_mass", 0)
         spread = f" ± {deviation:.2g}" if deviation else ""  # the paper's rules keep none
         self.result = f"the load is {mass:.3g}{spread} kg"
-        if self.is_blocked:
-            self.is_blocked = False
+        if self._has_stalled:
             why, fix = "the arm did not move", "release its brakes, and clear the way"
         elif deviation > UNSURE_FRACTION_OF_BOUNDS * np.ptp(bounds["payload_mass"]):
             why, fix = "the weight hardly shows", "let go of the arm, and stretch it out more"
@@ -105,7 +109,7 @@ class Weighing:
         table[:, 0] = start + np.outer([0.0, 1.0, 0.0], _upwards(stages.config, start))
         generator.follow(Points(generator.stamp + times, table))
         belief = list(stages.learner.values), stages.learner.posterior()
-        self._lift = _Lift(generator.trajectory, start, residual, stages.law.integral, *belief)
+        self._lift = _Lift(generator.trajectory, start, residual, *belief)
         self._time_left = max(self._time_left, times[-1] + LIFT_PAUSE)
 
     def _is_stalled(self, lift: _Lift, now: Residual) -> bool:
