@@ -12,6 +12,8 @@ def correct(finding: Finding, stages: Stages, warnings: Warnings) -> None:
         case "ringing":
             for each in stages.tuner.back_off(finding):
                 warnings.post(each)
+                if each.code == "unstated_delay":  # under that, or a shake, the torque was not ours
+                    stages.forget_recent()
             return
         case "wrong_velocity":
             stages.validator.use_velocity(False)

@@ -234,10 +234,8 @@ class ModeMachine:
             if self._fire("stop" if is_over else "no feedback", cause):
                 self._coasts_for = cause
         else:
-            if reaction != "hold" and not self.fault and not stages.observer.is_starting_up:
-                stages.observer.distrust_recent()  # the fault has gone into the estimate
-                trusted = stages.observer.trusted
-                stages.learner.go_back_to(trusted.values, trusted.posterior)
+            if reaction != "hold" and not self.fault:
+                stages.forget_recent()
             self._fire("hold", cause)
             if reaction == "cut":
                 self._cut(joints, cause)

@@ -89,6 +89,12 @@ class Stages:
         """Return one that has seen nothing yet."""
         return Supervisor(self.config, self.observer, self.contact, self.actuation.drive)
 
+    def forget_recent(self) -> None:
+        """Go back to the estimate from before a fault, which has gone into the later ones."""
+        if not self.observer.is_starting_up:
+            self.observer.distrust_recent()
+            self.learner.go_back_to(self.observer.trusted.values, self.observer.trusted.posterior)
+
     def reconfigure(self, config: ControllerConfig) -> None:
         """Take the live parameters of a changed config."""
         self.config = config

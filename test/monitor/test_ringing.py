@@ -77,22 +77,32 @@ def test_a_delay_that_feeds_the_links_own_swing_is_allowed_for(samples, fault):
 
 
 def shake(ours, hertz, newtons):
-    """Shake the tool up and down for 2.5 s, and return the velocities until 2.5 s after."""
+    """Shake the tool up and down for 2.5 s, and return the errors and velocities until 2.5 s after."""
     theirs = MujocoPlant(FLAWED)
     theirs.run(ours, 2.5)
     theirs.force = lambda *_: np.array([0, 0, newtons * np.sin(2 * np.pi * hertz * theirs.time)])
-    shaken = theirs.run(ours, 2.5, lambda: theirs.velocity)
+    start = ours.status().target
+    shaken = theirs.run(ours, 2.5, lambda: [theirs.position - start, theirs.velocity])
     theirs.force = None
-    return np.r_[shaken, theirs.run(ours, 2.5, lambda: theirs.velocity)]
+    after = theirs.run(ours, 2.5, lambda: [theirs.position - start, theirs.velocity])
+    return np.r_[shaken, after].swapaxes(0, 1)
 
 
 @pytest.mark.parametrize("hertz", [2.5, 3.0])
 @pytest.mark.one_in(2)
 def test_an_arm_that_is_shaken_beyond_its_rate_limit_comes_to_rest(hertz):
-    """Any joint with stiction may still slip towards its target, but only one way and not far."""
-    last = shake(FLAWED.controller(), hertz, 30.0)[-250:]
+    """Under its lowered gains a joint with stiction slips at any time, but only to its target."""
+    errors, last = shake(FLAWED.controller(), hertz, 30.0)[:, -250:]
     assert np.minimum(last.max(axis=0), -last.min(axis=0)).max() < 0.01
-    assert abs(last).sum(axis=0).max() / FLAWED.rate < 0.02  # rad
+    approach = abs(errors[0]) - abs(errors[-1])
+    assert (abs(last).sum(axis=0) / FLAWED.rate - approach).max() < 0.01  # rad
+
+
+def test_a_shake_is_not_learned_as_a_load():
+    ours, calm = FLAWED.controller(), FLAWED.controller()
+    MujocoPlant(FLAWED).run(calm, 2.5)
+    shake(ours, 3.0, 30.0)
+    assert ours.estimate["payload_mass"] == pytest.approx(calm.estimate["payload_mass"], abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -102,5 +112,5 @@ def test_an_arm_that_is_shaken_beyond_its_rate_limit_comes_to_rest(hertz):
 @pytest.mark.one_in(2)
 def test_a_swing_that_is_only_forced_is_no_ringing(given, hertz, newtons):
     ours = FLAWED.controller(given)
-    assert abs(shake(ours, hertz, newtons)).max() > 0.2
+    assert abs(shake(ours, hertz, newtons)[1]).max() > 0.2
     assert not [text for text in ours.warnings if "rings" in text]
