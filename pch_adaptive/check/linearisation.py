@@ -9,6 +9,7 @@ import numpy as np
 from pch_adaptive.check.sampling import equilibrium_of
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
+from pch_adaptive.control.underactuated.balance import under_held_input
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.system import System
@@ -68,7 +69,7 @@ def _of_mechanism(
         lambda: slopes(lambda z, u: dynamics.state_rate(z, (to_joints @ u).tolist(), truth))
     )
     return Linearisation(
-        motion=lambda dt: _under_held_input(plant(), dt),
+        motion=lambda dt: under_held_input(plant(), dt),
         gain=slopes(lambda z, u: law.effort(z, setpoint, estimate))[:, : len(z)],
         prediction=lambda dt: slopes(lambda z, u: dynamics.predict(z, u, dt, estimate)),
         integral_gain=law.integral_gain(z[:n], estimate),
@@ -81,20 +82,10 @@ def _of_system(
     model = discrete_model(system)
     slopes = partial(_jacobian, x, u, [DIFFERENCE_STEP] * len(x))
     return Linearisation(
-        motion=partial(_under_held_input, slopes(lambda x, u: model.change(x, x, u, 1.0, truth))),
+        motion=partial(under_held_input, slopes(lambda x, u: model.change(x, x, u, 1.0, truth))),
         gain=slopes(lambda x, u: model.effort(x, x, estimate))[:, : len(x)],
         prediction=lambda dt: np.eye(len(x), len(x) + len(u)),  # only `Controller` predicts
     )
-
-
-def _under_held_input(plant: Array, dt: float) -> Array:
-    """Solve dx/dt = A x + B u exactly, given [A B]."""
-    from scipy.linalg import expm  # slow to import, and the nodes do without it
-
-    states, columns = plant.shape
-    with_hold = np.r_[plant, np.zeros((columns - states, columns))]
-    motion: Array = expm(with_hold * dt)[:states]
-    return motion
 
 
 def _at_rest(position: Vector) -> list[float]:

@@ -55,7 +55,7 @@ def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
 
 
 def _too_weak(config: ControllerConfig, values: Vector) -> str:
-    if config.swing_up.enabled:
+    if config.swing_up.enabled and config.design.form:
         obstacle = config.design.swing_up_obstacle(values)
         return obstacle and f"it may never swing up: {obstacle}"
     if config.driver.adds_gravity or not config.has_setpoint:

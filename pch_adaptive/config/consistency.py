@@ -24,6 +24,9 @@ def require_consistent(config: "ControllerConfig") -> None:
         _check_protection(config)
         _check_impedance(config)
         _check_driver(config)
+        if config.design.is_planned:
+            _check_undriven(config)
+            return
     if config.tuning.auto:
         config.design.require_tuning_rule(config.system_name)
     if config.swing_up.enabled:
@@ -39,6 +42,16 @@ def require_payload_link(config: "ControllerConfig", unknown: tuple[str, ...]) -
             f"urdf.payload_link: not set, and the joints end in {' and '.join(ends)}; "
             "name the link that carries the load"
         )
+
+
+def _check_undriven(config: "ControllerConfig") -> None:
+    for key, is_set, fix in (
+        ("tuning.auto", not config.tuning.auto, "leave it on"),
+        ("tuning.bandwidth", config.tuning.bandwidth, "leave it at 0"),
+    ):
+        if is_set:
+            raise InputError(f"{key}: with an undriven joint the gains follow from the limits; {fix}")
+    config.design.require_balance()
 
 
 def _check_protection(config: "ControllerConfig") -> None:

@@ -32,6 +32,7 @@ from pch_adaptive.config.fields import (
     per_parameter,
     ratings_of,
     single,
+    stated_limits_of,
 )
 from pch_adaptive.config.node import CONTROLLER, NodeConfig
 from pch_adaptive.config.setting import (
@@ -210,16 +211,16 @@ class ControllerConfig(NodeConfig):
         for each in system.layout.model:
             guess = given.get(f"model.{each.name}", each.default)
             defaults[f"estimator.bounds.{each.name}"] = default_bounds(each, guess)
-        if ratings := ratings_of(system):
+        if stated := stated_limits_of(system):
             defaults |= {
-                "velocity_limit": ratings.speed,
-                "position_limit.low": ratings.low,
-                "position_limit.high": ratings.high,
-                "tuning.auto": True,  # a description has limits, and no gains
+                "velocity_limit": stated.speed,
+                "position_limit.low": stated.low,
+                "position_limit.high": stated.high,
             }
-        if any(given.get("driver.stiffness", ())):
-            defaults["tuning.auto"] = True
-        if isinstance(system, Dynamics) and system.tool:
+        has_no_law = isinstance(system, Dynamics) and not system.has_own_law
+        if stated or has_no_law or any(given.get("driver.stiffness", ())):
+            defaults["tuning.auto"] = True  # a description has limits, and no gains
+        if stated:
             defaults["estimator.memory"] = LOAD_MEMORY
         unknown = {"estimator.unknown": system.layout.expanded(given.get("estimator.unknown", ()))}
         return super()._completed(system, settings, defaults | dict(given) | unknown)

@@ -65,8 +65,13 @@ def joints_of(system: AnySystem) -> tuple[str, ...]:
     return system.joints if isinstance(system, Dynamics) else ()
 
 
-def ratings_of(system: AnySystem) -> Ratings | None:
+def stated_limits_of(system: AnySystem) -> Ratings | None:
     """Return the limits in its description, if it has any."""
+    return system.stated_limits if isinstance(system, Dynamics) else None
+
+
+def ratings_of(system: AnySystem) -> Ratings | None:
+    """Return the same, if it is an arm."""
     return system.ratings if isinstance(system, Dynamics) else None
 
 

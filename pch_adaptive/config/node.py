@@ -11,7 +11,6 @@ from pch_adaptive.config.fields import (
     field_values,
     joints_of,
     per_motor,
-    ratings_of,
     settings_of,
     single,
 )
@@ -150,9 +149,9 @@ class NodeConfig:
         cls, system: AnySystem, settings: Mapping[str, Setting], given: Mapping[str, Any]
     ) -> dict[str, Any]:
         """Return the value of each key. A subclass may derive some from what is given."""
-        defaults = {key: setting.default for key, setting in settings.items()}
-        if ratings := ratings_of(system):
-            defaults["effort_limit"] = ratings.effort
+        defaults = {key: setting.first_value for key, setting in settings.items()}
+        if isinstance(system, Dynamics) and (stated := system.stated_limits):
+            defaults["effort_limit"] = tuple(stated.effort[joint] for joint in system.driven)
         return defaults | dict(given)
 
     @classmethod

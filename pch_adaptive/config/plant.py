@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, ClassVar
 
-from pch_adaptive.config.fields import per_joint, per_motor, per_parameter, ratings_of, single
+from pch_adaptive.config.fields import per_joint, per_motor, per_parameter, single, stated_limits_of
 from pch_adaptive.config.node import PLANT, NodeConfig
 from pch_adaptive.config.setting import FRACTION, LIMIT, NONNEGATIVE, NUMBER, POSITIVE, Setting
 from pch_adaptive.core.dynamics import Dynamics
@@ -83,6 +83,7 @@ class PlantDriverSettings:
         0.0, "Of a PD loop inside each drive, as in MIT mode", "N·m/rad", NONNEGATIVE
     )
     damping: tuple[float, ...] = per_motor(0.0, "Of that loop", "N·m·s/rad", NONNEGATIVE)
+    reports_velocity: bool = single(True, "Fill in the velocity of the joint states", live=True)
     reports_effort: bool = single(False, "Fill in the effort of the joint states", live=True)
 
     @property
@@ -148,8 +149,13 @@ class PlantConfig(NodeConfig):
     )
     integration_step: float = single(0.0025, "Longest Runge-Kutta step", "s", POSITIVE)
     seed: int = single(0, "Of the noise, jitter and losses", rule=NONNEGATIVE)
-    encoder_step: float = single(
-        0.0, "Resolution of the positions; 14 bits are 0.0003835", "rad", NONNEGATIVE, live=True
+    encoder_step: float | tuple[float, ...] = per_joint(
+        0.0,
+        "Resolution of each position, or of all; 14 bits are 0.0003835",
+        "rad",
+        NONNEGATIVE,
+        live=True,
+        takes_one=True,
     )
     velocity_noise: float = single(0.0, "Standard deviation", "rad/s", NONNEGATIVE, live=True)
     stamp_jitter: float = single(0.0, "Largest error of a stamp", "s", NONNEGATIVE, live=True)
@@ -194,6 +200,6 @@ class PlantConfig(NodeConfig):
     ) -> dict[str, Any]:
         """The driver's model is the true one, unless it is stated."""
         defaults = {f"driver.{key}": given[key] for key in given if key.startswith("model.")}
-        if ratings := ratings_of(system):
-            defaults["initial.position"] = ratings.rest_pose
+        if stated := stated_limits_of(system):
+            defaults["initial.position"] = stated.rest_pose
         return super()._completed(system, settings, defaults | dict(given))

@@ -37,7 +37,7 @@ class Setting:
     """A parameter. Its type is that of `default`.
 
     A tuple as `default` makes it a list of that length. An empty tuple makes it a list of any
-    number of names.
+    number of names. One that `takes_one` may also be a single number, which stands for all.
     """
 
     key: str
@@ -47,6 +47,12 @@ class Setting:
     rule: Rule = FINITE
     choices: tuple[str, ...] = ()
     live: bool = False
+    takes_one: bool = False
+
+    @property
+    def first_value(self) -> Any:
+        """The one that it has if none is given."""
+        return self.default[0] if self.takes_one and self.default else self.default
 
     @property
     def constraint(self) -> str:
@@ -60,6 +66,8 @@ class Setting:
         if not isinstance(self.default, tuple):
             return self._parse_item(given)
         is_single = isinstance(given, str) or not hasattr(given, "__iter__")
+        if is_single and self.takes_one:
+            return self._parse_item(given)
         items = [given] if is_single else list(given)
         if not self.default:
             items = [item for item in items if item != ""]  # ROS writes an empty list as [""]

@@ -14,7 +14,8 @@ from pch_adaptive.urdf.parser import parse_description
 from pch_adaptive.urdf.source import read_description
 
 DESCRIPTION = "robot_description"
-URDF_KEYS = ("urdf.file", "urdf.arguments", "urdf.joints", "urdf.payload_link", DESCRIPTION)
+PASSIVE = "urdf.passive_joints"
+URDF_KEYS = ("urdf.file", "urdf.arguments", "urdf.joints", PASSIVE, "urdf.payload_link", DESCRIPTION)
 _LOG = logging.getLogger(__name__)
 
 
@@ -33,9 +34,9 @@ def system_of(given: Mapping[str, Any]) -> AnySystem:
     )
     arguments = Setting("urdf.arguments", ()).parse(given.get("urdf.arguments", ()))
     text = read_description(file, arguments) if file else text
-    names = _urdf_names(given)
+    names, passive = _urdf_names(given)
     try:
-        return _arm(text, names, link)
+        return _arm(text, names, link, passive)
     except InputError as error:
         raise InputError(f"{file or DESCRIPTION}: {error}") from error
 
@@ -49,12 +50,13 @@ def urdf_settings(_: str, system: AnySystem) -> dict[str, Setting]:
     """Declare `urdf.*` and `robot_description`, which other systems do not have."""
     if not isinstance(system, UrdfDynamics):
         return {}
-    defaults = ("", (), system.joints, system.chain.payload_link, system.chain.description.text)
+    defaults = ("", (), system.joints, (), system.chain.payload_link, system.chain.description.text)
     meanings = (
         "A .urdf or .xacro path from the config's folder, or package://…; unset, a node takes the "
         "topic robot_description",
         "For xacro, each as name:=value",
         "The URDF's names for joints, if the driver or the log has others",
+        "Those of joints that have no motor",
         "The link that carries the load; by default the end of the chain",
         "The text of the URDF; the node fills it in",
     )
@@ -67,16 +69,21 @@ def require_distinct(key: str, names: tuple[str, ...]) -> None:
         raise InputError(f"{key}: {list(names)} repeats a name; give each once")
 
 
-def _urdf_names(given: Mapping[str, Any]) -> tuple[str, ...]:
+def _urdf_names(given: Mapping[str, Any]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the URDF's names for all of the joints, and for those that have no motor."""
     key = "urdf.joints" if "urdf.joints" in given else "joints"
-    names: tuple[str, ...] = Setting(key, ()).parse(given.get(key, ()))
+    names, drivers, passive = (
+        Setting(each, ()).parse(given.get(each, ())) for each in (key, "joints", PASSIVE)
+    )
     require_distinct(key, names)
-    return names
+    require_distinct(PASSIVE, passive)
+    in_urdf = dict(zip(drivers, names, strict=False))
+    return names, tuple(in_urdf.get(name, name) for name in passive)
 
 
 @lru_cache(maxsize=4)
-def _arm(text: str, joints: tuple[str, ...], payload_link: str) -> UrdfDynamics:
-    chain = choose_chain(parse_description(text), joints, payload_link)
+def _arm(text: str, joints: tuple[str, ...], payload_link: str, passive: tuple[str, ...]) -> UrdfDynamics:
+    chain = choose_chain(parse_description(text), joints, payload_link, passive)
     _warn_once(tuple(chain.warnings))
     return UrdfDynamics(chain)
 

@@ -13,11 +13,17 @@ from pch_adaptive.control.law import Law, StatedLaw
 from pch_adaptive.control.link_gains import link_frequency, link_gains, link_integral_rate
 from pch_adaptive.control.spring_damper import Gains, JointSpringLaw
 from pch_adaptive.control.step_governor import GovernedLaw
+from pch_adaptive.control.strategy import Strategy
 from pch_adaptive.control.swing_up.feasibility import swing_up_obstacle
 from pch_adaptive.control.swing_up.pendulum import PendulumForm
 from pch_adaptive.control.swing_up.switching import SwitchingController
+from pch_adaptive.control.underactuated.balance import BalanceLaw
+from pch_adaptive.control.underactuated.feasibility import obstacle
+from pch_adaptive.control.underactuated.model import Equilibrium, Model
+from pch_adaptive.control.underactuated.sequence import Sequence
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.findings import Report
 from pch_adaptive.core.limits import Limits
 from pch_adaptive.errors import InputError
 
@@ -61,8 +67,13 @@ class Design:
 
     @cached_property
     def form(self) -> PendulumForm | None:
-        """The mechanism as a pendulum, if it is one."""
-        return PendulumForm.of(self.dynamics, self.first_values)
+        """The mechanism as a pendulum, if it is one that states its own law."""
+        return None if self.is_planned else PendulumForm.of(self.dynamics, self.first_values)
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether it has an undriven joint and no law of its own, and so gets a `Sequence`."""
+        return not self.dynamics.has_own_law
 
     @property
     def uses_own_target(self) -> bool:
@@ -112,6 +123,11 @@ class Design:
 
     def new_law(self, values: Vector, period: float, *, linear: bool = False) -> Law:
         """Return the law for this mechanism. A `linear` one pays no heed to the limits."""
+        if self.is_planned:
+            period = period or (1.0 / self.rate if self.rate else PERIOD_IF_UNKNOWN)
+            balance = BalanceLaw(self.dynamics, self.limits, period, self.lag(period))
+            balance.bandwidth = float(balance.regulator(self.setpoint, values).poles.min())
+            return balance
         law: Law = StatedLaw(self.dynamics, self.is_tuned)
         if self.servo:
             gains = self.servo_gains(self.setpoint, values)
@@ -150,8 +166,11 @@ class Design:
         law.bandwidth = self.stated_bandwidth or omega
         return law
 
-    def new_switching_controller(self, law: Law) -> SwitchingController | None:
-        """Return a switching controller for this law, if the design has one."""
+    def new_strategy(self, law: Law, report: Report) -> Strategy | None:
+        """Return the one that leads this law, if the design has any."""
+        if isinstance(law, BalanceLaw):
+            regulator = law.regulator(self.setpoint, self.first_values)
+            return Sequence(regulator, self.setpoint, self.may_swing, report)
         form = self.switched_form
         return SwitchingController(form, self.limits, law, self.may_swing) if form else None
 
@@ -161,6 +180,8 @@ class Design:
         A swing-up may end whole turns away, and a reaction wheel may stop anywhere.
         """
         error: Array = np.subtract(position, target)
+        if self.is_planned:
+            return error - Model(self.dynamics, self.limits, self.first_values).turns(error)
         form = self.switched_form
         if form and self.may_swing and self.limits.is_endless(form.pivot):
             error[..., form.pivot] -= tau * np.round(error[..., form.pivot] / tau)
@@ -168,12 +189,23 @@ class Design:
             error[..., form.wheel] = 0.0
         return error
 
+    def require_balance(self) -> None:
+        """Refuse a setpoint at which a rig with an undriven joint cannot be held."""
+        model = Model(self.dynamics, self.limits, self.first_values)
+        if inf in model.strength:
+            raise InputError(
+                "effort_limit: not set, and the gains of a rig with an undriven joint follow from "
+                "it; give N·m or N for each motor"
+            )
+        if reason := obstacle(Equilibrium(model, self.setpoint)):
+            raise InputError(f"setpoint: {list(self.setpoint)}: {reason}")
+
     def require_tuning_rule(self, system_name: str) -> None:
         """Refuse `tuning.auto` where it cannot work."""
         if not (self.dynamics.is_fully_actuated or self.dynamics.tuning_rule):
             raise InputError(
                 f"tuning.auto: '{system_name}' has undriven joints and no rule for its gains; "
-                "give one as mechanism(tuning=...), or set gains.* yourself"
+                "give one as mechanism(tuning=...), set gains.* yourself, or state no target"
             )
         try:
             self.new_law(self.first_values, 0.0).gains(self.setpoint, self.first_values)
@@ -187,11 +219,11 @@ class Design:
         if not self.form:
             raise InputError(
                 f"swing_up.enabled: there is no rule for '{system_name}'; it takes a pendulum "
-                "under gravity, with a motor at its pivot or with a reaction wheel"
+                "under gravity, or a rig with an undriven joint that states no target of its own"
             )
-        obstacle = self.swing_up_obstacle(self.first_values)
-        if obstacle and all(map(self.swing_up_obstacle, possible_values)):
-            raise InputError(f"swing_up.enabled: {obstacle}")
+        reason = self.swing_up_obstacle(self.first_values)
+        if reason and all(map(self.swing_up_obstacle, possible_values)):
+            raise InputError(f"swing_up.enabled: {reason}")
 
     def swing_up_obstacle(self, values: Vector) -> str:
         """Return what keeps this pendulum from swinging up, with the way out, or ""."""

@@ -52,7 +52,9 @@ class Dynamics(ABC):
         encoders: E in "joint positions = E q". The mechanism looks the same again after a
             whole turn of any one q. E is the identity unless an encoder counts from another joint.
         tuning_rule: The mechanism's own choice of its gains, if it has one.
-        ratings: The limits in its description, if it is a robot that has one.
+        has_own_law: Whether it states a target. If not, one follows from its linearisation.
+        stated_limits: The limits in its description, if it has one.
+        ratings: The same, if it is an arm: a robot with a motor at every joint.
         tool: Where it carries a load that comes and goes, if anywhere.
         frame: The name of the frame in which it is drawn.
     """
@@ -63,6 +65,8 @@ class Dynamics(ABC):
     revolute: tuple[bool, ...]
     encoders: Array
     tuning_rule: TuningRule | None = None
+    has_own_law = True
+    stated_limits: Ratings | None = None
     ratings: Ratings | None = None
     tool: Tool | None = None
     frame = "map"
@@ -76,6 +80,18 @@ class Dynamics(ABC):
     def is_fully_actuated(self) -> bool:
         """Whether every joint has a motor."""
         return self.inputs == len(self.joints)
+
+    @property
+    def passive(self) -> tuple[int, ...]:
+        """The index of each joint that has none."""
+        return tuple(joint for joint in range(len(self.joints)) if joint not in self.driven)
+
+    def at_joints(self, effort: Vector) -> Vector:
+        """Return the torque on every joint, given that of each motor."""
+        torque = [0.0] * len(self.joints)
+        for motor, joint in enumerate(self.driven):
+            torque[joint] = effort[motor]
+        return torque
 
     @abstractmethod
     def state_rate(self, state: Vector, torque: Vector, values: Vector) -> Vector:

@@ -45,6 +45,7 @@ Code: TypeAlias = Literal[
     "stiffness_limit",
     "creep",
     "weighing_failed",
+    "out_of_reach",
     "settings",
     "estimate_at_bound",
     "estimator_error",

@@ -26,6 +26,7 @@ class Mechanism(System):
         friction: B(v) in "friction force = B v".
         drawing: Lines through (x, y) points.
         tuning: Its own rule for `tuning.auto`, if any.
+        has_own_law: Whether its target meets the matching condition, or is meant to.
     """
 
     joints: tuple[str, ...]
@@ -38,6 +39,7 @@ class Mechanism(System):
     friction: Matrix
     drawing: Sequence[Sequence[tuple[Expr, Expr]]]
     tuning: TuningRule | None = None
+    has_own_law: bool = True
 
 
 def mechanism(
@@ -64,7 +66,8 @@ def mechanism(
     """State a mechanism by H = pᵀ M⁻¹ p / 2 + V, as in (4.1), with the target (4.6).
 
     If every joint is driven, the first four arguments are enough: the target keeps the inertia
-    and has a spring of stiffness `kp` and a damper `kv` at each joint.
+    and has a spring of stiffness `kp` and a damper `kv` at each joint. If some are not, and there is no
+    `desired_potential`, the controller designs a local target from the linearisation.
 
     Args:
         joints: Each joint's name, and the symbol of its coordinate in q.
@@ -85,7 +88,7 @@ def mechanism(
         conditions: As for `System`.
         drawing: Lines through (x, y) points, in metres with y up, for the dashboard and RViz.
         tuning: For `tuning.auto`, a function that takes the physical parameters by name and a
-            bandwidth in rad/s, and returns gains by name. Only undriven joints make it necessary.
+            bandwidth in rad/s, and returns gains by name. Only a target for undriven joints needs it.
     """
     names = tuple(joints)
     n = len(names)
@@ -94,8 +97,11 @@ def mechanism(
     _check_joint_names([*driven, *prismatic, *friction], names)
     if sp.Matrix(inertia).shape != (n, n):
         raise InputError(f"inertia must be {n} by {n}, a row and a column for each joint")
-    if desired_potential is None and len(driven) < n:
-        raise InputError("a mechanism with undriven joints needs a desired_potential")
+    if not driven:
+        raise InputError("driven is empty; name the joints that have a motor")
+    has_own_law = desired_potential is not None or len(driven) == n
+    if not has_own_law and any(part is not None for part in (desired_inertia, gyroscopic, tuning)):
+        raise InputError("a target for undriven joints needs a desired_potential too")
 
     # The coordinates.
     q = sp.Matrix(list(joints.values()))
@@ -154,6 +160,7 @@ def mechanism(
         friction=B,
         drawing=drawing,
         tuning=tuning,
+        has_own_law=has_own_law,
     )
 
 

@@ -85,6 +85,7 @@ class JointRegressor(Regressor):
     """One equation for each joint, with so many terms that they travel as arrays.
 
     Attributes:
+        input_map: It turns the motors' efforts into a torque on every joint.
         load_terms: The entries of φ that a grasp changes at once.
         friction_terms: For each entry of φ, whether it is a joint's friction.
         coulomb_indices: The place of the joints' Coulomb frictions in `values`.
@@ -93,6 +94,7 @@ class JointRegressor(Regressor):
     """
 
     has_prior = True
+    input_map: Array
     load_terms: slice
     friction_terms: NDArray[np.bool_]
     coulomb_indices: slice

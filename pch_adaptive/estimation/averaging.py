@@ -14,11 +14,12 @@ class Averager:
 
     Args:
         period: The seconds of samples that go into each mean.
+        motors: Their number.
         directions: Returns the sign of each velocity in an array.
     """
 
-    def __init__(self, period: float, directions: Callable[[Array], Array]) -> None:
-        self._directions = directions
+    def __init__(self, period: float, motors: int, directions: Callable[[Array], Array]) -> None:
+        self._motors, self._directions = motors, directions
         # The head start lets the means end between supervision's blocks.
         self._decimator: Decimator[list[float]] = Decimator(period, head_start=period / 2)
         self._samples: list[list[float]] = []  # each is [dt, *effort, *state]
@@ -34,12 +35,12 @@ class Averager:
     def mean_step(self) -> MeanStep | None:
         """Return the step from the last mean, if there is one, to that of the samples since."""
         table = np.array(self._samples)
-        joints = table.shape[1] // 3
+        motors = self._motors
         self._samples.clear()
 
-        dts, states = table[:, :1], table[:, 1 + joints :]
-        directions = self._mean_directions(states[:, joints:])
-        integrals = np.concatenate([dts, dts * table[:, 1 : 1 + joints], dts * directions], axis=1)
+        dts, states = table[:, :1], table[:, 1 + motors :]
+        directions = self._mean_directions(states[:, states.shape[1] // 2 :])
+        integrals = np.concatenate([dts, dts * table[:, 1 : 1 + motors], dts * directions], axis=1)
         integrals = integrals.cumsum(axis=0)
         mean_integrals = integrals.sum(axis=0) / len(table)
         between = self._since_last + mean_integrals
@@ -48,8 +49,8 @@ class Averager:
         self._last_mean = after
         if before is None:
             return None
-        mean_effort, mean_direction = (between[1:] / between[0]).reshape(2, joints)
-        return MeanStep(before, after, mean_effort, mean_direction, float(between[0]))
+        means = between[1:] / between[0]
+        return MeanStep(before, after, means[:motors], means[motors:], float(between[0]))
 
     def _mean_directions(self, velocities: Array) -> Array:
         """Return those in the middle of each sample period."""

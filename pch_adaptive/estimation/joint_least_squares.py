@@ -90,7 +90,8 @@ class JointLeastSquares(Rule):
 
     def restart(self) -> None:
         self._task: Task[Vector | None] | None = None
-        self._averager = Averager(UPDATE_PERIOD / self._bandwidth, self._regressor.directions)
+        period, motors = UPDATE_PERIOD / self._bandwidth, self._regressor.input_map.shape[1]
+        self._averager = Averager(period, motors, self._regressor.directions)
         self._low_pass = JointFilter(self._bandwidth)
         self._last_rows: Array | None = None
         self._change: LoadChangeDetector | None = None
@@ -134,7 +135,7 @@ class JointLeastSquares(Rule):
 
         yield
         filtered = self._with_still_friction_known(filtered, factors)
-        error = self._model_error(step.effort, factors, values)
+        error = self._model_error(self._regressor.input_map @ step.effort, factors, values)
         prediction = self._predict(filtered.rows, factors, slopes, error.variance)
         outlier_ratio = self._outliers.ratio(filtered, prediction, error)
         trust = error.trust(filtered.standing)
@@ -170,7 +171,7 @@ class JointLeastSquares(Rule):
         table = self._regressor.table(step, values)
         of_links, dt = table[:, DRIVE_COLUMN] - table[:, Y_COLUMN], np.full(len(table), step.dt)
         if self._added_torque:
-            added = np.array(self._added_torque(step.after[: len(table)].tolist()))
+            added = self._regressor.input_map @ self._added_torque(step.after[: len(table)].tolist())
             of_links -= COMPENSATED_SHARE * step.dt * added
         earlier, standing = np.zeros((len(table), EARLIER_LOAD)), dt - dt * abs(step.direction)
         return np.column_stack([table[:, Y_COLUMN:], earlier, of_links, dt, standing])

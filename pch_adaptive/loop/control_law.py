@@ -1,28 +1,24 @@
 """The stage that chooses the torque: the control law's, or that of a swing-up until it can hold."""
 
 from math import exp, isfinite, nan
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
-from pch_adaptive.control.swing_up.switching import Evidence
+from pch_adaptive.control.strategy import Evidence, Moment, Phase
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.findings import Fault
-from pch_adaptive.measurement.sample import Sample
-
-Phase: TypeAlias = Literal["regulating", "swinging up", "balancing"]
+from pch_adaptive.core.findings import Fault, Report
 
 TRANSFER_TIME = 0.2  # s, the time constant with which one law's torque gives way to another's
 
 
 class ControlLaw:
-    """Gives the motors to the control law, through a `SwitchingController` where one is needed."""
+    """Gives the motors to the control law, through a `Strategy` where one is needed."""
 
-    def __init__(self, config: ControllerConfig, law: Law) -> None:
+    def __init__(self, config: ControllerConfig, law: Law, report: Report) -> None:
         self._design = config.design
-        self._own_law = law
+        self._own_law, self._report = law, report
         self.restart(keeps_integral=False)
 
     def restart(self, keeps_integral: bool) -> None:
@@ -37,7 +33,7 @@ class ControlLaw:
         if not keeps_integral:
             self._law.restart()
         is_own = self._law is self._own_law
-        self._switching = self._design.new_switching_controller(self._law) if is_own else None
+        self._strategy = self._design.new_strategy(self._law, self._report) if is_own else None
 
     def switch_to(self, law: Law | None, reference: Reference, values: Vector) -> None:
         """Use this law from now on, or the mechanism's own again, with a bumpless transfer."""
@@ -49,23 +45,21 @@ class ControlLaw:
 
     @property
     def phase(self) -> Phase:
-        """Who has the motor. Without `swing_up.enabled` there is only one phase."""
-        if not (self._switching and self._design.may_swing):
-            return "regulating"
-        return "swinging up" if self._switching.is_swinging else "balancing"
+        """What the strategy is doing. The law alone has only one phase."""
+        return self._strategy.phase if self._strategy else "regulating"
 
     @property
     def evidence(self) -> Evidence:
         """What the present motion is worth to the estimator."""
-        return self._switching.evidence if self._switching else "all"
+        return self._strategy.evidence if self._strategy else "all"
 
     def torque(
         self,
-        sample: Sample,
         state: Vector,
         reference: Reference,
         values: Vector,
-        may_swing: bool,
+        moment: Moment,
+        is_stopped: bool,
         is_touched: bool,
     ) -> Vector:
         """Return each motor's torque for the predicted state. A touch builds up no integral.
@@ -74,21 +68,18 @@ class ControlLaw:
             Fault: If the law is undefined there.
         """
         try:
-            if self._switching and may_swing:
-                lag = self._design.lag(sample.period)
-                torque: Vector = [
-                    self._switching.effort(state, reference, values, sample.elapsed, lag)
-                ]
+            if self._strategy and not is_stopped:
+                torque = self._strategy.effort(state, reference, values, moment)
             else:
                 torque = self._law.effort(state, reference, values)
                 if not is_touched:
-                    self._law.integrate(state, reference, values, sample.elapsed)
+                    self._law.integrate(state, reference, values, moment.dt)
         except (ArithmeticError, ValueError) as error:
             raise _failure(str(error)) from error
         if not isfinite(sum(torque)):
             raise _failure(f"it asked for {torque}")
         if self._bump is not None:
-            self._bump *= exp(-sample.elapsed / TRANSFER_TIME)
+            self._bump *= exp(-moment.dt / TRANSFER_TIME)
             torque = (torque + self._bump).tolist()
             self._bump = self._bump if abs(self._bump).max() > 1e-9 else None
         self._last = state, torque
@@ -104,7 +95,7 @@ class ControlLaw:
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
         """Return H_d, or NaN where it is undefined."""
         try:
-            return (self._switching or self._law).desired_energy(state, reference, values)
+            return (self._strategy or self._law).desired_energy(state, reference, values)
         except (ArithmeticError, TypeError, ValueError):
             return nan
 

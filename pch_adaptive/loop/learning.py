@@ -6,7 +6,7 @@ from math import isclose
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
-from pch_adaptive.control.swing_up.switching import Evidence
+from pch_adaptive.control.strategy import Evidence
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Finding, NumericalErrors, Report
 from pch_adaptive.estimation.estimator import Estimator

@@ -52,6 +52,7 @@ REACTIONS: dict[Code, Reaction] = {
     "stiffness_limit": "warn",
     "creep": "warn",
     "weighing_failed": "warn",
+    "out_of_reach": "warn",
     "settings": "warn",
     "estimate_at_bound": "warn",
     "estimator_error": "warn",

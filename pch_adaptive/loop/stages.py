@@ -6,6 +6,7 @@ from pch_adaptive.commissioning.experiment import Experiment
 from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.spring_damper import JointSpringLaw
+from pch_adaptive.control.underactuated.balance import OBSERVER_SPEED, BalanceLaw
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.logs.flight_recorder import FlightRecorder
@@ -17,6 +18,7 @@ from pch_adaptive.loop.joint_tuning import JointTuner
 from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.prediction import Predictor
 from pch_adaptive.loop.protective_stop import ProtectiveStop
+from pch_adaptive.loop.state_observer import StateObserver
 from pch_adaptive.loop.tuning import BandwidthTuner, ServoTuner, Tuner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.delay import DelayMeter
@@ -80,8 +82,13 @@ class Stages:
         self.supervisor = self.new_supervisor()
         self.zero_check: StaleTorqueDetector | None = None
         self.tuner = self._new_tuner()
+        self.state_observer: StateObserver | None = None
+        if isinstance(law, BalanceLaw):
+            pace = law.regulator(config.setpoint, config.values()).equilibrium.fastest
+            history = self.actuation.history
+            self.state_observer = StateObserver(config.dynamics, history, OBSERVER_SPEED * pace)
         self.predictor = Predictor(config, self.actuation.history, delay)
-        self.control_law = ControlLaw(config, law)
+        self.control_law = ControlLaw(config, law, report)
         self.compliance = Compliance(config, law, self.control_law, generator, observer, delay)
         self.protective_stop = ProtectiveStop(config, law, generator, observer, self.contact)
 
@@ -107,7 +114,8 @@ class Stages:
             if config.driver.has_servo:
                 return ServoTuner(config, law)
             return JointTuner(config, law, self.delay)
-        return BandwidthTuner(config, law, self.delay) if config.tuning.auto else Tuner(config)
+        has_bandwidth = config.tuning.auto and not isinstance(law, BalanceLaw)
+        return BandwidthTuner(config, law, self.delay) if has_bandwidth else Tuner(config)
 
     def _expected_acceleration(self, sample: Sample) -> Vector:
         return self.predictor.acceleration(sample, self.actuation.torque, self.learner.values)

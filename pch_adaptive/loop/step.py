@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
+from pch_adaptive.control.design import PERIOD_IF_UNKNOWN
 from pch_adaptive.control.law import Reference
+from pch_adaptive.control.strategy import Moment
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Fault, Finding
 from pch_adaptive.loop.holding_load import with_holding_load
@@ -118,6 +120,8 @@ class Step:
         if machine.mode == "commissioning":
             self._experiment(sample, is_answered)
             return
+        if stages.state_observer:
+            stages.state_observer.update(sample, machine.values)
         is_busy = stages.learner.is_updating
         self._learn(frame)
         values = stages.tuner.tune(sample, machine.values, stages.learner.deviations, is_busy)
@@ -163,9 +167,11 @@ class Step:
         stages, machine, stop = self._stages, self._machine, self._stages.protective_stop
         state = stages.predictor.predict(sample, reference, stages.generator.delay, machine.values)
         reference = stop.without_disabled(reference, state)
-        may_swing = not machine.traits.is_protective_stop
+        period, resolution = sample.period or PERIOD_IF_UNKNOWN, stages.supervisor.resolution
+        lag, is_stopped = stages.config.design.lag(period), machine.traits.is_protective_stop
+        moment = Moment(sample.elapsed, period, lag, resolution, stages.learner.enabled)
         is_touched = machine.mode == "yielding" or stop.bears_weight or stages.anti_windup.is_pushed
-        torque = stages.control_law.torque(sample, state, reference, values, may_swing, is_touched)
+        torque = stages.control_law.torque(state, reference, values, moment, is_stopped, is_touched)
         stages.actuation.send(stages.tuner.excite(torque), sample, state, reference, stop.disabled)
         self._velocity_error = stages.tuner.note_tracking(state, reference)
         late, since_last, self._unanswered = self.lateness(), self._unanswered, 0.0

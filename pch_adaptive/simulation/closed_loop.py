@@ -50,7 +50,8 @@ def simulate(
                 controller.follow(reading.time + times, *table.swapaxes(0, 1))
             plant.command(effort, controller.servo_target if has_servo else None)
             estimate = controller.estimate.values()
-            numbers.extend((reading.time, *reading.position, *reading.velocity, *effort, *estimate))
+            velocity = reading.velocity or controller.status().velocity
+            numbers.extend((reading.time, *reading.position, *velocity, *effort, *estimate))
         if stray := plant.stray_reading():
             plant.command(controller.step(*stray))
         if after_step:

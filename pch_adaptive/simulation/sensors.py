@@ -49,10 +49,13 @@ class Sensors:
     def _measure(self, time: float, state: Vector, torque: Vector, config: PlantConfig) -> Reading:
         joints = len(state) // 2
         position, velocity = state[:joints], state[joints:]
-        if step := config.encoder_step:
-            position = [step * round(angle / step) for angle in position]
+        if steps := config.encoder_step:
+            pairs = zip(position, steps if isinstance(steps, tuple) else [steps] * joints, strict=True)
+            position = [step * round(angle / step) if step else angle for angle, step in pairs]
         if noise := config.velocity_noise:
             velocity = [self._random.gauss(speed, noise) for speed in velocity]
+        if not config.driver.reports_velocity:
+            velocity = []
         if not config.driver.reports_effort:
             return Reading(time, position, velocity)
         by_joint = dict(zip(config.dynamics.driven, torque, strict=True))

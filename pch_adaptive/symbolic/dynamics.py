@@ -42,6 +42,7 @@ class SymbolicDynamics(Dynamics):
         self.revolute = mechanism.revolute
         self.encoders = np.array(mechanism.encoders, dtype=float)
         self.tuning_rule = mechanism.tuning
+        self.has_own_law = mechanism.has_own_law
         self._progress = ProgressLog()
         self._regressors: dict[tuple[str, ...], SymbolicRegressor] = {}
 
@@ -104,8 +105,9 @@ class SymbolicDynamics(Dynamics):
         return [[(float(x), float(y)) for x, y in line] for line in lines]
 
     def prepare_for_control(self) -> None:
-        _ = self._control_law, self._predict, self._desired_energy, self._gravity
-        _ = self._inertia, self._bias, self._friction
+        if self.has_own_law:
+            _ = self._control_law, self._desired_energy
+        _ = self._predict, self._gravity, self._inertia, self._bias, self._friction
 
     def prepare_for_simulation(self) -> None:
         _ = self._state_rate, self._gravity

@@ -33,6 +33,7 @@ class Chain:
         coupling: C in "moving positions = C × controlled positions + offset".
         payload_link: It is a guess if `candidate_ends` has any.
         candidate_ends: The ends of several arms, if the user has not said which one holds the load.
+        passive: Those of `controlled` that have no motor.
     """
 
     description: Description
@@ -42,6 +43,7 @@ class Chain:
     offset: Array
     payload_link: str
     candidate_ends: tuple[str, ...]
+    passive: tuple[Joint, ...] = ()
 
     @cached_property
     def moving_links(self) -> list[str]:
@@ -57,14 +59,7 @@ class Chain:
     @cached_property
     def reach(self) -> float:
         """The length in metres from the first moving joint to the furthest link, or else 1."""
-        reaches = []
-        for name in self.moving_links:
-            path = self.description.path_to(name)
-            first = next(place for place, joint in enumerate(path) if joint in self.moving)
-            offsets = [joint.origin[:3, 3] for joint in path[first + 1 :]]
-            offsets.append(self.description.links[name].centre)
-            reaches.append(float(np.linalg.norm(offsets, axis=1).sum()))
-        return max(reaches) or 1.0
+        return max(self._levers(self.moving).values()) or 1.0
 
     @property
     def warnings(self) -> list[str]:
@@ -77,17 +72,39 @@ class Chain:
         for joint in description.joints.values():
             is_near = joint in carriers or joint.child in self.moving_links
             for warning in joint.warnings if is_near else ():
-                owners[warning].append(f"joint '{joint.name}'")
+                if not (joint in self.passive and "effort_limit" in warning):
+                    owners[warning].append(f"joint '{joint.name}'")
         of_parts = (f"{', '.join(names)}: {warning}" for warning, names in owners.items())
         return [*description.warnings, *of_parts]
 
     def typical_effort(self, joint: Joint) -> float:
-        """Return a joint's effort limit, unless that is missing or only stands for "plenty"."""
-        lever = 1.0 if joint.type == "prismatic" else self.reach
+        """Return a joint's effort limit, unless that is missing or only stands for "plenty".
+
+        One with no motor feels the weight that hangs on it.
+        """
+        slides, links = joint.type == "prismatic", self.description.links
+        if joint in self.passive:
+            levers = self._levers([joint]).items()
+            if moment := sum(links[name].mass * (slides or lever) for name, lever in levers):
+                return GRAVITY * moment
+        lever = 1.0 if slides else self.reach
         return min(joint.effort, MAX_TIMES_GRAVITY * self.mass * GRAVITY * lever)
 
+    def _levers(self, joints: Sequence[Joint]) -> dict[str, float]:
+        """Return the length from the first of these joints to the centre of each link beyond."""
+        levers = {}
+        for name in self.moving_links:
+            path = self.description.path_to(name)
+            if places := [place for place, joint in enumerate(path) if joint in joints]:
+                offsets = [joint.origin[:3, 3] for joint in path[places[0] + 1 :]]
+                offsets.append(self.description.links[name].centre)
+                levers[name] = float(np.linalg.norm(offsets, axis=1).sum())
+        return levers
 
-def choose_chain(description: Description, names: Sequence[str], payload_link: str) -> Chain:
+
+def choose_chain(
+    description: Description, names: Sequence[str], payload_link: str, passive: Sequence[str] = ()
+) -> Chain:
     """With no `names`, every joint is controlled that can move and mimics none."""
     movable = [joint for joint in description.joints.values() if joint.type in MOVING_TYPES]
     names = names or [joint.name for joint in movable if not joint.mimic]
@@ -97,6 +114,11 @@ def choose_chain(description: Description, names: Sequence[str], payload_link: s
         ]
         raise InputError("it has no joint that can move" + "".join(locked[:1]))
     controlled = tuple(_controlled_joint(description, name, movable) for name in names)
+    for name in passive:
+        if name not in names:
+            raise InputError(f"urdf.passive_joints: '{name}' is not among joints; {suggest(name, names)}")
+    if set(passive) == set(names):
+        raise InputError("urdf.passive_joints names every joint; leave out those that have a motor")
     follows = {joint.name: _as_mimic(description, joint, names) for joint in movable}
     moving = tuple(joint for joint in movable if follows[joint.name].leader in names)
     mimics = [follows[joint.name] for joint in moving]
@@ -111,8 +133,9 @@ def choose_chain(description: Description, names: Sequence[str], payload_link: s
     elif not set(description.path_to(payload_link)) & set(moving):
         raise InputError(f"no controlled joint moves urdf.payload_link '{payload_link}'")
     offset = np.array([each.offset for each in mimics])
+    undriven = tuple(joint for joint in controlled if joint.name in passive)
     chain = Chain(
-        description, controlled, moving, np.array(coupling), offset, payload_link, candidate_ends
+        description, controlled, moving, np.array(coupling), offset, payload_link, candidate_ends, undriven
     )
     parts: list[Joint | Link] = [*moving, *(description.links[n] for n in chain.moving_links)]
     if problems := [part.problem for part in parts if part.problem]:

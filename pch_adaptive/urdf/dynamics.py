@@ -1,6 +1,7 @@
-"""`Dynamics` for a URDF. Every controlled joint has a motor."""
+"""`Dynamics` for a URDF: an arm, or a rig that has a joint with no motor."""
 
 from collections.abc import Iterable
+from math import inf
 from operator import add, sub
 
 import numpy as np
@@ -24,32 +25,34 @@ STABLE_STEP = 2.0  # time constants
 class UrdfDynamics(Dynamics):
     """M is the links' and the load's, with each rotor's inertia added to its diagonal.
 
-    Its own law, for `gains.kp` and `gains.kv`, is computed torque.
+    An arm's own law, for `gains.kp` and `gains.kv`, is computed torque.
     """
 
-    ratings: Ratings
+    stated_limits: Ratings
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self.layout, self.places = layout_of(chain)
         joints = chain.controlled
         self.joints = tuple(joint.name for joint in joints)
-        self.driven = tuple(range(len(joints)))
+        self.driven = tuple(j for j, joint in enumerate(joints) if joint not in chain.passive)
         self.revolute = tuple(joint.type != "prismatic" for joint in joints)
         self.encoders = np.eye(len(joints))
-        self.tool = Tool(chain.payload_link, chain.candidate_ends)
         self.frame = chain.description.root
-        self.ratings = Ratings(
-            effort=tuple(joint.effort for joint in joints),
+        self.stated_limits = stated = Ratings(
+            effort=tuple(inf if joint in chain.passive else joint.effort for joint in joints),
             typical_effort=tuple(map(chain.typical_effort, joints)),
             speed=tuple(joint.speed for joint in joints),
             low=tuple(joint.low for joint in joints),
             high=tuple(joint.high for joint in joints),
         )
+        self.has_own_law = not chain.passive
+        if not chain.passive:
+            self.ratings, self.tool = stated, Tool(chain.payload_link, chain.candidate_ends)
         self._n = len(joints)
         self._masses = Masses(chain, self.places)
-        self.layout = with_rated_load(self, self.ratings)
-        bare = self.inertia(self.ratings.rest_pose, self.layout.values({}, setpoint=None))
+        self.layout = with_rated_load(self, stated)
+        bare = self.inertia(stated.rest_pose, self.layout.values({}, setpoint=None))
         self._bare_inertias = (bare.diagonal() + MIN_INERTIA_FRACTION).tolist()
         self._regressors: dict[tuple[str, ...], UrdfRegressor] = {}
 
@@ -63,6 +66,7 @@ class UrdfDynamics(Dynamics):
         joints = state[n:], values[places.viscous], values[places.coulomb]
         torques, slopes = zip(*map(friction_and_slope, *joints), strict=True)
         inertias = list(map(add, self._bare_inertias, values[places.rotors]))
+        effort = effort if len(effort) == n else self.at_joints(effort)
         accelerations = self._acceleration(state, map(sub, effort, torques), values)
         for q in range(n):
             change = dt * accelerations[q] / (1.0 + 0.5 * dt * slopes[q] / inertias[q])
@@ -104,7 +108,7 @@ class UrdfDynamics(Dynamics):
     def regressor(self, unknown: tuple[str, ...]) -> UrdfRegressor:
         if unknown not in self._regressors:
             self._regressors[unknown] = UrdfRegressor(
-                self.layout, self.places, self._masses, unknown, self.ratings
+                self.layout, self.places, self._masses, unknown, self.stated_limits, self.driven
             )
         return self._regressors[unknown]
 
@@ -113,7 +117,7 @@ class UrdfDynamics(Dynamics):
         places = self.places
         joints = zip(values[places.viscous], values[places.coulomb], strict=True)
         slopes = [friction_and_slope(0.0, *joint)[1] for joint in joints]
-        mobility = np.linalg.pinv(self.inertia(self.ratings.rest_pose, values))
+        mobility = np.linalg.pinv(self.inertia(self.stated_limits.rest_pose, values))
         fastest = float(abs(np.linalg.eigvals(mobility * slopes)).max())
         return STABLE_STEP / (fastest + 1e-9)
 

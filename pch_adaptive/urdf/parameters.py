@@ -20,6 +20,7 @@ MAX_VISCOUS_FRACTION = 0.25  # at 1 rad/s
 MAX_ROTOR_FRACTION = 0.05  # at 1 rad/s²
 MAX_FRACTION_OF_REACH = 0.25  # for the load's centre
 LINK_FRACTION_OF_REACH = 0.1  # by which a link's centre and spread may differ from the URDF's
+RIG_FRACTION_OF_REACH = 0.5  # the same for a rig, whose file is seldom from its maker
 LINK_MASS_FACTOR = 2.0
 LEAST_OF_STATED_ROTOR = 0.5  # slow motion says little about a rotor, and would let it collapse
 # The load's is what the motors could hold at all poses but a few, and no more than the arm's mass.
@@ -125,7 +126,7 @@ def _of_link(chain: Chain, link: str, reach: float) -> Iterator[Parameter]:
     mass, *lengths = shape_of(chain.description.links[link])
     bounds = (mass / LINK_MASS_FACTOR, mass * LINK_MASS_FACTOR)
     yield Parameter(f"{prefix}_mass", mass, "kg", f"Mass of {link}", "positive", bounds)
-    play = LINK_FRACTION_OF_REACH * reach
+    play = (RIG_FRACTION_OF_REACH if chain.passive else LINK_FRACTION_OF_REACH) * reach
     for name, length in zip(SHAPE_NAMES[1:], lengths, strict=True):
         text = f"Centre of {link}" if len(name) == 1 else f"Spread of {link} round its centre"
         yield Parameter(

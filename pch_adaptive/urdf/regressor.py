@@ -39,11 +39,13 @@ class UrdfRegressor(JointRegressor):
         masses: Masses,
         unknown: tuple[str, ...],
         ratings: Ratings,
+        driven: tuple[int, ...],
     ) -> None:
         self.names = unknown
         self.indices = [layout.index(name) for name in unknown]
         self.equations = n = len(layout.setpoint)
         self.separable = True
+        self.input_map = np.eye(n)[:, driven]
         self.scales = np.array(ratings.friction)
         sizes = np.full(places.coulomb.stop, np.inf)
         sizes[places.rotors.start :] = usual_sizes(ratings)
@@ -106,8 +108,8 @@ class UrdfRegressor(JointRegressor):
         return [list(row) for row in tables]
 
     def table(self, step: MeanStep, values: Vector) -> Array:
-        before, after, effort, sign, dt = step
-        n = self.equations
+        before, after, _, sign, dt = step
+        n, effort = self.equations, self.input_map @ step.effort
         middle = 0.5 * (before + after)
         velocity, acceleration = middle[n:], (after[n:] - before[n:]) / dt
         Y = self._masses.tree(values).regressor(middle[:n], velocity, acceleration)

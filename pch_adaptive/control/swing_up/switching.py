@@ -1,9 +1,9 @@
 """The help that a pendulum on a weak motor needs, round the control law."""
 
 from math import tau
-from typing import Literal, TypeAlias
 
 from pch_adaptive.control.law import Law, Reference
+from pch_adaptive.control.strategy import Evidence, Moment, Strategy
 from pch_adaptive.control.swing_up.balance_point import BalancePoint
 from pch_adaptive.control.swing_up.energy_pump import EnergyPump
 from pch_adaptive.control.swing_up.pendulum import Pendulum, PendulumForm
@@ -15,18 +15,15 @@ SMOOTHING_LAG = 0.1  # rad at the bandwidth, with the loop's own lag
 QUIET_ANGLE = 0.5  # rad from upright
 OPENING_TIME = 8.0  # in units of 1 / ω, for which a pendulum that starts upright is learned from
 
-Evidence: TypeAlias = Literal["all", "changes", "nothing"]
 
-
-class SwitchingController:
+class SwitchingController(Strategy):
     """Swings the pendulum up if it may, and looks after its wheel if it has one.
 
     The law always sees the user's setpoint for the pendulum. So its angle is counted from where
     it balances, and without the whole turns that a swing-up has made.
 
-    Attributes:
-        evidence: What the motion is worth to the estimator. Near upright, a degree of error in the
-            balance point acts as a steady torque that can outweigh the rest, and so does stiction.
+    Near upright the motion is poor `evidence`. A degree of error in the balance point acts as a
+    steady torque that can outweigh the rest, and so does stiction.
     """
 
     def __init__(self, form: PendulumForm, limits: Limits, law: Law, may_swing: bool) -> None:
@@ -38,20 +35,17 @@ class SwitchingController:
         self._balance_point = BalancePoint()
         self._turns = 0
         self._age = 0.0  # in units of 1 / ω
-        self.evidence: Evidence = "all"
         self._last_effort = 0.0
         self._wheel_target: float | None = None
+        self._note_phase()
 
     @property
     def is_swinging(self) -> bool:
         """Whether the pump has the motor."""
         return self._swing_up is not None and self._swing_up.is_swinging
 
-    def effort(
-        self, state: Vector, reference: Reference, values: Vector, dt: float, lag: float
-    ) -> float:
-        """Return the motor's torque, `dt` after the last. `lag` is that of the whole loop."""
-        pendulum = self._form.pendulum(values)
+    def effort(self, state: Vector, reference: Reference, values: Vector, moment: Moment) -> Vector:
+        pendulum, dt, lag = self._form.pendulum(values), moment.dt, moment.lag
         if self._governor:
             self._observe_balance_point(state, pendulum, values, dt)
         if self._swing_up:
@@ -74,12 +68,15 @@ class SwitchingController:
             effort = self._smoothed(effort, dt, lag)
             effort = self._governor.within_speed(effort, state, pendulum, lag)
         self._last_effort = effort
-        return effort
+        return [effort]
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
-        """Return the law's H_d."""
         state = self._as_the_law_sees(state)
         return self._law.desired_energy(state, self._governed(reference), values)
+
+    def _note_phase(self) -> None:
+        if self._swing_up:
+            self.phase = "swinging up" if self._swing_up.is_swinging else "balancing"
 
     def _smoothed(self, effort: float, dt: float, lag: float) -> float:
         """A wheel's bandwidth cannot give way to noise, so lag that is to spare filters it."""
@@ -111,6 +108,7 @@ class SwitchingController:
             self._turns = round((state[pivot] - setpoint[pivot]) / tau)
         state = self._as_the_law_sees(state)
         swing_up.update(state, setpoint, pendulum)
+        self._note_phase()
         if self._governor and was_swinging and not swing_up.is_swinging:
             self._governor.let_coast()
 
