@@ -39,9 +39,9 @@ def _broken_condition(config: ControllerConfig, values: Vector) -> str:
 def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
     """An exact model predicts its way through the delay, so that is left out.
 
-    The gains of a joint design follow from the loop itself, and no setting can raise them.
+    The gains of an arm, and of a planned rig, follow from the loop, and no setting can raise them.
     """
-    if config.design.joint_design or config.driver.has_servo:
+    if config.design.joint_design or config.driver.has_servo or config.design.is_planned:
         return ""
     linear = linearise(config, values, values, period)
     assert linear.prediction

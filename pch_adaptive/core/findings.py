@@ -46,6 +46,7 @@ Code: TypeAlias = Literal[
     "creep",
     "weighing_failed",
     "out_of_reach",
+    "knocked",
     "settings",
     "estimate_at_bound",
     "estimator_error",

@@ -86,6 +86,7 @@ class JointRegressor(Regressor):
 
     Attributes:
         input_map: It turns the motors' efforts into a torque on every joint.
+        has_local_minima: Whether the fit can have any. A link swings alike at two lengths.
         load_terms: The entries of φ that a grasp changes at once.
         friction_terms: For each entry of φ, whether it is a joint's friction.
         coulomb_indices: The place of the joints' Coulomb frictions in `values`.
@@ -95,6 +96,7 @@ class JointRegressor(Regressor):
 
     has_prior = True
     input_map: Array
+    has_local_minima: bool
     load_terms: slice
     friction_terms: NDArray[np.bool_]
     coulomb_indices: slice

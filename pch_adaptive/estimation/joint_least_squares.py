@@ -29,6 +29,7 @@ PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be a
 MIN_NOISE_SAMPLES = 3
 COMPENSATED_SHARE = 0.6  # of the links' error is gone from a weight that the driver's model adds
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
+FITS_PER_RESTART = 10  # from the first guess, where there can be a local minimum
 GROSS_OUTLIER_RATIO = 4.0  # times an outlier's squared residual; beyond it, a sample is a push
 
 # In time constants of the filter:
@@ -66,6 +67,7 @@ class JointLeastSquares(Rule):
         self._memory = problem.memory
         self._added_torque = problem.added_torque
         self._guess: Array | None = None
+        self._fits = 0
         self._sums = JointSums.empty(regressor)
         self._noise = NoiseMeter(np.zeros(regressor.equations), NOISE_AVERAGING_TIME)
         prior_stds = np.minimum(self._solver.widths / PRIOR_STDS_IN_BOUNDS, regressor.usual_sizes)
@@ -254,7 +256,10 @@ class JointLeastSquares(Rule):
         assert self._guess is not None
         gram, of_stiction = sums.marginal(self._bandwidth / error.variance, error.nuisance_variance)
         stiffness = self._solver.widths**2 / self._prior
-        solution = yield from self._solver.solve(gram, start, self._guess, stiffness)
+        self._fits += 1
+        doubts = self._regressor.has_local_minima and self._fits % FITS_PER_RESTART == 0
+        solve = self._solver.solve_twice if doubts else self._solver.solve
+        solution = yield from solve(gram, start, self._guess, stiffness)
         theta, by_stiction = self._solver.theta(solution.values), solution.gain @ of_stiction.T
         return _Fit(solution, solution.covariance + error.unseen_covariance(theta, by_stiction))
 

@@ -189,6 +189,22 @@ class ArraySolver(BoundedSolver):
                 break
         return Solution(values, covariance, covariance @ D.T, free - theta)
 
+    def solve_twice(
+        self, gram: Array, start: Vector, anchor: Array, stiffness: Array
+    ) -> Sliced[Solution]:
+        """Fit from the `anchor` too, and return the better fit. The other is a local minimum."""
+        again = list(start)
+        for index, value in zip(self._regressor.indices, anchor.tolist(), strict=True):
+            again[index] = value
+
+        def cost(solution: Solution) -> float:
+            factors = np.array([-1.0, *self._regressor.phi(solution.values)])
+            stretch = (self.theta(solution.values) - anchor) / self.widths
+            return float(factors @ gram @ factors + stiffness @ stretch**2)
+
+        first = yield from self.solve(gram, start, anchor, stiffness)
+        return min(first, (yield from self.solve(gram, again, anchor, stiffness)), key=cost)
+
     def solve_rows(self, y_and_A: Array, start: Vector, stiffness: float) -> Sliced[list[float]]:
         solution = yield from self.solve(y_and_A.T @ y_and_A, start, self.theta(start), stiffness)
         return solution.values

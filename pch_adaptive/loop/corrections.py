@@ -15,6 +15,10 @@ def correct(finding: Finding, stages: Stages, warnings: Warnings) -> None:
                 if each.code == "unstated_delay":  # under that, or a shake, the torque was not ours
                     stages.forget_recent()
             return
+        case "knocked":
+            stages.forget_recent()
+            warnings.post(finding)
+            return
         case "wrong_velocity":
             stages.validator.use_velocity(False)
         case "clock_rate":  # it explains whatever else has been corrected

@@ -41,6 +41,7 @@ REACTIONS: dict[Code, Reaction] = {
     "foreign_effort": "correct",
     "ringing": "correct",
     "unstated_delay": "correct",
+    "knocked": "correct",
     # Control goes on as it is.
     "model_mismatch": "warn",
     "wrong_effort": "warn",

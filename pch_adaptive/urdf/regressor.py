@@ -84,6 +84,7 @@ class UrdfRegressor(JointRegressor):
         self._known_values = None
         self._known_factors: tuple[Array, Array]
 
+        self.has_local_minima = any(body is not masses.payload for body in self._bodies)
         self.load_terms = slice(0, SIZE if masses.payload in self._bodies else 0)
         self.friction_terms = np.zeros(self.terms, dtype=bool)
         self.friction_terms[joint_terms] = self._unknown_of_joints >= n

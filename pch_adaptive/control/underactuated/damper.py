@@ -1,20 +1,15 @@
-"""Bringing a rig to rest from any motion, well inside its rail, and exciting it there.
+"""Bringing a rig to rest from any motion, well inside its rail.
 
 Each driven joint follows a target by partial feedback linearisation, with both poles at the
 frequency of the swing. The target gives way to the force that the swing puts on the joint. A
 motion that lags a force takes work out of it, whether the pole swings or goes round.
 """
 
-from math import sin
-
 import numpy as np
 
 from pch_adaptive.control.underactuated.model import NUDGE, Equilibrium, Model
 from pch_adaptive.core.arrays import Array
 
-TONES = (0.6, 1.7)  # of the excitation, over the frequency of the swing
-EXCITATION_SIZE = 0.5  # of each driven joint's size, for each tone
-CALM_SIZE = 0.2  # of their sizes, within which the speeds and the undriven joints are at rest
 DESCENT_STEPS = 200
 
 
@@ -31,13 +26,18 @@ class Damper:
         free = np.ix_(model.passive, model.passive)
         squares = np.linalg.eigvals(np.linalg.solve(rest.inertia[free], rest.stiffness[free])).real
         self.frequency = float(squares.min() ** 0.5 if squares.min() > NUDGE else rest.fastest)
-        coupling = rest.inertia[np.ix_(model.passive, model.driven)]
+        across = np.ix_(model.passive, model.driven)
+        coupling = rest.inertia[across] - rest.stiffness[across] / self.frequency**2
         swinging = (coupling.T @ np.linalg.solve(rest.inertia[free], coupling)).diagonal()
         least = NUDGE * rest.inertia.diagonal()[model.driven]
+        # What the motors need in order to hold a driven position, once the rest has come to hang.
+        sag = np.linalg.pinv(rest.stiffness[free]) @ rest.stiffness[across]
+        self._stiffness = rest.stiffness[np.ix_(model.driven, model.driven)]
+        self._stiffness -= rest.stiffness[across].T @ sag
         self._compliance = 1.0 / (np.maximum(swinging, least) * self.frequency**2)
 
-    def effort(self, state: Array, model: Model, excited_for: float = 0.0) -> Array:
-        """Return each motor's torque. The excitation is on if it has been so for some time."""
+    def effort(self, state: Array, model: Model, shake: float = 0.0) -> Array:
+        """Return each motor's torque. `shake` moves the targets by a share of their sizes."""
         dynamics, values, n = model.dynamics, model.values, model.joints
         driven, passive, omega = model.driven, model.passive, self.frequency
         position, held = state[:n].tolist(), state.copy()
@@ -45,25 +45,17 @@ class Damper:
         M = dynamics.inertia(position, values)
         shares = np.linalg.solve(M[passive][:, passive], M[passive][:, driven]).T
         swing = np.array(dynamics.bias(held.tolist(), values))
-        force = shares @ swing[passive] - (swing - dynamics.gravity(position, values))[driven]
+        away = (state[:n] - self.rest.position)[driven]
+        static = self.rest.torque[driven] + self._stiffness @ away
+        force = static - (swing[driven] - shares @ swing[passive])
 
         size = self.rest.size[driven]
-        tones = sum(sin(tone * omega * excited_for) for tone in TONES)
-        offset = (self._compliance * force + EXCITATION_SIZE * size * tones).clip(-size, size)
-        error = (self.rest.position - state[:n])[driven] + offset
-        acceleration = omega**2 * error - 2.0 * omega * state[n:][driven]
+        offset = (self._compliance * force + shake * size).clip(-size, size)
+        acceleration = omega**2 * (offset - away) - 2.0 * omega * state[n:][driven]
         torque = M[:, driven] @ acceleration + dynamics.bias(state.tolist(), values)
         torque += model.viscous * state[n:]
         effort: Array = torque[driven] - shares @ torque[passive]
         return effort
-
-    def is_calm(self, state: Array) -> bool:
-        """Return whether it has come to rest. Stiction may keep a driven joint further off."""
-        rest, model, n = self.rest, self.rest.model, self.rest.model.joints
-        error = state - rest.state
-        error[:n] = state[:n] - model.on_nearest_turn(rest.position, state[:n])
-        error[model.driven] /= 2.0
-        return bool((abs(error) < CALM_SIZE * rest.state_size).all())
 
 
 def hanging_pose(model: Model) -> Array:

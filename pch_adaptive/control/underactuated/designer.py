@@ -1,5 +1,6 @@
-"""Keeps the regulator and the plan up with the estimate. Each sample gets a slice of that work."""
+"""Keeps the regulators and the plan up with the estimate. Each sample gets a slice of that work."""
 
+from importlib import import_module
 from math import inf
 
 import numpy as np
@@ -11,47 +12,55 @@ from pch_adaptive.control.underactuated.balance import (
     design_regulator,
 )
 from pch_adaptive.control.underactuated.model import Equilibrium, Model
-from pch_adaptive.control.underactuated.planner import plan, straight_path
+from pch_adaptive.control.underactuated.planner import DURATIONS, first_guess, plan
 from pch_adaptive.control.underactuated.tracker import Tracker, design_tracker
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.time_slicing import Sliced, Task
 
-DURATIONS = (1.5, 2.2, 3.2, 4.7, 7.0, 10.0, 15.0)  # to try, in periods of the slowest mode
 REVIEWS_PER_PERIOD = 8
 STALE_REGULATOR, STALE_PLAN = 0.02, 0.04  # by `Equilibrium.distance`
+SAME_POSE = 1e-3  # rad or m
 STALE_SENSING = 0.2  # of the lag, or of an encoder's step
 
 
 class Designer:
-    """The regulator is for the latest target, and the plan leads there from the `origin`.
+    """Works for the latest target, and for the pose from which the rig is to get there.
 
     Attributes:
+        may_swing: Whether a plan may climb.
         model: That of a recent estimate.
-        regulator: The latest.
+        regulator: The one for the target.
         target: The pose for which that was designed.
-        origin: The pose from which a plan is wanted, if one is.
+        departure: The regulator for the other pose, once there is one.
+        tracker: That of a plan between the two, while there is one that fits the estimate.
     """
 
-    def __init__(self, regulator: Regulator, target: Vector) -> None:
+    def __init__(self, regulator: Regulator, target: Vector, may_swing: bool) -> None:
+        import_module("scipy.interpolate")  # for the tracker, which would otherwise delay a step
         self.model, self.regulator, self.target = regulator.equilibrium.model, regulator, target
-        self.origin: Array | None = None
-        self._tracker: Tracker | None = None
-        self._planned_for: tuple[Vector, Array | None] = (), None
-        self._is_current = False
-        self._attempts = 0
-        self._failed_at: Equilibrium | None = None
-        self._since_review = inf
-        self._task = Task(self._work())
-
-    @property
-    def tracker(self) -> Tracker | None:
-        """That of a plan from the `origin`, if there is one that fits the estimate."""
-        return self._tracker if self._is_current and self._planned_for[1] is self.origin else None
+        self.may_swing = may_swing
+        self._last: Tracker | None = None  # the last plan, however stale
+        self._failed_at = regulator.equilibrium
+        self._origin: Array | None = None
+        self.depart_from(None)
 
     @property
     def has_failed(self) -> bool:
         """Whether no plan of any duration was found."""
-        return self._attempts == len(DURATIONS) and self._planned_for[1] is self.origin
+        return self._failures == len(DURATIONS)
+
+    def needs_swing(self, origin: Equilibrium) -> bool:
+        """Return whether the way from there to the target is a climb."""
+        return origin.unstable_modes < self.regulator.equilibrium.unstable_modes
+
+    def depart_from(self, pose: Array | None) -> None:
+        """Work for this pose from now on. With None, nothing is planned."""
+        if pose is not None and self._origin is not None and np.allclose(pose, self._origin, atol=SAME_POSE):
+            return
+        self._origin, self._failures, self._since_review = pose, 0, inf
+        self.departure: Regulator | None = None
+        self.tracker: Tracker | None = None
+        self._task = Task(self._work())
 
     def advance(self, target: Vector, values: Vector, sensing: Sensing, dt: float) -> None:
         """Go on with the work, for one sample."""
@@ -61,53 +70,57 @@ class Designer:
 
     def _work(self) -> Sliced[None]:
         while True:
-            yield
             if self._since_review * REVIEWS_PER_PERIOD < self.regulator.equilibrium.period:
+                yield
                 continue
             self._since_review = 0.0
-            target, values, sensing = self._latest
+            target, values, _ = self._latest
             if values != self.model.values:
                 self.model = Model(self.model.dynamics, self.model.limits, values)
-                yield
-            goal = self.model.equilibrium_near(target)
-            yield
-            if target != self.target or self._is_stale(goal, sensing):
-                weight = max(self.regulator.weight / WEIGHT_STEP, 1.0)
-                self.regulator = yield from design_regulator(goal, sensing, weight)
-                self.target = target
-            if self.origin is not None:
-                yield from self._plan(self.origin, goal)
+            self.regulator = yield from self._regulator_for(target, self.regulator)
+            if target != self.target:
+                self.target, self.tracker, self._failures = target, None, 0
+            if self._origin is not None:
+                self.departure = yield from self._regulator_for(self._origin, self.departure)
+                if self.may_swing or not self.needs_swing(self.departure.equilibrium):
+                    yield from self._plan(self.departure.equilibrium.position)
 
-    def _is_stale(self, goal: Equilibrium, sensing: Sensing) -> bool:
-        now, then = ([each.lag, *each.resolution] for each in (sensing, self.regulator.sensing))
-        has_moved = self.regulator.equilibrium.distance(goal) > STALE_REGULATOR
-        return has_moved or not np.allclose(now, then, rtol=STALE_SENSING, atol=0.0)
+    def _regulator_for(self, pose: Vector | Array, old: Regulator | None) -> Sliced[Regulator]:
+        """Return the old one, if it still fits."""
+        yield
+        at, sensing = self.model.equilibrium_near(pose), self._latest[2]
+        yield
+        if not old:
+            return (yield from design_regulator(at, sensing))
+        now, then = ([each.lag, *each.resolution] for each in (sensing, old.sensing))
+        is_same_loop = np.allclose(now, then, rtol=STALE_SENSING, atol=0.0)
+        is_same_pose = np.allclose(*(each.position[at.model.driven] for each in (at, old.equilibrium)))
+        if is_same_loop and is_same_pose and old.equilibrium.distance(at) < STALE_REGULATOR:
+            return old
+        return (yield from design_regulator(at, sensing, max(old.weight / WEIGHT_STEP, 1.0)))
 
-    def _plan(self, origin: Array, goal: Equilibrium) -> Sliced[None]:
-        """Refine the last plan if there is one, or else try the next duration."""
+    def _plan(self, origin: Array) -> Sliced[None]:
+        """Refine the last plan if it is for the same way, or else try the next duration."""
         yield
-        start = self.model.equilibrium_near(origin - self.model.turns(origin - goal.position))
+        last, goal = self._last, self.regulator.equilibrium
+        start = goal.model.equilibrium_near(origin - goal.model.turns(origin - goal.position))
         yield
-        last = self._tracker
-        if self.target != self._planned_for[0] or origin is not self._planned_for[1]:
-            self._planned_for, self._attempts, self._is_current = (self.target, origin), 0, False
         if last:
             ends = (last.start, start), (last.regulator.equilibrium, goal)
-            distance = max(old.distance(new) for old, new in ends)
-            self._is_current = distance < STALE_PLAN
-            if self._is_current:
+            if max(old.distance(new) for old, new in ends) < STALE_PLAN:
+                self.tracker = last
                 return
             if any((abs(old.position - new.position) > new.size / 2).any() for old, new in ends):
                 last = None
-        if self._attempts == len(DURATIONS):
-            if self._failed_at and self._failed_at.distance(goal) < STALE_PLAN:
+        self.tracker = None
+        if self.has_failed:
+            if self._failed_at.distance(goal) < STALE_PLAN:
                 return
-            self._attempts = 0
+            self._failures = 0
         if last:
             found = yield from plan(last.path.between(start, goal), start, goal, is_close=True)
         else:
-            guess = straight_path(start, goal, DURATIONS[self._attempts])
-            found = yield from plan(guess, start, goal)
-            self._attempts, self._failed_at = self._attempts + (not found), goal
-        self._tracker = found and (yield from design_tracker(found, start, self.regulator))
+            found = yield from plan(first_guess(start, goal, DURATIONS[self._failures]), start, goal)
+            self._failures, self._failed_at = self._failures + (not found), goal
+        self._last = found and (yield from design_tracker(found, start, self.regulator))
         self._since_review = inf

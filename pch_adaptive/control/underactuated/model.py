@@ -133,6 +133,9 @@ class Equilibrium:
         size = LINEAR_ANGLE * np.where(model.dynamics.revolute, 1.0, GRAVITY / square)
         mobility = np.linalg.inv(self.inertia).diagonal()
         size[model.driven] = model.strength * mobility[model.driven] / self.fastest**2
+        weights = abs(self.stiffness).max(axis=0)
+        lifts = (weights > RIGID_MODE * weights.max()) & model.dynamics.revolute
+        size[lifts] = size[lifts].clip(max=2 * LINEAR_ANGLE)  # as far as its weight is linear
         return np.minimum(size, ROOM_SHARE * self.room)
 
     @cached_property
@@ -151,6 +154,11 @@ class Equilibrium:
     def state_space(self) -> Array:
         """[A B] in SI units."""
         return self.model.state_space(self._slopes)
+
+    def turns(self, state: Array) -> Array:
+        """Return the whole turns by which this state is away, in the form of a state."""
+        n = self.model.joints
+        return np.concatenate([self.model.turns(state[:n] - self.position), np.zeros(n)])
 
     def scaled(self, state_space: Array) -> Array:
         """Return [A B] for x in units of the `state_size`, and u in those of the motors."""

@@ -5,6 +5,7 @@ zero at an undriven joint. That and the limits are penalties, which grow while L
 lowers the sum of squares. A knot depends on five coefficients, so the normal equations are banded.
 """
 
+from math import tau
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,11 @@ from pch_adaptive.core.time_slicing import Sliced
 
 # A plan leaves the rest of each to the feedback:
 TORQUE_SHARE, TRAVEL_SHARE, SPEED_SHARE = 0.6, 0.7, 0.7
+DURATIONS = (1.5, 2.2, 3.2, 4.7, 7.0, 10.0, 15.0)  # to try, in periods of the slowest mode
 KNOT_SPACING = 0.4  # rad of the fastest mode
 MAX_KNOTS = 160
+# A first guess swings back by this share of the way up. It takes so many periods for each:
+LAST_SWING, SWING_PERIODS, CLIMB_PERIODS = 0.6, 1.2, 1.2
 PENALTIES = (3.0, 10.0, 30.0, 100.0)  # on a violation, against the same share of the torque
 MAX_ITERATIONS = 25  # for each of them
 LEAST_PROGRESS = 0.01  # of the cost in one iteration
@@ -55,7 +59,7 @@ class Path(NamedTuple):
 
     def between(self, start: Equilibrium, goal: Equilibrium) -> "Path":
         """Return the same with its ends moved to these."""
-        shares = _smooth_step(len(self.coefficients))[:, None]
+        shares = _smooth_step(_progress(len(self.coefficients)))[:, None]
         first, last = start.position - self.coefficients[0], goal.position - self.coefficients[-1]
         return self._replace(coefficients=self.coefficients + first + shares * (last - first))
 
@@ -67,13 +71,19 @@ class Plan(NamedTuple):
     slopes: Array
 
 
-def straight_path(start: Equilibrium, goal: Equilibrium, periods: float) -> Path:
-    """Return a first guess that takes this many periods of the slowest mode."""
+def first_guess(start: Equilibrium, goal: Equilibrium, periods: float) -> Path:
+    """Return a path of this many periods of the slowest mode. Before a climb, it swings."""
     duration = periods * max(start.period, goal.period)
     knots = min(round(duration * max(start.fastest, goal.fastest) / KNOT_SPACING), MAX_KNOTS)
-    return Path(np.zeros((knots + DEGREE, len(start.position))), duration / knots).between(
-        start, goal
-    )
+    time = _progress(knots + DEGREE)
+    shares = _smooth_step(time)
+    if start.unstable_modes < goal.unstable_modes and periods > CLIMB_PERIODS:
+        time = periods * (time - 1.0) + CLIMB_PERIODS  # since the top of the last swing
+        growth = np.minimum(1.0 + time / (periods - CLIMB_PERIODS), 1.0)
+        swings = -LAST_SWING * growth * np.cos(tau * np.minimum(time, 0.0) / SWING_PERIODS)
+        shares = swings + (1.0 + LAST_SWING) * _smooth_step(time.clip(0.0) / CLIMB_PERIODS)
+    way = np.outer(shares, goal.position - start.position)
+    return Path(start.position + way, duration / knots)
 
 
 def plan(
@@ -204,8 +214,12 @@ def _bounds(start: Equilibrium, goal: Equilibrium) -> tuple[Array, Array, Array]
     return np.array(rows), np.array(low), np.array(high)
 
 
-def _smooth_step(count: int) -> Array:
+def _progress(count: int) -> Array:
     """Return shares from 0 to 1 for so many coefficients. Those at each end stand still."""
-    s = ((np.arange(count) - DEGREE + 1) / (count - 2 * DEGREE + 1)).clip(0.0, 1.0)
+    shares: Array = ((np.arange(count) - DEGREE + 1) / (count - 2 * DEGREE + 1)).clip(0.0, 1.0)
+    return shares
+
+
+def _smooth_step(s: Array) -> Array:
     shares: Array = s**3 * (10.0 - 15.0 * s + 6.0 * s**2)
     return shares

@@ -1,35 +1,38 @@
 """What a rig with an undriven joint does next. Each phase is a generator of the motors' torques.
 
-    settling -> exciting -> settling -> swinging up -> balancing -> moving -> balancing
+    damp --> depart --> follow --> balance
+             (excite, and wait for a plan)
 
-A miss or a knock leads back to the first. A rig that starts at an equilibrium which it can hold
-begins by balancing there.
+A new setpoint leads from the last back to `depart`, and a miss or a knock back to `damp`.
 """
 
-from collections.abc import Generator
-from math import inf, tau
+from collections.abc import Callable, Generator
+from math import inf, sin
 from typing import TypeAlias
 
 import numpy as np
 
 from pch_adaptive.control.law import Reference
 from pch_adaptive.control.strategy import Moment, Strategy
-from pch_adaptive.control.underactuated.balance import Regulator, Sensing, design_regulator
+from pch_adaptive.control.underactuated.balance import Regulator, Sensing
 from pch_adaptive.control.underactuated.damper import Damper, hanging_pose
 from pch_adaptive.control.underactuated.designer import Designer
 from pch_adaptive.control.underactuated.feasibility import obstacle
 from pch_adaptive.control.underactuated.model import Equilibrium
-from pch_adaptive.control.underactuated.tracker import LOST_SIZE, Tracker
+from pch_adaptive.control.underactuated.tracker import LOST_SIZE
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.findings import Finding, Report
-from pch_adaptive.core.time_slicing import Task
+from pch_adaptive.core.findings import RECURRENCE_TIME, Finding, Report
 
-# It yields a torque for each sample, and returns what has caught the rig, or None if nothing has.
-Torques: TypeAlias = Generator[Array, None, Regulator | None]
+# It yields a torque for each sample, and returns the next phase.
+Torques: TypeAlias = Generator[Array, None, Callable[[], "Torques"]]
 
-KNOWN_CHANGE = 0.02  # by `Equilibrium.distance`, over one swing of the excitation
-MAX_EXCITED_SWINGS = 6
+TONES = (0.6, 1.7)  # of the excitation, over the frequency of the swing
+EXCITATION_SIZE = 0.5  # of each driven joint's size, for each tone
+KNOWN_CHANGE = 0.02  # by `Equilibrium.distance`, over one period of the slowest mode
+MAX_EXCITED_PERIODS = 6
+CALM_SIZE = 0.2  # of their sizes, within which the speeds and the undriven joints are at rest
 SMALL_STEP = 0.1  # of the spare torque; a new target that takes less needs no plan
+PUSH_TIME = 0.3  # s after a knock, for which a hand may still be there
 NO_PLAN = (
     "no motion to the setpoint was found within effort_limit, position_limit.* and "
     "velocity_limit: widen those, or move the setpoint"
@@ -41,7 +44,7 @@ class Sequence(Strategy):
     """Leads a rig to its target from wherever it is.
 
     Args:
-        regulator: One for the `target`, at the present estimate.
+        regulator: One for the `target`, at the first guess.
         target: The setpoint.
         may_swing: `swing_up.enabled`.
         report: Takes the warnings.
@@ -50,152 +53,170 @@ class Sequence(Strategy):
     def __init__(
         self, regulator: Regulator, target: Vector, may_swing: bool, report: Report
     ) -> None:
-        self._designer = Designer(regulator, target)
-        self._may_swing, self._report = may_swing, report
+        self._designer = Designer(regulator, target, may_swing)
+        self._held = regulator
+        self._report = report
         self._hanging = hanging_pose(regulator.equilibrium.model)
-        self._is_known = False
+        self._is_known = self._has_moved = False
+        self._time, self._knocked_at = 0.0, -inf
         self._turns = np.zeros(2 * len(target))  # that the joints have made, in the form of a state
-        self._phases = self._run()
+        self._torques = self._run()
         self.phase = "settling"
 
     def effort(self, state: Vector, reference: Reference, values: Vector, moment: Moment) -> Vector:
         resolution = [step if step < inf else 0.0 for step in moment.resolution]
-        self._sensing = Sensing(moment.period, moment.lag, resolution)
-        self._state, self._moment = np.array(state), moment
-        self._designer.advance(reference.position, values, self._sensing, moment.dt)
-        effort: Vector = next(self._phases).tolist()
+        sensing = Sensing(moment.period, moment.lag, resolution)
+        self._designer.advance(reference.position, values, sensing, moment.dt)
+        self._state, self._has_to_learn = np.array(state), moment.is_adaptive and not self._is_known
+        self._time += moment.dt
+        effort: Vector = next(self._torques).tolist()
+        # Balancing is mostly stiction and pushes, and would only spoil a model that is known.
+        is_idle = self.phase == "waiting" or (self.phase == "balancing" and self._has_moved)
+        self.evidence = "nothing" if is_idle or self._time < self._knocked_at + PUSH_TIME else "all"
         return effort
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
         regulator, x = self._designer.regulator, np.array(state)
-        return regulator.desired_energy(x - self._turns_from(regulator.equilibrium, x))
+        return regulator.desired_energy(x - regulator.equilibrium.turns(x))
 
-    def _run(self) -> Torques:
-        regulator = yield from self._begin()
+    def _run(self) -> Generator[Array, None, None]:
+        phase: Callable[[], Torques] = self._begin
         while True:
-            regulator = yield from self._balance(regulator) if regulator else self._settle()
+            phase = yield from phase()
 
     def _begin(self) -> Torques:
-        """Hold the weight until it is clear whether this pose can be held."""
-        model, n = self._designer.model, self._designer.model.joints
-        here = model.equilibrium_near(self._state[:n])
-        weight = here.torque[model.driven]
-        yield weight
-        if self._can_catch():
-            return self._designer.regulator
-        if obstacle(here) or self._needs_swing(here):
-            return None
-        task = Task(design_regulator(here, self._sensing))
-        while not task.advance(self._sensing.period):
-            yield weight
-        self._turns[:] = 0.0
-        return task.result if task.result.admits(self._state, 1.0) else None
-
-    def _balance(self, regulator: Regulator) -> Torques:
-        """Hold an equilibrium, and take up each new regulator that is for about the same one."""
-        designer, seen = self._designer, None
-        self.phase, self.evidence = "balancing", "all"
-        while True:
-            if seen is not designer.regulator:
-                seen, at = designer.regulator, regulator.equilibrium
-                turns = self._turns_from(seen.equilibrium, at.state)
-                if seen.admits(at.state - turns, SMALL_STEP):
-                    regulator, designer.origin = seen, None
-                    self._turns += turns
-                else:
-                    designer.origin = at.position if self._may_leave(at) else None
-            yield regulator.effort(self._state - self._turns, designer.model)
-            if not regulator.admits(self._state - self._turns, LOST_SIZE):
-                return None
-            if regulator is not seen:
-                self._warn_if_stuck()
-                if tracker := designer.tracker:
-                    return (yield from self._follow(tracker))
-
-    def _settle(self) -> Torques:
-        """Come to rest, learn what is not known yet, and wait for a plan."""
-        designer, damper = self._designer, self._new_damper()
-        self.phase, self.evidence, target = "settling", "all", designer.target
-        while designer.target == target:
-            if designer.regulator.equilibrium.unstable_modes and self._can_catch():
-                return designer.regulator
-            is_calm = damper.is_calm(self._state)
-            if is_calm and designer.origin is None:
-                return (yield from self._wait_for_a_hand())
-            if is_calm and self._moment.is_adaptive and not self._is_known:
-                if self._needs_swing(damper.rest):
-                    damper = yield from self._excite(damper)
-            elif is_calm and (tracker := designer.tracker):
-                return (yield from self._follow(tracker))
-            self._warn_if_stuck()
-            yield damper.effort(self._state, designer.model)
-        return None
-
-    def _excite(self, damper: Damper) -> Generator[Array, None, Damper]:
-        """Go on until a whole swing has hardly changed the model."""
-        designer, time, self.phase = self._designer, 0.0, "exciting"
-        for _ in range(MAX_EXCITED_SWINGS):
-            end = time + tau / damper.frequency
-            while time < end:
-                time += self._moment.dt
-                yield damper.effort(self._state, designer.model, time)
-            before, damper = damper, Damper(designer.model.equilibrium_near(damper.rest.position))
-            if before.rest.distance(damper.rest) < KNOWN_CHANGE:
-                break
-        self.phase, self._is_known = "settling", True
-        return damper
-
-    def _follow(self, tracker: Tracker) -> Torques:
-        self.phase = "swinging up" if self._needs_swing(tracker.start) else "moving"
-        self._turns, time = self._turns_from(tracker.start, self._state), 0.0
-        self._designer.origin = None
-        while time < tracker.path.duration:
-            effort = tracker.effort(time, self._state - self._turns, self._designer.model)
-            if effort is None:
-                return None
-            yield effort
-            time += self._moment.dt
-        return tracker.regulator
-
-    def _wait_for_a_hand(self) -> Torques:
-        """Send no torque, and learn nothing, until the rig has been lifted to its target."""
-        designer, target = self._designer, self._designer.target
-        self.phase, self.evidence = "waiting", "nothing"
-        while designer.target == target:
-            self._warn_if_stuck()
-            yield np.zeros(len(designer.model.driven))
-            if self._can_catch():
-                return designer.regulator
-        return None
-
-    def _new_damper(self) -> Damper:
-        """Before a swing-up it hangs in the middle. With a stable target it rests where it is."""
+        """Bear the weight until it is clear whether this pose can be held."""
         designer, model = self._designer, self._designer.model
-        goal, position = designer.regulator.equilibrium, self._state[: model.joints]
-        pose = model.on_nearest_turn(self._hanging if goal.unstable_modes else goal.position, position)
-        rest = model.equilibrium_near(pose)
-        designer.origin = rest.position if self._may_leave(rest) else None
-        return Damper(rest)
+        here = model.equilibrium_near(self._state[: model.joints])
+        yield here.torque[model.driven]
+        if self._catches_target():
+            return self._balance
+        if obstacle(here) or designer.needs_swing(here):
+            return self._damp
+        designer.depart_from(here.position)
+        while not designer.departure:
+            yield here.torque[model.driven]
+        return self._depart if self._catches(designer.departure, 1.0) else self._damp
 
-    def _can_catch(self) -> bool:
-        regulator = self._designer.regulator
-        self._turns = self._turns_from(regulator.equilibrium, self._state)
-        share = 1.0 if regulator.equilibrium.unstable_modes else SMALL_STEP
-        return regulator.admits(self._state - self._turns, share)
+    def _damp(self) -> Torques:
+        """Take the swing out, in the middle of the rail, until a regulator can hold it."""
+        designer, model = self._designer, self._designer.model
+        pose = model.on_nearest_turn(self._hanging, self._state[: model.joints])
+        damper, self.phase = Damper(model.equilibrium_near(pose)), "settling"
+        designer.depart_from(pose)
+        while True:
+            yield damper.effort(self._state, designer.model)
+            if self._catches_target():
+                return self._balance
+            if designer.departure and self._catches(designer.departure, 1.0):
+                return self._depart
 
-    def _needs_swing(self, origin: Equilibrium) -> bool:
-        return origin.unstable_modes < self._designer.regulator.equilibrium.unstable_modes
+    def _depart(self) -> Torques:
+        """Hold that pose until it is at rest there, its model is known, and there is a plan."""
+        designer = self._designer
+        while self._holds(regulator := designer.departure or self._held):
+            at = regulator.equilibrium
+            self.phase = "balancing" if at.unstable_modes else "settling"
+            yield regulator.effort(self._state - self._turns, designer.model)
+            if designer.has_failed:
+                self._report(Finding("out_of_reach", NO_PLAN))
+            if not self._is_calm(at):
+                continue
+            if self._catches_target():
+                return self._balance
+            if designer.needs_swing(at) and not designer.may_swing:
+                self._report(Finding("out_of_reach", NO_SWING))
+                if not at.unstable_modes:
+                    return self._wait
+            elif designer.needs_swing(at) and self._has_to_learn and not at.unstable_modes:
+                return self._excite
+            elif designer.tracker:
+                return self._follow
+        return self._lose("its balance")
 
-    def _may_leave(self, origin: Equilibrium) -> bool:
-        return self._may_swing or not self._needs_swing(origin)
+    def _excite(self) -> Torques:
+        """Shake the hanging rig, until a whole period has hardly changed the model."""
+        designer, begun, self.phase = self._designer, self._time, "exciting"
+        at = designer.model.equilibrium_near(self._held.equilibrium.position)
+        for _ in range(MAX_EXCITED_PERIODS):
+            damper, end = Damper(at), self._time + at.period
+            while self._time < end:
+                angle = damper.frequency * (self._time - begun)
+                shake = EXCITATION_SIZE * sum(sin(tone * angle) for tone in TONES)
+                yield damper.effort(self._state - self._turns, designer.model, shake)
+            at = designer.model.equilibrium_near(at.position)
+            if damper.rest.distance(at) < KNOWN_CHANGE:
+                break
+        self._is_known = True
+        return self._damp
 
-    def _warn_if_stuck(self) -> None:
-        if self._designer.origin is None:
+    def _follow(self) -> Torques:
+        designer, tracker, begun = self._designer, self._designer.tracker, self._time
+        assert tracker
+        self.phase = "swinging up" if designer.needs_swing(tracker.start) else "moving"
+        self._turns, self._held = tracker.start.turns(self._state), tracker.regulator
+        self._has_moved = True
+        designer.depart_from(None)
+        while (time := self._time - begun) < tracker.path.duration:
+            effort = tracker.effort(time, self._state - self._turns, designer.model)
+            if effort is None:
+                self._is_known = False
+                return self._lose("its plan")
+            yield effort
+        return self._balance
+
+    def _balance(self) -> Torques:
+        """Hold the target, and take up each new regulator that is for about the same one."""
+        designer, self.phase = self._designer, "balancing"
+        designer.depart_from(None)
+        while True:
+            if self._held is not (latest := designer.regulator):
+                at = self._held.equilibrium
+                turns = latest.equilibrium.turns(at.state)
+                if not latest.admits(at.state - turns, SMALL_STEP):
+                    designer.depart_from(at.position)
+                    return self._depart
+                self._held, self._turns = latest, self._turns + turns
+            yield self._held.effort(self._state - self._turns, designer.model)
+            if not self._holds(self._held):
+                return self._lose("its balance")
+
+    def _wait(self) -> Torques:
+        """Send no torque, until a hand has lifted the rig to its target."""
+        designer, target, self.phase = self._designer, self._designer.target, "waiting"
+        while designer.target == target:
             self._report(Finding("out_of_reach", NO_SWING))
-        elif self._designer.has_failed:
-            self._report(Finding("out_of_reach", NO_PLAN))
+            yield np.zeros(len(designer.model.driven))
+            if self._catches_target():
+                return self._balance
+        return self._damp
 
-    def _turns_from(self, equilibrium: Equilibrium, state: Array) -> Array:
-        n = equilibrium.model.joints
-        turns = equilibrium.model.turns(state[:n] - equilibrium.position)
-        return np.concatenate([turns, np.zeros(n)])
+    def _lose(self, what: str) -> Callable[[], Torques]:
+        text = (
+            f"it has lost {what}, and comes to rest before it tries again: if nothing has touched "
+            "it, check the model and command_delay"
+        )
+        self._report(Finding("knocked", text, lasts=RECURRENCE_TIME))
+        self._knocked_at = self._time
+        return self._damp
+
+    def _catches_target(self) -> bool:
+        """A stable one can wait for a plan, which gets there with less swing."""
+        regulator = self._designer.regulator
+        return self._catches(regulator, 1.0 if regulator.equilibrium.unstable_modes else SMALL_STEP)
+
+    def _catches(self, regulator: Regulator, share: float) -> bool:
+        """Return whether it `admits` the state on any turn, and if so, hand it the rig."""
+        turns = regulator.equilibrium.turns(self._state)
+        if is_caught := regulator.admits(self._state - turns, share):
+            self._held, self._turns = regulator, turns
+        return is_caught
+
+    def _holds(self, regulator: Regulator) -> bool:
+        return regulator.admits(self._state - self._turns, LOST_SIZE)
+
+    def _is_calm(self, at: Equilibrium) -> bool:
+        """Stiction may keep a driven joint further off."""
+        error = (self._state - self._turns - at.state) / at.state_size
+        error[at.model.driven] /= 2.0
+        return bool(abs(error).max() < CALM_SIZE)
