@@ -12,6 +12,7 @@ SECTIONS = (
     "logs",
     "quality",
     "swing_up",
+    "undriven",
     "arms",
     "estimates",
     "commissioning",

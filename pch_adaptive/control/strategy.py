@@ -21,6 +21,7 @@ class Moment(NamedTuple):
         lag: The delay and one period.
         resolution: The smallest step that each joint's position has made, or inf.
         is_adaptive: Whether the estimator is enabled.
+        is_busy: Whether it has had a slice of this step, so that other long work should wait.
     """
 
     dt: float
@@ -28,6 +29,7 @@ class Moment(NamedTuple):
     lag: float
     resolution: Vector
     is_adaptive: bool
+    is_busy: bool
 
 
 class Strategy(ABC):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.limits import UNMODELLED_FRACTION
 from pch_adaptive.core.regressor import DRIVE_COLUMN, Y_COLUMN, JointRegressor, MeanStep
 from pch_adaptive.core.time_slicing import Sliced, Task, at_once
 from pch_adaptive.estimation.averaging import Averager
@@ -96,6 +97,7 @@ class JointLeastSquares(Rule):
         self._averager = Averager(period, motors, self._regressor.directions)
         self._low_pass = JointFilter(self._bandwidth)
         self._last_rows: Array | None = None
+        self._is_struck = False
         self._change: LoadChangeDetector | None = None
         self._time_at_rest = self._time_pushed = 0.0
         self._outliers = OutlierTest(self._regressor.scales)
@@ -121,6 +123,8 @@ class JointLeastSquares(Rule):
         if not (self._task and self._task.advance(dt)):
             return ()
         correction, self._task = self._task.result, None
+        if self._is_struck:
+            self.restart()
         return correction
 
     def _update(self, step: MeanStep, values: Vector) -> Sliced[Vector | None]:
@@ -131,6 +135,8 @@ class JointLeastSquares(Rule):
         factors = np.concatenate([_ONE, -phi, _NO_NUISANCE])
         impulses = self._impulses(step, values)
         self._measure_noise(impulses, factors, step.dt)
+        if self._is_struck:
+            return None
         filtered = self._low_pass.absorb(impulses, step.dt)
         if self._noise.age < (MIN_NOISE_SAMPLES - 0.5) * step.dt:
             return None
@@ -179,9 +185,13 @@ class JointLeastSquares(Rule):
         return np.column_stack([table[:, Y_COLUMN:], earlier, of_links, dt, standing])
 
     def _measure_noise(self, rows: Array, factors: Array, dt: float) -> None:
+        """An impact would swell the noise, and so pass for it. It outdoes the joint's torque."""
         if self._last_rows is not None:
-            pole = discrete_pole(self._bandwidth, dt)
-            self._noise.add((rows - self._last_rows) @ factors, pole, dt)
+            jump = (rows - self._last_rows) @ factors
+            is_huge = abs(jump) > dt * self._regressor.scales / UNMODELLED_FRACTION
+            self._is_struck = bool((is_huge & self._noise.is_outlier(jump, dt)).any())
+            if not self._is_struck:
+                self._noise.add(jump, discrete_pole(self._bandwidth, dt), dt)
         self._last_rows = rows
 
     def _with_still_friction_known(self, filtered: Filtered, factors: Array) -> Filtered:

@@ -2,6 +2,9 @@
 
 from typing import Generic, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pch_adaptive.core.arrays import Array
 
 # Of an equation's signal. Sampling alone leaves this error in the momentum balance, and without
@@ -33,6 +36,10 @@ class NoiseMeter(Generic[Signal]):
         self.age = 0.0
         self._jump_power: Signal = zero
         self._memory = memory
+
+    def is_outlier(self, jump: Array, dt: float) -> NDArray[np.bool_]:
+        """Return whether each jump is far beyond those so far, if there have been any."""
+        return np.logical_and(self.age, jump * jump * dt > OUTLIER_STDS**2 * self._jump_power)
 
     def add(self, jump: Signal, pole: float, dt: float) -> None:
         """Take the change of the unfiltered residual since the last sample."""

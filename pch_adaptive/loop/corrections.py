@@ -15,7 +15,7 @@ def correct(finding: Finding, stages: Stages, warnings: Warnings) -> None:
                 if each.code == "unstated_delay":  # under that, or a shake, the torque was not ours
                     stages.forget_recent()
             return
-        case "knocked":
+        case "lost_balance":
             stages.forget_recent()
             warnings.post(finding)
             return

@@ -41,7 +41,8 @@ REACTIONS: dict[Code, Reaction] = {
     "foreign_effort": "correct",
     "ringing": "correct",
     "unstated_delay": "correct",
-    "knocked": "correct",
+    "lost_balance": "correct",
+    "lost_plan": "correct",
     # Control goes on as it is.
     "model_mismatch": "warn",
     "wrong_effort": "warn",

@@ -133,7 +133,7 @@ class Step:
             stages.anti_windup.update(frame.residual, stages.generator.is_moving)
         self._unanswered += sample.elapsed
         if is_answered:
-            self._answer(sample, reference, values)
+            self._answer(sample, reference, values, is_busy)
             machine.note_answer(sample)
 
     def _experiment(self, sample: Sample, is_answered: bool) -> None:
@@ -163,13 +163,13 @@ class Step:
         is_weighing = machine.mode == "weighing"
         stages.learner.learn(sample, torque, stages.control_law.evidence, is_weighing)
 
-    def _answer(self, sample: Sample, reference: Reference, values: Vector) -> None:
+    def _answer(self, sample: Sample, reference: Reference, values: Vector, is_busy: bool) -> None:
         stages, machine, stop = self._stages, self._machine, self._stages.protective_stop
         state = stages.predictor.predict(sample, reference, stages.generator.delay, machine.values)
         reference = stop.without_disabled(reference, state)
         period, resolution = sample.period or PERIOD_IF_UNKNOWN, stages.supervisor.resolution
         lag, is_stopped = stages.config.design.lag(period), machine.traits.is_protective_stop
-        moment = Moment(sample.elapsed, period, lag, resolution, stages.learner.enabled)
+        moment = Moment(sample.elapsed, period, lag, resolution, stages.learner.enabled, is_busy)
         is_touched = machine.mode == "yielding" or stop.bears_weight or stages.anti_windup.is_pushed
         torque = stages.control_law.torque(state, reference, values, moment, is_stopped, is_touched)
         stages.actuation.send(stages.tuner.excite(torque), sample, state, reference, stop.disabled)

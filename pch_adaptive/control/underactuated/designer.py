@@ -5,19 +5,21 @@ from math import inf
 
 import numpy as np
 
+from pch_adaptive.control.strategy import Moment
 from pch_adaptive.control.underactuated.balance import (
     WEIGHT_STEP,
     Regulator,
     Sensing,
     design_regulator,
 )
-from pch_adaptive.control.underactuated.model import Equilibrium, Model
+from pch_adaptive.control.underactuated.model import Equilibrium
 from pch_adaptive.control.underactuated.planner import DURATIONS, first_guess, plan
 from pch_adaptive.control.underactuated.tracker import Tracker, design_tracker
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.time_slicing import Sliced, Task
 
 REVIEWS_PER_PERIOD = 8
+BUSY_SLICES = 2  # that the estimator's update takes from a step
 STALE_REGULATOR, STALE_PLAN = 0.02, 0.04  # by `Equilibrium.distance`
 SAME_POSE = 1e-3  # rad or m
 STALE_SENSING = 0.2  # of the lag, or of an encoder's step
@@ -62,11 +64,11 @@ class Designer:
         self.tracker: Tracker | None = None
         self._task = Task(self._work())
 
-    def advance(self, target: Vector, values: Vector, sensing: Sensing, dt: float) -> None:
+    def advance(self, target: Vector, values: Vector, sensing: Sensing, moment: Moment) -> None:
         """Go on with the work, for one sample."""
         self._latest = target, values, sensing
-        self._since_review += dt
-        self._task.advance(sensing.period)
+        self._since_review += moment.dt
+        self._task.advance(sensing.period, spent=BUSY_SLICES * moment.is_busy)
 
     def _work(self) -> Sliced[None]:
         while True:
@@ -76,7 +78,7 @@ class Designer:
             self._since_review = 0.0
             target, values, _ = self._latest
             if values != self.model.values:
-                self.model = Model(self.model.dynamics, self.model.limits, values)
+                self.model = self.model.with_values(values)
             self.regulator = yield from self._regulator_for(target, self.regulator)
             if target != self.target:
                 self.target, self.tracker, self._failures = target, None, 0
@@ -104,6 +106,7 @@ class Designer:
         yield
         last, goal = self._last, self.regulator.equilibrium
         start = goal.model.equilibrium_near(origin - goal.model.turns(origin - goal.position))
+        yield
         yield
         if last:
             ends = (last.start, start), (last.regulator.equilibrium, goal)

@@ -41,6 +41,10 @@ class Model:
         self.viscous: Array = fast - slow
         self.coulomb: Array = slow - self.viscous
 
+    def with_values(self, values: Vector) -> "Model":
+        """Return the same rig at another estimate."""
+        return Model(self.dynamics, self.limits, values)
+
     def torque(self, motion: Vector) -> Vector:
         """Return M a + bias, given the positions, the velocities and the accelerations in a row."""
         split = 2 * self.joints
@@ -83,6 +87,8 @@ class Model:
     def equilibrium_near(self, pose: Vector | Array) -> "Equilibrium":
         """Return the one with the same driven positions, by a step of Newton's method."""
         first, passive = Equilibrium(self, pose), self.passive
+        if (abs(first.torque) <= NUDGE * abs(first.stiffness).max(axis=1))[passive].all():
+            return first
         stiffness = first.stiffness[np.ix_(passive, passive)]
         step = np.linalg.lstsq(stiffness, -first.torque[passive], rcond=None)[0]
         if not (abs(step) < first.size[passive]).all():

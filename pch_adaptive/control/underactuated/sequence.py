@@ -21,7 +21,7 @@ from pch_adaptive.control.underactuated.feasibility import obstacle
 from pch_adaptive.control.underactuated.model import Equilibrium
 from pch_adaptive.control.underactuated.tracker import LOST_SIZE
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.findings import RECURRENCE_TIME, Finding, Report
+from pch_adaptive.core.findings import RECURRENCE_TIME, Code, Finding, Report
 
 # It yields a torque for each sample, and returns the next phase.
 Torques: TypeAlias = Generator[Array, None, Callable[[], "Torques"]]
@@ -37,6 +37,8 @@ NO_PLAN = (
     "no motion to the setpoint was found within effort_limit, position_limit.* and "
     "velocity_limit: widen those, or move the setpoint"
 )
+LOST_BALANCE = "it could not hold its balance, so it comes to rest and begins again"
+LOST_PLAN = "it could not follow its plan, so it comes to rest, learns anew and tries again"
 NO_SWING = "it would have to swing up: set swing_up.enabled to true, or lift it there by hand"
 
 
@@ -66,9 +68,9 @@ class Sequence(Strategy):
     def effort(self, state: Vector, reference: Reference, values: Vector, moment: Moment) -> Vector:
         resolution = [step if step < inf else 0.0 for step in moment.resolution]
         sensing = Sensing(moment.period, moment.lag, resolution)
-        self._designer.advance(reference.position, values, sensing, moment.dt)
+        self._designer.advance(reference.position, values, sensing, moment)
         self._state, self._has_to_learn = np.array(state), moment.is_adaptive and not self._is_known
-        self._time += moment.dt
+        self._values, self._time = values, self._time + moment.dt
         effort: Vector = next(self._torques).tolist()
         # Balancing is mostly stiction and pushes, and would only spoil a model that is known.
         is_idle = self.phase == "waiting" or (self.phase == "balancing" and self._has_moved)
@@ -102,7 +104,7 @@ class Sequence(Strategy):
         """Take the swing out, in the middle of the rail, until a regulator can hold it."""
         designer, model = self._designer, self._designer.model
         pose = model.on_nearest_turn(self._hanging, self._state[: model.joints])
-        damper, self.phase = Damper(model.equilibrium_near(pose)), "settling"
+        damper, self.phase = Damper(Equilibrium(model, pose)), "settling"
         designer.depart_from(pose)
         while True:
             yield damper.effort(self._state, designer.model)
@@ -132,20 +134,20 @@ class Sequence(Strategy):
                 return self._excite
             elif designer.tracker:
                 return self._follow
-        return self._lose("its balance")
+        return self._lose("lost_balance", LOST_BALANCE)
 
     def _excite(self) -> Torques:
         """Shake the hanging rig, until a whole period has hardly changed the model."""
         designer, begun, self.phase = self._designer, self._time, "exciting"
-        at = designer.model.equilibrium_near(self._held.equilibrium.position)
+        damper = Damper(at := self._held.equilibrium)
         for _ in range(MAX_EXCITED_PERIODS):
-            damper, end = Damper(at), self._time + at.period
+            end = self._time + at.period
             while self._time < end:
                 angle = damper.frequency * (self._time - begun)
                 shake = EXCITATION_SIZE * sum(sin(tone * angle) for tone in TONES)
                 yield damper.effort(self._state - self._turns, designer.model, shake)
-            at = designer.model.equilibrium_near(at.position)
-            if damper.rest.distance(at) < KNOWN_CHANGE:
+            before, at = at, Equilibrium(at.model.with_values(self._values), at.position)
+            if before.distance(at) < KNOWN_CHANGE:
                 break
         self._is_known = True
         return self._damp
@@ -161,7 +163,7 @@ class Sequence(Strategy):
             effort = tracker.effort(time, self._state - self._turns, designer.model)
             if effort is None:
                 self._is_known = False
-                return self._lose("its plan")
+                return self._lose("lost_plan", LOST_PLAN)
             yield effort
         return self._balance
 
@@ -179,7 +181,7 @@ class Sequence(Strategy):
                 self._held, self._turns = latest, self._turns + turns
             yield self._held.effort(self._state - self._turns, designer.model)
             if not self._holds(self._held):
-                return self._lose("its balance")
+                return self._lose("lost_balance", LOST_BALANCE)
 
     def _wait(self) -> Torques:
         """Send no torque, until a hand has lifted the rig to its target."""
@@ -191,12 +193,9 @@ class Sequence(Strategy):
                 return self._balance
         return self._damp
 
-    def _lose(self, what: str) -> Callable[[], Torques]:
-        text = (
-            f"it has lost {what}, and comes to rest before it tries again: if nothing has touched "
-            "it, check the model and command_delay"
-        )
-        self._report(Finding("knocked", text, lasts=RECURRENCE_TIME))
+    def _lose(self, code: Code, what: str) -> Callable[[], Torques]:
+        text = f"{what}: if nothing has touched it, check the model and command_delay"
+        self._report(Finding(code, text, lasts=RECURRENCE_TIME))
         self._knocked_at = self._time
         return self._damp
 
