@@ -122,7 +122,7 @@ class UrdfDynamics(Dynamics):
         return STABLE_STEP / (fastest + 1e-9)
 
     def outline(self, position: Vector, values: Vector) -> Outline:
-        return side_view(self.outline_in_space(position, values))
+        return side_view(self.chain, self.outline_in_space(position, values))
 
     def outline_in_space(self, position: Vector, values: Vector) -> OutlineInSpace:
         return outline_of(self.chain, self._masses, position, values)
