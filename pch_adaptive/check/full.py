@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from pch_adaptive.check import arrival, estimation, stability, structure
+from pch_adaptive.check import arrival, estimation, stability, structure, undriven
+from pch_adaptive.check.quick import unrated_motor
 from pch_adaptive.check.sampling import Sampler
 from pch_adaptive.check.verdict import Verdict
 from pch_adaptive.config.controller import ControllerConfig
@@ -16,13 +17,17 @@ def verdicts(
 ) -> Iterator[Verdict]:
     """Judge a controller's configuration, for states at this rate and a rest at `start`."""
     sampler = Sampler(config, 1 / rate)
-    if not config.uses_own_target:
+    if problem := unrated_motor(config):
+        yield Verdict("each motor is known to be there", False, problem)
+    if config.is_planned:
+        yield from undriven.verdicts(sampler, 1 / rate, start)
+    elif not config.uses_own_target:
         yield from structure.of_fully_actuated_law(sampler)
     elif formulas := formulas_of(config.system):  # only a statement in formulas can be malformed
         yield from structure.verdicts(formulas, sampler)
     if config.estimator.unknown:
         yield from estimation.verdicts(sampler, 1 / rate)
     yield from stability.verdicts(sampler, 1 / rate)
-    if isinstance(config.system, Dynamics) and config.has_setpoint:
+    if isinstance(config.system, Dynamics) and config.has_setpoint and not config.is_planned:
         guess = "" if config.hardware.is_measured else "the friction"
         yield from (each._replace(guess=guess) for each in arrival.verdicts(sampler, start))

@@ -1,5 +1,7 @@
 """The checks that are quick enough for a running controller. They judge one θ, not its bounds."""
 
+from math import inf
+
 from pch_adaptive.check.linearisation import holding_effort, linearise
 from pch_adaptive.check.sampled_loop import SampledLoop
 from pch_adaptive.config.controller import ControllerConfig
@@ -18,9 +20,23 @@ def quick_warnings(config: ControllerConfig, values: Vector, period: float) -> l
     """
     try:
         unsound = _broken_condition(config, values) or _unstable(config, values, period)
-        return list(filter(None, [unsound, _too_weak(config, values), _unused(config)]))
+        found = unrated_motor(config), unsound, _too_weak(config, values), _unused(config)
+        return list(filter(None, found))
     except (ArithmeticError, ValueError):
         return ["the model is undefined at the setpoint: move it, and run pch-adaptive check"]
+
+
+def unrated_motor(config: ControllerConfig) -> str:
+    """Return a warning if a URDF gives only some joints an effort limit, and the config no more."""
+    if not config.urdf or min(config.effort_limit) == inf:
+        return ""
+    pairs = zip(config.driven_joints, config.effort_limit, strict=True)
+    if not (names := ", ".join(joint for joint, limit in pairs if limit == inf)):
+        return ""
+    return (
+        f"the URDF gives {names} no effort limit, and it is taken to have a motor all the same: "
+        f"if it has none, set urdf.passive_joints to [{names}], and otherwise set effort_limit"
+    )
 
 
 def _broken_condition(config: ControllerConfig, values: Vector) -> str:
@@ -41,7 +57,7 @@ def _unstable(config: ControllerConfig, values: Vector, period: float) -> str:
 
     The gains of an arm, and of a planned rig, follow from the loop, and no setting can raise them.
     """
-    if config.design.joint_design or config.driver.has_servo or config.design.is_planned:
+    if config.design.joint_design or config.driver.has_servo or config.is_planned:
         return ""
     linear = linearise(config, values, values, period)
     assert linear.prediction

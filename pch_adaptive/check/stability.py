@@ -14,7 +14,10 @@ RANDOM_PLANTS = 8
 
 
 def verdicts(sampler: Sampler, period: float) -> Iterator[Verdict]:
-    """Judge the loop at the first guess, at the corners of the bounds and at θ inside them."""
+    """Judge the loop at the first guess, at the corners of the bounds and at θ inside them.
+
+    A local design for an undriven joint is judged at the first guess alone.
+    """
     if not sampler.config.driver.has_servo:  # that loop is neither sampled nor delayed by us
         yield _stable(sampler, period)
     yield _holds_setpoint(sampler)
@@ -28,7 +31,7 @@ def _stable(sampler: Sampler, period: float) -> Verdict:
     if delay > MAX_DELAY_SAMPLES * period:
         finding = f"over {MAX_DELAY_SAMPLES} samples of delay cannot be judged"
         return Verdict(condition, False, finding)
-    plants = sampler.many_values(RANDOM_PLANTS)
+    plants = [config.values()] if config.is_planned else sampler.many_values(RANDOM_PLANTS)
     if config.tuning.auto and (design := config.design.joint_design):
         plants = [plants[0], *map(design.geared, plants)]
     radius, values = max(
@@ -53,7 +56,7 @@ def _holds_setpoint(sampler: Sampler) -> Verdict:
         errors = [config.hardware.model_error[joint] for joint in config.system.driven]
     _, effort, limit, values = max(
         ((abs(effort) + error) / limit, abs(effort) + error, limit, values)
-        for values in ([config.values()] if has_tool else sampler.many_values())
+        for values in ([config.values()] if has_tool or config.is_planned else sampler.many_values())
         for effort, error, limit in zip(
             holding_effort(config, values), errors, config.effort_limit, strict=True
         )

@@ -21,9 +21,10 @@ def warnings_of(fit: Calibration, config: ControllerConfig) -> list[str]:
     """Return the warnings about the fit."""
     warnings = []
     if missed := [name for name in fit.undetermined if name not in _of_links(config)]:
+        fix = "a swing-up" if config.is_planned else "'pch-adaptive excite' designs a motion that"
         warnings.append(
             f"this log does not reveal {', '.join(missed)}, so each stays as it was; "
-            "'pch-adaptive excite' designs a motion that reveals more"
+            f"{fix} reveals more"
         )
     if soft := _joints_of_unsure_inertia(fit, config):
         warnings.append(
@@ -36,7 +37,9 @@ def warnings_of(fit: Calibration, config: ControllerConfig) -> list[str]:
             "and sign of each joint, and the parameters that were not fitted"
         )
     before, after, size = map(fit.errors, (fit.before, fit.predicted, np.zeros(1)))
-    least = np.maximum(POOR_JOINT * size, config.unmodelled_torque)
+    stated = config.dynamics.stated_limits
+    usual = stated.friction if stated and config.is_planned else config.unmodelled_torque
+    least = np.maximum(POOR_JOINT * size, usual)
     for j in np.flatnonzero((after > HARDLY_IMPROVED * before) & (after > least)).tolist():
         warnings.append(
             f"the error of {config.joints[j]} has hardly improved, from {before[j]:.3g} to "

@@ -179,9 +179,8 @@ def _tidy_log(recording: Recording, config: ControllerConfig) -> Log:
 def _require_radians(log: Log, config: ControllerConfig) -> None:
     """An arm's speed limits tell degrees from radians."""
     speeds = np.quantile(abs(log.state[:, len(config.joints) :]), 0.95, axis=0)
-    if (
-        speeds > np.minimum(MAX_TIMES_LIMIT * np.array(config.velocity_limit), MAX_ARM_SPEED)
-    ).any():
+    fastest = MAX_ARM_SPEED if config.dynamics.ratings else MAX_RADIANS_PER_ROW / log.period
+    if (speeds > np.minimum(MAX_TIMES_LIMIT * np.array(config.velocity_limit), fastest)).any():
         raise InputError(DEGREES)
 
 

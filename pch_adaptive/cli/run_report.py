@@ -86,6 +86,8 @@ def _draw(run: Run, scenario: Scenario, title: str) -> Any:
     config = scenario.controller
     unknown = config.estimator.unknown
     labels = ["angle [rad]", "torque [N·m]"]
+    if not all(config.dynamics.revolute):
+        labels = ["position [rad or m]", "effort [N·m or N]"]
     labels += [config.system.layout.label(name, "\n") for name in unknown]
     figure, (angles, torques, *estimates) = time_axes(title, labels)
     form = config.design.switched_form

@@ -4,6 +4,7 @@ from math import isfinite, isnan
 from typing import TYPE_CHECKING
 
 from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.plugin import load_attribute
 from pch_adaptive.errors import InputError
 from pch_adaptive.symbolic.conditions import design_conditions
 from pch_adaptive.symbolic.dynamics import formulas_of
@@ -24,7 +25,8 @@ def require_consistent(config: "ControllerConfig") -> None:
         _check_protection(config)
         _check_impedance(config)
         _check_driver(config)
-        if config.design.is_planned:
+        _check_plugins(config)
+        if config.is_planned:
             _check_undriven(config)
             return
     if config.tuning.auto:
@@ -52,6 +54,14 @@ def _check_undriven(config: "ControllerConfig") -> None:
         if is_set:
             raise InputError(f"{key}: with an undriven joint the gains follow from the limits; {fix}")
     config.design.require_balance()
+
+
+def _check_plugins(config: "ControllerConfig") -> None:
+    if config.plugin.estimator and not config.estimator.unknown:
+        raise InputError("plugin.estimator: estimator.unknown is empty; name what it is to learn")
+    for key in ("plugin.law", "plugin.estimator"):
+        if name := config.entries[key]:
+            load_attribute(key, name)
 
 
 def _check_protection(config: "ControllerConfig") -> None:
@@ -100,6 +110,7 @@ def _check_driver(config: "ControllerConfig") -> None:
         ("system", not config.dynamics.is_fully_actuated, "it needs a motor at every joint"),
         ("tuning.auto", not config.tuning.auto, "leave it on"),
         ("tuning.bandwidth", config.tuning.bandwidth, "leave it at 0"),
+        ("plugin.law", config.plugin.law, "set the drives' gains to zero"),
         ("swing_up.enabled", config.swing_up.enabled, "leave it off"),
         ("impedance.*", config.impedance.is_soft, "to be soft, set the drives' gains to zero"),
     ):

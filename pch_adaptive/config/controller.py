@@ -16,6 +16,7 @@ from pch_adaptive.config.controller_groups import (
     HandoverSettings,
     HardwareSettings,
     ImpedanceSettings,
+    PluginSettings,
     PositionLimit,
     RecorderSettings,
     StopSettings,
@@ -45,6 +46,7 @@ from pch_adaptive.config.setting import (
 from pch_adaptive.control.design import Design
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
+from pch_adaptive.core.plugin import Plugin, PluginModel
 from pch_adaptive.errors import InputError
 from pch_adaptive.systems import AnySystem
 
@@ -85,6 +87,7 @@ class ControllerConfig(NodeConfig):
     trajectory: TrajectorySettings
     impedance: ImpedanceSettings
     estimator: EstimatorSettings
+    plugin: PluginSettings
     state_timeout: float = single(0.1, "Time without a usable state until it stops", "s", POSITIVE)
     effort_rate_limit: tuple[float, ...] = per_motor(
         inf, "Fastest change of each command; a stop is always at once", "N·m/s", LIMIT
@@ -132,6 +135,13 @@ class ControllerConfig(NodeConfig):
     def driver_values(self) -> list[float]:
         """Return `values` for the model whose gravity torque the driver adds."""
         return self.system.layout.values({**self.model, **self.driver.model}, setpoint=None)
+
+    def new_plugin(self, kind: str) -> Plugin | None:
+        """Return the user's "law" or "estimator" with a fresh memory, if there is one."""
+        if not (name := self.entries[key := f"plugin.{kind}"]):
+            return None
+        model = PluginModel(self.dynamics, self.effort_limit, self.estimator.unknown, self.values())
+        return Plugin(key, name, model)
 
     @cached_property
     def design(self) -> Design:
@@ -191,6 +201,11 @@ class ControllerConfig(NodeConfig):
         That takes rated speeds. Without any, a setpoint is a step, as in the paper.
         """
         return ratings_of(self.system) is not None
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether it is a rig with an undriven joint, which states no law of its own."""
+        return isinstance(self.system, Dynamics) and not self.system.has_own_law
 
     @property
     def uses_own_target(self) -> bool:

@@ -56,7 +56,15 @@ class TuningSettings:
 class SwingUpSettings:
     """`swing_up.*`"""
 
-    enabled: bool = single(False, "Pump energy while the target is out of the motor's direct reach")
+    enabled: bool = single(False, "Swing up to a target that is out of the motor's direct reach")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PluginSettings:
+    """`plugin.*`"""
+
+    law: str = single("", "module:attribute of your own control law, in the place of ours")
+    estimator: str = single("", "module:attribute of your own estimator, likewise")
 
 
 @dataclass(frozen=True, kw_only=True)

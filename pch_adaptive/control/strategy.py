@@ -21,7 +21,7 @@ class Moment(NamedTuple):
         lag: The delay and one period.
         resolution: The smallest step that each joint's position has made, or inf.
         is_adaptive: Whether the estimator is enabled.
-        is_busy: Whether it has had a slice of this step, so that other long work should wait.
+        is_busy: Whether it or supervision has loaded this step, so that long work should wait.
     """
 
     dt: float

@@ -78,9 +78,12 @@ def calibrate(
     )
     problem = _Problem(rows, regressor, config)
     before = rows.drive - problem.residual(np.zeros(len(names) + 1))
-    _require_newton_metres(rows.drive, before, regressor.scales)
+    driven = list(config.dynamics.driven)
+    _require_newton_metres(rows.drive[:, driven], before[:, driven], regressor.scales[driven])
 
-    motion = (rows.is_moving.any(axis=1) + 1e-6).cumsum()
+    # A rig that balances is always in motion, and only a large torque tests its model.
+    weights = abs(rows.drive / regressor.scales).sum(axis=1) if config.is_planned else 1.0
+    motion = (weights * rows.is_moving.any(axis=1) + 1e-6).cumsum()
     cut = int(motion.searchsorted((1.0 - HELD_OUT_FRACTION) * motion[-1]))
     trial = problem.fit(slice(cut))
     progress(0.85)

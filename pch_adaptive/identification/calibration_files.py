@@ -62,7 +62,8 @@ def calibrated_config(
     section = {key: config.entries.get(key, value) for key, value in given.items()}
     section["joints"] = config.joints
     section["estimator.unknown"] = _online_unknown(config, given)
-    section.setdefault("stop.action", "hold")
+    if config.dynamics.is_fully_actuated:
+        section.setdefault("stop.action", "hold")
     for name, value in fit.estimate.items():
         section.pop(f"estimator.bounds.{name}", None)
         if urdf and name in (*groups["links"], *groups["friction"]):
@@ -88,8 +89,8 @@ def _online_unknown(config: ControllerConfig, given: Mapping[str, Any]) -> list[
     """Keep the config's own choice, less what a calibration has settled for good."""
     key, groups = "estimator.unknown", config.system.layout.groups
     if key not in given:
-        is_ambiguous = config.dynamics.tool and config.dynamics.tool.candidates
-        return [name for name in ONLINE_UNKNOWN if not (is_ambiguous and name == "payload")]
+        has_load = config.dynamics.tool and not config.dynamics.tool.candidates
+        return [name for name in ONLINE_UNKNOWN if has_load or name != "payload"]
     stated = config.settings[key].parse(given[key])
     return [name for name in stated if name not in ("links", *groups["links"])]
 

@@ -78,7 +78,7 @@ def _mean_steps(log: Log, regressor: JointRegressor) -> tuple[Array, list[MeanSt
         return found
 
     def between_means(rate: Array) -> Array:
-        integral = np.vstack([np.zeros(joints), (dt * rate).cumsum(axis=0)])
+        integral = np.vstack([np.zeros(rate.shape[1]), (dt * rate).cumsum(axis=0)])
         found: Array = np.diff(means(integral), axis=0) / durations[:, None]
         return found
 

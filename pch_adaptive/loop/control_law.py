@@ -6,7 +6,8 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
-from pch_adaptive.control.strategy import Evidence, Moment, Phase
+from pch_adaptive.control.plugin_law import PluginLaw
+from pch_adaptive.control.strategy import Evidence, Moment, Phase, Strategy
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.findings import Fault, Report
 
@@ -17,7 +18,7 @@ class ControlLaw:
     """Gives the motors to the control law, through a `Strategy` where one is needed."""
 
     def __init__(self, config: ControllerConfig, law: Law, report: Report) -> None:
-        self._design = config.design
+        self._config = config
         self._own_law, self._report = law, report
         self.restart(keeps_integral=False)
 
@@ -32,8 +33,7 @@ class ControlLaw:
         """Go on after a hold."""
         if not keeps_integral:
             self._law.restart()
-        is_own = self._law is self._own_law
-        self._strategy = self._design.new_strategy(self._law, self._report) if is_own else None
+        self._strategy = self._new_strategy() if self._law is self._own_law else None
 
     def switch_to(self, law: Law | None, reference: Reference, values: Vector) -> None:
         """Use this law from now on, or the mechanism's own again, with a bumpless transfer."""
@@ -98,6 +98,11 @@ class ControlLaw:
             return (self._strategy or self._law).desired_energy(state, reference, values)
         except (ArithmeticError, TypeError, ValueError):
             return nan
+
+    def _new_strategy(self) -> Strategy | None:
+        if plugin := self._config.new_plugin("law"):
+            return PluginLaw(plugin, self._law)
+        return self._config.design.new_strategy(self._law, self._report)
 
 
 def _failure(reason: str) -> Fault:

@@ -10,6 +10,7 @@ from pch_adaptive.control.strategy import Evidence
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Finding, NumericalErrors, Report
 from pch_adaptive.estimation.estimator import Estimator
+from pch_adaptive.estimation.plugin_rule import PluginRule
 from pch_adaptive.estimation.rule import Posterior
 from pch_adaptive.measurement.sample import Sample
 
@@ -177,4 +178,7 @@ class Learner:
             if low < self._floors.get(index, low) < high:
                 bounds[name] = self._floors[index], high
         regressor = self._config.dynamics.regressor(settings.unknown)
-        return replace(settings, bounds=bounds).new_estimator(regressor, self._drive.added_torque)
+        estimator = replace(settings, bounds=bounds).new_estimator(regressor, self._drive.added_torque)
+        if plugin := self._config.new_plugin("estimator"):
+            estimator.rule = PluginRule(plugin)
+        return estimator

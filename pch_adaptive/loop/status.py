@@ -17,7 +17,7 @@ class Status(NamedTuple):
         desired_energy: H_d above its minimum, or NaN if that is not known.
         estimator: "holding" while there is nothing to learn from.
         target: Where each joint is meant to come to rest.
-        phase: "swinging up" or "balancing" under `swing_up.enabled`, and otherwise "regulating".
+        phase: "regulating", or how far a swing-up or a rig with an undriven joint has got.
         bandwidth: The one from which `tuning.auto` derives the gains in rad/s, or else zero.
         reference: Where each joint is meant to be now, which differs from `target` on the way.
         deviation: The standard deviation of each estimate. Only `least_squares` has them.

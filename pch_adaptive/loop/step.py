@@ -133,7 +133,7 @@ class Step:
             stages.anti_windup.update(frame.residual, stages.generator.is_moving)
         self._unanswered += sample.elapsed
         if is_answered:
-            self._answer(sample, reference, values, is_busy)
+            self._answer(sample, reference, values, is_busy or bool(frame.block or frame.residual))
             machine.note_answer(sample)
 
     def _experiment(self, sample: Sample, is_answered: bool) -> None:

@@ -134,7 +134,8 @@ def design_regulator(
     A, B = np.hsplit(sampled, [len(sampled)])
     while True:
         yield
-        P = solve_discrete_are(A, B, np.eye(len(A)), weight * np.eye(B.shape[1]))
+        yield  # the solver is the longest slice of all, so it gets a step to itself
+        P = solve_discrete_are(A, B, np.eye(len(A)), weight * np.eye(B.shape[1]), balanced=False)
         yield
         yield
         regulator = Regulator(equilibrium, sensing, weight, sampled, P)
@@ -181,7 +182,10 @@ class BalanceLaw(Law):
         return effort
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
-        return self.regulator(reference.position, values).desired_energy(np.array(state))
+        """It is asked for often, so a new estimate alone is no reason to solve again."""
+        n, x = len(reference.position), np.array(state)
+        regulator = self.regulator(reference.position, self._kept[0][n:] if self._kept else values)
+        return regulator.desired_energy(x - regulator.equilibrium.turns(x))
 
     def gains(self, position: Vector, values: Vector) -> dict[str, float]:
         """These are the entries of K."""

@@ -19,7 +19,7 @@ from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.time_slicing import Sliced, Task
 
 REVIEWS_PER_PERIOD = 8
-BUSY_SLICES = 2  # that the estimator's update takes from a step
+BUSY_SLICES = 2  # that other work has taken from a busy step
 STALE_REGULATOR, STALE_PLAN = 0.02, 0.04  # by `Equilibrium.distance`
 SAME_POSE = 1e-3  # rad or m
 STALE_SENSING = 0.2  # of the lag, or of an encoder's step

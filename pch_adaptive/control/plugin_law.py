@@ -1,0 +1,31 @@
+"""A user's own law, in the place of ours. A protective stop and a soft mode still go by ours."""
+
+import numpy as np
+
+from pch_adaptive.control.law import Law, Reference
+from pch_adaptive.control.strategy import Moment, Strategy
+from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.plugin import Plugin
+
+
+class PluginLaw(Strategy):
+    """Calls `law(time, position, velocity, reference)`. H_d is that of `ours`, for comparison."""
+
+    def __init__(self, plugin: Plugin, ours: Law) -> None:
+        self._plugin, self._ours = plugin, ours
+        self._time: float | None = None
+
+    def effort(self, state: Vector, reference: Reference, values: Vector, moment: Moment) -> Vector:
+        self._time = 0.0 if self._time is None else self._time + moment.dt
+        self._plugin.model.values, rest = values, [0.0] * len(reference.position)
+        wanted = np.array([each or rest for each in reference])
+        answer = self._plugin(self._time, *np.reshape(state, (2, -1)), wanted)
+        motors = len(self._plugin.model.driven)
+        try:
+            effort: Vector = np.array(answer, dtype=float).reshape(motors).tolist()
+        except (TypeError, ValueError) as error:
+            raise self._plugin.failure(f"returned {answer!r}, and not {motors} torques") from error
+        return effort
+
+    def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
+        return self._ours.desired_energy(state, reference, self._plugin.model.values)
