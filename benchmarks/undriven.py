@@ -71,4 +71,9 @@ def time_steps(kind, rate):
         return 1e6 * np.diff(clock)
 
     times = np.min([microseconds(guess.controller()) for _ in range(REPLAYS)], axis=0)
-    return f"{kind} at {rate:g} Hz: slowest step, and the median", "µs", times.max(), np.median(times)
+    return (
+        f"{kind} at {rate:g} Hz: slowest step, and the median",
+        "µs",
+        times.max(),
+        np.median(times),
+    )

@@ -183,7 +183,10 @@ def random_rig(kind, seed):
         radius = between(0.5, 1.3) * length
         arm = Part("arm", Z, load, (radius / 2, 0.0, 0.0), radius / 12**0.5, 0.0, 0.0)
         effort = between(0.8, 2.5) * (load / 3 + mass) * radius * G
-        parts = motor(arm, effort, omega, between(1.5, 3.0)), pole("pole", axis=X, at=(radius, 0, 0))
+        parts = (
+            motor(arm, effort, omega, between(1.5, 3.0)),
+            pole("pole", axis=X, at=(radius, 0, 0)),
+        )
     elif kind == "crane":
         parts, start, target = (cart, pole("pole")), (-0.6 * rail, 0.0), (0.6 * rail, 0.0)
     elif kind == "crane with two links":

@@ -17,6 +17,9 @@
 /**/pch_plant:
   ros__parameters:
     system: urdf
+    urdf:
+      file: cart_pole.urdf
+      passive_joints: [pole]
     rate: 200.0
     command_delay: 0.005
     encoder_step: [0.00002, 0.000767]  # metres, and 8,192 counts in a turn

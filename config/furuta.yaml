@@ -17,6 +17,9 @@
 /**/pch_plant:
   ros__parameters:
     system: urdf
+    urdf:
+      file: furuta.urdf
+      passive_joints: [pole]
     rate: 200.0
     command_delay: 0.005
     encoder_step: [0.000767, 0.000767]  # 8,192 counts in a turn

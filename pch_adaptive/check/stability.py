@@ -56,7 +56,9 @@ def _holds_setpoint(sampler: Sampler) -> Verdict:
         errors = [config.hardware.model_error[joint] for joint in config.system.driven]
     _, effort, limit, values = max(
         ((abs(effort) + error) / limit, abs(effort) + error, limit, values)
-        for values in ([config.values()] if has_tool or config.is_planned else sampler.many_values())
+        for values in (
+            [config.values()] if has_tool or config.is_planned else sampler.many_values()
+        )
         for effort, error, limit in zip(
             holding_effort(config, values), errors, config.effort_limit, strict=True
         )

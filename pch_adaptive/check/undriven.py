@@ -58,7 +58,9 @@ def _region_of_attraction(regulator: Regulator, random: np.random.Generator) -> 
     for _ in range(MAX_SHRINKINGS):
         if all(x @ P @ _state_rate(regulator, x) < 0.0 for x in radius * boundary):
             units = ["rad" if turns else "m" for turns in model.dynamics.revolute]
-            extents = zip(radius / np.sqrt(P.diagonal()), units, model.dynamics.joints, strict=False)
+            extents = zip(
+                radius / np.sqrt(P.diagonal()), units, model.dynamics.joints, strict=False
+            )
             listed = " or ".join(f"{size:.2g} {unit} of {name}" for size, unit, name in extents)
             level = regulator.desired_energy(at.state + radius * boundary[0])
             finding = f"H_d below {level:.3g}, without dry friction; from rest, up to {listed}"

@@ -52,7 +52,9 @@ def _check_undriven(config: "ControllerConfig") -> None:
         ("tuning.bandwidth", config.tuning.bandwidth, "leave it at 0"),
     ):
         if is_set:
-            raise InputError(f"{key}: with an undriven joint the gains follow from the limits; {fix}")
+            raise InputError(
+                f"{key}: with an undriven joint the gains follow from the limits; {fix}"
+            )
     config.design.require_balance()
 
 

@@ -15,7 +15,14 @@ from pch_adaptive.urdf.source import read_description
 
 DESCRIPTION = "robot_description"
 PASSIVE = "urdf.passive_joints"
-URDF_KEYS = ("urdf.file", "urdf.arguments", "urdf.joints", PASSIVE, "urdf.payload_link", DESCRIPTION)
+URDF_KEYS = (
+    "urdf.file",
+    "urdf.arguments",
+    "urdf.joints",
+    PASSIVE,
+    "urdf.payload_link",
+    DESCRIPTION,
+)
 _LOG = logging.getLogger(__name__)
 
 
@@ -82,7 +89,9 @@ def _urdf_names(given: Mapping[str, Any]) -> tuple[tuple[str, ...], tuple[str, .
 
 
 @lru_cache(maxsize=4)
-def _arm(text: str, joints: tuple[str, ...], payload_link: str, passive: tuple[str, ...]) -> UrdfDynamics:
+def _arm(
+    text: str, joints: tuple[str, ...], payload_link: str, passive: tuple[str, ...]
+) -> UrdfDynamics:
     chain = choose_chain(parse_description(text), joints, payload_link, passive)
     _warn_once(tuple(chain.warnings))
     return UrdfDynamics(chain)

@@ -66,8 +66,8 @@ def mechanism(
     """State a mechanism by H = pᵀ M⁻¹ p / 2 + V, as in (4.1), with the target (4.6).
 
     If every joint is driven, the first four arguments are enough: the target keeps the inertia
-    and has a spring of stiffness `kp` and a damper `kv` at each joint. If some are not, and there is no
-    `desired_potential`, the controller designs a local target from the linearisation.
+    and has a spring of stiffness `kp` and a damper `kv` at each joint. If some are not, and there
+    is no `desired_potential`, the controller designs a local target from the linearisation.
 
     Args:
         joints: Each joint's name, and the symbol of its coordinate in q.
@@ -88,7 +88,8 @@ def mechanism(
         conditions: As for `System`.
         drawing: Lines through (x, y) points, in metres with y up, for the dashboard and RViz.
         tuning: For `tuning.auto`, a function that takes the physical parameters by name and a
-            bandwidth in rad/s, and returns gains by name. Only a target for undriven joints needs it.
+            bandwidth in rad/s, and returns gains by name. Only your target for undriven
+            joints needs one.
     """
     names = tuple(joints)
     n = len(names)
@@ -97,11 +98,12 @@ def mechanism(
     _check_joint_names([*driven, *prismatic, *friction], names)
     if sp.Matrix(inertia).shape != (n, n):
         raise InputError(f"inertia must be {n} by {n}, a row and a column for each joint")
-    if not driven:
-        raise InputError("driven is empty; name the joints that have a motor")
     has_own_law = desired_potential is not None or len(driven) == n
-    if not has_own_law and any(part is not None for part in (desired_inertia, gyroscopic, tuning)):
-        raise InputError("a target for undriven joints needs a desired_potential too")
+    has_part_of_one = any(part is not None for part in (desired_inertia, gyroscopic, tuning))
+    if not has_own_law and (has_part_of_one or not driven):
+        raise InputError(
+            "a mechanism with a target of its own, or with no motor, needs a desired_potential"
+        )
 
     # The coordinates.
     q = sp.Matrix(list(joints.values()))

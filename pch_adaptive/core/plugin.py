@@ -42,12 +42,19 @@ class PluginModel:
         return self._dynamics.inertia(np.ravel(position).tolist(), self._with(parameters))
 
     def torque(
-        self, position: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike, /, **parameters: float
+        self,
+        position: ArrayLike,
+        velocity: ArrayLike,
+        acceleration: ArrayLike,
+        /,
+        **parameters: float,
     ) -> Array:
         """Return what each joint needs for this motion, with gravity and friction."""
         q, v, a = (each.tolist() for each in np.broadcast_arrays(position, velocity, acceleration))
         dynamics, values = self._dynamics, self._with(parameters)
-        torque: Array = np.add(dynamics.inverse_dynamics(q + v, a, values), dynamics.friction(q + v, values))
+        torque: Array = np.add(
+            dynamics.inverse_dynamics(q + v, a, values), dynamics.friction(q + v, values)
+        )
         return torque
 
     def _with(self, parameters: dict[str, float]) -> Vector:
@@ -68,7 +75,9 @@ def load_attribute(key: str, name: str) -> Any:
     except ModuleNotFoundError as error:
         raise InputError(f"{key}: '{name}': {error}; install it or add to PYTHONPATH") from error
     except Exception as error:  # the user's module can raise anything
-        raise InputError(f"{key}: '{name}' failed to load{_place_in(module, error)}: {error!r}") from error
+        raise InputError(
+            f"{key}: '{name}' failed to load{_place_in(module, error)}: {error!r}"
+        ) from error
 
 
 class Plugin:

@@ -96,7 +96,11 @@ class StatusBar(QtWidgets.QWidget):
         _set_badge(self.estimator, f"estimator: {estimator}", estimator_colour)
         phase = values.get("phase", "regulating")
         phase = f"{values['impedance']} impedance" if mode == "soft" else phase
-        _set_badge(self.phase, phase, GREEN if phase in ("balancing", "moving") or mode == "soft" else AMBER)
+        _set_badge(
+            self.phase,
+            phase,
+            GREEN if phase in ("balancing", "moving") or mode == "soft" else AMBER,
+        )
         self.phase.setVisible(mode in ("tracking", "soft") and phase != "regulating")
         self.rate.setText(report and f"{values['loop rate']}, {values.get('delay [ms]')} ms")
         self.rate.setToolTip(f"The rate of answers, and the delay: {values.get('delay')}")

@@ -179,7 +179,9 @@ class JointLeastSquares(Rule):
         table = self._regressor.table(step, values)
         of_links, dt = table[:, DRIVE_COLUMN] - table[:, Y_COLUMN], np.full(len(table), step.dt)
         if self._added_torque:
-            added = self._regressor.input_map @ self._added_torque(step.after[: len(table)].tolist())
+            added = self._regressor.input_map @ self._added_torque(
+                step.after[: len(table)].tolist()
+            )
             of_links -= COMPENSATED_SHARE * step.dt * added
         earlier, standing = np.zeros((len(table), EARLIER_LOAD)), dt - dt * abs(step.direction)
         return np.column_stack([table[:, Y_COLUMN:], earlier, of_links, dt, standing])

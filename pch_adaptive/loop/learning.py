@@ -178,7 +178,9 @@ class Learner:
             if low < self._floors.get(index, low) < high:
                 bounds[name] = self._floors[index], high
         regressor = self._config.dynamics.regressor(settings.unknown)
-        estimator = replace(settings, bounds=bounds).new_estimator(regressor, self._drive.added_torque)
+        estimator = replace(settings, bounds=bounds).new_estimator(
+            regressor, self._drive.added_torque
+        )
         if plugin := self._config.new_plugin("estimator"):
             estimator.rule = PluginRule(plugin)
         return estimator

@@ -2,8 +2,8 @@
 
 from typing import Literal, NamedTuple
 
-from pch_adaptive.core.arrays import Vector
 from pch_adaptive.control.strategy import Phase
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.loop.modes import Mode
 
 

@@ -50,7 +50,9 @@ class Sensors:
         joints = len(state) // 2
         position, velocity = state[:joints], state[joints:]
         if steps := config.encoder_step:
-            pairs = zip(position, steps if isinstance(steps, tuple) else [steps] * joints, strict=True)
+            pairs = zip(
+                position, steps if isinstance(steps, tuple) else [steps] * joints, strict=True
+            )
             position = [step * round(angle / step) if step else angle for angle, step in pairs]
         if noise := config.velocity_noise:
             velocity = [self._random.gauss(speed, noise) for speed in velocity]

@@ -116,7 +116,9 @@ def choose_chain(
     controlled = tuple(_controlled_joint(description, name, movable) for name in names)
     for name in passive:
         if name not in names:
-            raise InputError(f"urdf.passive_joints: '{name}' is not among joints; {suggest(name, names)}")
+            raise InputError(
+                f"urdf.passive_joints: '{name}' is not among joints; {suggest(name, names)}"
+            )
     if set(passive) == set(names):
         raise InputError("urdf.passive_joints names every joint; leave out those that have a motor")
     follows = {joint.name: _as_mimic(description, joint, names) for joint in movable}
@@ -135,7 +137,14 @@ def choose_chain(
     offset = np.array([each.offset for each in mimics])
     undriven = tuple(joint for joint in controlled if joint.name in passive)
     chain = Chain(
-        description, controlled, moving, np.array(coupling), offset, payload_link, candidate_ends, undriven
+        description,
+        controlled,
+        moving,
+        np.array(coupling),
+        offset,
+        payload_link,
+        candidate_ends,
+        undriven,
     )
     parts: list[Joint | Link] = [*moving, *(description.links[n] for n in chain.moving_links)]
     if problems := [part.problem for part in parts if part.problem]:

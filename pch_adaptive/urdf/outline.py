@@ -36,19 +36,24 @@ def outline_of(chain: Chain, masses: Masses, position: Vector, values: Vector) -
 
 
 def side_view(chain: Chain, outline: OutlineInSpace) -> Outline:
-    """Return the lines as they look from the side. A rig that leaves the x-z plane is seen askew."""
+    """Return the lines as seen from the side, or askew if a rig leaves the x-z plane."""
     azimuth, elevation = VIEW_AZIMUTH, 0.0
     if chain.passive:
         is_flat = all(bool(j.axis[1]) != (j.type == "prismatic") for j in chain.moving)
         azimuth, elevation = (0.0, 0.0) if is_flat else RIG_VIEW
     across, along, tilt = cos(azimuth), sin(azimuth), sin(elevation)
     return [
-        [(across * x + along * y, cos(elevation) * z + tilt * (across * y - along * x)) for x, y, z in line]
+        [
+            (across * x + along * y, cos(elevation) * z + tilt * (across * y - along * x))
+            for x, y, z in line
+        ]
         for line in outline
     ]
 
 
-def _rig_parts(chain: Chain, masses: Masses, frames: dict[str, Array], values: Vector) -> list[Array]:
+def _rig_parts(
+    chain: Chain, masses: Masses, frames: dict[str, Array], values: Vector
+) -> list[Array]:
     """Return each last link as a rod with its centre in the middle, and each cart and rail."""
     links = [name for name in chain.moving_links if chain.description.links[name].mass]
     parts = []
@@ -61,7 +66,9 @@ def _rig_parts(chain: Chain, masses: Masses, frames: dict[str, Array], values: V
             frame = frames[joint.parent] @ joint.origin
             box = (joint.high - joint.low) * _CART
             parts.append(frames[joint.child][:3, 3] + box)
-            parts.append(frame[:3, 3] + np.outer([joint.low, joint.high], frame[:3, :3] @ joint.axis))
+            parts.append(
+                frame[:3, 3] + np.outer([joint.low, joint.high], frame[:3, :3] @ joint.axis)
+            )
     return parts
 
 

@@ -77,7 +77,7 @@ def test_a_delay_that_feeds_the_links_own_swing_is_allowed_for(samples, fault):
 
 
 def shake(ours, hertz, newtons):
-    """Shake the tool up and down for 2.5 s, and return the errors and velocities until 2.5 s after."""
+    """Shake the tool for 2.5 s, and return the errors and the velocities until 2.5 s after."""
     theirs = MujocoPlant(FLAWED)
     theirs.run(ours, 2.5)
     theirs.force = lambda *_: np.array([0, 0, newtons * np.sin(2 * np.pi * hertz * theirs.time)])

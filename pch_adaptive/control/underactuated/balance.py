@@ -114,7 +114,8 @@ class Regulator:
         rows = [outputs]
         for _ in range(FORECAST_POINTS - 1):
             rows.append(rows[-1] @ step)
-        return np.vstack(rows) / at.state_size
+        forecast: Array = np.vstack(rows) / at.state_size
+        return forecast
 
     @cached_property
     def _allowed(self) -> Array:
@@ -157,7 +158,7 @@ def under_held_input(state_space: Array, dt: float) -> Array:
 def riccati_gain(sampled: Array, P: Array, weight: float) -> tuple[Array, Array]:
     """Return K and A - B K, given [A B] and the cost of the next state."""
     A, B = sampled[:, : len(sampled)], sampled[:, len(sampled) :]
-    K = np.linalg.solve(weight * np.eye(B.shape[1]) + B.T @ P @ B, B.T @ P @ A)
+    K = np.linalg.solve(weight * np.eye(B.shape[1]) + B.T @ P @ B, B.T @ P @ A).astype(float)
     return K, A - B @ K
 
 

@@ -64,7 +64,9 @@ def hanging_pose(model: Model) -> Array:
     middle = np.clip(0.0, model.low, model.high)
     middle[is_bounded] = (model.low[is_bounded] + model.high[is_bounded]) / 2
     samples = middle + np.random.default_rng(0).uniform(-1.0, 1.0, (20, model.joints))
-    weights = np.abs([model.dynamics.gravity(q, model.values) for q in samples.tolist()]).max(axis=0)
+    weights = np.abs([model.dynamics.gravity(q, model.values) for q in samples.tolist()]).max(
+        axis=0
+    )
     falls = weights > NUDGE * weights.max()
     falls[model.driven] &= np.array(model.dynamics.revolute)[model.driven]
     pose = middle + 0.1 * falls  # off any balance point

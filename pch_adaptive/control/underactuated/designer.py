@@ -21,7 +21,7 @@ from pch_adaptive.core.time_slicing import Sliced, Task
 REVIEWS_PER_PERIOD = 8
 BUSY_SLICES = 2  # that other work has taken from a busy step
 STALE_REGULATOR, STALE_PLAN = 0.02, 0.04  # by `Equilibrium.distance`
-SAME_POSE = 1e-3  # rad or m
+SAME_ORIGIN = 1e-3  # rad or m
 STALE_SENSING = 0.2  # of the lag, or of an encoder's step
 
 
@@ -57,7 +57,11 @@ class Designer:
 
     def depart_from(self, pose: Array | None) -> None:
         """Work for this pose from now on. With None, nothing is planned."""
-        if pose is not None and self._origin is not None and np.allclose(pose, self._origin, atol=SAME_POSE):
+        if (
+            pose is not None
+            and self._origin is not None
+            and np.allclose(pose, self._origin, atol=SAME_ORIGIN)
+        ):
             return
         self._origin, self._failures, self._since_review = pose, 0, inf
         self.departure: Regulator | None = None
@@ -96,7 +100,7 @@ class Designer:
             return (yield from design_regulator(at, sensing))
         now, then = ([each.lag, *each.resolution] for each in (sensing, old.sensing))
         is_same_loop = np.allclose(now, then, rtol=STALE_SENSING, atol=0.0)
-        is_same_pose = np.allclose(*(each.position[at.model.driven] for each in (at, old.equilibrium)))
+        is_same_pose = not (at.position - old.equilibrium.position)[at.model.driven].any()
         if is_same_loop and is_same_pose and old.equilibrium.distance(at) < STALE_REGULATOR:
             return old
         return (yield from design_regulator(at, sensing, max(old.weight / WEIGHT_STEP, 1.0)))
@@ -123,7 +127,9 @@ class Designer:
         if last:
             found = yield from plan(last.path.between(start, goal), start, goal, is_close=True)
         else:
-            found = yield from plan(first_guess(start, goal, DURATIONS[self._failures]), start, goal)
+            found = yield from plan(
+                first_guess(start, goal, DURATIONS[self._failures]), start, goal
+            )
             self._failures, self._failed_at = self._failures + (not found), goal
         self._last = found and (yield from design_tracker(found, start, self.regulator))
         self._since_review = inf

@@ -43,6 +43,9 @@ def _uncontrollable_joint(pose: Equilibrium) -> int | None:
     for _ in range(n - 1):
         blocks.append(A @ blocks[-1])
     directions, strengths, _ = np.linalg.svd(np.hstack(blocks))
-    if pose.typical_torque[model.passive].all() and strengths[-1] > MIN_CONTROLLABILITY * strengths[0]:
+    if (
+        pose.typical_torque[model.passive].all()
+        and strengths[-1] > MIN_CONTROLLABILITY * strengths[0]
+    ):
         return None
     return model.passive[int(abs(directions[model.passive, -1]).argmax())]

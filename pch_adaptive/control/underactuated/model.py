@@ -130,7 +130,8 @@ class Equilibrium:
         """The way from here to each joint's nearer limit."""
         low, high = self.model.low, self.model.high
         least = np.where(high - low < np.inf, LEAST_ROOM * (high - low), LINEAR_ANGLE)
-        return np.maximum(np.minimum(self.position - low, high - self.position), least)
+        room: Array = np.maximum(np.minimum(self.position - low, high - self.position), least)
+        return room
 
     @cached_property
     def size(self) -> Array:

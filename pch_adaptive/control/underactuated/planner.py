@@ -22,7 +22,7 @@ MAX_KNOTS = 160
 # A first guess swings back by this share of the way up. It takes so many periods for each:
 LAST_SWING, SWING_PERIODS, CLIMB_PERIODS = 0.6, 1.2, 1.2
 PENALTIES = (3.0, 10.0, 30.0, 100.0)  # on a violation, against the same share of the torque
-MAX_ITERATIONS = 25  # for each of them
+MAX_DESCENTS = 25  # for each of them
 LEAST_PROGRESS = 0.01  # of the cost in one iteration
 MAX_VIOLATION = 0.05  # of its size, that a plan may have in the end
 HOPELESS_VIOLATION = 30.0  # over the penalty squared; a path that can be had leaves far less
@@ -30,7 +30,7 @@ PLANNED_CREEP = 0.05  # of a large speed, below which the planned dry friction f
 CALLS_PER_SLICE = 20  # of the inverse dynamics
 
 DEGREE = 5
-# The position, the velocity and the acceleration at a knot, by its coefficients, for a unit spacing.
+# A knot's position, velocity and acceleration by its coefficients, for a unit spacing.
 _STENCIL = np.array([[1, 26, 66, 26, 1], [-5, -50, 0, 50, 5], [20, 40, -120, 40, 20]]) / 120
 
 
@@ -156,12 +156,12 @@ class _Problem:
         weights, damping = np.where(self._is_penalty, penalty, 1.0), 1.0
         free = slice(DEGREE * self._model.joints, -DEGREE * self._model.joints)
         cost = ((weights * point.excess) ** 2).sum()
-        for _ in range(MAX_ITERATIONS):
+        for _ in range(MAX_DESCENTS):
             slopes = yield from self.slopes(point)
             yield
             band, gradient = self._normal_equations(point, slopes, weights)
             before = cost
-            for _ in range(MAX_ITERATIONS):
+            for _ in range(MAX_DESCENTS):
                 yield
                 damped, step = band[:, free].copy(), np.zeros(len(gradient))
                 damped[0] += damping / self._sizes[free] ** 2
@@ -176,7 +176,9 @@ class _Problem:
                 break
         return point
 
-    def _normal_equations(self, point: _Point, slopes: Array, weights: Array) -> tuple[Array, Array]:
+    def _normal_equations(
+        self, point: _Point, slopes: Array, weights: Array
+    ) -> tuple[Array, Array]:
         """Return the lower band of JᵀJ, and Jᵀ r."""
         model, n, size = self._model, self._model.joints, len(self._sizes)
         sliding = 1.0 - np.tanh(point.motion[:, n : 2 * n] / self._creep_speed) ** 2
@@ -187,7 +189,9 @@ class _Problem:
         active = weights * ((point.excess != 0.0) | (self._low == self._high))
         J = active[..., None] * (self._rows @ of_y @ self._by_coefficients)
         blocks, pulls = J.swapaxes(1, 2) @ J, ((weights * point.excess)[..., None] * J).sum(axis=1)
-        band = np.bincount(self._cells, blocks[:, self._lower[0], self._lower[1]].ravel(), DEGREE * n * size)
+        band = np.bincount(
+            self._cells, blocks[:, self._lower[0], self._lower[1]].ravel(), DEGREE * n * size
+        )
         gradient = np.bincount(self._columns.ravel(), pulls.ravel(), size)
         return band.reshape(-1, size).astype(float), gradient.astype(float)
 
@@ -196,7 +200,9 @@ def _bounds(start: Equilibrium, goal: Equilibrium) -> tuple[Array, Array, Array]
     """Return the rows that act on y, and their bounds. The first are the cost of the torque."""
     model, limits = goal.model, goal.model.limits
     q, v, torque = np.vsplit(np.eye(3 * model.joints), 3)
-    bounds = [(torque[j] / most, 0.0, 0.0) for j, most in zip(model.driven, model.strength, strict=True)]
+    bounds = [
+        (torque[j] / most, 0.0, 0.0) for j, most in zip(model.driven, model.strength, strict=True)
+    ]
     bounds += [(torque[j] / goal.typical_torque[j], 0.0, 0.0) for j in model.passive]
     for j, most, line in zip(model.driven, limits.effort, limits.lines, strict=True):
         held = max(abs(start.torque[j]), abs(goal.torque[j]))

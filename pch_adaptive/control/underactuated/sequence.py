@@ -28,10 +28,12 @@ Torques: TypeAlias = Generator[Array, None, Callable[[], "Torques"]]
 
 TONES = (0.6, 1.7)  # of the excitation, over the frequency of the swing
 EXCITATION_SIZE = 0.5  # of each driven joint's size, for each tone
+LEAST_EXCITED = 0.05  # of that size; a joint that moves less is held, or has no motor
 KNOWN_CHANGE = 0.02  # by `Equilibrium.distance`, over one period of the slowest mode
 MAX_EXCITED_PERIODS = 6
 CALM_SIZE = 0.2  # of their sizes, within which the speeds and the undriven joints are at rest
 SMALL_STEP = 0.1  # of the spare torque; a new target that takes less needs no plan
+GENTLE_CATCH = 0.25  # of it, while a hand holds the pole
 PUSH_TIME = 0.3  # s after a knock, for which a hand may still be there
 NO_PLAN = (
     "no motion to the setpoint was found within effort_limit, position_limit.* and "
@@ -39,6 +41,7 @@ NO_PLAN = (
 )
 LOST_BALANCE = "it could not hold its balance, so it comes to rest and begins again"
 LOST_PLAN = "it could not follow its plan, so it comes to rest, learns anew and tries again"
+NO_DRIVE = "check that nothing blocks it, the emergency stop and the drive's power"
 NO_SWING = "it would have to swing up: set swing_up.enabled to true, or lift it there by hand"
 
 
@@ -58,8 +61,10 @@ class Sequence(Strategy):
         self._designer = Designer(regulator, target, may_swing)
         self._held = regulator
         self._report = report
-        self._hanging = hanging_pose(regulator.equilibrium.model)
-        self._is_known = self._has_moved = False
+        model = regulator.equilibrium.model
+        self._hanging = hanging_pose(model)
+        self._values, self._guess = model.values, model.values[: len(model.dynamics.layout.model)]
+        self._is_known = False
         self._time, self._knocked_at = 0.0, -inf
         self._turns = np.zeros(2 * len(target))  # that the joints have made, in the form of a state
         self._torques = self._run()
@@ -69,11 +74,15 @@ class Sequence(Strategy):
         resolution = [step if step < inf else 0.0 for step in moment.resolution]
         sensing = Sensing(moment.period, moment.lag, resolution)
         self._designer.advance(reference.position, values, sensing, moment)
+        count = len(self._guess)
+        if values[:count] == self._guess != self._values[:count]:  # the estimate has been reset
+            self._is_known = False
         self._state, self._has_to_learn = np.array(state), moment.is_adaptive and not self._is_known
-        self._values, self._time = values, self._time + moment.dt
+        self._values, self._time = list(values), self._time + moment.dt
         effort: Vector = next(self._torques).tolist()
-        # Balancing is mostly stiction and pushes, and would only spoil a model that is known.
-        is_idle = self.phase == "waiting" or (self.phase == "balancing" and self._has_moved)
+        # In balance the torque answers the encoders' steps, and a fit to that shrinks every mass.
+        is_idle = self.phase in ("waiting", "balancing")
+        is_idle |= not any(resolution)  # nothing has moved yet, and the drive may be off
         self.evidence = "nothing" if is_idle or self._time < self._knocked_at + PUSH_TIME else "all"
         return effort
 
@@ -93,12 +102,14 @@ class Sequence(Strategy):
         yield here.torque[model.driven]
         if self._catches_target():
             return self._balance
-        if obstacle(here) or designer.needs_swing(here):
-            return self._damp
-        designer.depart_from(here.position)
-        while not designer.departure:
-            yield here.torque[model.driven]
-        return self._depart if self._catches(designer.departure, 1.0) else self._damp
+        if not (obstacle(here) or designer.needs_swing(here)):
+            designer.depart_from(here.position)
+            while not designer.departure:
+                yield here.torque[model.driven]
+            if self._catches(designer.departure, 1.0):
+                return self._depart
+        is_upright = designer.regulator.equilibrium.unstable_modes
+        return self._wait if is_upright and not designer.may_swing else self._damp
 
     def _damp(self) -> Torques:
         """Take the swing out, in the middle of the rail, until a regulator can hold it."""
@@ -141,11 +152,17 @@ class Sequence(Strategy):
         designer, begun, self.phase = self._designer, self._time, "exciting"
         damper = Damper(at := self._held.equilibrium)
         for _ in range(MAX_EXCITED_PERIODS):
-            end = self._time + at.period
+            end, start, travel = self._time + at.period, self._state, np.zeros(len(self._state))
             while self._time < end:
+                travel = np.maximum(travel, abs(self._state - start))
                 angle = damper.frequency * (self._time - begun)
                 shake = EXCITATION_SIZE * sum(sin(tone * angle) for tone in TONES)
                 yield damper.effort(self._state - self._turns, designer.model, shake)
+            for joint in at.model.driven:
+                if travel[joint] < LEAST_EXCITED * at.size[joint]:
+                    name = at.model.dynamics.joints[joint]
+                    text = f"the excitation has no effect on {name}: {NO_DRIVE}"
+                    self._report(Finding("stall", text, (joint,), lasts=RECURRENCE_TIME))
             before, at = at, Equilibrium(at.model.with_values(self._values), at.position)
             if before.distance(at) < KNOWN_CHANGE:
                 break
@@ -157,7 +174,6 @@ class Sequence(Strategy):
         assert tracker
         self.phase = "swinging up" if designer.needs_swing(tracker.start) else "moving"
         self._turns, self._held = tracker.start.turns(self._state), tracker.regulator
-        self._has_moved = True
         designer.depart_from(None)
         while (time := self._time - begun) < tracker.path.duration:
             effort = tracker.effort(time, self._state - self._turns, designer.model)
@@ -189,7 +205,7 @@ class Sequence(Strategy):
         while designer.target == target:
             self._report(Finding("out_of_reach", NO_SWING))
             yield np.zeros(len(designer.model.driven))
-            if self._catches_target():
+            if self._catches(designer.regulator, GENTLE_CATCH):
                 return self._balance
         return self._damp
 
