@@ -94,8 +94,8 @@ def test_no_plan_is_found_for_a_motor_that_is_far_too_weak():
 
 @pytest.mark.parametrize("start", [[0.3, 1.0, 0.5, 0.0], [0.0, pi, 0.0, -8.0]])
 def test_the_damper_stops_a_swing_or_a_spin_inside_the_rail(start):
-    damper = Damper(rest := Equilibrium(model_of(), [0.0, 0.0]))
-    path = under(lambda _, x: damper.effort(x, rest.model)[0], start, 9)
+    damper = Damper(Equilibrium(model_of(), [0.0, 0.0]))
+    path = under(lambda _, x: damper.effort(x)[0], start, 9)
     assert abs(path[:, 0]).max() < 0.8 * RAIL
     assert [path[-1, 0], np.cos(path[-1, 1]), path[-1, 3]] == pytest.approx([0, 1, 0], abs=0.05)
 

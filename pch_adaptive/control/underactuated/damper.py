@@ -10,6 +10,7 @@ import numpy as np
 from pch_adaptive.control.underactuated.model import NUDGE, Equilibrium, Model
 from pch_adaptive.core.arrays import Array
 
+WEIGHT_ERROR = 0.5  # of the model, at worst
 DESCENT_STEPS = 200
 
 
@@ -34,10 +35,13 @@ class Damper:
         sag = np.linalg.pinv(rest.stiffness[free]) @ rest.stiffness[across]
         self._stiffness = rest.stiffness[np.ix_(model.driven, model.driven)]
         self._stiffness -= rest.stiffness[across].T @ sag
-        self._compliance = 1.0 / (np.maximum(swinging, least) * self.frequency**2)
+        # An error of that must not pass for a swing, or the joint would be led away for good.
+        stiffness = np.maximum(swinging, least) * self.frequency**2
+        self._compliance = 1.0 / np.maximum(stiffness, WEIGHT_ERROR * abs(self._stiffness.diagonal()))
 
-    def effort(self, state: Array, model: Model, shake: float = 0.0) -> Array:
+    def effort(self, state: Array, shake: float = 0.0) -> Array:
         """Return each motor's torque. `shake` moves the targets by a share of their sizes."""
+        model = self.rest.model
         dynamics, values, n = model.dynamics, model.values, model.joints
         driven, passive, omega = model.driven, model.passive, self.frequency
         position, held = state[:n].tolist(), state.copy()
@@ -50,7 +54,7 @@ class Damper:
         force = static - (swing[driven] - shares @ swing[passive])
 
         size = self.rest.size[driven]
-        offset = (self._compliance * force + shake * size).clip(-size, size)
+        offset = ((self._compliance * force).clip(-size, size) + shake * size).clip(-size, size)
         acceleration = omega**2 * (offset - away) - 2.0 * omega * state[n:][driven]
         torque = M[:, driven] @ acceleration + dynamics.bias(state.tolist(), values)
         torque += model.viscous * state[n:]

@@ -31,7 +31,7 @@ EXCITATION_SIZE = 0.5  # of each driven joint's size, for each tone
 LEAST_EXCITED = 0.05  # of that size; a joint that moves less is held, or has no motor
 KNOWN_CHANGE = 0.02  # by `Equilibrium.distance`, over one period of the slowest mode
 MAX_EXCITED_PERIODS = 6
-CALM_SIZE = 0.2  # of their sizes, within which the speeds and the undriven joints are at rest
+CALM_SIZE = 0.05  # of its size, within which the state is at rest; as much again in each period
 SMALL_STEP = 0.1  # of the spare torque; a new target that takes less needs no plan
 GENTLE_CATCH = 0.25  # of it, while a hand holds the pole
 PUSH_TIME = 0.3  # s after a knock, for which a hand may still be there
@@ -64,15 +64,15 @@ class Sequence(Strategy):
         model = regulator.equilibrium.model
         self._hanging = hanging_pose(model)
         self._values, self._guess = model.values, model.values[: len(model.dynamics.layout.model)]
-        self._is_known = False
+        self._is_known = self._is_upright = False
         self._time, self._knocked_at = 0.0, -inf
         self._turns = np.zeros(2 * len(target))  # that the joints have made, in the form of a state
         self._torques = self._run()
         self.phase = "settling"
 
     def effort(self, state: Vector, reference: Reference, values: Vector, moment: Moment) -> Vector:
-        resolution = [step if step < inf else 0.0 for step in moment.resolution]
-        sensing = Sensing(moment.period, moment.lag, resolution)
+        self._resolution = [step if step < inf else 0.0 for step in moment.resolution]
+        sensing = Sensing(moment.period, moment.lag, self._resolution)
         self._designer.advance(reference.position, values, sensing, moment)
         count = len(self._guess)
         if values[:count] == self._guess != self._values[:count]:  # the estimate has been reset
@@ -80,9 +80,9 @@ class Sequence(Strategy):
         self._state, self._has_to_learn = np.array(state), moment.is_adaptive and not self._is_known
         self._values, self._time = list(values), self._time + moment.dt
         effort: Vector = next(self._torques).tolist()
-        # In balance the torque answers the encoders' steps, and a fit to that shrinks every mass.
-        is_idle = self.phase in ("waiting", "balancing")
-        is_idle |= not any(resolution)  # nothing has moved yet, and the drive may be off
+        # Near upright the torque answers the encoders' steps, and a fit to that shrinks every mass.
+        is_idle = self.phase in ("waiting", "balancing") or self._is_upright
+        is_idle |= not any(self._resolution)  # nothing has moved yet, and the drive may be off
         self.evidence = "nothing" if is_idle or self._time < self._knocked_at + PUSH_TIME else "all"
         return effort
 
@@ -117,8 +117,9 @@ class Sequence(Strategy):
         pose = model.on_nearest_turn(self._hanging, self._state[: model.joints])
         damper, self.phase = Damper(Equilibrium(model, pose)), "settling"
         designer.depart_from(pose)
+        self._is_upright = False
         while True:
-            yield damper.effort(self._state, designer.model)
+            yield damper.effort(self._state)
             if self._catches_target():
                 return self._balance
             if designer.departure and self._catches(designer.departure, 1.0):
@@ -126,14 +127,15 @@ class Sequence(Strategy):
 
     def _depart(self) -> Torques:
         """Hold that pose until it is at rest there, its model is known, and there is a plan."""
-        designer = self._designer
+        designer, begun = self._designer, self._time
         while self._holds(regulator := designer.departure or self._held):
             at = regulator.equilibrium
-            self.phase = "balancing" if at.unstable_modes else "settling"
+            self._is_upright = bool(at.unstable_modes)
+            self.phase = "balancing" if self._is_upright else "settling"
             yield regulator.effort(self._state - self._turns, designer.model)
             if designer.has_failed:
                 self._report(Finding("out_of_reach", NO_PLAN))
-            if not self._is_calm(at):
+            if not self._is_calm(at, self._time - begun):
                 continue
             if self._catches_target():
                 return self._balance
@@ -149,7 +151,7 @@ class Sequence(Strategy):
 
     def _excite(self) -> Torques:
         """Shake the hanging rig, until a whole period has hardly changed the model."""
-        designer, begun, self.phase = self._designer, self._time, "exciting"
+        begun, self.phase = self._time, "exciting"
         damper = Damper(at := self._held.equilibrium)
         for _ in range(MAX_EXCITED_PERIODS):
             end, start, travel = self._time + at.period, self._state, np.zeros(len(self._state))
@@ -157,12 +159,13 @@ class Sequence(Strategy):
                 travel = np.maximum(travel, abs(self._state - start))
                 angle = damper.frequency * (self._time - begun)
                 shake = EXCITATION_SIZE * sum(sin(tone * angle) for tone in TONES)
-                yield damper.effort(self._state - self._turns, designer.model, shake)
+                yield damper.effort(self._state - self._turns, shake)
             for joint in at.model.driven:
                 if travel[joint] < LEAST_EXCITED * at.size[joint]:
                     name = at.model.dynamics.joints[joint]
                     text = f"the excitation has no effect on {name}: {NO_DRIVE}"
-                    self._report(Finding("stall", text, (joint,), lasts=RECURRENCE_TIME))
+                    is_certain = not self._resolution[joint]  # it has not made one step
+                    self._report(Finding("stall", text, (joint,), is_certain, RECURRENCE_TIME))
             before, at = at, Equilibrium(at.model.with_values(self._values), at.position)
             if before.distance(at) < KNOWN_CHANGE:
                 break
@@ -174,6 +177,7 @@ class Sequence(Strategy):
         assert tracker
         self.phase = "swinging up" if designer.needs_swing(tracker.start) else "moving"
         self._turns, self._held = tracker.start.turns(self._state), tracker.regulator
+        self._is_upright &= bool(tracker.regulator.equilibrium.unstable_modes)
         designer.depart_from(None)
         while (time := self._time - begun) < tracker.path.duration:
             effort = tracker.effort(time, self._state - self._turns, designer.model)
@@ -230,8 +234,7 @@ class Sequence(Strategy):
     def _holds(self, regulator: Regulator) -> bool:
         return regulator.admits(self._state - self._turns, LOST_SIZE)
 
-    def _is_calm(self, at: Equilibrium) -> bool:
-        """Stiction may keep a driven joint further off."""
+    def _is_calm(self, at: Equilibrium, waited: float) -> bool:
+        """What is left after a long wait is held by stiction, and would not go."""
         error = (self._state - self._turns - at.state) / at.state_size
-        error[at.model.driven] /= 2.0
-        return bool(abs(error).max() < CALM_SIZE)
+        return bool(abs(error).max() < CALM_SIZE * (1.0 + waited / at.period))
