@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.rig import print_markdown, print_ratios
 from benchmarks.undriven_rig import KINDS, RigPlant, random_rig
 
-SEEDS, PERIODS, REPLAYS = range(100, 120), 30, 3
+SEEDS, PERIODS, REPLAYS = range(200, 220), 20, 3
 KNOCK = 1.2  # times the pole's natural frequency, in rad/s at each undriven joint
 
 

@@ -37,7 +37,9 @@ class Damper:
         self._stiffness -= rest.stiffness[across].T @ sag
         # An error of that must not pass for a swing, or the joint would be led away for good.
         stiffness = np.maximum(swinging, least) * self.frequency**2
-        self._compliance = 1.0 / np.maximum(stiffness, WEIGHT_ERROR * abs(self._stiffness.diagonal()))
+        self._compliance = 1.0 / np.maximum(
+            stiffness, WEIGHT_ERROR * abs(self._stiffness.diagonal())
+        )
 
     def effort(self, state: Array, shake: float = 0.0) -> Array:
         """Return each motor's torque. `shake` moves the targets by a share of their sizes."""

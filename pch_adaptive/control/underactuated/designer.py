@@ -43,6 +43,7 @@ class Designer:
         self.may_swing = may_swing
         self._last: Tracker | None = None  # the last plan, however stale
         self._failed_at = regulator.equilibrium
+        self._shortest = 0  # of the `DURATIONS` that may be tried
         self._origin: Array | None = None
         self.depart_from(None)
 
@@ -63,10 +64,14 @@ class Designer:
             and np.allclose(pose, self._origin, atol=SAME_ORIGIN)
         ):
             return
-        self._origin, self._failures, self._since_review = pose, 0, inf
+        self._origin, self._failures, self._since_review = pose, self._shortest, inf
         self.departure: Regulator | None = None
         self.tracker: Tracker | None = None
         self._task = Task(self._work())
+
+    def drop_plan(self) -> None:
+        """Note that the rig could not follow it. The next one is slower, and so more gentle."""
+        self._last, self._shortest = None, min(self._shortest + 1, len(DURATIONS) // 2)
 
     def advance(self, target: Vector, values: Vector, sensing: Sensing, moment: Moment) -> None:
         """Go on with the work, for one sample."""
@@ -85,7 +90,7 @@ class Designer:
                 self.model = self.model.with_values(values)
             self.regulator = yield from self._regulator_for(target, self.regulator)
             if target != self.target:
-                self.target, self.tracker, self._failures = target, None, 0
+                self.target, self.tracker, self._failures = target, None, self._shortest
             if self._origin is not None:
                 self.departure = yield from self._regulator_for(self._origin, self.departure)
                 if self.may_swing or not self.needs_swing(self.departure.equilibrium):
@@ -123,7 +128,7 @@ class Designer:
         if self.has_failed:
             if self._failed_at.distance(goal) < STALE_PLAN:
                 return
-            self._failures = 0
+            self._failures = self._shortest
         if last:
             found = yield from plan(last.path.between(start, goal), start, goal, is_close=True)
         else:

@@ -182,7 +182,10 @@ class Sequence(Strategy):
         while (time := self._time - begun) < tracker.path.duration:
             effort = tracker.effort(time, self._state - self._turns, designer.model)
             if effort is None:
+                if self._catches(tracker.regulator, 1.0):
+                    break
                 self._is_known = False
+                designer.drop_plan()
                 return self._lose("lost_plan", LOST_PLAN)
             yield effort
         return self._balance
