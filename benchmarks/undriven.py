@@ -1,5 +1,6 @@
 """Rigs with an undriven joint: adaptive against fixed, knocks, and the time of each step."""
 
+import gc
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from math import inf, nan, tau
@@ -64,10 +65,12 @@ def time_steps(kind, rate):
         knock(plant, 1)
 
     def microseconds(controller):
+        gc.disable()  # or its pauses would fall on the same steps in each run
         clock = [thread_time()]
         for state in states:
             controller.step(*state)
             clock.append(thread_time())
+        gc.enable()
         return 1e6 * np.diff(clock)
 
     times = np.min([microseconds(guess.controller()) for _ in range(REPLAYS)], axis=0)

@@ -199,6 +199,27 @@ def test_the_page_on_pendulums(cli, tmp_path, monkeypatch):
     assert [np.cos(last[1]), last["length"]] == pytest.approx([-1.0, 0.5], abs=0.02)
 
 
+def test_the_page_on_undriven_joints(cli, tmp_path, monkeypatch):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "config" / "furuta.urdf", tmp_path)
+    (tmp_path / "my_rig.yaml").write_text(block("undriven", "yaml"))
+    verdicts, run, _ = run_page("undriven", cli)
+    assert ("local region of attraction" in verdicts, "settled within" in run) == (True, True)
+    fitted = ControllerConfig.parse(read_section("my_rig_fit.yaml", CONTROLLER)).model
+    assert fitted["pole_link_z"] == pytest.approx(-0.15, rel=0.02)
+    forgotten = "check", "my_rig.yaml", '-purdf.passive_joints:=[""]'
+    assert "urdf.passive_joints" in cli(*forgotten)[2]
+    status, out, _ = cli(*forgotten, "-pswing_up.enabled:=false")
+    assert (status, "set urdf.passive_joints to [pole]" in out) == (1, True)
+
+
+def test_the_page_on_plugins(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    assert ["settled within" in out for out in run_page("plugins", cli)] == [True, True]
+
+
 def test_the_page_on_the_paper(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed = run_page("paper", cli)[0]

@@ -31,6 +31,9 @@ def test_every_shipped_config_passes(cli, path, tmp_path):
         of_the_robot = [f"-purdf.file:={urdf}", "--rate=500"]
     status, out, _ = cli("check", path, *of_the_robot)
     assert status == 0, out
+    if "passive_joints" in path.read_text():
+        assert re.search("(?s)by a plan of.*local region of attraction.*local IDA-PBC target", out)
+        return
     assert re.search("pass proved +J and J_d are skew", out)
     assert re.search(r"pass proved +matching condition \(2.8\)", out)
     for sampled in (

@@ -34,6 +34,7 @@ MAX_EXCITED_PERIODS = 6
 CALM_SIZE = 0.05  # of its size, within which the state is at rest; as much again in each period
 SMALL_STEP = 0.1  # of the spare torque; a new target that takes less needs no plan
 GENTLE_CATCH = 0.25  # of it, while a hand holds the pole
+BUSY_WAIT = 0.01  # s, for a step that has time to compare two models
 PUSH_TIME = 0.3  # s after a knock, for which a hand may still be there
 NO_PLAN = (
     "no motion to the setpoint was found within effort_limit, position_limit.* and "
@@ -74,6 +75,7 @@ class Sequence(Strategy):
         self._resolution = [step if step < inf else 0.0 for step in moment.resolution]
         sensing = Sensing(moment.period, moment.lag, self._resolution)
         self._designer.advance(reference.position, values, sensing, moment)
+        self._is_busy = moment.is_busy
         count = len(self._guess)
         if values[:count] == self._guess != self._values[:count]:  # the estimate has been reset
             self._is_known = False
@@ -155,7 +157,7 @@ class Sequence(Strategy):
         damper = Damper(at := self._held.equilibrium)
         for _ in range(MAX_EXCITED_PERIODS):
             end, start, travel = self._time + at.period, self._state, np.zeros(len(self._state))
-            while self._time < end:
+            while self._time < end + BUSY_WAIT * self._is_busy:
                 travel = np.maximum(travel, abs(self._state - start))
                 angle = damper.frequency * (self._time - begun)
                 shake = EXCITATION_SIZE * sum(sin(tone * angle) for tone in TONES)
