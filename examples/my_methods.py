@@ -7,7 +7,7 @@ def computed_torque(model):
     def law(time, position, velocity, reference):
         target, target_velocity, target_acceleration = reference
         feedback = 16.0 * (target - position) + 8.0 * (target_velocity - velocity)
-        return model.torque(position, velocity, target_acceleration + feedback)
+        return model.torque(position, velocity, target_acceleration + feedback)[model.driven]
 
     return law
 

@@ -9,6 +9,7 @@ from pch_adaptive.check.verdict import Verdict
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.dynamics import Dynamics
+from pch_adaptive.core.plugin import PluginError
 from pch_adaptive.symbolic.dynamics import formulas_of
 
 
@@ -19,6 +20,7 @@ def verdicts(
     sampler = Sampler(config, 1 / rate)
     if problem := unrated_motor(config):
         yield Verdict("each motor is known to be there", False, problem)
+    yield from _plugins(config)
     if config.is_planned:
         yield from undriven.verdicts(sampler, 1 / rate, start)
     elif not config.uses_own_target:
@@ -31,3 +33,12 @@ def verdicts(
     if isinstance(config.system, Dynamics) and config.has_setpoint and not config.is_planned:
         guess = "" if config.hardware.is_measured else "the friction"
         yield from (each._replace(guess=guess) for each in arrival.verdicts(sampler, start))
+
+
+def _plugins(config: ControllerConfig) -> Iterator[Verdict]:
+    for plugin in filter(None, map(config.new_plugin, ("law", "estimator"))):
+        try:
+            passed, finding = callable(plugin.function), "the other lines judge only our methods"
+        except PluginError as error:
+            passed, finding = False, str(error)
+        yield Verdict("the plug-in gives a function", passed, finding)

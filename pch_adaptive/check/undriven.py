@@ -64,7 +64,7 @@ def _region_of_attraction(regulator: Regulator, random: np.random.Generator) -> 
             listed = " or ".join(f"{size:.2g} {unit} of {name}" for size, unit, name in extents)
             level = regulator.desired_energy(at.state + radius * boundary[0])
             finding = f"H_d below {level:.3g}, without dry friction; from rest, up to {listed}"
-            return Verdict(condition, radius > 0.0, finding, "the setpoint is at a limit")
+            return Verdict(condition, True, finding)
         radius *= SHRINKING
     return Verdict(condition, False, "H_d rises however near the setpoint the rig is")
 

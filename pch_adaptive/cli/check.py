@@ -33,8 +33,6 @@ def run(options: Namespace) -> int:
         ) from error
     if warning := fall_warning(config, given):
         print(f"{'warning':14}{warning}")
-    if config.plugin.law or config.plugin.estimator:
-        print(f"{'note':14}these verdicts are on our law and our estimator, and not on plugin.*")
     if config.advice:
         print(f"{'note':14}{config.advice}")
     print("\nproved: holds at every state. sampled: held at each of the seeded samples, no more.")

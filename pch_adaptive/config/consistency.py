@@ -62,8 +62,8 @@ def _check_plugins(config: "ControllerConfig") -> None:
     if config.plugin.estimator and not config.estimator.unknown:
         raise InputError("plugin.estimator: estimator.unknown is empty; name what it is to learn")
     for key in ("plugin.law", "plugin.estimator"):
-        if name := config.entries[key]:
-            load_attribute(key, name)
+        if (name := config.entries[key]) and not callable(load_attribute(key, name)):
+            raise InputError(f"{key}: '{name}' must be a function that takes the model")
 
 
 def _check_protection(config: "ControllerConfig") -> None:

@@ -219,8 +219,8 @@ class Design:
         if not self.form:
             raise InputError(
                 f"swing_up.enabled: there is no rule for '{system_name}'; it takes a pendulum "
-                "under gravity, or a rig with an undriven joint and no target of its own, for which "
-                "a URDF needs urdf.passive_joints"
+                "under gravity, or a rig with an undriven joint and no target of its own, for "
+                "which a URDF needs urdf.passive_joints"
             )
         reason = self.swing_up_obstacle(self.first_values)
         if reason and all(map(self.swing_up_obstacle, possible_values)):

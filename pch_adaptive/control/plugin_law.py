@@ -4,8 +4,10 @@ import numpy as np
 
 from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.control.strategy import Moment, Strategy
+from pch_adaptive.control.underactuated.balance import BalanceLaw
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.core.plugin import Plugin
+from pch_adaptive.core.findings import Fault
+from pch_adaptive.core.plugin import Plugin, PluginError
 
 
 class PluginLaw(Strategy):
@@ -19,13 +21,13 @@ class PluginLaw(Strategy):
         self._time = 0.0 if self._time is None else self._time + moment.dt
         self._plugin.model.values, rest = values, [0.0] * len(reference.position)
         wanted = np.array([each or rest for each in reference])
-        answer = self._plugin(self._time, *np.reshape(state, (2, -1)), wanted)
-        motors = len(self._plugin.model.driven)
+        if isinstance(self._ours, BalanceLaw):
+            self.evidence = "nothing" if self._ours.is_upright(state, reference) else "all"
         try:
-            effort: Vector = np.array(answer, dtype=float).reshape(motors).tolist()
-        except (TypeError, ValueError) as error:
-            raise self._plugin.failure(f"returned {answer!r}, and not {motors} torques") from error
-        return effort
+            answer = self._plugin(self._time, *np.reshape(state, (2, -1)), wanted)
+            return self._plugin.numbers(answer, len(self._plugin.model.driven))
+        except PluginError as error:
+            raise Fault("law_failed", str(error)) from error
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
         return self._ours.desired_energy(state, reference, self._plugin.model.values)

@@ -1,6 +1,8 @@
 """What a user's own law or estimator is handed, and how `module:attribute` is loaded."""
 
 import re
+from collections.abc import Callable
+from functools import cached_property
 from importlib import import_module
 from traceback import walk_tb
 from typing import Any
@@ -80,33 +82,52 @@ def load_attribute(key: str, name: str) -> Any:
         ) from error
 
 
-class Plugin:
-    """A user's function. `module:attribute` names what makes it, given the `model`.
+class PluginError(ValueError):
+    """A user's function has failed. The message names its parameter."""
 
-    Raises:
-        InputError: If that cannot be loaded, or gives no function.
+
+class Plugin:
+    """A user's function. `module:attribute` names its factory, which is given the `model`.
+
+    The factory runs at the first call, so that it sees the estimate, and fails as a call would.
     """
 
     def __init__(self, key: str, name: str, model: PluginModel) -> None:
         self.model, self._name, self._module = model, f"{key}: '{name}'", name.partition(":")[0]
-        self._function = load_attribute(key, name)
-        try:
-            self._function = self(model)
-        except ValueError as error:
-            raise InputError(str(error)) from error
-        if not callable(self._function):
-            raise InputError(f"{self._name} must take the model, and return a function")
+        self._factory = load_attribute(key, name)
+
+    @cached_property
+    def function(self) -> Callable[..., Any]:
+        """What the factory returns."""
+        function: Callable[..., Any] = self._call(self._factory, self.model)
+        if not callable(function):
+            raise self.failure("must take the model, and return a function")
+        return function
 
     def __call__(self, *arguments: Any) -> Any:
-        """Return its result. Whatever it raises becomes a `ValueError` that names the place."""
+        """Return the function's result, or raise `PluginError`."""
+        return self._call(self.function, *arguments)
+
+    def numbers(self, answer: Any, count: int) -> Vector:
+        """Return a part of its result as so many finite numbers, or raise `PluginError`."""
         try:
-            return self._function(*arguments)
+            found: Vector = np.ravel(answer).astype(float, casting="same_kind").tolist()
+        except (TypeError, ValueError):
+            found = []
+        if len(found) != count or not np.isfinite(found).all():
+            wanted = "a finite number" if count == 1 else f"{count} finite numbers"
+            raise self.failure(f"returned {answer!r}, and not {wanted}")
+        return found
+
+    def failure(self, what: str) -> PluginError:
+        """Return the error that says what it has done wrong."""
+        return PluginError(f"{self._name} {what}")
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
         except Exception as error:  # the user's code can raise anything
             raise self.failure(f"raised {error!r}{_place_in(self._module, error)}") from error
-
-    def failure(self, what: str) -> ValueError:
-        """Return the error that says what it has done wrong."""
-        return ValueError(f"{self._name} {what}")
 
 
 def _place_in(module: str, error: Exception) -> str:

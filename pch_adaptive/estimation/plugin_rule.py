@@ -1,6 +1,6 @@
 """A user's own estimator, as a rule. The bounds still hold its estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -28,12 +28,9 @@ class PluginRule(Rule):
         if (answer := self._plugin(dt, *states.mean(axis=0), acceleration, torque)) is None:
             return None
         estimate = model.estimate
-        try:
-            new = {name: float(value) for name, value in answer.items()}
-        except (AttributeError, TypeError, ValueError) as error:
-            raise self._plugin.failure(f"returned {answer!r}, and not numbers by name") from error
-        if stray := new.keys() - estimate.keys():
-            raise self._plugin.failure(f"returned {list(stray)}, which estimator.unknown lacks")
+        if not (isinstance(answer, Mapping) and answer.keys() <= estimate.keys()):
+            raise self._plugin.failure(f"returned {answer!r}, and not values for {list(estimate)}")
+        new = {name: self._plugin.numbers(value, 1)[0] for name, value in answer.items()}
         return [new.get(name, old) - old for name, old in estimate.items()]
 
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> None:

@@ -22,6 +22,10 @@ class ControlLaw:
         self._own_law, self._report = law, report
         self.restart(keeps_integral=False)
 
+    def reconfigure(self, config: ControllerConfig) -> None:
+        """Take the setpoint of a changed config, for the next strategy."""
+        self._config = config
+
     def restart(self, keeps_integral: bool) -> None:
         """Take the next state as the first."""
         self._law = self._own_law

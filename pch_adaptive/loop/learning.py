@@ -8,7 +8,8 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
 from pch_adaptive.control.strategy import Evidence
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.core.findings import Finding, NumericalErrors, Report
+from pch_adaptive.core.findings import RECURRENCE_TIME, Finding, NumericalErrors, Report
+from pch_adaptive.core.plugin import PluginError
 from pch_adaptive.estimation.estimator import Estimator
 from pch_adaptive.estimation.plugin_rule import PluginRule
 from pch_adaptive.estimation.rule import Posterior
@@ -103,6 +104,7 @@ class Learner:
         self, sample: Sample, effort: Vector | None, evidence: Evidence, is_weighing: bool = False
     ) -> None:
         """Update the estimate from the step that ended in this sample, if its effort is known."""
+        evidence = "all" if self._config.plugin.estimator else evidence  # it judges for itself
         if effort is None or evidence == "nothing":
             self.restart()
         elif self._estimator and self._config.estimator.enabled:
@@ -113,6 +115,9 @@ class Learner:
             state = sample.fused if self._estimator.rule.averages else sample.state
             try:
                 self._estimator.update(sample.previous_state, state, effort, dt, self.values)
+            except PluginError as error:
+                self._report(Finding("estimator_error", str(error), lasts=RECURRENCE_TIME))
+                self._estimator = self._new_estimator()
             except (ArithmeticError, ValueError) as error:  # only its sums are lost
                 self._report(self._errors.note(error))
                 self._estimator = self._new_estimator()

@@ -105,6 +105,7 @@ class Stages:
     def reconfigure(self, config: ControllerConfig) -> None:
         """Take the live parameters of a changed config."""
         self.config = config
+        self.control_law.reconfigure(config)
         for stage in (self.generator, self.contact, self.compliance, self.learner, self.tuner):
             stage.reconfigure(config)
 

@@ -116,6 +116,7 @@ def test_a_mechanism_with_no_target_learns_its_length_and_swings_up():
     [
         ({"setpoint": [0.0, 3.0]}, r"setpoint: .*no equilibrium.*pole.*nearest is \[0, 3.1416\]"),
         ({"setpoint": [0.0, 1.5]}, "no equilibrium.*let it hang, or stand upright"),
+        ({"setpoint": [RAIL, pi]}, "cart is at its position_limit"),
         ({"effort_limit": [np.inf]}, "effort_limit: not set"),
         ({"tuning.auto": False}, "tuning.auto: .*leave it on"),
         ({"tuning.bandwidth": 5.0}, "tuning.bandwidth: .*leave it at 0"),

@@ -44,7 +44,10 @@ def test_a_law_is_bounded_and_a_trip_is_held_by_ours(plug):
         (lambda *_: 1 / 0, "'theirs:it' raised ZeroDivisionError"),
         (lambda *_: {}["x"], "raised KeyError"),
         (lambda *_: [1.0, 2.0], r"returned [1.0, 2.0]"),
-        (lambda *_: [np.nan], "asked for [nan]"),
+        (lambda *_: [np.nan], "returned [nan]"),
+        (lambda *_: None, "returned None, and not a finite number"),
+        (lambda *_: [1j], "returned [1j]"),
+        (3, "must take the model, and return a function"),
     ],
 )
 def test_a_law_that_fails_stops_the_controller(plug, law, words):
@@ -57,9 +60,9 @@ def test_a_law_that_fails_stops_the_controller(plug, law, words):
     ("answer", "code", "words"),
     [
         ({"length": 1e6}, "estimate_at_bound", "length"),
-        ({"mass": 1.0}, "estimator_error", "estimator.unknown lacks"),
-        ([2.0], "estimator_error", "not numbers by name"),
-        ({"length": np.nan}, "estimator_error", "not finite"),
+        ({"mass": 1.0}, "estimator_error", "not values for ['length']"),
+        ([2.0], "estimator_error", "returned [2.0]"),
+        ({"length": np.nan}, "estimator_error", "not a finite number"),
     ],
 )
 def test_an_estimator_is_bounded_and_its_failure_only_warns(plug, answer, code, words):
@@ -69,14 +72,35 @@ def test_an_estimator_is_bounded_and_its_failure_only_warns(plug, answer, code, 
     assert (ours.fault, ours.estimate["length"] < 20.0) == ("", True)
 
 
+def test_each_start_calls_the_factory_with_the_estimate_and_its_failure_is_a_stop(plug):
+    name, lengths = plug(None), []
+
+    def factory(model):
+        lengths.append(model.estimate["length"])
+        return [lambda *_: 30.0, lambda *_: 0.0][len(lengths) - 1]
+
+    sys.modules["theirs"].it = factory
+    ours, theirs = controller("pendulum", {"plugin.law": name}), plant("pendulum")
+    for _ in range(3):
+        ours.stop()
+        ours.start()
+        run = simulate(ours, theirs, 1)
+    assert lengths[:2] == [4.0, pytest.approx(2.0, rel=0.02)]
+    assert ("IndexError" in ours.fault, run.effort.any()) == (True, False)
+
+
+def test_check_fails_a_factory_that_gives_no_function(cli, plug):
+    status, out, _ = cli("check", "pendulum", f"-pplugin.estimator:={plug(3)}")
+    assert (status, "FAIL          the plug-in gives a function" in out) == (1, True)
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [
         ("my_law", "must have the form module:attribute"),
         ("nowhere:law", "No module named 'nowhere'"),
         ("math:law", "failed to load"),
-        ("math:pi", "raised TypeError"),
-        ("builtins:str", "return a function"),
+        ("math:pi", "must be a function"),
     ],
 )
 def test_a_name_that_gives_no_function_is_refused(name, words):

@@ -1,7 +1,9 @@
 """Rigs with an undriven joint, from a wrong URDF, against MuJoCo with coarse encoders."""
 
+import sys
 from dataclasses import replace
 from math import inf, pi
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -73,17 +75,40 @@ def test_a_balanced_pole_is_carried_to_a_new_setpoint_and_keeps_it_after_a_refus
 
 
 def test_without_swing_up_it_waits_with_no_torque_until_a_hand_lifts_the_pole():
-    ours, plant = RIG.controller({"swing_up.enabled": False}), RigPlant(RIG)
-    assert not plant.run(ours, 0.5, lambda: ours.status().effort).any()
+    ours = RIG.controller({"swing_up.enabled": False})
+    plant, guess = RigPlant(replace(RIG, start=(0.35, 0.0))), ours.estimate
+    for place in (0.2, 0.0):
+        ours.set_parameters({"setpoint": [place, pi]})
+        assert not plant.run(ours, 0.3, lambda: ours.status().effort).any()
     assert (ours.status().phase, codes(ours)) == ("waiting", ["out_of_reach"])
-    guess = ours.estimate
-    for phase in np.linspace(0, pi / 2, 400):  # in two seconds
-        plant.position[1], plant.velocity[1] = pi * np.sin(phase), pi**2 / 4 * np.cos(phase)
+    for phase in np.linspace(0, pi / 2, 400):  # in two seconds, while the cart is held
+        plant.position[:], plant.velocity[:] = (0.35, pi * np.sin(phase)), (0, 2.47 * np.cos(phase))
         plant.run(ours, 1 / RIG.rate)
         if ours.status().phase == "balancing":
             break
-    assert ours.estimate == guess
-    assert plant.arrival(ours) < 3 * RIG.period
+    assert plant.arrival(ours) < 4 * RIG.period
+    assert (ours.estimate, ours.warnings) == (guess, ())
+
+
+def test_a_slow_crane_settles_and_travels_within_its_speed_limit():
+    rig = replace(RIG, parts=(replace(CART, travel=2.0), POLE), rate=100.0, target=(-1.6, 0.0))
+    ours, plant = rig.controller({"velocity_limit": [0.3, 50.0]}), RigPlant(rig)
+    plant.position[:] = 0.6, 0.9
+    assert plant.arrival(ours, periods=30) < inf
+
+
+def test_under_a_users_law_our_estimator_learns_nothing_near_upright(monkeypatch):
+    rig = replace(RIG, start=(0.0, pi + 0.03))
+    config = rig.config()
+    K = config.design.new_law(config.values(), 0.005).regulator(rig.target, config.values()).gain
+
+    def factory(model):
+        return lambda time, q, v, reference: -K @ np.r_[q - reference[0], v]
+
+    monkeypatch.setitem(sys.modules, "theirs", SimpleNamespace(lqr=factory))
+    ours = rig.controller({"plugin.law": "theirs:lqr"})
+    guess = ours.estimate
+    assert (RigPlant(rig).arrival(ours) < inf, ours.estimate) == (True, guess)
 
 
 def test_a_motor_that_is_too_weak_is_named_and_the_rig_stays_at_rest():

@@ -183,10 +183,19 @@ class BalanceLaw(Law):
         return effort
 
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
-        """It is asked for often, so a new estimate alone is no reason to solve again."""
-        n, x = len(reference.position), np.array(state)
-        regulator = self.regulator(reference.position, self._kept[0][n:] if self._kept else values)
+        regulator, x = self._any_regulator(reference.position), np.array(state)
         return regulator.desired_energy(x - regulator.equilibrium.turns(x))
+
+    def is_upright(self, state: Vector, reference: Reference) -> bool:
+        """Return whether the target is unstable, and each joint that gravity acts on is near it."""
+        at, x = self._any_regulator(reference.position).equilibrium, np.array(state)
+        error = (x - at.turns(x) - at.state)[: len(at.size)]
+        return bool(at.unstable_modes and (abs(error) < at.size)[~at.is_cyclic].all())
+
+    def _any_regulator(self, target: Vector) -> Regulator:
+        """It is asked for often, so a new estimate alone is no reason to solve again."""
+        assert self._kept
+        return self.regulator(target, self._kept[0][len(target) :])
 
     def gains(self, position: Vector, values: Vector) -> dict[str, float]:
         """These are the entries of K."""

@@ -8,6 +8,7 @@ motion that lags a force takes work out of it, whether the pole swings or goes r
 import numpy as np
 
 from pch_adaptive.control.underactuated.model import NUDGE, Equilibrium, Model
+from pch_adaptive.control.underactuated.planner import SPEED_SHARE
 from pch_adaptive.core.arrays import Array
 
 WEIGHT_ERROR = 0.5  # of the model, at worst
@@ -27,6 +28,7 @@ class Damper:
         free = np.ix_(model.passive, model.passive)
         squares = np.linalg.eigvals(np.linalg.solve(rest.inertia[free], rest.stiffness[free])).real
         self.frequency = float(squares.min() ** 0.5 if squares.min() > NUDGE else rest.fastest)
+        self._fastest = SPEED_SHARE * np.take(model.limits.speed, model.driven)
         across = np.ix_(model.passive, model.driven)
         coupling = rest.inertia[across] - rest.stiffness[across] / self.frequency**2
         swinging = (coupling.T @ np.linalg.solve(rest.inertia[free], coupling)).diagonal()
@@ -57,7 +59,8 @@ class Damper:
 
         size = self.rest.size[driven]
         offset = ((self._compliance * force).clip(-size, size) + shake * size).clip(-size, size)
-        acceleration = omega**2 * (offset - away) - 2.0 * omega * state[n:][driven]
+        velocity = (omega / 2.0 * (offset - away)).clip(-self._fastest, self._fastest)
+        acceleration = 2.0 * omega * (velocity - state[n:][driven])
         torque = M[:, driven] @ acceleration + dynamics.bias(state.tolist(), values)
         torque += model.viscous * state[n:]
         effort: Array = torque[driven] - shares @ torque[passive]

@@ -5,6 +5,7 @@ import numpy as np
 from pch_adaptive.control.underactuated.model import NUDGE, Equilibrium
 
 MAX_IMBALANCE = 0.02  # of its typical torque at an undriven joint, as when π is written 3.14
+MIN_CLEARANCE = 0.1  # of a joint's size, from its limit
 MIN_CONTROLLABILITY = 1e-5  # the least singular value of that matrix, over its largest
 
 
@@ -21,6 +22,11 @@ def obstacle(pose: Equilibrium) -> str:
                 f"it is no equilibrium, since {names[j]} has no motor and would need a torque of "
                 f"{pose.torque[j]:.3g}; {fix}"
             )
+    clearance = np.minimum(pose.position - model.low, model.high - pose.position)
+    for j in np.flatnonzero(clearance < MIN_CLEARANCE * pose.size).tolist():
+        return (
+            f"{names[j]} is at its position_limit, and needs room to either side; move it inwards"
+        )
     for j, spare, strength in zip(model.driven, pose.spare, model.strength, strict=True):
         if spare <= 0.0:
             return (

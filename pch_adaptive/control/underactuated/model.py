@@ -8,6 +8,7 @@ from functools import cached_property
 from math import tau
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.dynamics import Dynamics
@@ -126,6 +127,13 @@ class Equilibrium:
         self.period = tau / float(abs(squares).min(initial=self.fastest**2) ** 0.5)
 
     @cached_property
+    def is_cyclic(self) -> NDArray[np.bool_]:
+        """Whether each joint can move without changing any weight, as a cart can."""
+        weights = abs(self.stiffness).max(axis=0)
+        is_cyclic: NDArray[np.bool_] = weights <= RIGID_MODE * weights.max()
+        return is_cyclic
+
+    @cached_property
     def room(self) -> Array:
         """The way from here to each joint's nearer limit."""
         low, high = self.model.low, self.model.high
@@ -140,8 +148,7 @@ class Equilibrium:
         size = LINEAR_ANGLE * np.where(model.dynamics.revolute, 1.0, GRAVITY / square)
         mobility = np.linalg.inv(self.inertia).diagonal()
         size[model.driven] = model.strength * mobility[model.driven] / self.fastest**2
-        weights = abs(self.stiffness).max(axis=0)
-        lifts = (weights > RIGID_MODE * weights.max()) & model.dynamics.revolute
+        lifts = ~self.is_cyclic & model.dynamics.revolute
         size[lifts] = size[lifts].clip(max=2 * LINEAR_ANGLE)  # as far as its weight is linear
         return np.minimum(size, ROOM_SHARE * self.room)
 

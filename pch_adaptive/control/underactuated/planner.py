@@ -72,8 +72,12 @@ class Plan(NamedTuple):
 
 
 def first_guess(start: Equilibrium, goal: Equilibrium, periods: float) -> Path:
-    """Return a path of this many periods of the slowest mode. Before a climb, it swings."""
-    duration = periods * max(start.period, goal.period)
+    """Return a path of this many periods of the slowest mode. Before a climb, it swings.
+
+    The time that the way takes at the speed limits counts as such a period, if it is longer.
+    """
+    travel_time = (abs(goal.position - start.position) / goal.model.limits.speed).max()
+    duration = periods * max(start.period, goal.period, float(travel_time) / SPEED_SHARE)
     knots = min(round(duration * max(start.fastest, goal.fastest) / KNOT_SPACING), MAX_KNOTS)
     time = _progress(knots + DEGREE)
     shares = _smooth_step(time)

@@ -33,7 +33,7 @@ KNOWN_CHANGE = 0.02  # by `Equilibrium.distance`, over one period of the slowest
 MAX_EXCITED_PERIODS = 6
 CALM_SIZE = 0.05  # of its size, within which the state is at rest; as much again in each period
 SMALL_STEP = 0.1  # of the spare torque; a new target that takes less needs no plan
-GENTLE_CATCH = 0.25  # of it, while a hand holds the pole
+GENTLE_CATCH = 0.5  # of it, while a hand holds the pole
 BUSY_WAIT = 0.01  # s, for a step that has time to compare two models
 PUSH_TIME = 0.3  # s after a knock, for which a hand may still be there
 NO_PLAN = (
@@ -102,7 +102,7 @@ class Sequence(Strategy):
         designer, model = self._designer, self._designer.model
         here = model.equilibrium_near(self._state[: model.joints])
         yield here.torque[model.driven]
-        if self._catches_target():
+        if self._catches(designer.regulator, SMALL_STEP):
             return self._balance
         if not (obstacle(here) or designer.needs_swing(here)):
             designer.depart_from(here.position)
@@ -110,6 +110,8 @@ class Sequence(Strategy):
                 yield here.torque[model.driven]
             if self._catches(designer.departure, 1.0):
                 return self._depart
+        if self._catches_target():
+            return self._balance
         is_upright = designer.regulator.equilibrium.unstable_modes
         return self._wait if is_upright and not designer.may_swing else self._damp
 
@@ -139,7 +141,7 @@ class Sequence(Strategy):
                 self._report(Finding("out_of_reach", NO_PLAN))
             if not self._is_calm(at, self._time - begun):
                 continue
-            if self._catches_target():
+            if self._catches(designer.regulator, SMALL_STEP):
                 return self._balance
             if designer.needs_swing(at) and not designer.may_swing:
                 self._report(Finding("out_of_reach", NO_SWING))
@@ -209,14 +211,17 @@ class Sequence(Strategy):
                 return self._lose("lost_balance", LOST_BALANCE)
 
     def _wait(self) -> Torques:
-        """Send no torque, until a hand has lifted the rig to its target."""
-        designer, target, self.phase = self._designer, self._designer.target, "waiting"
-        while designer.target == target:
+        """Send no torque, until a hand has stood the pole up, wherever its cart is."""
+        designer, self.phase = self._designer, "waiting"
+        designer.depart_from(None)
+        while (at := designer.regulator.equilibrium).unstable_modes:
             self._report(Finding("out_of_reach", NO_SWING))
             yield np.zeros(len(designer.model.driven))
-            if self._catches(designer.regulator, GENTLE_CATCH):
-                return self._balance
-        return self._damp
+            state = self._state - at.turns(self._state)
+            state[: len(at.size)][at.is_cyclic] = at.position[at.is_cyclic]
+            if designer.regulator.admits(state, GENTLE_CATCH):
+                break
+        return self._begin
 
     def _lose(self, code: Code, what: str) -> Callable[[], Torques]:
         text = f"{what}: if nothing has touched it, check the model and command_delay"
