@@ -155,9 +155,8 @@ class JointLeastSquares(Rule):
 
         is_at_rest = filtered.is_still.all()
         self._time_at_rest = self._time_at_rest + step.dt if is_at_rest else 0.0
-        self._time_pushed = (
-            self._time_pushed + step.dt if outlier_ratio > GROSS_OUTLIER_RATIO else 0.0
-        )
+        is_pushed = self.load_may_change and outlier_ratio > GROSS_OUTLIER_RATIO
+        self._time_pushed = self._time_pushed + step.dt if is_pushed else 0.0
         is_settled = self._time_at_rest * self._bandwidth > SETTLING_TIME
         if is_settled or 0.0 < self._time_pushed * self._bandwidth < LONGEST_PUSH:
             return None

@@ -58,7 +58,7 @@ class Rule(ABC):
     Attributes:
         averages: Whether it corrects by the means of several samples, and ignores each `before`.
         sums: Whether a correction rests on many samples, and not on the latest alone.
-        load_may_change: Whether to look for a grasp or a release.
+        load_may_change: Whether to look for a grasp, a release or a push. A weighing has none.
     """
 
     averages = False

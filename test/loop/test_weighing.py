@@ -42,6 +42,17 @@ def test_a_load_that_stiction_holds_is_found_by_a_small_lift():
     assert (ours.fault, ours.warnings) == ("", ())
 
 
+def test_a_weighing_after_a_reset_takes_no_load_for_a_push():
+    """At a mass of zero, no small step of the estimate explains a load that is off centre."""
+    arm = replace(STICKY, load=2.0, centre=(0.1, 0.2, 0.1), flawed=False, sticks=True)
+    ours, plant = at_rest(arm, {"contact.force_limit": np.inf})
+    ours.set_parameters({"impedance.tool_stiffness": [400.0] * 3 + [20.0] * 3})
+    plant.run(ours, 0.3)
+    ours.reset_estimate()
+    plant.run(ours, 2.5)
+    assert (ours.mode, ours.estimate["payload_mass"]) == ("soft", pytest.approx(2.0, rel=0.03))
+
+
 def test_a_joint_at_its_limit_lifts_the_other_way():
     low = np.subtract(STICKY.home, [1.0, 1e-3, 1e-3, 1.0, 1e-3, 1.0])
     ours = RealTimeController(STICKY.config({"position_limit.low": low - 0.01}))
