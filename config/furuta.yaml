@@ -29,7 +29,7 @@
       low: [-2.25, -.inf]
       high: [2.25, .inf]
     push:
-      effort: [0.0, 0.04]  # it knocks the pole over
+      effort: [0.0, 0.08]  # it knocks the pole over
     model:
       pole_link_mass: 0.065
       pole_link_z: -0.15

@@ -54,8 +54,8 @@ class Plots(pg.GraphicsLayoutWidget):
         self._has_lines = len(first.position) <= MAX_JOINTS_WITH_LINES
         unit = " or ".join(sorted(set(units), reverse=True))
         self._add_motion(driven, len(first.position), unit)
-        self._add_torques(driven)
-        if controller.parameters["system"] == "urdf":
+        self._add_torques(driven, {units[joint] for joint in driven})
+        if controller.parameters["system"] == "urdf" and len(driven) == len(first.position):
             force = self._add_panel("force on the tool [N]")
             self._add_curve(force, TEXT_COLOUR, lambda shot: hypot(*shot.external_force))
         self._estimates = self._add_estimates(first.estimate) if first.estimate else None
@@ -124,7 +124,8 @@ class Plots(pg.GraphicsLayoutWidget):
             f"position [{unit}]", "dashed is the reference" * self._has_lines
         )
         self._dispensable += [] if free else [positions]  # the drawing and the error tell as much
-        for joint in free or driven:
+        has_rail = np.isfinite(self._controller.parameters["position_limit.high"])
+        for joint in (j for j in range(joints) if j in free or has_rail[j] or not free):
             self._add_joint(positions, joint, "position")
             if self._has_lines:
                 self._add_joint(positions, joint, "reference", dashed=True)
@@ -135,10 +136,11 @@ class Plots(pg.GraphicsLayoutWidget):
         for joint in driven:
             self._add_joint(second, joint, signal, factor)
 
-    def _add_torques(self, driven: Sequence[int]) -> None:
+    def _add_torques(self, driven: Sequence[int], units: set[str]) -> None:
         limits = list(filter(isfinite, self._controller.parameters["effort_limit"]))
         has_limits = bool(limits) and self._has_lines
-        panel = self._add_panel("torque [N·m]", "dotted is the limit" * has_limits)
+        title = "force [N]" if units == {"m"} else "torque [N·m]"
+        panel = self._add_panel(title, "dotted is the limit" * has_limits)
         self._dispensable.insert(0, panel)
         for joint in driven:
             self._add_joint(panel, joint, "effort")
