@@ -149,7 +149,7 @@ class NodeConfig:
         cls, system: AnySystem, settings: Mapping[str, Setting], given: Mapping[str, Any]
     ) -> dict[str, Any]:
         """Return the value of each key. A subclass may derive some from what is given."""
-        defaults = {key: setting.first_value for key, setting in settings.items()}
+        defaults = {key: setting.default for key, setting in settings.items()}
         if isinstance(system, Dynamics) and (stated := system.stated_limits):
             defaults["effort_limit"] = tuple(stated.effort[joint] for joint in system.driven)
         return defaults | dict(given)

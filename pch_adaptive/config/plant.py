@@ -5,12 +5,25 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, ClassVar
 
-from pch_adaptive.config.fields import per_joint, per_motor, per_parameter, single, stated_limits_of
+from pch_adaptive.config.fields import (
+    declared_by,
+    joints_of,
+    per_joint,
+    per_motor,
+    per_parameter,
+    single,
+    stated_limits_of,
+)
 from pch_adaptive.config.node import PLANT, NodeConfig
 from pch_adaptive.config.setting import FRACTION, LIMIT, NONNEGATIVE, NUMBER, POSITIVE, Setting
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.errors import InputError
 from pch_adaptive.systems import AnySystem
+
+
+def _encoder_step(key: str, system: AnySystem) -> Setting:
+    text = "Resolution of the positions, or a list with that of each; 14 bits are 0.0003835"
+    return Setting(key, 0.0, text, "rad", NONNEGATIVE, live=True, count=len(joints_of(system)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,14 +162,7 @@ class PlantConfig(NodeConfig):
     )
     integration_step: float = single(0.0025, "Longest Runge-Kutta step", "s", POSITIVE)
     seed: int = single(0, "Of the noise, jitter and losses", rule=NONNEGATIVE)
-    encoder_step: float | tuple[float, ...] = per_joint(
-        0.0,
-        "Resolution of each position, or of all; 14 bits are 0.0003835",
-        "rad",
-        NONNEGATIVE,
-        live=True,
-        takes_one=True,
-    )
+    encoder_step: float | tuple[float, ...] = declared_by(_encoder_step)
     velocity_noise: float = single(0.0, "Standard deviation", "rad/s", NONNEGATIVE, live=True)
     stamp_jitter: float = single(0.0, "Largest error of a stamp", "s", NONNEGATIVE, live=True)
     drop_probability: float = single(0.0, "Fraction of states lost", rule=FRACTION, live=True)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, isnan
 from numbers import Real
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ class Setting:
     """A parameter. Its type is that of `default`.
 
     A tuple as `default` makes it a list of that length. An empty tuple makes it a list of any
-    number of names. One that `takes_one` may also be a single number, which stands for all.
+    number of names. A single number with a `count` may also be a list of so many.
     """
 
     key: str
@@ -47,12 +47,7 @@ class Setting:
     rule: Rule = FINITE
     choices: tuple[str, ...] = ()
     live: bool = False
-    takes_one: bool = False
-
-    @property
-    def first_value(self) -> Any:
-        """The one that it has if none is given."""
-        return self.default[0] if self.takes_one and self.default else self.default
+    count: int = 0
 
     @property
     def constraint(self) -> str:
@@ -63,10 +58,10 @@ class Setting:
 
     def parse(self, given: Any) -> Any:
         """Return the value in its proper type. Text is converted, and never evaluated."""
-        if not isinstance(self.default, tuple):
-            return self._parse_item(given)
         is_single = isinstance(given, str) or not hasattr(given, "__iter__")
-        if is_single and self.takes_one:
+        if self.count and not is_single:
+            return replace(self, default=(self.default,) * self.count, count=0).parse(given)
+        if not isinstance(self.default, tuple):
             return self._parse_item(given)
         items = [given] if is_single else list(given)
         if not self.default:
