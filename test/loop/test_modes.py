@@ -165,6 +165,8 @@ def test_no_sequence_of_events_drops_the_arm(seed):
     if rig.ours.experiment:
         rig.ours.hold()
     rig.ours.start()
+    while rig.ours.mode == "weighing":  # one that was owed moves the arm
+        rig.run(0.1)
     rig.ours.set_parameters({"setpoint": ARM.home})
     rig.run(2)
     assert (rig.ours.fault, rig.plant.position) == ("", pytest.approx(ARM.home, abs=0.01)), history
