@@ -42,9 +42,10 @@ setup(
         "ros": JAZZY,
         "jazzy": JAZZY,
         "kilted": KILTED,
-        # PyQt5 5.15.12 does not find its platform plugins, and crashes at the start.
-        "gui": ["pyqtgraph", "PyQt5!=5.15.12"],
+        # PyQt5 5.15.12 does not find its platform plugins, and 5.15.13 crashes rqt now and then.
+        "gui": ["pyqtgraph", "PyQt5!=5.15.12,!=5.15.13"],
         "bags": ["rosbags"],
+        "moteus": ["moteus"],
         "urdf": ["pin", "xacro"],
         "test": ["mujoco", "psutil", "pytest<8.4", "pytest-xdist"],
         "bench": ["control", "mujoco", "psutil"],
