@@ -1,23 +1,19 @@
-"""Serving a node from our own loop, where the urgent topic need not queue behind the rest.
+"""Serving a node from our own loop, where the urgent topic need not queue behind the rest."""
 
-An executor builds a wait set of all that a node has for each message, which costs more than our
-control step. This file holds the package's only use of rclpy's private wait set.
-"""
-
+from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from math import inf
 from time import monotonic
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 
 from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
+from pch_adaptive.ros.transport import wait_set
 from pch_adaptive.ros.transport.qos import OVERRIDABLE
 
 MAX_EXECUTOR_PAUSE = 1.0  # s; only the executor sees QoS events
@@ -28,7 +24,7 @@ STREAM_MEMORY = 0.5  # s
 
 
 class Inbox:
-    """A subscription with a wait set of its own. A message that cannot be read is dropped.
+    """A subscription that is read when we choose. A message that cannot be read is dropped.
 
     Attributes:
         unreadable: How many have been.
@@ -37,16 +33,20 @@ class Inbox:
     def __init__(
         self, node: Node, kind: type, topic: str, qos: QoSProfile, overridable: bool = True
     ) -> None:
+        queue = None if wait_set.is_usable(node) else _ExecutorQueue(node, qos.depth)
         group = MutuallyExclusiveCallbackGroup()
         subscription = node.create_subscription(
             kind,
             topic,
-            lambda _: None,
+            queue.put if queue else lambda _: None,
             qos,
             callback_group=group,
             qos_overriding_options=OVERRIDABLE if overridable else None,
+            raw=True,
         )
-        group.beginning_execution(subscription)  # never ended, so no executor takes from it
+        if not queue:
+            group.beginning_execution(subscription)  # never ended, so no executor takes from it
+        self._source = queue or wait_set.Subscriber(node, subscription)
         self.topic: str = subscription.topic_name
         self.unreadable = 0
         self._finding: Finding | None = None
@@ -55,19 +55,13 @@ class Inbox:
         self._subscription = subscription
         self._info: dict[str, Any] = {}
         self._kind = kind
-        self._handle = subscription.handle
-        self._wait_set = _new_wait_set(node, subscriptions=1)
 
     def receive(self, timeout: float, read: Callable[[bytes], Any] | None = None) -> Any:
         """Return the next message, or None if none comes in this many seconds.
 
         With `read`, return what that makes of its bytes.
         """
-        if timeout > 0.0:  # even a wait of zero costs twenty times as much as an empty take
-            self._wait_set.clear_entities()
-            self._wait_set.add_subscription(self._handle)
-            self._wait_set.wait(int(timeout * 1e9))
-        if not (taken := self._handle.take_message(self._kind, True)):
+        if not (taken := self._source.take(timeout)):
             return None
         data, self._info = taken
         try:
@@ -96,13 +90,40 @@ class Inbox:
 
     def close(self) -> None:
         """End the subscription."""
-        self._wait_set.clear_entities()
+        self._source.close()
         self._node.destroy_subscription(self._subscription)
 
     def discard_waiting(self) -> None:
         """Drop the messages that have come and have not been read."""
-        while self._handle.take_message(self._kind, True):
+        while self._source.take(0.0):
             pass
+
+
+class _ExecutorQueue:
+    """Does what `wait_set.Subscriber` does, by the public executor."""
+
+    def __init__(self, node: Node, depth: int) -> None:
+        self._executor = _executor_of(node)
+        self._others = node.default_callback_group
+        self._others.add_entity(self)
+        self._messages: deque[tuple[bytes, dict[str, Any]]] = deque(maxlen=depth)
+
+    def put(self, data: bytes, info: dict[str, Any]) -> None:
+        self._messages.append((data, info))
+
+    def take(self, timeout: float) -> tuple[bytes, dict[str, Any]] | None:
+        """The node's other callbacks are kept waiting, since none may run in mid-step."""
+        deadline, is_ours = monotonic() + timeout, self._others.beginning_execution(self)
+        try:
+            while not self._messages and _run_one(self._executor, deadline - monotonic()):
+                pass
+        finally:
+            if is_ours:
+                self._others.ending_execution(self)
+        return self._messages.popleft() if self._messages else None
+
+    def close(self) -> None:
+        self._messages.clear()
 
 
 class TargetInbox(Inbox):
@@ -125,59 +146,39 @@ class Callbacks:
     """Runs a node's other callbacks when it is asked to. That costs little if none is ready."""
 
     def __init__(self, node: Node) -> None:
-        self._node = node
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(node)
+        self._executor = _executor_of(node)
         self._executor_due = 0.0
-        self._wait_set: Any = None
-        self._wait_set_size = (0, 0, 0)
-        self._wake_up = rclpy_implementation.GuardCondition(node.context.handle)
+        self._has_arrivals = wait_set.Arrivals(node) if wait_set.is_usable(node) else True
 
     def run_ready(self) -> int:
         """Run each one that is ready now, without waiting. Return how many ran."""
         now = monotonic()
-        if now < self._executor_due and not self._anything_arrived():
+        if now < self._executor_due and not self._has_arrivals:
             return 0
-        count = self._run_executor()
+        count = 0
+        while _run_one(self._executor, 0.0):
+            count += 1
         # A callback may have left a task for the next round, as the reply to a request does.
         self._executor_due = now if count else now + MAX_EXECUTOR_PAUSE
         return count
 
-    def _run_executor(self) -> int:
-        count = 0
-        with suppress(TimeoutException):
-            while True:
-                task = self._executor.wait_for_ready_callbacks(timeout_sec=0)[0]
-                task()
-                task.result()  # raises what the callback raised
-                count += 1
-        return count
 
-    def _anything_arrived(self) -> bool:
-        """Return whether a message, a request or a reply is waiting, other than in an `Inbox`."""
-        node = self._node
-        subscriptions = [s for s in node.subscriptions if s.callback_group.can_execute(s)]
-        clients = list(node.clients)
-        services = list(node.services)
-        size = (len(subscriptions), len(clients), len(services))
-        if not any(size):
-            return False
-        if size != self._wait_set_size:
-            self._wait_set = _new_wait_set(node, *size, guards=1)
-            self._wait_set_size = size
+def _executor_of(node: Node) -> SingleThreadedExecutor:
+    """A node can have only one."""
+    if (executor := node.executor) is None:
+        (executor := SingleThreadedExecutor(context=node.context)).add_node(node)
+    return executor
 
-        wait_set = self._wait_set
-        wait_set.clear_entities()
-        for subscription in subscriptions:
-            wait_set.add_subscription(subscription.handle)
-        for client in clients:
-            wait_set.add_client(client.handle)
-        for service in services:
-            wait_set.add_service(service.handle)
-        self._wake_up.trigger_guard_condition()  # or else even a wait of zero sleeps
-        wait_set.add_guard_condition(self._wake_up)
-        wait_set.wait(0)
-        return any(map(wait_set.get_ready_entities, ("subscription", "client", "service")))
+
+def _run_one(executor: SingleThreadedExecutor, timeout: float) -> bool:
+    """Run a callback if one is ready within this time, and return whether one was."""
+    try:
+        task = executor.wait_for_ready_callbacks(timeout_sec=max(timeout, 0.0))[0]
+    except TimeoutException:
+        return False
+    task()
+    task.result()  # raises what the callback raised
+    return True
 
 
 def hidden_node(owner: Node, purpose: str) -> Node:
@@ -188,13 +189,4 @@ def hidden_node(owner: Node, purpose: str) -> Node:
         use_global_arguments=False,
         enable_rosout=False,
         start_parameter_services=False,
-    )
-
-
-def _new_wait_set(
-    node: Node, subscriptions: int, clients: int = 0, services: int = 0, guards: int = 0
-) -> Any:
-    timers = events = 0
-    return rclpy_implementation.WaitSet(
-        subscriptions, guards, timers, clients, services, events, node.context.handle
     )
