@@ -19,7 +19,7 @@ endif
 RUN = $(VENV)/bin/python
 PIP = $(RUN) -m pip --quiet --disable-pip-version-check
 EXTRAS_view = gui
-EXTRAS_test = gui bags urdf test
+EXTRAS_test = gui bags moteus urdf test
 EXTRAS_bench = bags urdf bench
 EXTRAS_urdf = urdf
 EXTRAS = $(strip $(ROS_EXTRA) $(EXTRAS_$*))
