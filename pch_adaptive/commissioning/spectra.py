@@ -65,4 +65,8 @@ def spectra_of(records: list[Record], frequencies: Array) -> Sliced[Spectra]:
             yield
             part = slice(first, first + SAMPLES_PER_SLICE)
             sums[..., sweep] += np.exp(-1j * np.outer(frequencies, time[part])) @ impulses[part]
-    return Spectra(frequencies, *np.split(sums, 3, axis=1))
+    # A step of the hold, a difference of positions and a mean of two readings each filter a line.
+    angle = frequencies[:, None, None] * float(np.mean(dt)) / 2
+    (effort, velocity, reported), by_step = np.split(sums, 3, axis=1), np.sin(angle) / angle
+    unfiltered = effort * by_step, velocity / by_step, reported / np.cos(angle)
+    return Spectra(frequencies, *np.array(unfiltered))

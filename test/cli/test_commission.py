@@ -15,7 +15,7 @@ def test_it_writes_a_config_a_report_and_a_plot_which_check_then_goes_by(cli, re
     assert (status, report.read_text() in out, plot.stat().st_size > 10**4) == (0, True, True)
     assert "pendulum_joint will twitch, hum and move by up to 0.5 rad" in out
     text = file.read_text()
-    assert re.search(r"command_delay: 0.0(19|20)\d*  # s\n", text)
+    assert 0.019 <= float(re.search(r"command_delay: (\S+)  # s\n", text)[1]) < 0.021
     ours, theirs = (section["ros__parameters"] for section in yaml.safe_load(text).values())
     assert (ours["gains"], theirs["model"]["length"]) == ({"kp": 40.0, "kv": 5.0}, 2.0)
     assert Controller.from_yaml(file).step(0.0, [0.7], [0.0])
