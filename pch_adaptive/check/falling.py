@@ -17,7 +17,8 @@ FALL_WARNING = (
 def fall_warning(config: ControllerConfig, given: Mapping[str, Any]) -> str:
     """Return the warning, or "". A driver that adds gravity does not know of a learned load."""
     system = config.system
-    if "stop.action" in given or not (isinstance(system, Dynamics) and system.is_fully_actuated):
+    is_chosen = "stop.action" in given or config.stop.action == "hold"
+    if is_chosen or not (isinstance(system, Dynamics) and system.is_fully_actuated):
         return ""
     if config.driver.adds_gravity and not config.estimator.unknown:
         return ""

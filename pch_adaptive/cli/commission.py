@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import yaml
 
 from pch_adaptive.cli.commission_report import Loops, draw, report_of
 from pch_adaptive.cli.progress import progress
 from pch_adaptive.commissioning.experiment import what_moves
-from pch_adaptive.commissioning.measurement import Measurement
+from pch_adaptive.commissioning.measurement import Measurement, rounded
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT, NodeConfig
 from pch_adaptive.config.parameter_file import read_entries
@@ -29,7 +30,14 @@ from pch_adaptive.simulation.scenario import Scenario, load_scenario
 
 HEADING = "# From pch-adaptive commission. Each value that has a comment was measured{}.\n"
 # The measurement holds only for a controller that agrees with the config on these:
-OF_THE_WIRING = ("system", "joints", "calibration.", "driver.stiffness", "driver.damping")
+OF_THE_WIRING = (
+    "system",
+    "joints",
+    "calibration.",
+    "driver.stiffness",
+    "driver.damping",
+    "command.",
+)
 
 
 class _Stopped(Exception):
@@ -43,8 +51,9 @@ class _Input(NamedTuple):
 
 def run(options: Namespace) -> int:
     """Measure the hardware, and write the config, a report and a Bode plot."""
-    name = options.config.stem.removesuffix("_commissioned") + "_commissioned"
-    paths = [options.out / f"{name}.{suffix}" for suffix in ("yaml", "txt", "png")]
+    name = options.config.stem.removesuffix("_commissioned")
+    paths = [options.out / f"{name}_commissioned.{suffix}" for suffix in ("yaml", "txt", "png")]
+    paths.append(options.out / f"{name}_gains.yaml")
     for path in paths:
         if path.is_dir() or (path.exists() and not options.force):
             raise InputError(f"{path} exists; choose another folder with --out, or pass --force")
@@ -151,14 +160,32 @@ def _require_same_wiring(config: ControllerConfig, running: dict[str, Any], path
 
 
 def _write(stated: _Input, measurement: Measurement, options: Namespace, paths: list[Path]) -> None:
-    (config, sections), (file, report, plot) = stated, paths
+    (config, sections), (file, report, plot, gains) = stated, paths
     measured = measurement.parameters(config)
     comments = {key: config.settings[key].unit or "measured" for key in measured}
+    loops = Loops.of(measurement, tuned := config.with_overrides(measured))
+    if has_gains := loops and config.command.is_trajectory:
+        proposed = {"driver.stiffness": loops.stiffness, "driver.damping": loops.damping}
+        measured |= {key: rounded(value) for key, value in proposed.items()}
+        comments |= dict.fromkeys(proposed, f"proposed; load {gains.name} with them")
+        gains.write_text(_gains_file(config.with_overrides(measured)), encoding="utf-8")
     text = parameter_file(sections | {CONTROLLER: sections[CONTROLLER] | measured}, comments)
     heading = HEADING.format(" on the simulated plant" * options.simulate)
     file.write_text(heading + text, encoding="utf-8")
 
-    loops = Loops.of(measurement, tuned := config.with_overrides(measured))
     report.write_text(text := report_of(measurement, tuned, loops), encoding="utf-8")
     draw(measurement, tuned, loops, options.config.stem).savefig(plot)
     print(f"\n{text}\nwrote {file}, {report} and {plot}")
+    if has_gains:
+        print(f"wrote {gains}: give it to the trajectory controller before you use {file.name}")
+
+
+def _gains_file(config: ControllerConfig) -> str:
+    """Return a parameter file for a trajectory controller of any name."""
+    gains = {
+        joint: {term: rounded(gain) for term, gain in terms.items()}
+        for joint, terms in config.trajectory_controller_gains.items()
+    }
+    sections = {"/**": {"ros__parameters": {"gains": gains}}}
+    text = yaml.safe_dump(sections, default_flow_style=None, sort_keys=False)
+    return f"# For the trajectory controller, from pch-adaptive commission.\n{text}"

@@ -10,6 +10,7 @@ from pch_adaptive.cli.output import new_figure, table_of
 from pch_adaptive.commissioning.margins import Margins, loop_at_a_time, zoh_and_filter
 from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.controller_groups import COMMAND_TYPES
 from pch_adaptive.control.bandwidth import gravity_stiffness
 from pch_adaptive.core.arrays import Array, ComplexArray
 
@@ -36,7 +37,15 @@ class Loops(NamedTuple):
 
     @classmethod
     def of(cls, measurement: Measurement, config: ControllerConfig) -> "Loops | None":
-        """Return none if the drives close the loop, or if it is closed about another pose."""
+        """Return none if the drives close the loop, or if it is closed about another pose.
+
+        A trajectory controller gets the gains that we would have in its place.
+        """
+        if config.command.is_trajectory and measurement.damping_limit.all():
+            measurement, none = measurement.of_trajectory_controller(), 0.0 * measurement.rotor
+            direct = {"driver.stiffness": none, "driver.damping": none}
+            config = config.with_overrides(direct | {"command.type": COMMAND_TYPES[0]})
+            config = config.with_overrides(measurement.parameters(config))
         dynamics, values, period = config.dynamics, config.values(), 1.0 / measurement.fresh_rate
         if config.driver.has_servo or not dynamics.is_fully_actuated:
             return None
@@ -82,6 +91,8 @@ def report_of(measurement: Measurement, config: ControllerConfig, loops: Loops |
             ("modulus margin", ""): [each.modulus for each in margins],
         }
         parts.append(_table(names, tuned))
+        if config.command.is_trajectory:
+            parts.append("Those gains are proposed for the trajectory controller.")
     elif config.driver.has_servo:
         parts.append("The drives close the loop with their own gains, so it has no margins here.")
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from pch_adaptive.commissioning.friction import Balance, Friction, balance_of, fit_friction
 from pch_adaptive.commissioning.hold import effective_inertia, reduced_inertia
 from pch_adaptive.commissioning.margins import damping_limits
-from pch_adaptive.commissioning.measurement import Measurement
+from pch_adaptive.commissioning.measurement import ROBOT_PERIOD, Measurement
 from pch_adaptive.commissioning.pulses import Pulses
 from pch_adaptive.commissioning.response import RIGID, Fit, Response, fit_response
 from pch_adaptive.commissioning.rig import Record, Rig
@@ -68,7 +68,7 @@ class LoopModel(NamedTuple):
         links: M in the middle of the sweeps.
         fit: The model that suits them best.
         delay: Its mean one, with the lag of the torque loop.
-        damping_limits: Those of geared joints whose loop we close, and else zero.
+        damping_limits: Those of geared joints, and zero if their drives close the loop.
     """
 
     spectra: Spectra
@@ -85,8 +85,12 @@ def model_loop(rig: Rig, observed: Observations) -> Sliced[LoopModel]:
     links = yield from _mean_links(rig, observed)
     fit = yield from _fit(rig, observed, spectra, links)
     response, limits = fit.response, np.zeros(len(links))
-    if hold.design and hold.is_geared and not rig.config.driver.has_servo:
-        span = hold.design.links, hold.design.heaviest
+    is_trajectory = rig.config.command.is_trajectory
+    if hold.design and hold.is_geared and (is_trajectory or not rig.config.driver.has_servo):
+        span, period = (
+            (hold.design.links, hold.design.heaviest),
+            ROBOT_PERIOD if is_trajectory else period,
+        )
         limits = yield from damping_limits(response, span, period, spectra.velocity_lag)
         by_noise = hold.design.noise_torque(period) / (observed.noise.velocity + 1e-12)
         limits = np.minimum(limits, by_noise)
@@ -154,24 +158,30 @@ def _mean_links(rig: Rig, observed: Observations) -> Sliced[Array]:
 def _fit(rig: Rig, observed: Observations, spectra: Spectra, links: Array) -> Sliced[Fit]:
     driver, inertia, ones = rig.config.driver, observed.pulses.inertia, np.ones(len(links))
     rotor = np.maximum(inertia - effective_inertia(links), PULSE_ERROR * inertia)
-    if driver.has_servo:  # the pulses have felt the drives' dampers too
-        rotor = np.minimum(rotor, np.array(driver.damping) / spectra.frequencies[-1])
+    (K, D), feedback = np.array([driver.stiffness, driver.damping]), None
+    spring_scale = rig.hold.stiffness.diagonal()
+    if rig.config.command.is_trajectory:  # its gains are known, and are no part of the response
+        s = 1j * spectra.frequencies[:, None]
+        feedback = K / s + D / (1.0 + s * spectra.velocity_lag)
+        K, D, spring_scale = np.zeros((3, len(K)))
+    elif driver.has_servo:  # the pulses have felt the drives' dampers too
+        rotor = np.minimum(rotor, D / spectra.frequencies[-1])
     strength = np.minimum(rig.strength, 1e3 * inertia)
     gear = np.maximum(strength / GEAR_WIND_UP, rotor * spectra.frequencies[-1] ** 2 / 9)
     guess = Response(
         rotor=rotor,
-        viscous=np.add(driver.damping, rotor),
+        viscous=D + rotor,
         gear_stiffness=gear if rig.hold.is_geared else RIGID * ones,
         gear_damping_ratio=GEAR_DAMPING_RATIO * ones,
         link_factor=ones,
         torque_lag=TORQUE_LOOP_LAG * ones,
         delay=0.0 * ones,
-        spring=np.array(driver.stiffness),
+        spring=K,
     )
     position_noise = np.maximum(rig.resolution / 12**0.5, observed.noise.position)
     noise = position_noise * 2 * (observed.period / WINDOW_TIME) ** 0.5
     most_viscous = 2 * (guess.viscous + _drag(rig, observed.sweeps))
-    return fit_response(spectra, links, guess, noise, (most_viscous, rig.hold.stiffness.diagonal()))
+    return fit_response(spectra, links, guess, noise, (most_viscous, spring_scale), feedback)
 
 
 def _drag(rig: Rig, sweeps: list[Record]) -> Array:
@@ -225,6 +235,8 @@ def _holding(rig: Rig, friction: Friction, observed: Observations) -> list[Findi
 def _drive_gains(rig: Rig, fit: Fit, friction: Friction, spring_factors: Array) -> list[Finding]:
     """A drive's damper shows in the response. It acts on no error in a sweep, as friction does."""
     driver, viscous, found = rig.config.driver, fit.response.viscous, []
+    if rig.config.command.is_trajectory:  # the node has read that controller's gains
+        return []
     for key, stated, measured, stds in (
         ("stiffness", driver.stiffness, spring_factors * driver.stiffness, 0.0 * viscous),
         ("damping", driver.damping, viscous - friction.viscous, viscous * fit.deviations.viscous),

@@ -156,7 +156,7 @@ class Experiment:
             slow.append((yield from sweeps.slow()))
         observed = Observations(adds_gravity, noise, pulses, jitter, sweeps.frequencies, slow)
         loop = yield from rig.compute(model_loop(rig, observed))
-        if loop.damping_limits.all():
+        if loop.damping_limits.all() and not self._config.driver.has_servo:
             lag = loop.delay + loop.spectra.velocity_lag + observed.period / 2
             rig.hold.take_response(loop.fit.response.rotor, loop.damping_limits, lag)
 

@@ -68,20 +68,22 @@ def balance_of(rig: Rig, records: list[Record], delay: float, noise: Array) -> S
     """
     config, hold, driven = rig.config, rig.hold, rig.driven
     K, D = np.array([config.driver.stiffness, config.driver.damping])
+    target_delay = 0.0 if config.command.is_trajectory else delay  # its points have their times
     blocks = []
     for record in records:
         yield
         time, dt = record.time, np.diff(record.time)[:, None]
         h = max(BALANCE_TIME, 2 * rig.sample.period)
         edges = np.arange(time[0] + delay, time[-1], h)
-        sent = (record.effort + K * record.target + D * record.target_velocity)[1:]
+        targets = K * record.target + D * record.target_velocity
         halfway = (record.position[1:] + record.position[:-1]) / 2
         speed = np.diff(record.position, axis=0) / dt
         sign = np.tanh(record.velocity[1:] / np.maximum(CREEP_SPEED * rig.scale, 2 * noise))
         signals = np.stack([halfway, speed, sign, abs(sign)])
         q, v, direction, sliding = (_means(edges, time, each) for each in signals)
-        torque = _means(edges - delay, time, sent) - K * q - D * v
-        spring = K * (_means(edges - delay, time, record.target[1:]) - q)
+        torque = _means(edges - delay, time, record.effort[1:]) - K * q - D * v
+        torque += _means(edges - target_delay, time, targets[1:])
+        spring = K * (_means(edges - target_delay, time, record.target[1:]) - q)
         q, mean_v, *others = (
             (x[1:] + x[:-1]) / 2 for x in (q, v, direction, sliding, torque, spring)
         )

@@ -1,7 +1,7 @@
 """The result of the experiment, and the parameters that state it."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from pch_adaptive.core.findings import Finding
 # The estimator's bounds, as factors on what was measured:
 ROTOR_RANGE = (0.7, 1.4)
 FRICTION_RANGE = (0.3, 2.0)  # it falls as a gear warms up, and rises with the load
+# s, of a trajectory controller. If it is slower, its hold is measured as a part of its delay.
+ROBOT_PERIOD = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,15 +89,19 @@ class Measurement:
         }
         if config.dynamics.ratings:
             found["hardware.model_error"] = self.model_error
-            found["hardware.damping_limit"] = self.damping_limit
+            found["hardware.damping_limit"] = self.damping_limit * (not config.driver.has_servo)
         bounds = {}
         for name, value, (low, high) in self._of_model(config):
             found[f"model.{name}"] = value
             if name in config.estimator.unknown and high > low:
                 bounds[f"estimator.bounds.{name}"] = low, high
-        rounded = {key: _rounded(value) for key, value in (found | bounds).items()}
+        found = {key: rounded(value) for key, value in (found | bounds).items()}
         is_news = self.adds_gravity != config.driver.adds_gravity
-        return rounded | ({"driver.adds_gravity": self.adds_gravity} if is_news else {})
+        return found | ({"driver.adds_gravity": self.adds_gravity} if is_news else {})
+
+    def of_trajectory_controller(self) -> "Measurement":
+        """Return that of the robot's own loop, which is taken to have the whole of our delay."""
+        return replace(self, jitter=0.0, rate=1.0 / ROBOT_PERIOD, fresh_rate=1.0 / ROBOT_PERIOD)
 
     def _of_model(self, config: ControllerConfig) -> list[tuple[str, float, Array]]:
         """Return the name of each parameter that was measured, its value and its bounds."""
@@ -125,6 +131,6 @@ def _friction_parameters(config: ControllerConfig) -> list[tuple[str, int, bool,
     return [(name, *kind, unit) for kind, (name, unit) in found.items()]
 
 
-def _rounded(value: Any) -> Any:
+def rounded(value: Any) -> Any:
     """No figure is good to more than three digits."""
-    return [_rounded(each) for each in value] if np.ndim(value) else float(f"{value:.3g}")
+    return [rounded(each) for each in value] if np.ndim(value) else float(f"{value:.3g}")

@@ -7,6 +7,9 @@ through a gear of stiffness k and damping c. With diagonal matrices for all but 
 
 Torques count as they are commanded, so a motor that gives μ⁻¹ times its command shows in μ. The
 model carries the measurement over to other poses and loads, where the gear rings elsewhere.
+
+A trajectory controller's PD is known, and is fitted as a loop round H. Its torque has the lags of
+ours, less the time that our message takes to get there. That time is too poorly known to count on.
 """
 
 from collections.abc import Callable
@@ -30,6 +33,7 @@ ROTOR_GRID = np.log([0.4, 1.0, 2.5, 6.0])
 BROAD_RESONANCE = 1.5  # deviations of more damping, with which one is found from further off
 FIT_ROUNDS, FIT_STEPS = 3, 8
 RIGID = 1e12  # N·m/rad
+DELAY_STD = 0.002  # s
 
 
 class Response(NamedTuple):
@@ -50,20 +54,22 @@ class Response(NamedTuple):
         damping: Array = 2 * self.gear_damping_ratio * np.sqrt(self.gear_stiffness * self.rotor)
         return damping
 
-    def at(self, frequencies: Array, links: Array) -> ComplexArray:
-        """Return H for each of these in rad/s, with this M."""
+    def at(
+        self, frequencies: Array, links: Array, feedback: ComplexArray | float = 0.0
+    ) -> ComplexArray:
+        """Return H for each of these in rad/s, with this M. `feedback` closes a loop round it."""
         s, unit = 1j * frequencies[:, None], np.eye(len(links))
         compliance = 1.0 / (self.gear_damping + self.gear_stiffness / s)
         mobility = compliance[:, :, None] * unit + np.linalg.inv(links) / s[:, :, None]
-        motor = s * self.rotor + self.viscous + self.spring / s
         lags = np.exp(-s * self.delay) / (1.0 + s * self.torque_lag)
+        motor = s * self.rotor + self.viscous + self.spring / s + lags * feedback
         by_links = np.linalg.inv(motor[:, :, None] * mobility + self.link_factor * unit)
         return np.asarray(lags[:, :, None] * (mobility @ by_links), complex)
 
 
 # The standard deviation of each one's prior. The first six are fitted as logarithms. That of the
 # delay is about the mean of all joints, and that of the spring is in units of its scale.
-PRIOR_STDS = np.array([2.0, 2.0, 2.0, 1.0, 0.3, 0.5, 0.002, 1.0])[:, None]
+PRIOR_STDS = np.array([2.0, 2.0, 2.0, 1.0, 0.3, 0.5, DELAY_STD, 1.0])[:, None]
 _LOGARITHMS, _ROTOR, _VISCOUS, _GEAR, _RATIO, _LAG, _DELAY = 6, 0, 1, 2, 3, 5, 6
 
 
@@ -75,12 +81,18 @@ class Fit(NamedTuple):
 
 
 def fit_response(
-    spectra: Spectra, links: Array, guess: Response, noise: Array, scales: tuple[Array, Array]
+    spectra: Spectra,
+    links: Array,
+    guess: Response,
+    noise: Array,
+    scales: tuple[Array, Array],
+    feedback: ComplexArray | None,
 ) -> Sliced[Fit]:
     """Minimise the error of the velocities. `noise` is that of each position's amplitude.
 
     `scales` has the most viscous friction that there can be, since backlash would pass for any, and
     the size of a spring that would matter. A gear that is guessed to be `RIGID` stays so.
+    `feedback` is a trajectory controller's torque over the velocity, by line and motor.
     """
     omega, measured = spectra.frequencies, spectra.velocity
     level = _smoothed(np.sqrt((abs(measured) ** 2).mean(axis=2)))
@@ -89,32 +101,40 @@ def fit_response(
     units = PRIOR_STDS * np.ones(len(links))
     units[-1] *= scales[1]
     units[[_GEAR, _RATIO]] *= guess.gear_stiffness < RIGID
+    places = np.arange(units.size).reshape(units.shape)
 
     def response_of(x: Array) -> Response:
-        changes = units * x.reshape(units.shape)
+        changes = units * x[places]
         scaled = np.array(guess[:_LOGARITHMS]) * np.exp(changes[:_LOGARITHMS].clip(-15.0, 15.0))
         scaled[_VISCOUS] = np.minimum(scaled[_VISCOUS], scales[0])
         return Response(*scaled, *(guess[_LOGARITHMS:] + changes[_LOGARITHMS:]))
 
+    def errors_of(x: Array) -> ComplexArray:
+        if feedback is None:
+            return measured - response_of(x).at(omega, links) @ spectra.effort
+        sooner = DELAY_STD * (x[places[_DELAY]].mean() - x[-1])  # the last is that loop's delay
+        lead = np.exp(1j * omega * sooner)[:, None]
+        return measured - response_of(x).at(omega, links, lead * feedback) @ spectra.effort
+
     def residual(x: Array) -> Array:
-        errors = weights * (measured - response_of(x).at(omega, links) @ spectra.effort)
-        prior = x.reshape(units.shape).copy()
+        errors, prior = weights * errors_of(x), x[places]
         prior[_DELAY] -= prior[_DELAY].mean()
         return np.concatenate([errors.view(float).ravel(), prior.ravel()])
 
-    x, places = np.zeros(units.size), np.arange(units.size).reshape(units.shape)
+    x = np.zeros(units.size + (feedback is not None))
     x[places[_RATIO]] = BROAD_RESONANCE
     rotors, gears = ROTOR_GRID / PRIOR_STDS[_ROTOR], GEAR_GRID / PRIOR_STDS[_GEAR]
-    x = yield from _best_of(residual, x, places[_DELAY], DELAY_GRID[:, None] / units[_DELAY, 0])
+    x = yield from _best_of(residual, x, places[_DELAY], DELAY_GRID[:, None] / DELAY_STD)
     for _ in range(FIT_ROUNDS):  # a resonance that was missed has bent that joint's lags too
         lags = np.median(x[places[[_LAG, _DELAY]]], axis=1, keepdims=True)
         drives = list(product(rotors, gears, [BROAD_RESONANCE], *lags))
         for drive in places[[_ROTOR, _GEAR, _RATIO, _LAG, _DELAY]].T:
             x = yield from _best_of(residual, x, drive, np.array([x[drive], *drives]))
         x, covariance = yield from _least_squares(residual, x)
-    errors = abs(measured - response_of(x).at(omega, links) @ spectra.effort) / stds
+    errors = abs(errors_of(x)) / stds
     misfit = np.maximum(np.sqrt((errors**2).mean(axis=(0, 2))), 1.0)
-    return Fit(response_of(x), Response(*misfit * np.sqrt(covariance.diagonal())[places] * units))
+    deviations = Response(*misfit * np.sqrt(covariance.diagonal())[places] * units)
+    return Fit(response_of(x), deviations)
 
 
 def _best_of(

@@ -101,8 +101,18 @@ def _check_impedance(config: "ControllerConfig") -> None:
 
 def _check_driver(config: "ControllerConfig") -> None:
     driver, handover = config.driver, config.handover
-    if handover.hold_controller and not handover.effort_controller:
+    if handover.hold_controller and not handover.ours:
         raise InputError("handover.effort_controller: not set, though hold_controller is; name it")
+    if len({*handover.ours, handover.hold_controller}) <= len(handover.ours):
+        raise InputError(
+            f"handover.effort_controller: {list(handover.ours)} and hold_controller name one "
+            "controller twice; leave handover.* out if nothing is to be switched"
+        )
+    if config.command.is_trajectory and not driver.has_servo:
+        raise InputError(
+            "driver.stiffness: not set, though command.type is joint_trajectory; give that "
+            "controller's p gains, and its d gains as driver.damping"
+        )
     if not driver.has_servo:
         return
     for key, gains in (("stiffness", driver.stiffness), ("damping", driver.damping)):

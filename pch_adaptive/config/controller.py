@@ -190,6 +190,20 @@ class ControllerConfig(NodeConfig):
         )
 
     @property
+    def holds_when_off(self) -> bool:
+        """Whether a trajectory controller is left to hold the mechanism, with its weight."""
+        return self.command.is_trajectory and self.stop.action == "hold"
+
+    @property
+    def trajectory_controller_gains(self) -> dict[str, dict[str, float]]:
+        """`driver.stiffness` and `driver.damping` as that controller has them, in its units."""
+        motors = self.calibration.effort_scale, self.driver.stiffness, self.driver.damping
+        return {
+            joint: {"p": scale * K, "d": scale * D}
+            for joint, scale, K, D in zip(self.driven_joints, *motors, strict=True)
+        }
+
+    @property
     def has_setpoint(self) -> bool:
         """Whether there is one. With `profiles_setpoints`, there need not be."""
         return not any(map(isnan, self.entries["setpoint"]))
@@ -235,6 +249,8 @@ class ControllerConfig(NodeConfig):
         has_no_law = isinstance(system, Dynamics) and not system.has_own_law
         if stated or has_no_law or any(given.get("driver.stiffness", ())):
             defaults["tuning.auto"] = True  # a description has limits, and no gains
+        if given.get("command.type") == "joint_trajectory":
+            defaults["stop.action"] = "hold"
         if stated:
             defaults["estimator.memory"] = LOAD_MEMORY
         unknown = {"estimator.unknown": system.layout.expanded(given.get("estimator.unknown", ()))}

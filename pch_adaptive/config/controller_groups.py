@@ -25,7 +25,7 @@ from pch_adaptive.control.spring_damper import DAMPING_RATIO
 from pch_adaptive.errors import InputError
 from pch_adaptive.systems import AnySystem
 
-COMMAND_TYPES = ("float64_multi_array", "float64", "joint_state")
+COMMAND_TYPES = ("float64_multi_array", "float64", "joint_state", "joint_trajectory")
 
 
 def _driver_model(key: str, system: AnySystem) -> dict[str, Setting]:
@@ -132,6 +132,11 @@ class CommandSettings:
 
     type: str = single(COMMAND_TYPES[0], "Message type of effort_command", choices=COMMAND_TYPES)
 
+    @property
+    def is_trajectory(self) -> bool:
+        """Whether the commands go to a trajectory controller."""
+        return self.type == "joint_trajectory"
+
 
 @dataclass(frozen=True, kw_only=True)
 class CalibrationSettings:
@@ -158,7 +163,7 @@ class DriverSettings:
     )
     model: Mapping[str, float] = declared_by(_driver_model)
     stiffness: tuple[float, ...] = per_motor(
-        0.0, "Of a PD loop inside each drive, as in MIT mode", "N·m/rad", NONNEGATIVE
+        0.0, "Of the PD loop of a trajectory controller, or of MIT mode", "N·m/rad", NONNEGATIVE
     )
     damping: tuple[float, ...] = per_motor(0.0, "Of that loop", "N·m·s/rad", NONNEGATIVE)
 
@@ -200,9 +205,17 @@ class HardwareSettings:
 class HandoverSettings:
     """`handover.*`"""
 
-    effort_controller: str = single("", "The ros2_control controller that passes our torques on")
+    effort_controller: str | tuple[str, ...] = single(
+        "", "The ros2_control controller that takes our commands, or a list", may_be_list=True
+    )
     hold_controller: str = single("", "The one that holds the arm before we start and after we end")
     manager: str = single("controller_manager", "The node that switches between them")
+
+    @property
+    def ours(self) -> tuple[str, ...]:
+        """The names of the controllers that take our commands."""
+        names = self.effort_controller
+        return tuple(filter(None, [names])) if isinstance(names, str) else names
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any, ClassVar
 
+from pch_adaptive.config.controller_groups import CommandSettings
 from pch_adaptive.config.fields import (
     declared_by,
     joints_of,
@@ -19,6 +20,8 @@ from pch_adaptive.config.setting import FRACTION, LIMIT, NONNEGATIVE, NUMBER, PO
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.errors import InputError
 from pch_adaptive.systems import AnySystem
+
+TYPES_TAKEN = ("float64_multi_array", "joint_trajectory")
 
 
 def _encoder_step(key: str, system: AnySystem) -> Setting:
@@ -93,7 +96,7 @@ class PlantDriverSettings:
     )
     model: Mapping[str, float] = per_parameter(lambda system: system.layout.model, live=False)
     stiffness: tuple[float, ...] = per_motor(
-        0.0, "Of a PD loop inside each drive, as in MIT mode", "N·m/rad", NONNEGATIVE
+        0.0, "Of the PD loop of a trajectory controller, or of MIT mode", "N·m/rad", NONNEGATIVE
     )
     damping: tuple[float, ...] = per_motor(0.0, "Of that loop", "N·m·s/rad", NONNEGATIVE)
     reports_velocity: bool = single(True, "Fill in the velocity of the joint states", live=True)
@@ -103,6 +106,13 @@ class PlantDriverSettings:
     def has_servo(self) -> bool:
         """Whether the drives have such a loop."""
         return any(self.stiffness) or any(self.damping)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlantCommandSettings(CommandSettings):
+    """`command.*`"""
+
+    type: str = single(TYPES_TAKEN[0], "Message type of effort_command", choices=TYPES_TAKEN)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,6 +183,7 @@ class PlantConfig(NodeConfig):
     push: PushSettings
     table: TableSettings
     task: TaskSettings
+    command: PlantCommandSettings
     driver: PlantDriverSettings
     fault: FaultSettings
 
@@ -197,6 +208,8 @@ class PlantConfig(NodeConfig):
         ):
             if is_set and not self.dynamics.tool:
                 raise InputError(f"{key}: '{self.system_name}' has no tool; use push.effort")
+        if self.command.is_trajectory and not self.driver.has_servo:
+            raise InputError("driver.stiffness: not set, though command.type is joint_trajectory")
         if self.task.changes_load and "payload_mass" not in self.model:
             raise InputError(f"task.grasp_time: '{self.system_name}' has no model.payload_mass")
 

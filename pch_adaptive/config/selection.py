@@ -110,7 +110,8 @@ def own_parameters(
     """
     stated = {entry.key: _value_of(entry) for entry in entries}
     if awaits_description(stated):  # without it, there is no telling which keys are ours
-        surely_ours = ("system", "joints", *URDF_KEYS, *["stop.action"] * (node == CONTROLLER))
+        of_stop = ("stop.action", "command.type") * (node == CONTROLLER)
+        surely_ours = ("system", "joints", *URDF_KEYS, *of_stop)
         return {key: stated[key] for key in surely_ours if key in stated}
     system = system_of(stated) if "system" in stated else None
     keys = {name: _keys_of(name, system) for name in CONFIGS}

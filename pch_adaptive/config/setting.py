@@ -37,7 +37,8 @@ class Setting:
     """A parameter. Its type is that of `default`.
 
     A tuple as `default` makes it a list of that length. An empty tuple makes it a list of any
-    number of names. A single number with a `count` may also be a list of so many.
+    number of names. A single number with a `count` may also be a list of so many. A single
+    name that `may_be_list` may also be any number of names.
     """
 
     key: str
@@ -48,6 +49,7 @@ class Setting:
     choices: tuple[str, ...] = ()
     live: bool = False
     count: int = 0
+    may_be_list: bool = False
 
     @property
     def constraint(self) -> str:
@@ -59,8 +61,9 @@ class Setting:
     def parse(self, given: Any) -> Any:
         """Return the value in its proper type. Text is converted, and never evaluated."""
         is_single = isinstance(given, str) or not hasattr(given, "__iter__")
-        if self.count and not is_single:
-            return replace(self, default=(self.default,) * self.count, count=0).parse(given)
+        if (self.count or self.may_be_list) and not is_single:
+            as_list = (self.default,) * self.count
+            return replace(self, default=as_list, count=0, may_be_list=False).parse(given)
         if not isinstance(self.default, tuple):
             return self._parse_item(given)
         items = [given] if is_single else list(given)

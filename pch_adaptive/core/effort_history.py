@@ -2,49 +2,56 @@
 
 from collections import deque
 from math import inf
+from typing import Generic, TypeVar
 
 from pch_adaptive.core.arrays import Vector
 
 MAX_COMMANDS = 1000
 _NEGLIGIBLE_FRACTION = 1e-6  # of an interval; rounding of the stamps makes such pieces
 
+Command = TypeVar("Command")
 
-class EffortHistory:
+
+class ZeroOrderHold(Generic[Command]):
     """The commands that are acting or still under way.
 
     Args:
-        effort: The one that has acted until now.
+        command: The one that has acted until now.
     """
 
-    def __init__(self, effort: Vector) -> None:
-        self._commands = deque([(-inf, effort)], maxlen=MAX_COMMANDS)
+    def __init__(self, command: Command) -> None:
+        self._commands = deque([(-inf, command)], maxlen=MAX_COMMANDS)
 
-    def restart(self, effort: Vector) -> None:
-        """Forget the times, because the clock has jumped. This effort has acted until now."""
+    def restart(self, command: Command) -> None:
+        """Forget the times, because the clock has jumped. This one has acted until now."""
         self._commands.clear()
-        self._commands.append((-inf, effort))
+        self._commands.append((-inf, command))
 
-    def record(self, acts_at: float, effort: Vector, keep_from: float) -> None:
+    def record(self, acts_at: float, command: Command, keep_from: float) -> None:
         """Add one that acts from this time on, and forget what ended before `keep_from`."""
         commands = self._commands
         while len(commands) > 1 and commands[1][0] <= keep_from:
             commands.popleft()
-        commands.append((max(acts_at, commands[-1][0]), effort))
+        commands.append((max(acts_at, commands[-1][0]), command))
 
-    def segments(self, start: float, end: float) -> list[tuple[float, Vector]]:
-        """Return (duration, effort) for each interval of constant effort between two times."""
+    def segments(self, start: float, end: float) -> list[tuple[float, Command]]:
+        """Return (duration, command) for each one that acts between two times."""
         negligible = (end - start) * _NEGLIGIBLE_FRACTION
         segments = []
         acting = self._commands[0][1]
-        for acts_at, effort in self._commands:
+        for acts_at, command in self._commands:
             if acts_at >= end - negligible:
                 break
             if acts_at > start + negligible:
                 segments.append((acts_at - start, acting))
                 start = acts_at
-            acting = effort
+            acting = command
         segments.append((end - start, acting))
         return segments
+
+
+class EffortHistory(ZeroOrderHold[Vector]):
+    """That of torques."""
 
     def mean(self, start: float, end: float) -> Vector:
         """Return the average effort between two times."""

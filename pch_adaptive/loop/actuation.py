@@ -104,14 +104,14 @@ class ServoActuation(Actuation):
         previous, self._previous = self._previous, sample
         if not (previous and sample.continues):
             self.target = self.target if self.target.position else Reference(sample.position)
-            self._sent.restart((self.command + self._feedback(self.target)).tolist())
+            self._restart_history()
             super().begin(sample)
             return
         before, after = np.array([previous.position, sample.position])
         motion = Reference(
             ((before + after) / 2).tolist(), ((after - before) / sample.elapsed).tolist()
         )
-        whole = self._sent.mean(previous.stamp, sample.stamp) - self._feedback(motion)
+        whole = self._mean_sent(previous.stamp, sample.stamp) - self._feedback(motion)
         acted = whole.clip(-self._effort_limit, self._effort_limit).tolist()
         self.torque = self.drive.torque_from(acted, sample.position)
         self.history.record(previous.stamp, self.torque, previous.time)
@@ -138,6 +138,13 @@ class ServoActuation(Actuation):
     def record(self, sample: Sample, late: float = 0.0) -> None:
         sent = (self.command + self._feedback(self.target)).tolist()
         self._sent.record(sample.stamp + late + self._delay.base, sent, sample.time)
+
+    def _restart_history(self) -> None:
+        self._sent.restart((self.command + self._feedback(self.target)).tolist())
+
+    def _mean_sent(self, start: float, end: float) -> Array:
+        """Return the mean of the command plus K q* + D v*, as the drives have had them."""
+        return np.array(self._sent.mean(start, end))
 
     def _feedback(self, state: Reference) -> Array:
         """Return K q + D v, for each motor."""

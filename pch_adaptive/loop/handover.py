@@ -33,7 +33,7 @@ class Handover:
     ) -> None:
         self._name = settings.manager
         self._manager = manager
-        pair = settings.effort_controller, settings.hold_controller
+        pair = settings.ours, tuple(filter(None, [settings.hold_controller]))
         self._on, self._off = pair if is_to_us else pair[::-1]
         self._deadline = now + MANAGER_TIMEOUT
         self._has_asked = False
@@ -49,25 +49,24 @@ class Handover:
         if isinstance(reply, Mapping):
             return not self._switch(reply)
         if reply is False:
-            raise Fault(
-                "handover",
-                f"{self._name} refused to switch from '{self._off}' to '{self._on}'; see its log",
-            )
+            off, on = map(", ".join, (self._off, self._on))
+            text = f"{self._name} refused to switch from '{off}' to '{on}'; see its log"
+            raise Fault("handover", text)
         if not reply and now > self._deadline:
             raise Fault("handover", f"{self._name} does not answer; check handover.manager")
         return bool(reply)
 
     def _switch(self, states: Mapping[str, str]) -> bool:
         """Ask for what is left to do, and return whether there is anything."""
-        for name in filter(None, (self._on, self._off)):
+        for name in (*self._on, *self._off):
             if states.get(name) not in ("active", "inactive"):
                 raise Fault(
                     "handover",
                     f"{self._name} has no configured controller '{name}'; spawn it, "
-                    "with --inactive if it is the effort controller",
+                    "with --inactive if it is to take our commands",
                 )
-        activate = [self._on] if states.get(self._on) == "inactive" else []
-        deactivate = [self._off] if states.get(self._off) == "active" else []
+        activate = [name for name in self._on if states[name] == "inactive"]
+        deactivate = [name for name in self._off if states[name] == "active"]
         if activate or deactivate:
             self._manager.ask_to_switch(activate, deactivate)
         return bool(activate or deactivate)

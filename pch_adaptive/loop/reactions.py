@@ -8,9 +8,10 @@ from pch_adaptive.core.findings import Code, Finding
 Reaction: TypeAlias = Literal["stop", "coast", "cut", "yield", "hold", "correct", "warn"]
 
 REACTIONS: dict[Code, Reaction] = {
-    # Another controller has the motors.
+    # Another controller has the motors, or has other gains than we count on.
     "second_controller": "stop",
     "handover": "stop",
+    "servo_gains": "stop",
     # No feedback is possible. The last gravity torque is sent until it is, or for COAST_TIME.
     "timeout": "coast",
     "frozen_reading": "coast",
@@ -30,6 +31,7 @@ REACTIONS: dict[Code, Reaction] = {
     # It brakes and holds.
     "trip": "hold",
     "stall": "hold",
+    "held_up": "hold",
     "strong_motor": "hold",
     "commissioning_failed": "hold",
     # `corrections.py` allows for it, and a warning stands while it does.

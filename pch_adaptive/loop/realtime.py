@@ -10,6 +10,7 @@ from pch_adaptive.core.findings import Finding
 from pch_adaptive.loop.controller import Controller
 from pch_adaptive.loop.modes import Mode
 from pch_adaptive.measurement.joint_collector import Reading
+from pch_adaptive.reference.servo_trajectory import ServoTrajectory
 
 
 class RealTimeController(Controller):
@@ -53,6 +54,25 @@ class RealTimeController(Controller):
     def config(self) -> ControllerConfig:
         """The one in force."""
         return self._stages.config
+
+    @property
+    def sends_trajectories(self) -> bool:
+        """Whether the `servo_trajectory` is the command. A stop that sends zero has none."""
+        config = self.config
+        return config.holds_when_off if self.mode == "off" else config.command.is_trajectory
+
+    @property
+    def servo_trajectory(self) -> ServoTrajectory | None:
+        """What a trajectory controller is to get, in its units and from the last stamp on.
+
+        It is None if that controller is to go on with what it has.
+        """
+        stages, actuation = self._stages, self._stages.trajectory_actuation
+        if not (actuation and (planned := actuation.trajectory)) or self.mode == "coasting":
+            return None
+        position = stages.validator.latest.position
+        table = stages.calibration.points(planned.table, position, self._step.reading)
+        return planned._replace(table=table)
 
     @property
     def experiment(self) -> Experiment | None:

@@ -19,6 +19,7 @@ from pch_adaptive.loop.learning import Learner
 from pch_adaptive.loop.prediction import Predictor
 from pch_adaptive.loop.protective_stop import ProtectiveStop
 from pch_adaptive.loop.state_observer import StateObserver
+from pch_adaptive.loop.trajectory_actuation import TrajectoryActuation
 from pch_adaptive.loop.tuning import BandwidthTuner, ServoTuner, Tuner
 from pch_adaptive.measurement.calibration import Calibration
 from pch_adaptive.measurement.delay import DelayMeter
@@ -72,7 +73,11 @@ class Stages:
         self.config, generator, report = config, self.generator, self.findings.append
         self.law = law = config.design.new_law(config.values(), period=0.0)
         self.delay = delay = DelayMeter(config.command_delay, config.dynamics.inputs)
-        self.actuation = (ServoActuation if config.driver.has_servo else Actuation)(config, delay)
+        self.trajectory_actuation = (
+            TrajectoryActuation(config, delay) if config.command.is_trajectory else None
+        )
+        kind = ServoActuation if config.driver.has_servo else Actuation
+        self.actuation = self.trajectory_actuation or kind(config, delay)
         self.learner = learner = Learner(config, report, self.actuation.drive)
         self.observer = observer = MomentumObserver(
             config, report, self.actuation.drive, learner.posterior

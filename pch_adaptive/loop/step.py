@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pch_adaptive.control.design import PERIOD_IF_UNKNOWN
 from pch_adaptive.control.law import Reference
 from pch_adaptive.control.strategy import Moment
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.findings import Fault, Finding
 from pch_adaptive.loop.holding_load import with_holding_load
 from pch_adaptive.loop.mode_machine import ModeMachine
@@ -115,8 +115,11 @@ class Step:
             stages.learner.restart()
         if machine.traits.torque == "gravity":
             self._send_last_gravity()
+            if machine.mode == "standby":  # a trajectory controller coasts by itself
+                self._plan(sample, 0.0, stages.law.integral)
             stages.actuation.record(sample)
             return
+        self._allow_for_braking(sample)
         if machine.mode == "commissioning":
             self._experiment(sample, is_answered)
             return
@@ -144,6 +147,7 @@ class Step:
         stages.goals.update(sample, self._machine.why_no_commands)
         if is_answered:
             stages.actuation.send(torque, sample, sample.fused, stages.experiment.target, ())
+            self._plan(sample, sample.period / 2, stages.experiment.integral)
             self._late = self.lateness()
             stages.actuation.record(sample, self._late)
             self._machine.note_answer(sample)
@@ -173,11 +177,30 @@ class Step:
         is_touched = machine.mode == "yielding" or stop.bears_weight or stages.anti_windup.is_pushed
         torque = stages.control_law.torque(state, reference, values, moment, is_stopped, is_touched)
         stages.actuation.send(stages.tuner.excite(torque), sample, state, reference, stop.disabled)
+        self._plan(sample, stages.generator.delay + sample.period / 2, stages.law.integral)
         self._velocity_error = stages.tuner.note_tracking(state, reference)
         late, since_last, self._unanswered = self.lateness(), self._unanswered, 0.0
         if sample.continues:
             stages.delay.note_answer(late, since_last, sample.period)
         stages.actuation.record(sample, late)
+
+    def _plan(self, sample: Sample, lookahead: float, integral: Array | float) -> None:
+        if actuation := self._stages.trajectory_actuation:
+            disabled = self._stages.protective_stop.disabled
+            actuation.plan(sample, lookahead, self._machine.values, integral, disabled)
+
+    def _allow_for_braking(self, sample: Sample) -> None:
+        """A trajectory controller brakes while we are held up, so the reference must not leap."""
+        stages, actuation = self._stages, self._stages.trajectory_actuation
+        if not (actuation and (silence := actuation.braked_for(sample))):
+            return
+        stages.generator.move_to_joints(sample)
+        if silence > stages.config.state_timeout:
+            text = (
+                "the controller was held up for longer than state_timeout, so the trajectory "
+                "controller has stopped the arm: give it a core of its own, or a higher priority"
+            )
+            stages.findings.append(Finding("held_up", text))
 
     def _send_last_gravity(self) -> None:
         """In the modes that have no feedback, hold the weight where the last good state had it."""

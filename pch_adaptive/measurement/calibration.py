@@ -2,9 +2,11 @@
 
 from operator import mul, sub
 
+import numpy as np
+
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Reference
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector
 
 
 class Calibration:
@@ -45,6 +47,14 @@ class Calibration:
             ],
             [self._direction[j] * velocity[j] for j in self._driven],
         )
+
+    def points(self, table: Array, position: Vector, reported: Vector) -> Array:
+        """Return the same for the table of a `ServoTrajectory`."""
+        driven = list(self._driven)
+        direction = np.take(self._direction, driven)
+        converted: Array = table * [direction, direction, self._effort_scale]
+        converted[:, 0] += np.take(reported, driven) - direction * np.take(position, driven)
+        return converted
 
     def command(self, effort: Vector) -> list[float]:
         """Return what the driver must be sent for each motor to give this torque."""

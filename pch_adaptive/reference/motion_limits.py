@@ -1,6 +1,7 @@
 """How fast the reference may move near one pose, from the limits of the joints and the motors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf
 
 import numpy as np
@@ -52,15 +53,20 @@ class MotionLimits:
     jerk_time: float
     join_speed: float
 
+    @cached_property
+    def bounds(self) -> Array:
+        """Those of the `joints`, with a row for each of their fields."""
+        return np.transpose(self.joints)
+
     @property
     def speed(self) -> Array:
         """The highest."""
-        return np.array([joint.speed for joint in self.joints])
+        return np.asarray(self.bounds[2])
 
     @property
     def acceleration(self) -> Array:
         """The highest that all joints may have at once."""
-        return np.array([joint.acceleration for joint in self.joints])
+        return np.asarray(self.bounds[3])
 
     def nearest_allowed(self, target: Vector, position: Vector) -> list[float]:
         """Return the target, inside the limits or no further outside than this position."""

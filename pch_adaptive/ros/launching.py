@@ -146,7 +146,8 @@ def _hardware_nodes(launch: _Launch) -> list[Any]:
     given = read_section(launch.path, CONTROLLER, overrides, launch.namespace, launch.inherited)
     # A URDF from the topic is not here yet, so the node will judge that config itself.
     if awaits_description(given):
-        warning = "" if "stop.action" in given else FALL_WARNING
+        is_chosen = "stop.action" in given or given.get("command.type") == "joint_trajectory"
+        warning = "" if is_chosen else FALL_WARNING
     elif inf in (config := ControllerConfig.parse(given)).effort_limit:
         raise InputError(f"{launch.path}: effort_limit is not set; give N·m for each motor")
     else:

@@ -7,8 +7,9 @@ from math import inf
 
 import numpy as np
 
-from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.loop.controller import Controller
+from pch_adaptive.loop.realtime import RealTimeController
 from pch_adaptive.simulation.plant import Plant
 
 SETTLING_TOLERANCE = 0.02  # rad
@@ -40,7 +41,7 @@ def simulate(
     after_step: Callable[[], None] | None = None,
 ) -> Run:
     """Run the loop for this many more simulated seconds."""
-    numbers, has_servo = array("d"), plant.config.driver.has_servo
+    numbers = array("d")
     steps = max(1, round(duration * plant.config.rate))
     for step in range(steps):
         if reading := plant.read():
@@ -48,7 +49,7 @@ def simulate(
             if plant.trajectory and plant.time == 0.0 and not controller.fault:
                 times, table = plant.trajectory.times, plant.trajectory.table
                 controller.follow(reading.time + times, *table.swapaxes(0, 1))
-            plant.command(effort, controller.servo_target if has_servo else None)
+            _pass_on(effort, controller, plant, reading.time)
             estimate = controller.estimate.values()
             velocity = reading.velocity or controller.status().velocity
             numbers.extend((reading.time, *reading.position, *velocity, *effort, *estimate))
@@ -63,6 +64,14 @@ def simulate(
     inputs = plant.config.dynamics.inputs
     columns = 1 + 2 * joints + inputs + len(controller.estimate)
     return Run.from_table(np.reshape(numbers, (-1, columns)), joints, inputs)
+
+
+def _pass_on(effort: Vector, controller: Controller, plant: Plant, stamp: float) -> None:
+    if isinstance(controller, RealTimeController) and controller.sends_trajectories:
+        if trajectory := controller.servo_trajectory:
+            plant.follow(trajectory.delayed(stamp))
+    else:
+        plant.command(effort, controller.servo_target if plant.config.driver.has_servo else None)
 
 
 def settling_time(time: Array, error: Array, tolerance: float = SETTLING_TOLERANCE) -> float:

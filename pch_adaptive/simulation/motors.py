@@ -1,10 +1,16 @@
 """The simulated drive: its delay and limits, the gravity that it adds, and its faults."""
 
 from random import Random
+from typing import TypeAlias
+
+import numpy as np
 
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.core.arrays import Vector, clip
-from pch_adaptive.core.effort_history import EffortHistory
+from pch_adaptive.core.effort_history import ZeroOrderHold
+from pch_adaptive.reference.servo_trajectory import ServoTrajectory
+
+Command: TypeAlias = Vector | ServoTrajectory  # the second is for drives with a PD loop
 
 
 class Motors:
@@ -15,13 +21,14 @@ class Motors:
         self._driver_model = config.system.layout.values(config.driver.model, setpoint=None)
         self._servo = config.driver if config.driver.has_servo else None
         rest = [0.0] * self._dynamics.inputs
-        self._target: tuple[Vector, Vector] = config.initial.position, [0.0] * len(config.joints)
-        self._history = EffortHistory(self._with_servo(rest, *self._target))
+        start = [config.initial.position[joint] for joint in self._dynamics.driven]
+        self._target: tuple[Vector, Vector] = start, rest
+        self._history = ZeroOrderHold(self._with_target(rest))
         self._random = Random(f"commands {config.seed}")
 
     def take(
         self,
-        command: Vector,
+        command: Command,
         target: tuple[Vector, Vector] | None,
         time: float,
         config: PlantConfig,
@@ -29,35 +36,32 @@ class Motors:
         """Hold this command and target from `command_delay` after `time`, unless it is lost."""
         fault, self._target = config.fault, target or self._target
         chance = fault.command_drop_probability
+        is_zero = not any(command.at(time)[2] if isinstance(command, ServoTrajectory) else command)
         if time >= fault.time and (
-            (chance and self._random.random() < chance) or (fault.ignores_zero and not any(command))
+            (chance and self._random.random() < chance) or (fault.ignores_zero and is_zero)
         ):
             return
-        held = self._with_servo(command, *self._target)
+        held = command if isinstance(command, ServoTrajectory) else self._with_target(command)
         self._history.record(time + config.command_delay, held, keep_from=time)
 
-    def _with_servo(
-        self, command: Vector, position: Vector, velocity: Vector, sign: float = 1.0
-    ) -> list[float]:
-        """Add K q + D v for the target, or take it off for the state."""
-        if not (servo := self._servo):
-            return list(command)
-        motors = zip(command, servo.stiffness, servo.damping, self._dynamics.driven, strict=True)
-        return [u + sign * (K * position[j] + D * velocity[j]) for u, K, D, j in motors]
+    def _with_target(self, effort: Vector) -> Command:
+        return ServoTrajectory.holding(*self._target, effort) if self._servo else list(effort)
 
-    def commands_between(self, start: float, end: float) -> list[tuple[float, Vector]]:
+    def commands_between(self, start: float, end: float) -> list[tuple[float, Command]]:
         """Return (duration, command) for each interval in which one command acts."""
         return self._history.segments(start, end)
 
-    def torque(self, command: Vector, state: Vector, time: float, config: PlantConfig) -> Vector:
+    def torque(self, command: Command, state: Vector, time: float, config: PlantConfig) -> Vector:
         """Return what each motor gives for this command."""
         fault = config.fault
         faulty = time >= fault.time
         gravity: Vector = ()
         if config.driver.adds_gravity:
             gravity = self._dynamics.gravity(state[: len(state) // 2], self._driver_model)
-        if self._servo:
-            command = self._with_servo(command, state, state[len(state) // 2 :], -1.0)
+        if isinstance(command, ServoTrajectory):
+            (*target, effort), gains = command.at(time), config.driver
+            error, speed_error = target - np.reshape(state, (2, -1))[:, self._dynamics.driven]
+            command = (effort + gains.stiffness * error + gains.damping * speed_error).tolist()
         torques = []
         for motor, limit in enumerate(config.effort_limit):
             torque = command[motor]

@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from math import ceil, inf, isfinite
 from typing import Any
 
+import numpy as np
+
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.logs.trajectory_file import read_trajectory
 from pch_adaptive.measurement.joint_collector import Reading
+from pch_adaptive.reference.servo_trajectory import ServoTrajectory
 from pch_adaptive.simulation.constraints import with_constraints
 from pch_adaptive.simulation.integration import Integrator
-from pch_adaptive.simulation.motors import Motors
+from pch_adaptive.simulation.motors import Command, Motors
 from pch_adaptive.simulation.sensors import Sensors
 
 INTERVALS_PER_STEP = 2
@@ -74,6 +77,10 @@ class Plant:
             raise InputError(f"the drives' target must be {inputs} finite positions and velocities")
         self._motors.take(effort, target, self.time, self.config)
 
+    def follow(self, trajectory: ServoTrajectory) -> None:
+        """Take an answer as a trajectory controller does. Its times are the plant's."""
+        self._motors.take(trajectory, None, self.time, self.config)
+
     def advance(self) -> None:
         """Move on by one sample period."""
         time = self.time
@@ -102,12 +109,16 @@ class Plant:
         stops = *self.config.joint_stop.low, *self.config.joint_stop.high
         self._is_constrained = any(self.config.stiction) or any(map(isfinite, stops))
 
-    def _intervals(self, start: float) -> list[tuple[float, Vector]]:
+    def _intervals(self, start: float) -> list[tuple[float, Command]]:
         """Return (duration, command) for each interval in which the torque counts as constant."""
         intervals = self._motors.commands_between(start, self.time)
         if self.config.motor.is_ideal and not self.config.driver.has_servo:
             return intervals
         step = self.config.integration_step / INTERVALS_PER_STEP  # the torque follows the state
+        if self.config.driver.has_servo:  # a longer step would make its damper overshoot
+            M = self._dynamics.inertia(self.state[: len(self.state) // 2], self._values)
+            mobility = np.linalg.inv(M).diagonal().take(self._dynamics.driven)
+            step = min(step, 1.0 / (mobility * self.config.driver.damping).max())
         pieces = []
         for duration, command in intervals:
             count = max(1, ceil(duration / step - 1e-6))

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.node import CONTROLLER, PLANT, NodeConfig
 from pch_adaptive.config.parameter_file import Entry
-from pch_adaptive.config.plant import PlantConfig
+from pch_adaptive.config.plant import TYPES_TAKEN, PlantConfig
 from pch_adaptive.config.selection import plant_defaults, read_section, refuse_siblings_keys
 from pch_adaptive.errors import InputError
 
-# The simulated plant needs no calibration or handover, and takes the default type of command.
-REAL_DRIVER_KEYS = ("calibration.", "command.", "handover.")
+# The simulated plant needs no calibration or handover.
+REAL_DRIVER_KEYS = ("calibration.", "handover.")
 
 
 class Scenario(NamedTuple):
@@ -52,6 +52,8 @@ def load_scenario(
     for key in given:
         if key.startswith(REAL_DRIVER_KEYS):
             controller_changes[key] = as_written.settings[key].default
+    if as_written.command.type not in TYPES_TAKEN:
+        controller_changes["command.type"] = TYPES_TAKEN[0]
 
     defaults = plant_defaults(path, as_written, namespace)
     first = [Entry(f"/**/{PLANT}", key, value, str(path)) for key, value in defaults.items()]
@@ -68,6 +70,8 @@ def load_scenario(
         controller_changes["calibration.effort_scale"] = as_written.calibration.effort_scale
     controller = ControllerConfig.parse(given | controller_changes)
 
+    if plant.command.type != controller.command.type:
+        raise InputError(f"command.type: set it to {controller.command.type} for the plant too")
     if plant.rate * controller.state_timeout <= 1:
         raise InputError(f"rate: {plant.rate:g} Hz is too slow for state_timeout; raise either")
     overrides = {
@@ -94,7 +98,9 @@ def _same_driver(controller: ControllerConfig, plant: PlantConfig) -> dict[str, 
     }
     line = ("motor.no_load_speed", "motor.stall_effort") if not controller.motor.is_ideal else ()
     servo = ("driver.stiffness", "driver.damping") if controller.driver.has_servo else ()
-    return driver | {key: controller.entries[key] for key in ("driver.adds_gravity", *line, *servo)}
+    command = ("command.type",) * controller.command.is_trajectory
+    same = "driver.adds_gravity", *line, *servo, *command
+    return driver | {key: controller.entries[key] for key in same}
 
 
 def _as_parsed(changes: Mapping[str, Any], config: NodeConfig) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 import pytest
-from shipped import config
+from shipped import ROOT, config
 
 from pch_adaptive import InputError
 from pch_adaptive.commissioning.measurement import Measurement
@@ -80,7 +80,8 @@ def test_drives_in_mit_mode_are_held_to_their_stated_gains(clamped):
     pytest.importorskip("pinocchio", reason="needs the extra urdf")
     gains = {"driver.damping": [15.0, 5.0, 10.0, 1.5, 1.5, 0.8]}
     gains |= {"driver.stiffness": [300.0, 400.0, 250.0, 20.0, 40.0, 20.0]}
-    ours, _ = commissioned("mit_arm", None, NO_TASK | (gains if clamped else {}))
+    beyond_the_clamp = ROOT / "test" / "promises" / "0fddb55" / "mit_arm"
+    ours, _ = commissioned(beyond_the_clamp, None, NO_TASK | (gains if clamped else {}))
     assert ours.measured["command_delay"] == pytest.approx(0.008, abs=0.002)
     said = [warning.partition(", and")[0].rsplit(" ", 1) for warning in ours.warnings]
     expected = {

@@ -184,8 +184,8 @@ class Manager:
         return self.replies.popleft()
 
 
-def hand_over(manager, is_to_us, hold="hold"):
-    names = {"handover.effort_controller": "effort", "handover.hold_controller": hold}
+def hand_over(manager, is_to_us, hold="hold", ours="effort"):
+    names = {"handover.effort_controller": ours, "handover.hold_controller": hold}
     handover = Handover(controller_config("pendulum", names).handover, manager, is_to_us, 0.0)
     assert any(map(handover.is_done, np.linspace(0, 2 * MANAGER_TIMEOUT, 20)))
     return {name for name, state in manager.states.items() if state == "active"}
@@ -198,6 +198,15 @@ def test_a_handover_switches_whatever_is_left_to_switch(active, hold):
     manager = Manager({name: "active" if name == active else "inactive" for name in names})
     assert hand_over(manager, True, hold) == {"effort"}
     assert hand_over(manager, False, hold) == {hold} - {""}
+
+
+def test_mit_mode_switches_its_three_controllers_at_once():
+    ours = ["effort", "position", "velocity"]
+    manager = Manager(dict.fromkeys(ours, "inactive") | {"hold": "active"})
+    assert hand_over(manager, True, ours=ours) == set(ours)
+    assert hand_over(manager, False, ours=ours) == {"hold"}
+    with pytest.raises(InputError, match="name one controller twice"):
+        hand_over(manager, True, ours=["effort", "hold"])
 
 
 @pytest.mark.parametrize(
@@ -229,7 +238,7 @@ def test_the_arm_is_taken_over_with_the_load_that_the_holding_effort_shows(arms,
     assert (ours.fault, ours.warnings) == ("", ())
 
 
-@pytest.mark.parametrize("name", ["franka", "ur", "mit_arm"])
+@pytest.mark.parametrize("name", ["franka", "ur", "mit_arm", "trajectory_arm"])
 def test_a_shipped_config_for_a_driver_is_simulated_as_it_is(arms, name, tmp_path):
     from benchmarks.arm_rig import seven_joints
 
@@ -239,5 +248,6 @@ def test_a_shipped_config_for_a_driver_is_simulated_as_it_is(arms, name, tmp_pat
     ours, theirs = Controller(scenario.controller), Plant(scenario.plant)
     target = np.add(theirs.state[: len(arm.joints)], 0.1)
     ours.set_parameters({"setpoint": target})
-    assert simulate(ours, theirs, 1.2).position[-1] == pytest.approx(target, abs=0.01)
+    seconds = 4.0 if name == "mit_arm" else 1.2  # its drives are soft, and damp it little
+    assert simulate(ours, theirs, seconds).position[-1] == pytest.approx(target, abs=0.01)
     assert (ours.fault, ours.warnings) == ("", ())

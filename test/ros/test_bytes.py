@@ -3,6 +3,7 @@
 import random
 import struct
 
+import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
@@ -10,8 +11,9 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
 
-from pch_adaptive.ros.transport.cdr import float64_bytes, multi_array_bytes
+from pch_adaptive.ros.transport.cdr import TrajectoryWriter, float64_bytes, multi_array_bytes
 from pch_adaptive.ros.transport.state_bytes import StateReader
 
 
@@ -48,3 +50,14 @@ def test_rclpy_reads_our_commands(values):
     array = deserialize_message(multi_array_bytes(values), Float64MultiArray)
     assert array == Float64MultiArray(data=values)
     assert deserialize_message(float64_bytes(values[-1]), Float64) == Float64(data=values[-1])
+
+
+@pytest.mark.parametrize("names", [["a"], ["abc", "épaule"], [f"joint{k}" for k in range(7)]])
+@pytest.mark.parametrize("times", [[0.0], [0.0, 0.034, 1.5, 2.25]])
+def test_rclpy_reads_our_trajectories(names, times):
+    table = np.random.default_rng(0).normal(size=(len(times), 3, len(names)))
+    read = deserialize_message(TrajectoryWriter(names).write((7, 9), times, table), JointTrajectory)
+    assert (read.header.stamp.sec, read.header.stamp.nanosec, read.joint_names) == (7, 9, names)
+    assert np.array_equal([[p.positions, p.velocities, p.effort] for p in read.points], table)
+    durations = [point.time_from_start for point in read.points]
+    assert [each.sec + 1e-9 * each.nanosec for each in durations] == pytest.approx(times)

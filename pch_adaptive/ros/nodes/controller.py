@@ -208,7 +208,9 @@ class ControllerNode(LifecycleNode):
         self._goals.housekeep(self._why_no_goals(monotonic()))
         if level == ERROR:
             self._last_fault = cause
-            self.get_logger().error(f"{cause}; torque is zero until you activate again")
+            holds = self._controller.config.holds_when_off
+            left = "the trajectory controller holds" if holds else "torque is zero"
+            self.get_logger().error(f"{cause}; {left} until you activate again")
         else:
             self.get_logger().info(f"{lifecycle}: {cause}" if cause else lifecycle)
         self._report()

@@ -7,6 +7,7 @@ from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
+from rclpy.time import Time as Stamp
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -19,9 +20,10 @@ from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.joint_collector import Reading
+from pch_adaptive.ros.transport.commands import KINDS
 from pch_adaptive.ros.transport.description import given_to
 from pch_adaptive.ros.transport.parameters import declare, entries_of
-from pch_adaptive.ros.transport.planner import message_of
+from pch_adaptive.ros.transport.planner import message_of, trajectory_in
 from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD, Callbacks, Inbox
 from pch_adaptive.ros.transport.qos import OVERRIDABLE, QosOverrides
 from pch_adaptive.ros.transport.telemetry import OK, Diagnostics
@@ -46,10 +48,11 @@ class PlantNode(Node):
         self._lockstep = config.lockstep
         declare(self, config, self._plant.set_parameters)
 
-        self._inbox = Inbox(self, Float64MultiArray, COMMAND_TOPIC, QoSProfile(depth=10))
+        self._inbox = Inbox(self, KINDS[config.command.type], COMMAND_TOPIC, QoSProfile(depth=10))
         self._target_inboxes = [
             Inbox(self, Float64MultiArray, topic, QoSProfile(depth=10))
-            for topic in SERVO_TOPICS * config.driver.has_servo
+            for topic in SERVO_TOPICS
+            * (config.driver.has_servo and not config.command.is_trajectory)
         ]
         self._state_publisher = self.create_publisher(
             JointState, STATE_TOPIC, 10, qos_overriding_options=OVERRIDABLE
@@ -160,11 +163,12 @@ class PlantNode(Node):
     def _act_as_other_publishers(self) -> None:
         """Publish as the second publishers that `fault.*` asks for. Each is made when needed."""
         fault, plant = self._plant.config.fault, self._plant
-        if stray := plant.stray_reading():
-            self._second_publisher(JointState, STATE_TOPIC).publish(self._as_message(stray))
+        if reading := plant.stray_reading():
+            self._second_publisher(JointState, STATE_TOPIC).publish(self._as_message(reading))
         if fault.stray_commands and plant.time >= fault.time:
             zeros = Float64MultiArray(data=[0.0] * plant.config.dynamics.inputs)
-            self._second_publisher(Float64MultiArray, COMMAND_TOPIC).publish(zeros)
+            stray = JointTrajectory() if plant.config.command.is_trajectory else zeros
+            self._second_publisher(type(stray), COMMAND_TOPIC).publish(stray)
 
     def _second_publisher(self, kind: type, topic: str) -> Publisher:
         if topic not in self._second_publishers:
@@ -184,10 +188,22 @@ class PlantNode(Node):
         if message is None:
             return False
         try:
-            self._plant.command(message.data, self._take_target())
+            if isinstance(message, JointTrajectory):
+                self._follow(message)
+            else:
+                self._plant.command(message.data, self._take_target())
         except InputError as error:
             self.get_logger().warning(f"ignored: {error}", throttle_duration_sec=1.0)
         return True
+
+    def _follow(self, message: JointTrajectory) -> None:
+        plant, stamp = self._plant, Stamp.from_msg(message.header.stamp).nanoseconds
+        arrival = plant.time + plant.config.command_delay
+        trajectory = trajectory_in(message, plant.config.driven_joints)
+        trajectory = trajectory.delayed(1e-9 * (stamp - self._epoch) if stamp else arrival)
+        if trajectory.times[-1] < arrival:
+            raise InputError("the trajectory ends in the past")
+        plant.follow(trajectory)
 
     def _take_target(self) -> tuple[Vector, Vector] | None:
         """Return the newest for the drives' own loop. One is sent just before each effort."""

@@ -14,10 +14,11 @@ from pch_adaptive.loop.handover import Handover
 from pch_adaptive.loop.realtime import RealTimeController
 from pch_adaptive.measurement.validation import timeout
 from pch_adaptive.ros.nodes.connection_check import ConnectionCheck
-from pch_adaptive.ros.transport.commands import CommandSender
+from pch_adaptive.ros.transport.commands import ON_ARRIVAL, CommandSender
 from pch_adaptive.ros.transport.controller_manager import ControllerManager
 from pch_adaptive.ros.transport.other_publishers import OtherCommandPublishers
 from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD
+from pch_adaptive.ros.transport.servo_gains import ServoGains
 from pch_adaptive.ros.transport.states import State, StateFeed
 from pch_adaptive.ros.transport.watchdog import Watchdog
 
@@ -54,16 +55,21 @@ class Responder:
         self._on_state = on_state
         self._uses_sim_time = node.get_parameter("use_sim_time").value  # then arrivals tell nothing
         handover = config.handover
-        self._manager = handover.effort_controller and ControllerManager(node, handover.manager)
+        self._manager = ControllerManager(node, handover.manager) if handover.ours else None
         self._sender = CommandSender(node, config)  # early, so that it is known when states come
         self.states = StateFeed(node, config)
         controller.run_in_real_time(self.states.lateness)
         self._other_commands = OtherCommandPublishers(node, self._sender)
+        self._gains: ServoGains | None = None
+        if config.command.is_trajectory:
+            self._gains = ServoGains(node, config, self._sender.topics[0])
         self.connection = ConnectionCheck(node, config, self.states, self._unheard_topics)
         self._watchdog = Watchdog(node, config.state_timeout)
         self._taking_over: Handover | None = None
         self._has_motors = False  # by a handover, which may be under way
+        self._is_switching = False  # a switch may stall the states, and has a timeout of its own
         self._is_active = False
+        self._stamp = ON_ARRIVAL  # of the last state that was answered
         self._slack_until = self._failed_at = inf
         self._failure: Finding | None = None  # of a step, since `begin`
         self.answered_at = monotonic()
@@ -84,9 +90,11 @@ class Responder:
         if self._failure and self._has_motors:
             raise Fault(self._failure.code, self._failure.text)
         if self._taking_over and self._taking_over.is_done(now):
-            self._taking_over = None
+            self._taking_over, self._is_switching = None, False
+            self._watchdog.extend(now)
             self._controller.take_over()
-            self._logger.info(f"{self._config.handover.effort_controller} is active")
+            for name in self._config.handover.ours:
+                self._logger.info(f"{name} is active")
         return now
 
     def postponement(self) -> float:
@@ -101,8 +109,9 @@ class Responder:
     def conflict(self, now: float, look: bool = False) -> Finding | None:
         """Return why we must not command beside another node. It may `look` for one now."""
         self._other_commands.poll(now, look)
-        may_stop = self._config.supervision.action == "stop"
-        return self._other_commands.conflict(now) if may_stop else None
+        if self._gains:
+            self._gains.poll(now)
+        return self._conflict(now) if self._config.supervision.action == "stop" else None
 
     def begin(self) -> None:
         """Start the controller from where the mechanism is, and not from where it was."""
@@ -136,13 +145,14 @@ class Responder:
             while controller.is_braking and monotonic() < began + MAX_BRAKING_TIME:
                 self._serve_states()
         handover = Handover(self._config.handover, self._manager, False, monotonic())
+        self._is_switching = True
         try:
             while not handover.is_done(self._serve_states()):
                 self._sender.repeat_zero()
         except Fault as fault:
             return str(fault)
         finally:
-            self._taking_over = None
+            self._taking_over, self._is_switching = None, False
         self._has_motors = False
         self._logger.info("handed the arm back")
         return ""
@@ -160,7 +170,7 @@ class Responder:
     def warnings(self, now: float) -> list[Finding | None]:
         """Return those about other publishers and about our own timing. Some are None."""
         others, states = self._other_commands, self.states
-        warnings = [others.conflict(now) or others.warning(), states.others.warning(now)]
+        warnings = [self._conflict(now) or others.warning(), states.others.warning(now)]
         if self._is_active:
             warnings += [states.warning, self._watchdog.warning(now)]
         return warnings
@@ -203,7 +213,7 @@ class Responder:
             if not (is_newest and self._controller.rejection):
                 return monotonic()
         now = monotonic()
-        if silence := watchdog.silence(now):
+        if not self._is_switching and (silence := watchdog.silence(now)):
             self._coast(timeout(self._controller.rejection or "states stopped"), silence)
         return now
 
@@ -214,24 +224,33 @@ class Responder:
                 return  # the estimator would learn from torques that never acted
             if self._manager and not self._has_motors:
                 self._taking_over = Handover(self._config.handover, self._manager, True, now)
-                self._has_motors = True
-                controller.stand_by()
+                self._has_motors = self._is_switching = True
+            if self._taking_over or self._config.command.is_trajectory:
+                controller.stand_by()  # the effort that holds the arm may show its load
         command = controller.step(*state.reading, arrival=self._arrival(state))
         if controller.rejection:
             self.dropped += 1
             return
         if self._is_active and controller.mode != "off":
+            self._stamp = state.stamp.sec, state.stamp.nanosec
             self._send(command)
+            if not (self.is_commanding or self._taking_over):
+                controller.take_over()
             self._watchdog.feed(now)
             self.answered_at = now
         self._slack_until, self._failed_at = now + controller.period / 2, inf
         self._on_state(state)
 
     def _send(self, command: Vector) -> None:
-        self._sender.send(command, self._servo_target())
+        if not self._config.command.is_trajectory:
+            self._sender.send(command, self._servo_target())
+        elif trajectory := self._controller.servo_trajectory:
+            self._sender.send_trajectory(trajectory, self._stamp)
         self._sender.cancel_zeros()
 
     def _send_last_zeros(self) -> None:
+        if self._config.holds_when_off:
+            return
         if self.is_commanding or not self._other_commands.listening:  # else it is not our topic
             self._sender.begin_zeros(self._servo_target())
 
@@ -249,7 +268,13 @@ class Responder:
     def _may_begin(self, now: float) -> bool:
         """Return whether a first command would reach a driver, and be the only one there."""
         conflict = self.conflict(now, look=True)
-        return not (conflict or self._unheard_topics() or self._other_commands.undecided(now))
+        is_undecided = self._other_commands.undecided(now) or (
+            self._gains and self._gains.is_awaited
+        )
+        return not (conflict or self._unheard_topics() or is_undecided)
+
+    def _conflict(self, now: float) -> Finding | None:
+        return self._other_commands.conflict(now) or (self._gains.mismatch if self._gains else None)
 
     def _unheard_topics(self) -> list[str]:
         return self._sender.topics_without_subscriber(int(self._other_commands.listening))

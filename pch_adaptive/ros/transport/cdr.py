@@ -2,6 +2,7 @@
 
 import struct
 import sys
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,6 +20,43 @@ def float64_bytes(value: float) -> bytes:
 def multi_array_bytes(values: Vector) -> bytes:
     """Return a `Float64MultiArray` with no dimensions and no offset."""
     return struct.pack(f"=4sIII4x{len(values)}d", NATIVE_ORDER, 0, 0, len(values), *values)
+
+
+class TrajectoryWriter:
+    """Writes a `JointTrajectory` with positions, velocities and efforts for these joints."""
+
+    def __init__(self, joints: Sequence[str]) -> None:
+        self._joints = len(joints)
+        self._names = _aligned(_text_bytes("")) + struct.pack("=I", len(joints))  # after no frame
+        for name in joints:
+            self._names += _aligned(_text_bytes(name))
+        self._layouts: dict[int, struct.Struct] = {}
+
+    def write(self, stamp: tuple[int, int], times: Vector, table: Array) -> bytes:
+        """Return the message. The table is indexed by point, kind and joint."""
+        n, numbers = self._joints, []
+        for time, (position, velocity, effort) in zip(times, table.tolist(), strict=True):
+            duration = divmod(round(time * 1e9), 10**9)
+            numbers += [n, *position, n, *velocity, 0, n, *effort, *duration]
+        layout = self._layouts.get(len(times)) or self._new_layout(len(times))
+        return layout.pack(NATIVE_ORDER, *stamp, self._names, len(times), *numbers)
+
+    def _new_layout(self, points: int) -> struct.Struct:
+        codes, doubles = f"=4siI{len(self._names)}sI", f"{self._joints}d"
+        for code in ["I", doubles, "I", doubles, "II", doubles, "iI"] * points:
+            padding = (HEADER_BYTES - struct.calcsize(codes)) % 8 if code == doubles else 0
+            codes += "x" * padding + code
+        self._layouts[points] = layout = struct.Struct(codes)
+        return layout
+
+
+def _text_bytes(text: str) -> bytes:
+    encoded = text.encode() + b"\0"
+    return struct.pack("=I", len(encoded)) + encoded
+
+
+def _aligned(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 4)
 
 
 class CdrReader:

@@ -9,20 +9,28 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.ros.transport.cdr import float64_bytes, multi_array_bytes
+from pch_adaptive.reference.servo_trajectory import ServoTrajectory
+from pch_adaptive.ros.transport.cdr import TrajectoryWriter, float64_bytes, multi_array_bytes
 from pch_adaptive.ros.transport.qos import OVERRIDABLE
 from pch_adaptive.topic_names import COMMAND_TOPIC, SERVO_TOPICS, topics_under
 
 Target: TypeAlias = tuple[Vector, Vector]  # positions and velocities
 
-KINDS = {"float64_multi_array": Float64MultiArray, "float64": Float64, "joint_state": JointState}
+KINDS = {
+    "float64_multi_array": Float64MultiArray,
+    "float64": Float64,
+    "joint_state": JointState,
+    "joint_trajectory": JointTrajectory,
+}
 ACKNOWLEDGEMENT_TIMEOUT = Duration(seconds=0.5)
 ZERO_COUNT = 25  # if a third of the messages are lost, all of these are once in 10¹² stops
 ZERO_PERIOD = 0.015  # s at least
 REMEMBERED_COMMANDS = 500
+ON_ARRIVAL = (0, 0)  # as the stamp of a trajectory
 
 
 class CommandSender:
@@ -38,6 +46,7 @@ class CommandSender:
         motors = config.driven_joints
         self.kind = KINDS[config.command.type]
         self._joint_state = JointState(name=motors)
+        self._trajectory_writer = TrajectoryWriter(motors)
         names = [COMMAND_TOPIC]
         if self.kind is Float64 and len(motors) > 1:
             names = _topic_of_each(node, motors)
@@ -47,7 +56,7 @@ class CommandSender:
         ]
         self.topics: list[str] = [publisher.topic_name for publisher in self._publishers]
         self._sent: list[deque[Vector]] = [deque(maxlen=REMEMBERED_COMMANDS) for _ in names]
-        has_target_topics = config.driver.has_servo and self.kind is not JointState
+        has_target_topics = config.driver.has_servo and self.kind in (Float64MultiArray, Float64)
         self._target_publishers = [
             node.create_publisher(Float64MultiArray, name, 10, qos_overriding_options=OVERRIDABLE)
             for name in SERVO_TOPICS * has_target_topics
@@ -59,6 +68,10 @@ class CommandSender:
 
     def send(self, effort: Vector, target: Target | None) -> None:
         """Publish one command. Any target for the drives' own loop goes first."""
+        if self.kind is JointTrajectory:
+            if target and target[0]:
+                self.send_trajectory(ServoTrajectory.holding(*target, effort), ON_ARRIVAL)
+            return
         if self._target_publishers and target and target[0]:
             for publisher, each in zip(self._target_publishers, target, strict=True):
                 publisher.publish(multi_array_bytes(each))
@@ -71,6 +84,11 @@ class CommandSender:
         message = self._as_joint_state(effort, target) if is_state else multi_array_bytes(effort)
         self._publishers[0].publish(message)
         self._sent[0].append(effort)
+
+    def send_trajectory(self, trajectory: ServoTrajectory, stamp: tuple[int, int]) -> None:
+        """Publish one whose times count from this stamp."""
+        self._publishers[0].publish(self._trajectory_writer.write(stamp, *trajectory))
+        self._sent[0].append(trajectory.table[0, 2].tolist())
 
     def begin_zeros(self, target: Target | None = None) -> None:
         """Send a zero now. `repeat_zero` sends the rest, since any one of them can be lost."""
@@ -133,7 +151,9 @@ def _topic_of_each(node: Node, motors: list[str]) -> list[str]:
 
 
 def values_in(message: Any) -> list[float]:
-    """Return the efforts in a command of any of the three types."""
+    """Return the efforts in a command of any of the types."""
+    if isinstance(message, JointTrajectory):
+        return list(message.points[0].effort) if message.points else []
     if isinstance(message, JointState):
         return list(message.effort)
     return [message.data] if isinstance(message, Float64) else list(message.data)

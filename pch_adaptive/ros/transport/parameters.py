@@ -72,7 +72,7 @@ def _descriptor(setting: Setting) -> ParameterDescriptor:
         description=setting.description + (f" [{setting.unit}]" if setting.unit else ""),
         additional_constraints=setting.constraint,
         read_only=not setting.live,
-        dynamic_typing=bool(setting.count),
+        dynamic_typing=bool(setting.count) or setting.may_be_list,
     )
 
 

@@ -1,14 +1,16 @@
 """The joint states as they reach the controller's node, which answers only the newest."""
 
 from math import inf
-from time import monotonic
+from time import monotonic, sleep
 from typing import NamedTuple
 
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import clip
 from pch_adaptive.core.findings import Finding
+from pch_adaptive.measurement.downsampling import Downsampler
 from pch_adaptive.measurement.joint_collector import JointCollector, Reading
 from pch_adaptive.ros.transport.other_publishers import OtherStatePublishers
 from pch_adaptive.ros.transport.polling import Inbox
@@ -20,6 +22,7 @@ STATE_QUEUE_DEPTH = 100  # what is missed in a stall can still be learned from
 MAX_LEARNING_GAP = 0.03  # s; skipped states are learned from so that no gap is longer
 MAX_SKIPPED_FRACTION = 0.1  # beyond it, the node does not keep up
 SKIP_MEMORY = 1000  # states
+TRAJECTORY_RATE = 250.0  # Hz at most, since the trajectory controller runs the fast loop
 
 
 class State(NamedTuple):
@@ -55,6 +58,9 @@ class StateFeed:
         self._waiting: list[State] = []
         self._last_time = -inf  # of the last state that was handed out
         self._skipped_fraction = 0.0
+        awaits_each_answer = node.get_parameter("use_sim_time").value  # as in lockstep
+        is_downsampled = config.command.is_trajectory and not awaits_each_answer
+        self._downsampler = Downsampler(TRAJECTORY_RATE) if is_downsampled else None
 
     @property
     def warning(self) -> Finding | None:
@@ -69,17 +75,20 @@ class StateFeed:
 
     def wait(self, timeout: float) -> bool:
         """Return whether a state is there, or comes within this many seconds."""
+        downsampler = self._downsampler
+        if downsampler and timeout and not self._waiting:  # to wake up costs more than to read
+            sleep(clip(self.arrived_at + downsampler.gap - monotonic(), 0.0, timeout))
         for _ in range(STATE_QUEUE_DEPTH):
             message = self.inbox.receive(0.0 if self._waiting else timeout, self._reader.read)
             if message is None:
                 break
-            now, timeout = monotonic(), 0.0
+            now = monotonic()
             self.others.note(message, now)
-            if reading := self.collector.add(message, now):
+            if not (reading := self.collector.add(message, now)):
+                self.other_names, self.other_names_at, timeout = message.name, now, 0.0
+            elif not downsampler or downsampler.keeps(reading.time):
                 self._waiting.append(State(reading, message.header.stamp, now))
                 self.arrived_at = now
-            else:
-                self.other_names, self.other_names_at = message.name, now
         return bool(self._waiting)
 
     def take(self) -> tuple[State, bool]:

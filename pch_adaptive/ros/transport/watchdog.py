@@ -47,6 +47,10 @@ class Watchdog:
         self.deadline, self._is_fed = now + self._timeout, True
         self.is_paused = self._was_silent = self._is_extended = False
 
+    def extend(self, now: float) -> None:
+        """Count the timeout from now on, since states were not to be expected until now."""
+        self.deadline = max(self.deadline, now + self._timeout)
+
     def note_round(self, now: float, waited: float) -> None:
         """Note that the loop has come round, after it meant to wait this long at most.
 
