@@ -1,15 +1,16 @@
-# An arm whose drives run in MIT mode, as OpenArm's do. It has NOT been run on a robot; read docs/hardware.md.
-# It has the example's URDF. Put in your own, with its joints and the gains that your drives are set to.
+# An arm whose drives run in MIT mode. It has NOT been run on a robot; read docs/hardware.md.
+# It has the example's URDF, with gains and a rate of OpenArm's. Put in your own. A Damiao drive
+# clamps a damping above 5, and does not say so.
 /**/pch_controller:
   ros__parameters:
     system: urdf
     urdf:
       file: arm.urdf
-    command_delay: 0.008
+    command_delay: 0.01
     state_timeout: 0.1
     driver:
-      stiffness: [300.0, 400.0, 250.0, 40.0, 40.0, 20.0]
-      damping: [15.0, 20.0, 10.0, 1.5, 1.5, 0.8]
+      stiffness: [70.0, 70.0, 70.0, 10.0, 10.0, 10.0]
+      damping: [2.75, 2.5, 2.0, 0.7, 0.6, 0.5]
     stop:
       action: hold
     estimator:
@@ -17,8 +18,8 @@
 
 /**/pch_plant:
   ros__parameters:
-    rate: 250.0
-    command_delay: 0.008
+    rate: 100.0
+    command_delay: 0.01
     encoder_step: 0.0004
     velocity_noise: 0.005
     initial:

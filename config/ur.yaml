@@ -7,9 +7,12 @@
     joints:
       [shoulder_pan_joint, shoulder_lift_joint, elbow_joint, wrist_1_joint, wrist_2_joint, wrist_3_joint]
     command_delay: 0.002
-    state_timeout: 0.02
+    state_timeout: 0.05
     driver:
       adds_gravity: true  # state under model any load that the robot has been told of
+    handover:
+      effort_controller: forward_effort_controller
+      hold_controller: scaled_joint_trajectory_controller  # on Lyrical, joint_trajectory_controller
     stop:
       action: hold
     estimator:
