@@ -10,7 +10,7 @@ controller_manager:
 
 joint_state_broadcaster:
   ros__parameters:
-    update_rate: 200  # pch_controller would drop faster states, at some cost
+    update_rate: 100  # up to 250; pch_controller would drop faster states, at some cost
 
 # It runs the PD loop, and holds the arm whenever pch_controller is silent.
 arm_controller:

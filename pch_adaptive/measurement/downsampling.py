@@ -1,32 +1,31 @@
-"""Downsampling the states of a fast driver, for a loop that need not run at its rate."""
+"""Downsampling the states of a fast driver, since a trajectory controller runs the fast loop."""
 
-from math import ceil, inf
+from math import floor, inf
 
+KEPT_RATES = (95.0, 275.0)  # Hz; a faster driver is brought down to just above the first
 SPACING_MEMORY = 100  # states over which their spacing is averaged
-RATE_TOLERANCE = 0.1  # a driver that is this much too fast is taken as it is
 
 
 class Downsampler:
-    """Keeps every n-th state by its stamp, with the least n that gives `highest_rate` at most.
+    """Keeps every n-th state, by its stamp.
 
     Attributes:
         gap: The least time between two that are kept. It is zero while all are.
     """
 
-    def __init__(self, highest_rate: float) -> None:
-        self._shortest_period = (1.0 - RATE_TOLERANCE) / highest_rate
+    def __init__(self) -> None:
         self._time = self._kept_time = -inf
         self._spacing, self._count = 0.0, 0
         self.gap = 0.0
 
     def keeps(self, time: float) -> bool:
         """Take the next stamp. One that repeats or goes back is left for the validator to judge."""
-        spacing, self._time = time - self._time, time
+        spacing, self._time, (lowest, highest) = time - self._time, time, KEPT_RATES
         if 0.0 < spacing < inf:
             self._count = min(self._count + 1, SPACING_MEMORY)
-            self._spacing += (min(spacing, 2 * self._shortest_period) - self._spacing) / self._count
-            every = ceil(self._shortest_period / self._spacing)
-            self.gap = (every - 0.5) * self._spacing if every > 1 else 0.0
+            self._spacing += (min(spacing, 1.0 / lowest) - self._spacing) / self._count
+            rate = 1.0 / self._spacing
+            self.gap = (floor(rate / lowest) - 0.5) / rate if rate > highest else 0.0
             if time < self._kept_time + self.gap:
                 return False
         self._kept_time = time

@@ -19,11 +19,11 @@ from pch_adaptive.simulation.plant import Plant
 from pch_adaptive.simulation.scenario import load_scenario
 
 GAINS = np.array([[600.0, 900.0, 500.0, 100.0, 100.0, 50.0], [25.0, 40.0, 20.0, 4.0, 4.0, 2.0]])
-CYCLES_PER_ANSWER = 5
+CYCLES_PER_ANSWER = 10
 
 
 class TrajectoryController:
-    """Runs the PD at the plant's rate. Our answer to each fifth state comes one cycle later.
+    """Runs the PD at the plant's rate. Our answer to each tenth state comes one cycle later.
 
     The driver counts `offset + direction * q`, and takes `scale` times the torque.
     """

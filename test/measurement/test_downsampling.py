@@ -5,16 +5,16 @@ from pch_adaptive.measurement.downsampling import Downsampler
 
 
 @pytest.mark.parametrize(
-    ("rate", "kept"), [(100, 100), (250, 250), (300, 150), (500, 250), (1000, 250)]
+    ("rate", "kept"), [(100, 100), (250, 250), (300, 100), (500, 100), (1000, 100)]
 )
 def test_a_fast_driver_is_downsampled_evenly_in_spite_of_jitter(rate, kept):
     stamps = (np.arange(4 * rate) + np.random.default_rng(0).uniform(-0.2, 0.2, 4 * rate)) / rate
-    places = np.flatnonzero(list(map(Downsampler(250.0).keeps, stamps)))
-    assert set(np.diff(places[20:])) == {rate // kept}
+    places = np.flatnonzero(list(map(Downsampler().keeps, stamps)))
+    assert set(np.diff(places[40:])) == {rate // kept}
 
 
 def test_a_stamp_that_repeats_or_goes_back_is_kept():
-    downsampler = Downsampler(250.0)
+    downsampler = Downsampler()
     for stamp in np.arange(100) / 1000:
         downsampler.keeps(stamp)
     assert [downsampler.keeps(stamp) for stamp in (0.099, 0.01, 0.011)] == [True, True, False]

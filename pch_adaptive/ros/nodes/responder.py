@@ -91,7 +91,6 @@ class Responder:
             raise Fault(self._failure.code, self._failure.text)
         if self._taking_over and self._taking_over.is_done(now):
             self._taking_over, self._is_switching = None, False
-            self._watchdog.extend(now)
             self._controller.take_over()
             for name in self._config.handover.ours:
                 self._logger.info(f"{name} is active")
@@ -203,6 +202,8 @@ class Responder:
         left = watchdog.deadline - monotonic()
         wait = left if 0.0 < left < HOUSEKEEPING_PERIOD else HOUSEKEEPING_PERIOD
         has_state, self._slack_until = states.wait(wait), inf
+        if self._is_switching:
+            watchdog.extend(monotonic())
         watchdog.note_round(monotonic(), wait)
         if has_state:
             state, is_newest = states.take()
@@ -213,7 +214,7 @@ class Responder:
             if not (is_newest and self._controller.rejection):
                 return monotonic()
         now = monotonic()
-        if not self._is_switching and (silence := watchdog.silence(now)):
+        if silence := watchdog.silence(now):
             self._coast(timeout(self._controller.rejection or "states stopped"), silence)
         return now
 

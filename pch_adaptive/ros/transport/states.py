@@ -22,7 +22,6 @@ STATE_QUEUE_DEPTH = 100  # what is missed in a stall can still be learned from
 MAX_LEARNING_GAP = 0.03  # s; skipped states are learned from so that no gap is longer
 MAX_SKIPPED_FRACTION = 0.1  # beyond it, the node does not keep up
 SKIP_MEMORY = 1000  # states
-TRAJECTORY_RATE = 250.0  # Hz at most, since the trajectory controller runs the fast loop
 
 
 class State(NamedTuple):
@@ -60,7 +59,7 @@ class StateFeed:
         self._skipped_fraction = 0.0
         awaits_each_answer = node.get_parameter("use_sim_time").value  # as in lockstep
         is_downsampled = config.command.is_trajectory and not awaits_each_answer
-        self._downsampler = Downsampler(TRAJECTORY_RATE) if is_downsampled else None
+        self._downsampler = Downsampler() if is_downsampled else None
 
     @property
     def warning(self) -> Finding | None:
