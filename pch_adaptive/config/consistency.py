@@ -85,6 +85,11 @@ def require_tool(config: "ControllerConfig", key: str, fix: str) -> None:
 
 def _check_impedance(config: "ControllerConfig") -> None:
     impedance = config.impedance
+    if any(config.tool.offset):
+        require_tool(config, "tool.offset", "a URDF of an arm")
+    if impedance.has_posture:
+        require_tool(config, "impedance.posture", "setpoint")
+        require_within_limits(impedance.posture, config, "impedance.posture")
     if impedance.has_tool_spring:
         require_tool(config, "impedance.tool_stiffness", "impedance.joint_stiffness")
         if any(map(isnan, impedance.tool_stiffness)):
@@ -124,7 +129,6 @@ def _check_driver(config: "ControllerConfig") -> None:
         ("tuning.bandwidth", config.tuning.bandwidth, "leave it at 0"),
         ("plugin.law", config.plugin.law, "set the drives' gains to zero"),
         ("swing_up.enabled", config.swing_up.enabled, "leave it off"),
-        ("impedance.*", config.impedance.is_soft, "to be soft, set the drives' gains to zero"),
     ):
         if is_set:
             raise InputError(f"{key}: under driver.stiffness the drives close the loop; {fix}")
@@ -163,11 +167,14 @@ def _check_design_conditions(config: "ControllerConfig") -> None:
             )
 
 
-def require_within_limits(setpoint: tuple[float, ...], config: "ControllerConfig") -> None:
-    """Refuse a setpoint outside `position_limit`."""
-    limits = zip(config.position_limit.low, config.position_limit.high, strict=True)
-    for target, (low, high) in zip(setpoint, limits, strict=False):
-        if not low <= target <= high:
+def require_within_limits(
+    position: tuple[float, ...], config: "ControllerConfig", key: str = "setpoint"
+) -> None:
+    """Refuse one outside `position_limit`. A NaN stands for none."""
+    limits = config.position_limit.low, config.position_limit.high
+    for joint, target, low, high in zip(config.joints, position, *limits, strict=False):
+        if target < low or target > high:
             raise InputError(
-                f"setpoint: {target:g} is outside position_limit [{low:g}, {high:g}]; move it"
+                f"{key}: {target:g} is outside position_limit [{low:g}, {high:g}] of {joint}; "
+                "move it"
             )

@@ -1,6 +1,6 @@
 """Every parameter of `pch_controller`, declared once."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, product
@@ -22,6 +22,7 @@ from pch_adaptive.config.controller_groups import (
     StopSettings,
     SupervisionSettings,
     SwingUpSettings,
+    ToolSettings,
     TrajectorySettings,
     TuningSettings,
 )
@@ -44,12 +45,15 @@ from pch_adaptive.config.setting import (
     Setting,
 )
 from pch_adaptive.control.design import Design
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
 from pch_adaptive.core.plugin import Plugin, PluginModel
+from pch_adaptive.core.tool_frame import ToolFrame
 from pch_adaptive.errors import InputError
 from pch_adaptive.systems import AnySystem
 
+LOAD_PREFIX = "payload_"  # of those parameters of the model that are live
 MAX_CORNERS = 64
 MAX_TIMES_ESTIMATOR = 3.0  # the bandwidth of the loop over that of the estimator
 
@@ -80,11 +84,12 @@ class ControllerConfig(NodeConfig):
 
     autostart: bool = single(False, "Configure and activate without being asked")
     setpoint: tuple[float, ...] = declared_by(_setpoint)
-    model: Mapping[str, float] = per_parameter(lambda system: system.layout.model, live=False)
+    model: Mapping[str, float] = per_parameter(lambda system: system.layout.model, live=LOAD_PREFIX)
     gains: Mapping[str, float] = per_parameter(lambda system: system.layout.gains, live=True)
     tuning: TuningSettings
     swing_up: SwingUpSettings
     trajectory: TrajectorySettings
+    tool: ToolSettings
     impedance: ImpedanceSettings
     estimator: EstimatorSettings
     plugin: PluginSettings
@@ -132,9 +137,15 @@ class ControllerConfig(NodeConfig):
         kept = [name for name in changed if name in self.driver.model and self.driver.adds_gravity]
         return {f"driver.model.{name}": self.driver.model[name] for name in kept}
 
-    def driver_values(self) -> list[float]:
-        """Return `values` for the model whose gravity torque the driver adds."""
-        return self.system.layout.values({**self.model, **self.driver.model}, setpoint=None)
+    @cached_property
+    def driver_weight(self) -> Callable[[Vector], Vector]:
+        """The gravity torque that the driver adds, or would add, by the position."""
+        return self.weight_by({**self.model, **self.driver.model})
+
+    @cached_property
+    def tool_frame(self) -> ToolFrame:
+        """The tool centre point."""
+        return ToolFrame(self.dynamics, self.tool.offset)
 
     def new_plugin(self, kind: str) -> Plugin | None:
         """Return the user's "law" or "estimator" with a fresh memory, if there is one."""

@@ -11,6 +11,7 @@ from pch_adaptive.config.fields import (
     single,
 )
 from pch_adaptive.config.setting import (
+    FINITE_OR_NAN,
     LIMIT,
     NONNEGATIVE,
     NONZERO,
@@ -25,6 +26,7 @@ from pch_adaptive.control.spring_damper import DAMPING_RATIO
 from pch_adaptive.errors import InputError
 from pch_adaptive.systems import AnySystem
 
+TOOL_SPEED = (0.3, 1.2)  # m/s and rad/s
 COMMAND_TYPES = ("float64_multi_array", "float64", "joint_state", "joint_trajectory")
 
 
@@ -75,6 +77,20 @@ class TrajectorySettings:
     speed_scale: float = single(
         1.0, "Slows the reference along its path; 0 pauses it", rule=ZERO_TO_ONE, live=True
     )
+    tool_speed_limit: tuple[float, ...] = single(
+        TOOL_SPEED, "On the way to a pose, in m/s and rad/s", rule=POSITIVE, live=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToolSettings:
+    """`tool.*`"""
+
+    offset: tuple[float, ...] = single(
+        (0.0,) * 6,
+        "x, y, z, roll, pitch and yaw of the tool centre point, in the payload link's frame",
+        live=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,11 +106,26 @@ class ImpedanceSettings:
     )
     tool_stiffness: tuple[float, ...] = single(
         (nan,) * 6,
-        "Three N/m and three N·m/rad at the payload link, along the root's axes; .nan is off",
+        "Three N/m and three N·m/rad at the tool; .nan is off",
         rule=STIFFNESS,
         live=True,
     )
     damping_ratio: float = single(DAMPING_RATIO, "Of those springs", rule=POSITIVE, live=True)
+    frame: str = single(
+        "root", "Whose axes that spring and a wrench have", choices=("root", "tool"), live=True
+    )
+    posture: tuple[float, ...] = per_joint(
+        nan,
+        "Where a redundant arm's joints should be, as far as a pose allows; .nan is as it began",
+        "rad",
+        FINITE_OR_NAN,
+        live=True,
+    )
+
+    @property
+    def has_posture(self) -> bool:
+        """Whether any joint has one."""
+        return not all(map(isnan, self.posture))
 
     @property
     def has_tool_spring(self) -> bool:
@@ -114,7 +145,7 @@ class ImpedanceSettings:
     @property
     def free_motions(self) -> set[tuple[str, int]]:
         """The joints, and the tool's axes, that have no spring."""
-        springs = {"joint": self.joint_stiffness, "tool": self.tool_stiffness}
+        springs = {"joint": self.joint_stiffness, self.frame: self.tool_stiffness}
         return {(kind, i) for kind in springs for i, k in enumerate(springs[kind]) if k == 0.0}
 
 

@@ -48,12 +48,20 @@ def per_motor(default: Any, text: str, unit: str = "", rule: Rule = FINITE, **op
     return declared_by(declaration)
 
 
-def per_parameter(choose: Callable[[AnySystem], Iterable[Parameter]], *, live: bool) -> Any:
-    """Declare one number under the name of each of these parameters of the system."""
+def per_parameter(choose: Callable[[AnySystem], Iterable[Parameter]], *, live: bool | str) -> Any:
+    """Declare one number under the name of each of these parameters of the system.
+
+    `live` may be the prefix of the names that are.
+    """
+
+    def is_live(name: str) -> bool:
+        return live if isinstance(live, bool) else name.startswith(live)
 
     def declaration(key: str, system: AnySystem) -> dict[str, Setting]:
         return {
-            name: Setting(f"{key}.{name}", default, text or name, unit, SIGN_RULES[sign], live=live)
+            name: Setting(
+                f"{key}.{name}", default, text or name, unit, SIGN_RULES[sign], live=is_live(name)
+            )
             for name, default, unit, text, sign, *_ in choose(system)
         }
 

@@ -1,8 +1,8 @@
 """What the configurations of both nodes share: how they are read, completed and changed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from typing import Any, ClassVar, TypeVar
 
@@ -15,9 +15,17 @@ from pch_adaptive.config.fields import (
     single,
 )
 from pch_adaptive.config.setting import LIMIT, NONNEGATIVE, Setting
-from pch_adaptive.config.system import DESCRIPTION, require_distinct, system_of, urdf_settings
+from pch_adaptive.config.system import (
+    DESCRIPTION,
+    DRIVER_GRAVITY,
+    TRUE_GRAVITY,
+    require_distinct,
+    system_of,
+    urdf_settings,
+)
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.dynamics import Dynamics
-from pch_adaptive.core.limits import MotorLine
+from pch_adaptive.core.limits import UPRIGHT, MotorLine
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.systems import BUILT_IN, URDF, AnySystem
 
@@ -142,7 +150,18 @@ class NodeConfig:
     def description_keys(self) -> dict[str, Any]:
         """The parameters that give another node the same URDF, if there is one."""
         unused = DESCRIPTION if self.urdf.get("urdf.file") else "urdf.file"
-        return {key: value for key, value in self.urdf.items() if key != unused and value}
+        usual = {TRUE_GRAVITY.key: UPRIGHT, DRIVER_GRAVITY.key: self.urdf.get(TRUE_GRAVITY.key)}
+        return {
+            key: value
+            for key, value in self.urdf.items()
+            if key != unused and value and value != usual.get(key)
+        }
+
+    def weight_by(self, model: Mapping[str, float]) -> Callable[[Vector], Vector]:
+        """Return the gravity torque that a driver with this model adds, by the position."""
+        gravity = self.urdf.get(DRIVER_GRAVITY.key)
+        dynamics = self.dynamics.under(gravity) if gravity else self.dynamics
+        return partial(dynamics.gravity, values=self.system.layout.values(model, setpoint=None))
 
     @classmethod
     def _completed(

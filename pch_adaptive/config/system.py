@@ -2,10 +2,12 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from pch_adaptive.config.setting import Setting
+from pch_adaptive.core.limits import UPRIGHT
 from pch_adaptive.errors import InputError
 from pch_adaptive.systems import URDF, AnySystem, load_system
 from pch_adaptive.urdf.chain import choose_chain
@@ -15,6 +17,10 @@ from pch_adaptive.urdf.source import read_description
 
 DESCRIPTION = "robot_description"
 PASSIVE = "urdf.passive_joints"
+TRUE_GRAVITY = Setting("urdf.gravity", UPRIGHT, "Along the root's axes", "m/s²")
+DRIVER_GRAVITY = Setting(
+    "driver.gravity", UPRIGHT, "That whose weight the driver adds; by default urdf.gravity", "m/s²"
+)
 URDF_KEYS = (
     "urdf.file",
     "urdf.arguments",
@@ -22,6 +28,8 @@ URDF_KEYS = (
     PASSIVE,
     "urdf.payload_link",
     DESCRIPTION,
+    TRUE_GRAVITY.key,
+    DRIVER_GRAVITY.key,
 )
 _LOG = logging.getLogger(__name__)
 
@@ -42,8 +50,9 @@ def system_of(given: Mapping[str, Any]) -> AnySystem:
     arguments = Setting("urdf.arguments", ()).parse(given.get("urdf.arguments", ()))
     text = read_description(file, arguments) if file else text
     names, passive = _urdf_names(given)
+    gravity = TRUE_GRAVITY.parse(given.get(TRUE_GRAVITY.key, UPRIGHT))
     try:
-        return _arm(text, names, link, passive)
+        return _arm(text, names, link, passive).under(gravity)
     except InputError as error:
         raise InputError(f"{file or DESCRIPTION}: {error}") from error
 
@@ -54,7 +63,7 @@ def awaits_description(given: Mapping[str, Any]) -> bool:
 
 
 def urdf_settings(_: str, system: AnySystem) -> dict[str, Setting]:
-    """Declare `urdf.*` and `robot_description`, which other systems do not have."""
+    """Declare `urdf.*`, `robot_description` and `driver.gravity`, which only a URDF has."""
     if not isinstance(system, UrdfDynamics):
         return {}
     defaults = ("", (), system.joints, (), system.chain.payload_link, system.chain.description.text)
@@ -67,7 +76,8 @@ def urdf_settings(_: str, system: AnySystem) -> dict[str, Setting]:
         "The link that carries the load; by default the end of the chain",
         "The text of the URDF; the node fills it in",
     )
-    return {setting.key: setting for setting in map(Setting, URDF_KEYS, defaults, meanings)}
+    gravities = TRUE_GRAVITY, replace(DRIVER_GRAVITY, default=system.gravity_vector)
+    return {each.key: each for each in (*map(Setting, URDF_KEYS, defaults, meanings), *gravities)}
 
 
 def require_distinct(key: str, names: tuple[str, ...]) -> None:

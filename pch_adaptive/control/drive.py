@@ -1,5 +1,6 @@
 """What the driver and its motors make of a command, as far as the controller knows."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pch_adaptive.core.arrays import Vector, clip
@@ -29,10 +30,14 @@ class Drive:
     """
 
     def __init__(
-        self, dynamics: Dynamics, limits: Limits, driver_model: Vector, adds_gravity: bool
+        self,
+        dynamics: Dynamics,
+        limits: Limits,
+        weight: Callable[[Vector], Vector],
+        adds_gravity: bool,
     ) -> None:
         self._dynamics = dynamics
-        self._driver_model = driver_model
+        self._weight = weight
         self._effort_limit = limits.effort
         self._lines = limits.lines if set(limits.lines) != {MotorLine()} else ()
         self.configured = Motor(gravity_fraction=float(adds_gravity))
@@ -52,7 +57,7 @@ class Drive:
     def gravity(self, position: Vector) -> list[float]:
         """Return, for each motor, the torque that holds the driver's model here."""
         try:
-            torque = self._dynamics.gravity(position, self._driver_model)
+            torque = self._weight(position)
         except (ArithmeticError, ValueError) as error:
             text = f"the model's gravity torque is undefined here: {error}"
             raise Fault("law_failed", text) from error

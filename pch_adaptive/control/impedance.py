@@ -10,15 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pch_adaptive.control.law import Reference
+from pch_adaptive.control.loop_bounds import LoopBounds, Springs, single_joint_damping
 from pch_adaptive.control.spring_damper import Gains, SpringDamperLaw
 from pch_adaptive.control.tool_spring import ToolSpring
-from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.control.tool_wrench import ToolWrench
+from pch_adaptive.core.arrays import Array, Vector, clip
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
 
-SPRING_MARGIN = 1.25  # a spring that acts τ late is passive only with a damper of τ K or more
 FREE_DAMPING = 1.5  # 1/s, at which a motion with no spring dies away
-CANCELLED_FRICTION = 0.5  # of the estimate, so that the arm stays passive if that is twice too high
+CANCELLED_FRICTION = 0.7  # of the estimate, which can be 30 % off beyond its deviation
+PRELOAD = 0.1  # of a motor's torque; a gear's friction is taken to grow with its load plus this
 NULL_STIFFNESS = 0.3  # of each motor's torque, for one radian
 SINGULAR = 0.03  # a motion that moves the tool less, in m or rad for each rad, is in the null space
 # A floating joint would creep under the model's error, so it gets Coulomb friction of this size:
@@ -40,40 +42,26 @@ class Impedance(NamedTuple):
         joint_stiffness: With NaN where the default is to hold.
         tool: The spring at the tool, if there is one.
         damping_ratio: Of each mode.
-        unmodelled: If it floats, the torque of each joint that no model has.
+        wrench: The commanded one.
+        is_free: For each joint, whether it floats, with no spring at all.
+        unmodelled: The torque of each joint that no model has.
     """
 
     joint_stiffness: Vector
     tool: ToolSpring | None
     damping_ratio: float
-    unmodelled: Vector = ()
-
-
-class LoopBounds(NamedTuple):
-    """What the hardware allows.
-
-    Attributes:
-        damping: The strongest damper that is stable.
-        lag: τ, from a position to the middle of the torque that answers it.
-        stiffness: That of each joint while it is not soft.
-    """
-
-    damping: Array
-    lag: float
-    stiffness: Array
-
-    def utilisation(self, stiffness: Array) -> float:
-        """Return by what factor a matrix is above the stiffest that is stable, in any direction."""
-        eigenvalues = np.linalg.eigvals(np.linalg.solve(self.damping, stiffness))
-        return SPRING_MARGIN * self.lag * float(eigenvalues.real.max())
+    wrench: ToolWrench
+    is_free: list[bool]
+    unmodelled: Vector
 
 
 class ImpedanceLaw(SpringDamperLaw):
     """Call `tune` before the first `effort`, and again whenever the pose has changed.
 
     Attributes:
-        utilisation: Above 1, the springs are softer than was asked, by this factor.
-        slack: If it floats, each joint is to drag its reference along at this distance.
+        utilisation: Above 1, some springs are softer than was asked.
+        anchor: Where the virtual friction of each joint sticks. `drag` moves it.
+        friction_load: The gravity torque, in size, under which the friction was learned.
     """
 
     def __init__(
@@ -84,64 +72,70 @@ class ImpedanceLaw(SpringDamperLaw):
         self._low, self._high = inner_walls(limits)
         self._depth = _wall_depth(limits)
         self._free_speed = np.minimum(FREE_SPEED_FRACTION * np.array(limits.speed), FREE_SPEED)
+        self._is_free = np.array(impedance.is_free)
+        self._virtual_friction = VIRTUAL_FRICTION * self._is_free * impedance.unmodelled
         self.utilisation = 0.0
+        self.anchor: Array = np.zeros(self._joints)
+        self.friction_load: Array = np.zeros(self._joints)
 
-    def stiffness_at(self, pose: Vector, bounds: LoopBounds) -> tuple[Array, Array]:
-        """Return the matrix of the springs in the joints, and that of all the springs together."""
+    def springs_at(self, pose: Vector, target: Vector, bounds: LoopBounds) -> Springs:
+        """Return that of each joint, and then any six of the tool.
+
+        The null space is the `target`'s, so that V_d is a true potential.
+        """
         stated, tool = np.array(self._impedance.joint_stiffness), self._impedance.tool
         if not tool:
-            K = np.diag(np.where(np.isnan(stated), bounds.stiffness, stated))
-            return K, K
-        J = self._dynamics.tool_jacobian(pose)
+            return Springs(np.eye(len(pose)), np.where(np.isnan(stated), bounds.stiffness, stated))
+        J = tool.axes(target, target)
         null = SINGULAR**2 * np.linalg.inv(J.T @ J + SINGULAR**2 * np.eye(len(pose)))
         weak = np.minimum(
             NULL_STIFFNESS * self._torques,
             NULL_PHASE * single_joint_damping(bounds.damping) / bounds.lag,
         )
-        K = null * np.where(np.isnan(stated), weak, stated) @ null
-        return K, K + tool.joint_stiffness(J)
+        stiffness = np.concatenate([np.where(np.isnan(stated), weak, stated), tool.stated])
+        return Springs(np.concatenate([null, tool.axes(pose, target)]), stiffness)
 
     def tune(self, pose: Vector, target: Vector, values: Vector, bounds: LoopBounds) -> None:
-        """Choose the dampers. The null space is the `target`'s, so that V_d is a true potential."""
-        joint_springs = self.stiffness_at(target, bounds)[0]
-        K = self.stiffness_at(pose, bounds)[1]
-        self.utilisation = bounds.utilisation(K)
-        self._scale = 1.0 / max(self.utilisation, 1.0)
-        K, M = self._scale * K, self._dynamics.inertia(pose, values)
-        frequencies, modes = _modes(K, M)
-        rates = 2.0 * self._impedance.damping_ratio * np.sqrt(abs(frequencies))
+        """Cap the springs that would be unstable here, and choose the dampers."""
+        springs, n = self.springs_at(pose, target, bounds), self._joints
+        self.utilisation = bounds.utilisation(springs)
+        if self.utilisation > 1.0:
+            springs = springs._replace(stiffness=bounds.capped(springs))
+        if tool := self._impedance.tool:
+            tool.use(springs.stiffness[n:].tolist())
         alone = single_joint_damping(bounds.damping)
-        friction = VIRTUAL_FRICTION * np.array(self._impedance.unmodelled or 0.0 * alone)
-        presliding_stiffness = np.minimum(friction / PRESLIDING, WALL_PHASE * alone / bounds.lag)
-        self.slack: Array = friction / (presliding_stiffness + 1e-12)
-        D = modes * np.maximum(rates, FREE_DAMPING) @ modes.T + bounds.lag * (
-            K + np.diag(presliding_stiffness)
-        )
-        strengths, modes = _modes(D, bounds.damping)
-        D = modes * np.minimum(strengths, 1.0) @ modes.T
-        self._gains = Gains(
-            self._scale * joint_springs + np.diag(presliding_stiffness), D, 0.0 * alone
-        )
+        stiffest = WALL_PHASE * alone / bounds.lag
+        self._presliding_stiffness = np.minimum(self._virtual_friction / PRESLIDING, stiffest)
+        self._wall_stiffness = np.minimum(WALL_TORQUE * self._torques / self._depth, stiffest)
+
+        K = Springs(springs.axes[:n], springs.stiffness[:n]).matrix
+        whole = springs.matrix + self._impedance.wrench.springs.matrix
+        D = self._damper(whole, self._dynamics.inertia(pose, values), bounds)
+        self._gains = Gains(K, D, 0.0 * alone)
         self._spare_damping = np.maximum(alone - D.diagonal(), 0.0)
-        by_torque = WALL_TORQUE * self._torques / self._depth
-        self._wall_stiffness = np.minimum(by_torque, WALL_PHASE * alone / bounds.lag)
-        self._knee = MAX_SPRING_TORQUE * self._torques / (self._gains.stiffness.diagonal() + 1e-9)
+        self._cancelled = self._share_of_friction(pose, values)
+        self._knee = MAX_SPRING_TORQUE * self._torques / (K.diagonal() + 1e-9)
+
+    def drag(self, position: Vector) -> None:
+        """Move the `anchor` behind each joint that slides."""
+        slack = self._virtual_friction / (self._presliding_stiffness + 1e-12)
+        self.anchor = self.anchor.clip(position - slack, position + slack)
 
     def feedback_gains(self, target: Vector, values: Vector) -> Gains:
         return self._gains
 
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
-        K, D, _ = self._gains
-        error, speed_error = self._errors(state, reference)
-        pull = K @ np.minimum(np.maximum(error, -self._knee), self._knee) + D @ speed_error
-        if tool := self._impedance.tool:
-            pull += self._scale * tool.energy_and_torque(state[: len(K)], reference.position)[1]
-        if not self._impedance.unmodelled:  # the stiffest springs need the friction as a damper
-            cancelled = CANCELLED_FRICTION * max(1.0 - self.utilisation**2, 0.0)
-            pull -= cancelled * self._further_friction(state, reference, values)
-        if self._is_near_limits(state):
-            pull += self._walls(state, speed_error)
-        torque = self._feedforward(state, reference, values) - pull
+        position, (error, speed_error) = state[: self._joints], self._errors(state, reference)
+        torque = (
+            self._feedforward(state, reference, values)
+            + self._joint_springs(error)
+            + self._tool_spring(position, reference)
+            - self._gains.damping @ speed_error
+            + self._wrench()
+            + self._friction_compensation(state, reference, values)
+            + self._stiction(position)
+            + self._walls(state, speed_error)
+        )
         effort: Vector = torque.take(self._driven).tolist()
         return effort
 
@@ -155,45 +149,74 @@ class ImpedanceLaw(SpringDamperLaw):
         energy = speed_error @ self._dynamics.inertia(position, values) @ speed_error / 2
         energy += (error - within / 2) @ self._gains.stiffness @ within
         energy += self._wall_stiffness @ inside**2 / 2
+        energy += self._presliding_stiffness @ (position - self.anchor) ** 2 / 2
         if tool:
-            energy += self._scale * tool.energy_and_torque(position, reference.position)[0]
+            energy += tool.energy_and_torque(position, reference.position)[0]
         return float(energy)
 
-    def _further_friction(self, state: Vector, reference: Reference, values: Vector) -> Array:
-        """Return the friction beyond that of the reference's motion, which is fed forward."""
+    def _damper(self, K: Array, M: Array, bounds: LoopBounds) -> Array:
+        """Return D for the damping ratio of each mode and for the lag, as far as it is stable."""
+        frequencies, modes = _modes(K, M)
+        rates = 2.0 * self._impedance.damping_ratio * np.sqrt(abs(frequencies))
+        by_lag = bounds.lag * (K + np.diag(self._presliding_stiffness))
+        D = modes * np.maximum(rates, FREE_DAMPING) @ modes.T + by_lag
+        strengths, modes = _modes(D, bounds.damping)
+        return np.asarray(modes * np.minimum(strengths, 1.0) @ modes.T)
+
+    def _share_of_friction(self, pose: Vector, values: Vector) -> Array:
+        """Return what can be cancelled with no hunting.
+
+        A gear with less load has less friction, and the stiffest springs need it as a damper.
+        """
+        relief = np.maximum(self.friction_load - np.abs(self._dynamics.gravity(pose, values)), 0.0)
+        by_load = 1.0 - relief / (self.friction_load + PRELOAD * self._torques)
+        by_springs = clip(2.0 * (1.0 - self.utilisation), 0.0, 1.0)
+        return np.asarray(CANCELLED_FRICTION * by_springs * by_load * ~self._is_free)
+
+    # The torques.
+
+    def _joint_springs(self, error: Array) -> Array:
+        within = np.minimum(np.maximum(error, -self._knee), self._knee)
+        return np.asarray(-self._gains.stiffness @ within)
+
+    def _tool_spring(self, position: Vector, reference: Reference) -> Array | float:
+        tool = self._impedance.tool
+        return -tool.energy_and_torque(position, reference.position)[1] if tool else 0.0
+
+    def _wrench(self) -> Array | float:
+        torque = self._impedance.wrench.torque
+        return 0.0 if torque is None else torque
+
+    def _friction_compensation(self, state: Vector, reference: Reference, values: Vector) -> Array:
+        """Cancel some of what the feedforward leaves."""
         further = np.array(self._dynamics.friction(state, values))
         if reference.velocity:
             further -= self._dynamics.friction([*reference.position, *reference.velocity], values)
-        return further
+        return np.asarray(self._cancelled * further)
 
-    def _is_near_limits(self, state: Vector) -> bool:
+    def _stiction(self, position: Vector) -> Array:
+        return np.asarray(self._presliding_stiffness * (self.anchor - position))
+
+    def _walls(self, state: Vector, speed_error: Array) -> Array | float:
+        """The dampers set in gradually, so that the torque does not jump."""
         n = self._joints
         rows = zip(self._low, state, self._high, state[n:], self._free_speed.tolist(), strict=False)
-        return not all(low <= q <= high and abs(v) <= free for low, q, high, v, free in rows)
+        if all(low <= q <= high and abs(v) <= free for low, q, high, v, free in rows):
+            return 0.0
+        inside, too_fast = self._inside_walls(state[:n]), abs(speed_error) / self._free_speed - 1.0
+        onset = np.maximum(3.0 * abs(inside) / self._depth, 2.0 * too_fast).clip(0.0, 1.0)
+        torque: Array = -self._wall_stiffness * inside - onset * self._spare_damping * speed_error
+        return torque
 
     def _inside_walls(self, position: Vector) -> Array:
         inside: Array = position - np.clip(position, self._low, self._high)
         return inside
-
-    def _walls(self, state: Vector, speed_error: Array) -> Array:
-        """The dampers set in gradually, so that the torque does not jump."""
-        inside = self._inside_walls(state[: self._joints])
-        too_fast = abs(speed_error) / self._free_speed - 1.0
-        onset = np.maximum(3.0 * abs(inside) / self._depth, 2.0 * too_fast).clip(0.0, 1.0)
-        torque: Array = self._wall_stiffness * inside + onset * self._spare_damping * speed_error
-        return torque
 
 
 def inner_walls(limits: Limits) -> tuple[list[float], list[float]]:
     """Return where the wall before each low limit begins, and the one before each high limit."""
     depth = _wall_depth(limits)
     return (limits.low + depth).tolist(), (limits.high - depth).tolist()
-
-
-def single_joint_damping(damping: Array) -> Array:
-    """Return the strongest damper that one joint can have by itself, within this matrix."""
-    alone: Array = 1.0 / np.linalg.inv(damping).diagonal()
-    return alone
 
 
 def _wall_depth(limits: Limits) -> Array:

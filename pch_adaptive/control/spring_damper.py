@@ -162,9 +162,11 @@ class JointSpringLaw(SpringDamperLaw):
         gravity = self._dynamics.gravity
         learned = np.subtract(gravity(position, values), gravity(position, self._values_at_rest))
         spring = self.joint_gains.stiffness @ np.subtract(target, position)
-        self.integral = self.integral - _shared(learned - _shared(learned, spring), self.integral)
+        self.integral = self.integral - shared_torque(
+            learned - shared_torque(learned, spring), self.integral
+        )
 
 
-def _shared(a: Array, b: Array) -> Array:
+def shared_torque(a: Array, b: Array) -> Array:
     """Return the smaller of each two torques if they point the same way, and else zero."""
     return np.minimum(np.maximum(a, np.minimum(b, 0.0)), np.maximum(b, 0.0))

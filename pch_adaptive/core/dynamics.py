@@ -15,7 +15,7 @@ from math import inf
 from typing import NamedTuple, TypeAlias
 
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.limits import Ratings
+from pch_adaptive.core.limits import UPRIGHT, Ratings
 from pch_adaptive.core.parameters import ParameterLayout
 from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.errors import InputError
@@ -57,6 +57,8 @@ class Dynamics(ABC):
         ratings: The same, if it is an arm: a robot with a motor at every joint.
         tool: Where it carries a load that comes and goes, if anywhere.
         frame: The name of the frame in which it is drawn.
+        fixed_frames: The pose of that and of each frame which is fixed to it, by name.
+        gravity_vector: Along its axes.
     """
 
     layout: ParameterLayout
@@ -70,6 +72,8 @@ class Dynamics(ABC):
     ratings: Ratings | None = None
     tool: Tool | None = None
     frame = "map"
+    fixed_frames: Mapping[str, Array]
+    gravity_vector: Vector = UPRIGHT
 
     @property
     def inputs(self) -> int:
@@ -137,6 +141,10 @@ class Dynamics(ABC):
 
         M(q', θ) v' - M(q, θ) v + dt (∇_q H + friction)(midpoint, θ) = dt G u
         """
+
+    def under(self, gravity: Vector) -> "Dynamics":
+        """Return the same mechanism with this `gravity_vector`."""
+        raise NotImplementedError("this mechanism states its own gravity")
 
     def tool_pose(self, position: Vector) -> Array:
         """Return the `tool`'s frame in the base's, as a 4 by 4 matrix."""

@@ -45,6 +45,7 @@ Code: TypeAlias = Literal[
     "bad_message",
     "second_publisher",
     "stiffness_limit",
+    "wrench_limit",
     "creep",
     "weighing_failed",
     "out_of_reach",

@@ -10,6 +10,7 @@ import numpy as np
 from pch_adaptive.core.arrays import Vector, clip
 
 GRAVITY = 9.81  # m/s²
+UPRIGHT = (0.0, 0.0, -GRAVITY)  # gravity along the axes of a base that stands level
 SAMPLE_POSES = 100
 RATED_SPEED_IF_UNKNOWN = 2.0  # rad/s or m/s, at the slow end of what arms are rated for
 FASTEST_JOINT = 20.0  # rad/s; a higher rating is a placeholder

@@ -25,7 +25,7 @@ def quaternion_of(rotation: Array) -> list[float]:
 def rotation_of(quaternion: Vector) -> Array:
     """Return the matrix of x, y, z and w, whose length does not matter."""
     x, y, z, w = np.divide(quaternion, hypot(*quaternion)).tolist()
-    cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+    cross = cross_matrix((x, y, z))
     rotation: Array = np.eye(3) + 2.0 * w * cross + 2.0 * cross @ cross
     return rotation
 
@@ -35,6 +35,21 @@ def rotation_about(axis: Array, angle: float) -> Array:
     along = np.outer(axis, axis)
     turn: Array = along + cos(angle) * (np.eye(3) - along) + sin(angle) * np.cross(np.eye(3), axis)
     return turn
+
+
+def cross_matrix(vector: Vector) -> Array:
+    """Return the matrix that takes its cross product with another vector."""
+    x, y, z = vector
+    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
+def transform_of(shift: Vector, angles: Vector) -> Array:
+    """Return the 4 by 4 frame of a shift, and of roll, pitch and yaw about the fixed axes."""
+    matrix = np.eye(4)
+    matrix[:3, 3] = shift
+    for axis, angle in zip(np.eye(3), angles, strict=True):
+        matrix[:3, :3] = rotation_about(axis, angle) @ matrix[:3, :3]
+    return matrix
 
 
 def pose_error(pose: Array, target: Array) -> list[float]:

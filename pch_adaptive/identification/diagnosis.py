@@ -11,6 +11,7 @@ from math import log
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import minimize, minimize_scalar
 
 from pch_adaptive.config.controller import ControllerConfig
@@ -254,10 +255,12 @@ class Diagnosis:
 
     def _new_load(self) -> Explanation:
         """A weight gives a vertical force, and a moment about each horizontal axis."""
+        down, *level = np.linalg.svd([self._config.dynamics.gravity_vector])[2]
+        ways = self._tool_ways @ block_diag(down[:, None], np.transpose(level))
 
         def fit(onset: int) -> Outcome:
             has_come = (self.time >= self.time[onset])[:, None, None]
-            return self._balance.fit(self._ours + self._added, has_come * self._tool_ways[..., 2:5])
+            return self._balance.fit(self._ours + self._added, has_come * ways)
 
         onset = self._best_onset(fit)
         fix = "if it should be able to carry that load, widen estimator.bounds.payload_mass"

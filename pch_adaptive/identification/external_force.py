@@ -44,7 +44,7 @@ def external_force(
     """Run the estimator, the observer and the test for a contact on the torques that have acted."""
     findings: list[Finding] = []
     drive = Drive(
-        config.dynamics, config.design.limits, config.driver_values(), config.driver.adds_gravity
+        config.dynamics, config.design.limits, config.driver_weight, config.driver.adds_gravity
     )
     learner, velocities = Learner(config, findings.append, drive), VelocityFilter(config)
     observer = MomentumObserver(config, findings.append, drive, learner.posterior)

@@ -116,8 +116,7 @@ class LogBalance:
         rows = [self._regressor.rows(a, b, no_effort, dt, self._guess) for a, b, dt in steps]
         self._table = self._filtered(np.array(rows)[..., Y_COLUMN:] / self._dt[..., None])
         self._terms = np.sqrt((self._table**2).mean(axis=0))
-        driver = config.driver_values()
-        weights = np.array([dynamics.gravity(q, driver) for q in self.position.tolist()])
+        weights = np.array(list(map(config.driver_weight, self.position.tolist())))
         self.gravity: Array = weights[:, list(dynamics.driven)]
 
     def acting(self, commands: Array, delay: float) -> Array:

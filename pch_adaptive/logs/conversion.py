@@ -81,8 +81,7 @@ def _effort(recording: Recording, config: ControllerConfig, time: Array, state: 
 def _gravity_torque(config: ControllerConfig, time: Array, position: Array) -> Array:
     """Return what the driver adds. It changes slowly, so a fast log needs it only now and then."""
     rows = slice(None, None, max(1, int(GRAVITY_SECONDS / np.median(np.diff(time)))))
-    values = config.driver_values()
-    torques = np.array([config.dynamics.gravity(q, values) for q in position[rows].tolist()])
+    torques = np.array(list(map(config.driver_weight, position[rows].tolist())))
     return np.transpose(
         [np.interp(time, time[rows], torques[:, j]) for j in config.dynamics.driven]
     )

@@ -31,7 +31,7 @@ class Actuation:
         dynamics, limits = config.dynamics, config.design.limits
         self._delay = delay
         self._limits = EffortLimits(config)
-        self.drive = Drive(dynamics, limits, config.driver_values(), config.driver.adds_gravity)
+        self.drive = Drive(dynamics, limits, config.driver_weight, config.driver.adds_gravity)
         self.command: Vector = [0.0] * dynamics.inputs
         self.whole_command: Vector = self.command
         self.torque: Vector = self.command

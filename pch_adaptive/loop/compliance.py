@@ -1,23 +1,17 @@
 """The stage that makes the mechanism soft under `impedance.*`, and stiff again."""
 
-from functools import cached_property
-from math import inf
-
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.control.impedance import (
-    Impedance,
-    ImpedanceLaw,
-    LoopBounds,
-    single_joint_damping,
-)
+from pch_adaptive.control.impedance import Impedance, ImpedanceLaw
 from pch_adaptive.control.joint_gains import Hardware
 from pch_adaptive.control.law import Law
-from pch_adaptive.control.spring_damper import DAMPING_RATIO, JointSpringLaw
+from pch_adaptive.control.loop_bounds import LoopBounds, single_joint_damping
+from pch_adaptive.control.spring_damper import DAMPING_RATIO, JointSpringLaw, shared_torque
 from pch_adaptive.control.tool_spring import ToolSpring, strongest_pull
+from pch_adaptive.control.tool_wrench import ToolWrench
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.findings import Finding
+from pch_adaptive.core.findings import RECURRENCE_TIME, Finding, Report
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.control_law import ControlLaw
 from pch_adaptive.measurement.delay import DelayMeter
@@ -32,9 +26,8 @@ PULL_OVER_LIMIT = 1.5  # the spring may pass `contact.force_limit`, or that coul
 MODEL_PHASE = 0.3  # ω τ that a loop can bear, by the estimated inertia
 SHORTEST_PERIOD = 0.001  # s; it is assumed until states have come
 VELOCITY_FILTER_SHARE = 0.4  # of the drive's lag delays the damper, and not the spring
-MAX_UTILISATION = (
-    1.25  # the stiffest spring changes with the pose, so this much more is only capped
-)
+MAX_UTILISATION = 1.25  # the stiffest spring changes with the pose, so this much is only capped
+TOOL_AXES = [f"{kind} {axis}" for kind in ("N/m along", "N·m/rad about") for axis in "xyz"]
 
 
 class Compliance:
@@ -42,6 +35,7 @@ class Compliance:
 
     Attributes:
         floats: Whether the law in use has no spring, so that it follows a hand.
+        wrench: The commanded one.
     """
 
     def __init__(
@@ -52,7 +46,13 @@ class Compliance:
         generator: ReferenceGenerator,
         observer: MomentumObserver,
         delay: DelayMeter,
+        report: Report,
     ) -> None:
+        self._report = report
+        self._pull: tuple[Vector, tuple[float, float]] = (), (0.0, 0.0)  # by the tool's offset
+        self._slides, self._load = np.zeros((2, len(config.joints)))  # a count, and a mean
+        self._since_tuning = 0.0
+        self.wrench = ToolWrench(len(config.joints))
         self._observer = observer
         self._delay = delay
         self._config = config
@@ -66,6 +66,7 @@ class Compliance:
     def restart(self, keeps_integral: bool) -> None:
         """Take the next sample as the first."""
         self.floats = False
+        self.wrench.release()
         self._free: set[tuple[str, int]] = set()  # the motions for which that law has no spring
         self._law: ImpedanceLaw | None = None
         self._sample: Sample | None = None
@@ -75,43 +76,65 @@ class Compliance:
 
     @property
     def is_free(self) -> bool:
-        """Whether the law in use leaves an arm some motion with no spring."""
-        return bool(self._free and self._config.dynamics.tool)
+        """Whether the law in use leaves an arm some motion with no spring and no wrench."""
+        return bool(self._free and self._config.dynamics.tool) and self.wrench.torque is None
+
+    @property
+    def is_soft(self) -> bool:
+        """Whether the law in use is a soft one."""
+        return self._law is not None
 
     def check_stiffness_limit(self, config: ControllerConfig, values: Vector) -> None:
-        """Refuse springs that would be unstable at the present pose, and name the stiffest."""
+        """Refuse springs that would be unstable at the present pose, and name those too stiff."""
         if not (law := self._law_for(config)):
             return
-        pose = self._sample.position if self._sample else config.setpoint
-        bounds, settings = self._bounds(pose, values), config.impedance
-        if (
-            utilisation := bounds.utilisation(law.stiffness_at(pose, bounds)[1])
-        ) <= MAX_UTILISATION:
+        pose, n = self._sample.position if self._sample else config.setpoint, len(config.joints)
+        springs = law.springs_at(pose, pose, bounds := self._bounds(pose, values))
+        if bounds.utilisation(springs) <= MAX_UTILISATION:
             return
-        if settings.has_tool_spring:
-            key, asked, most = (
-                "tool",
-                settings.tool_stiffness,
-                np.divide(settings.tool_stiffness, utilisation),
-            )
-        else:
-            alone = [bounds.utilisation(np.diag(unit)) for unit in np.eye(len(pose))]
-            each = np.divide(1.0, alone)
-            key, asked, most = (
-                "joint",
-                settings.joint_stiffness,
-                each / bounds.utilisation(np.diag(each)),
-            )
+        asked, highest = springs.stiffness, bounds.capped(springs)
+        key, part, names = "joint", slice(n), [f"at {joint}" for joint in config.joints]
+        if (highest < asked)[n:].any():
+            key, part, names = "tool", slice(n, None), TOOL_AXES
+        springs_named = zip(asked[part], highest[part], names, strict=True)
+        too_stiff = ", ".join(f"{k:g} {name}" for k, most, name in springs_named if most < k)
         raise InputError(
-            f"impedance.{key}_stiffness: {_listed(asked)} would be unstable with a lag of "
-            f"{1e3 * bounds.lag:.2g} ms; the highest is {_listed(most)}"
+            f"impedance.{key}_stiffness: {too_stiff} would be unstable with a lag of "
+            f"{1e3 * bounds.lag:.2g} ms; the highest is {_listed(highest[part])}"
         )
 
     def reconfigure(self, config: ControllerConfig) -> None:
         """Take the live parameters of a changed config."""
         old, self._config = self._config, config
-        if repr(config.impedance) != repr(old.impedance) or config.contact != old.contact:
+        is_same = config.contact == old.contact and config.tool == old.tool
+        if not is_same or repr(config.impedance) != repr(old.impedance):
             self._wanted = self._law_for(config)
+        if not config.impedance.has_tool_spring:
+            self.wrench.release()
+        elif not is_same and self.wrench.torque is not None:
+            self.press(*self._pressed)
+
+    def press(self, wrench: Array, is_in_tool_axes: bool) -> None:
+        """Ramp to this wrench, or to as much of it as the arm and `contact.force_limit` allow."""
+        self._pressed = wrench, is_in_tool_axes
+        force, moment = self._strongest_pull(self._config)
+        most = np.array([min(force, self._config.contact.force_limit), moment])
+        shares = most / np.maximum(np.linalg.norm(wrench, axis=1), most)
+        self.wrench.command(shares[:, None] * wrench, is_in_tool_axes)
+        if shares.min() < 1.0:
+            text = (
+                f"the commanded wrench is cut to {most[0]:.3g} N and {most[1]:.3g} N·m, by "
+                "contact.force_limit or by the motors: ask for less"
+            )
+            self._report(Finding("wrench_limit", text, lasts=RECURRENCE_TIME))
+
+    def take_weight(self, weight: Array) -> None:
+        """Note that the model has gained this gravity torque, which the integral may have borne."""
+        self._sliding_integral = self._sliding_integral - shared_torque(
+            weight, self._sliding_integral
+        )
+        for law in filter(None, [self._law]):
+            law.restart(law.integral - shared_torque(weight, law.integral))
 
     def use(self, is_soft: bool, is_holding: bool, sample: Sample, values: Vector) -> None:
         """Switch to the soft law or the stiff one, unless it is in use.
@@ -135,31 +158,50 @@ class Compliance:
         if law:
             law.restart(integral=(error := self._model_error()))
             self._observer.take_offset(-error)
+            law.anchor = np.array(sample.position)
+            load = np.abs(self._config.dynamics.gravity(sample.position, values))
+            law.friction_load = self._load = np.where(
+                self._slides, self._load, np.maximum(load, self._load)
+            )
             self._tune(law, sample, values)
         self._control_law.switch_to(law, self._generator.reference, values)
         self._law, self._free = law, free
 
-    def update(self, sample: Sample, values: Vector) -> Finding | None:
+    def update(self, sample: Sample, values: Vector) -> None:
         """Keep a soft law tuned to the pose, and say if its springs have to be capped there."""
         self._sample, self._values = sample, values
-        if not (law := self._law):
-            if velocity := self._generator.reference.velocity:
-                speeds = zip(velocity, sample.fused[len(velocity) :], strict=True)
-                slides = [abs(a) > SLIDING_SPEED < abs(b) for a, b in speeds]
-                integral = self._stiff_law.integral
-                self._sliding_integral = np.where(slides, integral, self._sliding_integral)
-            return None
-        if self.floats:
-            self._generator.stay_near(sample.position, law.slack, inf)
         self._since_tuning += sample.elapsed
+        if not (law := self._law):
+            if self._since_tuning >= TUNING_PERIOD:
+                self._note_sliding(sample, values)
+            return
+        law.drag(sample.position)
+        if self.floats:
+            self._generator.stand_at(law.anchor.tolist())
+        if self.wrench.torque is not None:
+            tool, speed = self._config.tool_frame, self._config.trajectory.tool_speed_limit
+            self.wrench.advance(sample.elapsed, sample.fused, tool, speed)
         if self._since_tuning < TUNING_PERIOD:
-            return None
+            return
         self._tune(law, sample, values)
         text = (
             "the springs would be unstable at this pose, so they are softer than impedance.* says: "
             "lower those, or state the rotors' inertia"
         )
-        return Finding("stiffness_limit", text) if law.utilisation > MAX_UTILISATION else None
+        if law.utilisation > MAX_UTILISATION:
+            self._report(Finding("stiffness_limit", text))
+
+    def _note_sliding(self, sample: Sample, values: Vector) -> None:
+        """Keep the integral and the mean load of each joint that slides, and so shows friction."""
+        self._since_tuning, velocity = 0.0, self._generator.reference.velocity
+        speeds = zip(velocity, sample.fused[len(velocity) :], strict=False)
+        if any(slides := [abs(a) > SLIDING_SPEED < abs(b) for a, b in speeds]):
+            integral = self._stiff_law.integral
+            self._sliding_integral = np.where(slides, integral, self._sliding_integral)
+            memory = self._config.estimator.memory / TUNING_PERIOD
+            self._slides = np.minimum(self._slides + slides, max(memory, 1.0))
+            load = np.abs(self._config.dynamics.gravity(sample.position, values))
+            self._load = self._load + slides * (load - self._load) / np.maximum(self._slides, 1.0)
 
     def _model_error(self) -> Array:
         """The integral holds it, apart from what that has wound up against stiction at rest."""
@@ -169,18 +211,23 @@ class Compliance:
 
     def _tune(self, law: ImpedanceLaw, sample: Sample, values: Vector) -> None:
         self._since_tuning = 0.0 if sample.period else TUNING_PERIOD
-        pose = sample.position
-        law.tune(pose, self._generator.position or pose, values, self._bounds(pose, values))
+        pose, bounds = sample.position, self._bounds(sample.position, values)
+        if self.wrench.torque is not None:
+            self.wrench.tune(bounds)
+        law.tune(pose, self._generator.position or pose, values, bounds)
 
     def _bounds(self, pose: Vector, values: Vector) -> LoopBounds:
-        """Under `tuning.auto`, an arm's own gains are as strong as its hardware allows."""
+        """Under `tuning.auto`, an arm's own gains are as strong as its hardware allows.
+
+        A drive's damper goes on acting where ours is too late, so ours may be as strong.
+        """
         config, law = self._config, self._stiff_law
         period = (self._sample and self._sample.period) or SHORTEST_PERIOD
         drive_lag = config.hardware.drive_lag
         lag = self._delay.worst + period / 2 + (1.0 - VELOCITY_FILTER_SHARE) * drive_lag
-        if isinstance(law, JointSpringLaw) and (design := config.design.joint_design):
-            gains = law.joint_gains
-            if not self._sample:
+        if isinstance(law, JointSpringLaw):
+            gains, design = law.joint_gains, config.design.joint_design
+            if design and not (self._sample or config.driver.has_servo):
                 hardware = Hardware(config.command_delay, period, drive_lag, design.safest_rotors)
                 gains = design.gains(hardware, pose, values, config.tuning.bandwidth)[0]
             return LoopBounds(gains.damping, lag, gains.stiffness.diagonal())
@@ -195,18 +242,35 @@ class Compliance:
         if not settings.is_soft:
             return None
         if settings.has_tool_spring:
-            force, moment = self._strongest_pull
+            force, moment = self._strongest_pull(config)
             most = min(force, PULL_OVER_LIMIT * config.contact.force_limit), moment
-            tool = ToolSpring(config.dynamics, settings.tool_stiffness, most)
-        unmodelled = config.unmodelled_torque if settings.is_floating else ()
-        impedance = Impedance(settings.joint_stiffness, tool, settings.damping_ratio, unmodelled)
+            tool = ToolSpring(
+                config.tool_frame, settings.tool_stiffness, most, settings.frame == "tool"
+            )
+        is_free = [
+            settings.is_floating or (not tool and k == 0.0) for k in settings.joint_stiffness
+        ]
+        impedance = Impedance(
+            settings.joint_stiffness,
+            tool,
+            settings.damping_ratio,
+            self.wrench,
+            is_free,
+            config.unmodelled_torque,
+        )
         return ImpedanceLaw(
             config.dynamics, config.design.limits, config.design.strength, impedance
         )
 
-    @cached_property
-    def _strongest_pull(self) -> tuple[float, float]:
-        return strongest_pull(self._config.dynamics, self._config.design.strength)
+    def _strongest_pull(self, config: ControllerConfig) -> tuple[float, float]:
+        if self._pull[0] != config.tool.offset:
+            assert config.dynamics.ratings
+            poses = config.dynamics.ratings.sample_poses()
+            self._pull = (
+                config.tool.offset,
+                strongest_pull(config.tool_frame, poses, config.design.strength),
+            )
+        return self._pull[1]
 
 
 def _listed(numbers: Vector | Array) -> str:

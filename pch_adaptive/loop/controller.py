@@ -15,15 +15,15 @@ from pch_adaptive.config.selection import read_section
 from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.errors import InputError
-from pch_adaptive.loop.mode_machine import FLOATING, ModeMachine
+from pch_adaptive.loop.mode_machine import COMMISSIONING, FLOATING, ModeMachine
 from pch_adaptive.loop.stages import Stages
 from pch_adaptive.loop.status import Status
 from pch_adaptive.loop.step import Step
 from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.monitor.config_warnings import ConfigWarnings
 from pch_adaptive.reference.goal_manager import GoalManager
-from pch_adaptive.reference.pose_servo import pose_of
 from pch_adaptive.reference.request import Request
+from pch_adaptive.reference.tool_requests import pose_of, wrench_of
 from pch_adaptive.reference.validation import validated_at_once
 
 
@@ -98,17 +98,30 @@ class Controller:
         generator.follow(validated_at_once(request, config, generator.position))
 
     def reach(self, position: ArrayLike, orientation: ArrayLike) -> None:
-        """Lead the payload link to this pose in the root's frame, at a bounded speed.
+        """Lead the tool to this pose in the root's frame, at a bounded speed.
 
         The orientation is a quaternion x, y, z, w. A later command takes its place.
 
         Raises:
-            InputError: If it is no pose, or there is no such link. The old target then stays.
+            InputError: If it is no pose, or there is no tool. The old target then stays.
         """
         require_tool(self._stages.config, "target_pose", "setpoint")
         if reason := self._machine.why_no_commands:
             raise InputError(reason)
         self._stages.generator.reach(pose_of(position, orientation))
+
+    def press(self, force: ArrayLike, torque: ArrayLike = (0.0, 0.0, 0.0)) -> None:
+        """Let the tool exert this wrench, along the axes of `impedance.frame`.
+
+        It is ramped, and bounded by `contact.force_limit`. It lasts until the next one, a stop or
+        the end of the tool's spring.
+
+        Raises:
+            InputError: If it is no wrench, or the tool has no spring. The old one then stays.
+        """
+        config = self._stages.config
+        require_tool(config, "target_wrench", "a URDF of an arm")
+        self._machine.press(wrench_of(force, torque), config.impedance.frame == "tool")
 
     def weigh_payload(self) -> None:
         """Learn the load anew, on the word that nothing touches the arm. It is stiff meanwhile.
@@ -183,13 +196,20 @@ class Controller:
         if setpoint and (is_busy or config.impedance.is_floating):
             reason = self._machine.why_no_commands if is_busy else FLOATING
             raise InputError(f"setpoint: {reason}")
+        if stages.experiment and any(key.startswith("model.") for key in changes):
+            raise InputError(COMMISSIONING)
         if config.tuning.auto and config.gains != old.gains:
             raise InputError("gains.* are unused under tuning.auto; change tuning.bandwidth")
-        if any(key.startswith("impedance.") for key in changes):
+        if any(key.startswith(("impedance.", "tool.")) for key in changes):
             stages.compliance.check_stiffness_limit(config, stages.learner.values)
         if changes:
+            before = list(self._machine.values)
             stages.reconfigure(config)
+            if load := [key.removeprefix("model.") for key in changes if key.startswith("model.")]:
+                self._machine.take_load(load, before)
             self._machine.note_settings()
+        if "impedance.posture" in changes and self._machine.mode in ("tracking", "soft"):
+            stages.generator.seek_posture()
         if setpoint is not None and not is_busy:
             stages.generator.go_to(setpoint)
 

@@ -140,6 +140,11 @@ class Learner:
             self._estimator.restart()
             self._estimator.rule.forget_load(self.values)
 
+    def take_load(self, stated: Mapping[int, float]) -> None:
+        """Go on learning from these values of the load, by their place in `values`."""
+        self.values = [stated.get(index, value) for index, value in enumerate(self.values)]
+        self.forget_load()
+
     def reset(self) -> None:
         """Go back to the first guess, and forget all that was learned."""
         self.values = self._config.values()

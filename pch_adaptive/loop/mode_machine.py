@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 from pch_adaptive.commissioning.experiment import Experiment, require_ready
 from pch_adaptive.commissioning.hold import UNSTATED_DELAY
 from pch_adaptive.control.design import PERIOD_IF_UNKNOWN
-from pch_adaptive.core.arrays import Vector
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.corrections import correct
@@ -41,6 +43,10 @@ Event: TypeAlias = Literal[
 COAST_TIME = 0.25  # s without feedback, for which the last gravity torque is sent
 FLOATING = "with zero stiffness it follows only a hand; raise impedance.* first"
 COMMISSIONING = "it is being commissioned; wait for the end, or call hold"
+NO_WRENCH = {
+    False: "a wrench needs a spring at the tool; set impedance.tool_stiffness first",
+    True: "it is stiff while it weighs its load; send the wrench once its mode is soft",
+}
 
 
 class Transition(NamedTuple):
@@ -90,7 +96,7 @@ class ModeMachine:
         yield Transition("weigh", running, "weighing", self.weighing.begin)
         yield Transition("weighed", ("weighing",), "tracking")
         yield Transition("stiffen", ("soft", "guided"), "tracking")
-        yield Transition("soften", ("tracking", "guided"), "soft")
+        yield Transition("soften", ("tracking", "guided"), "soft", self._soften)
         yield Transition("guide", ("tracking", "soft"), "guided", self._halt)
         yield Transition("commission", ("tracking", "weighing"), "commissioning", self._prepare)
         yield Transition("commissioned", ("commissioning",), "tracking", self._adopt)
@@ -145,6 +151,27 @@ class ModeMachine:
         self._stages.learner.forget_load()
         self.weighing.begin()
         self.request("weigh")
+
+    def press(self, wrench: Array, is_in_tool_axes: bool) -> None:
+        """Take a commanded wrench, or raise `InputError`. One of zero is always taken."""
+        if self.mode == "soft" and self._stages.config.impedance.has_tool_spring:
+            self._stages.compliance.press(wrench, is_in_tool_axes)
+        elif wrench.any():
+            raise InputError(self.why_no_commands or NO_WRENCH[self.mode == "weighing"])
+
+    def take_load(self, names: list[str], before: Vector) -> None:
+        """Take these parameters of the config for true, where the `values` were as `before`."""
+        stages, dynamics = self._stages, self._stages.config.dynamics
+        stated = {dynamics.layout.index(name): stages.config.model[name] for name in names}
+        stages.learner.take_load(stated)
+        if self._held_estimate:
+            self._held_estimate |= stated
+        if sample := self._sample:
+            now, then = (dynamics.gravity(sample.position, it) for it in (self.values, before))
+            is_learned = stages.learner.enabled and "payload_mass" in stages.learner.estimate
+            borne = np.subtract(now, then) * (not is_learned)  # so far, perhaps, by the integral
+            stages.observer.take_load(stated, borne)
+            stages.compliance.take_weight(borne)
 
     def commission(self) -> None:
         """Begin the experiment, or raise `InputError`."""
@@ -308,6 +335,8 @@ class ModeMachine:
             self.fault = f"{self.fault}; then {cause}" if self.fault not in ("", cause) else cause
             self._stages.recorder.note_stop()
         self.mode, self.traits = row.target, MODES[row.target]
+        if self.mode != "soft":
+            self._stages.compliance.wrench.release()
         if row.action:
             row.action()
         return True
@@ -412,6 +441,10 @@ class ModeMachine:
     def _drop_goals(self) -> None:
         self._stages.experiment = None
         self._stages.goals.drop_all(self.why_no_commands)
+
+    def _soften(self) -> None:
+        if self._stages.config.impedance.has_tool_spring:
+            self._stages.generator.seek_posture()
 
     def _halt(self) -> None:
         self._drop_goals()

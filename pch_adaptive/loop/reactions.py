@@ -54,6 +54,7 @@ REACTIONS: dict[Code, Reaction] = {
     "bad_message": "warn",
     "second_publisher": "warn",
     "stiffness_limit": "warn",
+    "wrench_limit": "warn",
     "creep": "warn",
     "weighing_failed": "warn",
     "out_of_reach": "warn",

@@ -6,6 +6,7 @@ from pathlib import Path
 from pch_adaptive.commissioning.experiment import Experiment
 from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Array
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.loop.controller import Controller
 from pch_adaptive.loop.modes import Mode
@@ -35,6 +36,10 @@ class RealTimeController(Controller):
     def hand_over(self) -> None:
         """Note that another controller has the motors, so that its torque raises no alarm."""
         self._stages.zero_check = None
+
+    def press_along(self, wrench: Array, is_in_tool_axes: bool) -> None:
+        """As `press`, along the tool's axes or the root's, whatever `impedance.frame` says."""
+        self._machine.press(wrench, is_in_tool_axes)
 
     def report(self, finding: Finding) -> None:
         """React to what the node has found."""

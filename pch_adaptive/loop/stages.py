@@ -29,6 +29,7 @@ from pch_adaptive.monitor.contact import ContactDetector
 from pch_adaptive.monitor.observer import MomentumObserver
 from pch_adaptive.monitor.stale_torque import StaleTorqueDetector
 from pch_adaptive.monitor.supervisor import Supervisor
+from pch_adaptive.reference import differential_ik
 from pch_adaptive.reference.goal_manager import GoalManager
 
 
@@ -45,6 +46,8 @@ class Stages:
 
     def __init__(self, config: ControllerConfig, goals: GoalManager | None) -> None:
         config.dynamics.prepare_for_control()
+        if config.dynamics.tool:
+            differential_ik.prepare()
         self.findings: list[Finding] = []
         self.calibration = Calibration(config)
         self.validator = InputValidator(config, self.findings.append, self._expected_acceleration)
@@ -94,7 +97,9 @@ class Stages:
             self.state_observer = StateObserver(config.dynamics, history, OBSERVER_SPEED * pace)
         self.predictor = Predictor(config, self.actuation.history, delay)
         self.control_law = ControlLaw(config, law, report)
-        self.compliance = Compliance(config, law, self.control_law, generator, observer, delay)
+        self.compliance = Compliance(
+            config, law, self.control_law, generator, observer, delay, report
+        )
         self.protective_stop = ProtectiveStop(config, law, generator, observer, self.contact)
 
     def new_supervisor(self) -> Supervisor:

@@ -90,6 +90,7 @@ class Step:
             frame.is_adaptive = stages.learner.enabled
             frame.is_holding, frame.is_soft = is_holding, torque == "soft"
             frame.is_free = stages.compliance.is_free
+            frame.pressing = stages.compliance.wrench.torque
             frame.reference = stages.generator.near if torque == "stiff" else ()
             frame.command, frame.velocity_error = stages.actuation.command, self._velocity_error
             frame.ringing_bounds = stages.tuner.ringing_bounds
@@ -128,9 +129,10 @@ class Step:
         is_busy = stages.learner.is_updating
         self._learn(frame)
         values = stages.tuner.tune(sample, machine.values, stages.learner.deviations, is_busy)
-        if finding := stages.compliance.update(sample, values):
-            stages.findings.append(finding)
+        stages.compliance.update(sample, values)
         reference = stages.generator.generate(sample, reading.time, values, stages.delay.typical)
+        if finding := stages.generator.unreached:
+            stages.findings.append(finding)
         stages.goals.update(sample, machine.why_no_commands)
         if frame.residual:
             stages.anti_windup.update(frame.residual, stages.generator.is_moving)
@@ -176,7 +178,8 @@ class Step:
         moment = Moment(sample.elapsed, period, lag, resolution, stages.learner.enabled, is_busy)
         is_touched = machine.mode == "yielding" or stop.bears_weight or stages.anti_windup.is_pushed
         torque = stages.control_law.torque(state, reference, values, moment, is_stopped, is_touched)
-        stages.actuation.send(stages.tuner.excite(torque), sample, state, reference, stop.disabled)
+        target = _at(state) if stages.compliance.is_soft else reference
+        stages.actuation.send(stages.tuner.excite(torque), sample, state, target, stop.disabled)
         self._plan(sample, stages.generator.delay + sample.period / 2, stages.law.integral)
         self._velocity_error = stages.tuner.note_tracking(state, reference)
         late, since_last, self._unanswered = self.lateness(), self._unanswered, 0.0
@@ -231,3 +234,9 @@ class Step:
         elif values := with_holding_load(config, sample.position, held, learner.values):
             learner.start_over(values)
             self._is_held_in_newton_metres = True
+
+
+def _at(state: Vector) -> Reference:
+    """Return the target that takes out the spring and the damper of a drive's own loop."""
+    joints = len(state) // 2
+    return Reference(state[:joints], state[joints:], [0.0] * joints)

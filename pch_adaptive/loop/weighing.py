@@ -11,7 +11,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.findings import RECURRENCE_TIME, Finding
-from pch_adaptive.core.limits import BREAKAWAY
+from pch_adaptive.core.limits import BREAKAWAY, GRAVITY
 from pch_adaptive.estimation.rule import Posterior
 from pch_adaptive.loop.stages import Stages
 from pch_adaptive.monitor.frame import Residual
@@ -126,8 +126,10 @@ class Weighing:
 def _upwards(config: ControllerConfig, position: Vector) -> Array:
     """Return a way for each joint that raises the tool if it can. One that bears nothing stays."""
     J, limits = config.dynamics.tool_jacobian(position), config.design.limits
-    sizes = LIFT * np.where(config.dynamics.revolute, np.hypot(J[3], J[4]), abs(J[2]) / 2)
-    way = np.copysign(sizes, J[2])
+    up = np.negative(config.dynamics.gravity_vector) / GRAVITY
+    rise, tilt = up @ J[:3], np.linalg.norm(np.cross(up, J[3:].T), axis=1)
+    sizes = LIFT * np.where(config.dynamics.revolute, tilt, abs(rise) / 2).clip(max=1.0)
+    way = np.copysign(sizes, rise)
 
     def within_limits(way: Array) -> Array:
         low, high = np.minimum(limits.low, position), np.maximum(limits.high, position)

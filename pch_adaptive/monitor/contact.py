@@ -9,7 +9,7 @@ from math import hypot, inf, nan
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Array, Vector, rms
+from pch_adaptive.core.arrays import Array, Vector, clip, rms
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.monitor.frame import Frame, Residual
 from pch_adaptive.monitor.load_fit import SIGNIFICANCE, LoadFit, LoadRange, fit_load
@@ -40,13 +40,14 @@ class ContactDetector:
 
     def reconfigure(self, config: ControllerConfig) -> None:
         """Take the live limits of a changed config."""
+        self._tool = config.tool_frame
         self._force_limit = config.contact.force_limit
         self.effort_limit = np.array(config.contact.effort_limit)
         self._has_limit = min(self._force_limit, *self.effort_limit) < inf
 
     def wrench(self, position: Vector, external: Array) -> Array:
         """Return the force and the moment, by weighted least squares through the Jacobian."""
-        J = self._dynamics.tool_jacobian(position)
+        J = self._tool.jacobian(position)
         reach = J.shape[1] ** 0.5 * rms(J[:3]) + 1e-3
         force = FORCE_TO_NOISE * self._noise.max() / reach
         PJ = J * np.repeat([force**2, (force * LEVER_FRACTION * reach) ** 2], 3)[:, None]
@@ -68,11 +69,12 @@ class ContactDetector:
             return LoadFit(0.0, torque, covariance, torque)
         J = self._dynamics.tool_jacobian(residual.position.tolist())
         accelerations = np.array([step.acceleration for step in self._observer.history])
-        return fit_load(torque, covariance, J, accelerations, loads or self._learnable())
+        loads, gravity = loads or self._learnable(), self._dynamics.gravity_vector
+        return fit_load(torque, covariance, J, accelerations, loads, gravity)
 
     def is_force(self, residual: Residual, loads: LoadRange | None = None) -> bool:
         """Return whether a force on the tool clearly acts, which is no such load."""
-        directions = self._dynamics.tool_jacobian(residual.position.tolist())[:3]
+        directions = self._tool.jacobian(residual.position.tolist())[:3]
         return self.beside_load(residual, loads).significance(directions) > SIGNIFICANCE
 
     def fraction_of_limit(self, position: Vector, external: Array) -> float:
@@ -84,6 +86,8 @@ class ContactDetector:
         """Return a finding if a contact passes a limit."""
         if not (self._has_limit and (residual := frame.residual)):
             return None
+        if frame.pressing is not None:
+            residual = residual._replace(external=self._beyond(residual.external, frame.pressing))
         position, external = residual.position.tolist(), residual.external
         is_beyond = abs(external) > self.effort_limit
         if (
@@ -102,6 +106,12 @@ class ContactDetector:
         if external.any() and (force := self._force(position, external)) > self._force_limit:
             return self._force_finding(external, force)
         return None
+
+    def _beyond(self, external: Array, pressing: Array) -> Array:
+        """Take out the reaction to a commanded wrench, of which the tool may meet any share."""
+        weights = pressing / self._noise**2
+        share = clip(-float(weights @ external) / (float(weights @ pressing) + 1e-12), 0.0, 1.0)
+        return external + share * pressing
 
     def _force(self, position: Vector, external: Array) -> float:
         """Return its size, if there is a limit on that."""

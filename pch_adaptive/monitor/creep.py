@@ -40,9 +40,8 @@ class CreepDetector:
         size = abs(step.external / self._scales).max()
         deviations = size * self._scales * np.where(moves, LINK_ERROR, 1.0) + 1e-9
         J = self._dynamics.tool_jacobian(step.position.tolist())
-        fit = fit_load(
-            step.external, np.diag(deviations**2), J, step.acceleration[None], self._loads
-        )
+        covariance, gravity = np.diag(deviations**2), self._dynamics.gravity_vector
+        fit = fit_load(step.external, covariance, J, step.acceleration[None], self._loads, gravity)
         way = step.velocity * sum(each.duration for each in block)
         is_weight = fit.significance(np.eye(len(way))) < MAX_MISFIT_STDS
         self._travel = (self._travel + way) * (

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pch_adaptive.core.arrays import Array, clip
+from pch_adaptive.core.arrays import Array, Vector, clip
 from pch_adaptive.core.limits import GRAVITY
+from pch_adaptive.core.rotations import cross_matrix
 
 SIGNIFICANCE = 4.0  # standard deviations, within which a torque is taken for an error of the model
 # A load pulls in any direction with an acceleration that the motors do not see. Its deviation is:
@@ -59,14 +60,19 @@ class LoadFit(NamedTuple):
 
 
 def fit_load(
-    torque: Array, covariance: Array, jacobian: Array, accelerations: Array, loads: LoadRange
+    torque: Array,
+    covariance: Array,
+    jacobian: Array,
+    accelerations: Array,
+    loads: LoadRange,
+    gravity: Vector,
 ) -> LoadFit:
     """Fit by generalised least squares. `accelerations` are the joints' latest, one to a row."""
     of_tool = accelerations @ jacobian[:3].T
-    x, y, z = pull = -(of_tool[-1] + [0.0, 0.0, GRAVITY])
+    pull = gravity - of_tool[-1]
     sway = SWAY + SHAKING * np.linalg.norm(of_tool, axis=1).max()
     weight = pull @ jacobian[:3]
-    moments = loads.lever * np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]]) @ jacobian[3:]
+    moments = loads.lever * cross_matrix(pull) @ jacobian[3:]
     unknown = np.vstack([moments, sway * jacobian[:3]])
     for_each_kg = unknown.T @ unknown
 

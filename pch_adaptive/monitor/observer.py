@@ -7,7 +7,7 @@ so that a wrong velocity cannot be mistaken for a wrong torque.
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import exp, hypot
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.drive import Drive
-from pch_adaptive.control.spring_damper import MAX_INTEGRAL
+from pch_adaptive.control.spring_damper import MAX_INTEGRAL, shared_torque
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.decimation import Decimator
 from pch_adaptive.core.findings import NumericalErrors, Report
@@ -134,6 +134,18 @@ class MomentumObserver:
         self._estimates = deque(estimate._replace(offset=offset) for estimate in self._estimates)
         if self._estimates:
             self._before_press = self._before_press._replace(offset=offset)
+
+    def take_load(self, stated: Mapping[int, float], weight: Array) -> None:
+        """Trust these values at once. The offset may hold up to this much of their weight."""
+
+        def revised(estimate: PastEstimate) -> PastEstimate:
+            values = [stated.get(index, value) for index, value in enumerate(estimate.values)]
+            offset = estimate.offset - shared_torque(-weight, estimate.offset)
+            return estimate._replace(values=values, offset=offset)
+
+        if self._estimates:
+            self._retired, self._before_press = self.trusted.values, revised(self._before_press)
+            self._estimates = deque(map(revised, self._estimates))
 
     def observe(self, frame: Frame) -> Residual | None:
         """Take the next interval, or a gap, and the present estimate. Return each whole step.

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pch_adaptive.control.law import Reference
-from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.reference.braking import advanced
 from pch_adaptive.reference.motion_limits import MotionLimits
 
@@ -38,6 +38,13 @@ class Cruise(NamedTuple):
 def lag_of(limits: MotionLimits) -> float:
     """Return the seconds by which the reference follows a target that comes with no velocity."""
     return 3.0 / min(POLE, MAX_JERK_PHASE / limits.jerk_time)
+
+
+def lag_at(velocity: Vector, acceleration: Array, limits: MotionLimits) -> float:
+    """Return the same at this velocity. A fast reference stays behind by its way to brake."""
+    lag, braking = lag_of(limits), PLANNED_DECELERATION_FRACTION * acceleration
+    time = max(float((np.abs(velocity or 0.0) / braking).max()), lag)
+    return (time + lag**2 / time) / 2
 
 
 def filtered(

@@ -4,6 +4,7 @@ Each command becomes a `Motion`, which replaces the last. The reference filter f
 reference is continuous and within its limits whatever the commands are.
 """
 
+from dataclasses import replace
 from math import ceil, inf, isnan, nan
 
 import numpy as np
@@ -11,9 +12,17 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Reference
 from pch_adaptive.core.arrays import Array, Vector, clip
+from pch_adaptive.core.findings import Finding
 from pch_adaptive.errors import InputError
 from pch_adaptive.measurement.sample import Sample
-from pch_adaptive.reference.filter import MAX_FILTER_STEP, Cruise, filtered, lag_of, state_of
+from pch_adaptive.reference.filter import (
+    MAX_FILTER_STEP,
+    Cruise,
+    filtered,
+    lag_at,
+    lag_of,
+    state_of,
+)
 from pch_adaptive.reference.goal import DEFAULT_GOAL_SPEED
 from pch_adaptive.reference.motion import (
     MAX_STREAM_PERIOD,
@@ -25,7 +34,7 @@ from pch_adaptive.reference.motion import (
 )
 from pch_adaptive.reference.motion_limits import LimitsByPose, MotionLimits
 from pch_adaptive.reference.path_clock import PathClock
-from pch_adaptive.reference.pose_servo import PoseServo
+from pch_adaptive.reference.pose_servo import SERVO_PERIOD, PoseServo
 from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.reference.validation import on_nearest_turn, require_timely
 
@@ -65,6 +74,7 @@ class ReferenceGenerator:
         self._end: Vector = ()  # where to come to rest, while there is no motion
         self._reference = self._target = Reference(())  # the filter's output, and its input
         self._begins_in_motion = False
+        self._acceleration_scale: Array | float = 1.0
         self.restart()
 
     def restart(self, keeps_velocity: bool = False) -> None:
@@ -120,6 +130,11 @@ class ReferenceGenerator:
         return self._reference
 
     @property
+    def unreached(self) -> Finding | None:
+        """That the tool is not getting to its target pose, if so."""
+        return self._servo.finding if self._servo else None
+
+    @property
     def overtime(self) -> float:
         """The time of the last sample, counted from the end of the `trajectory`."""
         assert self.trajectory
@@ -150,10 +165,8 @@ class ReferenceGenerator:
             self._begin(sample)
             dt = 0.0
         self._time += dt
-        if servo := self._servo:
-            speed = self._limits().cruise_speed
-            if setpoint := servo.advance(dt, self.position, sample.position, speed, self._config):
-                self._take_up(to_setpoint(setpoint, self._start()))
+        if self._servo:
+            self._lead_tool(self._servo, dt, sample)
         if self._motion or self._reference is not self._target:
             steps = max(ceil(dt / MAX_FILTER_STEP), 1)
             for _ in range(steps):
@@ -166,6 +179,8 @@ class ReferenceGenerator:
         """Take the live parameters of a changed config."""
         self._config = config
         self._clock.scale = config.trajectory.speed_scale
+        if self._servo:
+            self._servo.reconfigure(config)
 
     def go_to(self, setpoint: Vector) -> None:
         """End any trajectory, and go to this setpoint. With an empty one, halt."""
@@ -184,8 +199,17 @@ class ReferenceGenerator:
     def reach(self, pose: Array) -> None:
         """End any trajectory, and lead the tool to this frame."""
         if self._servo:
-            self._servo.target = pose
+            self._servo.aim(pose)
         else:
+            self.halt()
+            self._servo = PoseServo(self._config, pose)
+
+    def seek_posture(self) -> None:
+        """Go to any `impedance.posture`, with the tool where it is. A command comes first."""
+        if self._config.impedance.has_posture and not (
+            self._servo or self._motion or self._waiting
+        ):
+            pose = self._config.tool_frame.pose(self.target) if self.target else None
             self.halt()
             self._servo = PoseServo(self._config, pose)
 
@@ -297,7 +321,21 @@ class ReferenceGenerator:
         self._target = self._clock.in_real_time(motion.at(self._clock.time))
         self._commanded_at = self._time
 
-    def _come_to_rest(self, end: Vector, acceleration_scale: float) -> None:
+    def _lead_tool(self, servo: PoseServo, dt: float, sample: Sample) -> None:
+        """The filter lags by its way to brake, so a faster tool needs harder braking too."""
+        if not servo.is_due(dt):
+            return
+        limits = self._limits()
+        hardest = limits.acceleration / limits.cruise_acceleration
+        scale = np.minimum(servo.speed_ratio * STREAM_ACCELERATION_SCALE, hardest)
+        scale = np.maximum(scale, STREAM_ACCELERATION_SCALE)
+        lag = lag_at(self._reference.velocity, scale * limits.cruise_acceleration, limits)
+        if setpoint := servo.advance(self.position, sample.position, limits, lag):
+            motion = to_setpoint(setpoint, self._start()._replace(period=SERVO_PERIOD))
+            self._take_up(replace(motion, speed=servo.joint_speed(limits)))
+            self._acceleration_scale = scale
+
+    def _come_to_rest(self, end: Vector, acceleration_scale: Array | float) -> None:
         """With no `end`, the target stays with the reference, so the filter only brakes."""
         position = self._reference.position
         self._motion, self._acceleration_scale = None, acceleration_scale

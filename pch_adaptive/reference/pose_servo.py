@@ -1,117 +1,173 @@
 """From a target for the tool's pose to a stream of setpoints for the joints.
 
-Each is one step of damped least squares, along a straight line and at a bounded speed. So a target
-that is far off, out of reach or at a singular pose does no harm.
+Each is one step along a straight line, at a bounded speed. So a target that is far off, out of
+reach or at a singular pose does no harm. The position comes first, then the orientation, and last
+the posture. Along an axis with no spring the target does not count, and the reference stays.
 """
 
-from math import hypot, isfinite
+from itertools import compress
+from math import isnan
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.config.controller_groups import TOOL_SPEED
 from pch_adaptive.control.impedance import inner_walls
-from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.rotations import pose_error, rotation_of
-from pch_adaptive.errors import InputError
+from pch_adaptive.core.arrays import Array, Vector, clip
+from pch_adaptive.core.findings import Finding
+from pch_adaptive.core.rotations import pose_error
+from pch_adaptive.core.tool_frame import along
+from pch_adaptive.reference.differential_ik import Task, solve_tasks
+from pch_adaptive.reference.motion import MAX_STREAM_PERIOD, STREAM_JITTER, STREAM_TIMEOUT
+from pch_adaptive.reference.motion_limits import UNTRIPPED_SPEED, MotionLimits
 
 SERVO_PERIOD = 0.01  # s
-TOOL_SPEED = (0.3, 1.2)  # m/s and rad/s
 MAX_LEAD = (0.15, 0.7)  # m and rad, by which the setpoint may be ahead of a tool that is held back
-LEVER = 0.3  # m, which weighs a turn against a shift
-DAMPING = 1e-4  # m²; it grows by the step times DAMPING_LENGTH, which keeps a stretched arm calm
-DAMPING_LENGTH = 1.0  # m
-POSTURE_RATE = 1.0  # 1/s, at which a redundant arm returns to the posture that it began with
+# A stream is aimed ahead by this much of the reference filter's lag. That is a zero beside the
+# filter's triple pole, and this one lets a step overshoot by 4 %.
+PHASE_LEAD = 0.6
+LEVERS = np.array([1.0, 0.3])  # m, which scale a shift and a turn alike
+POSTURE_RATE = 1.0  # 1/s, at which a redundant arm goes to its posture
+MAX_SELF_MOTION = 0.5  # rad from that posture, to get an orientation round a joint's limit
 SETTLED = 1e-7  # rad or m
-MAX_QUATERNION_ERROR = 0.05  # of its length
-WEIGHTS = np.repeat([1.0, LEVER], 3)
-
-
-def pose_of(position: ArrayLike, orientation: ArrayLike) -> Array:
-    """Return the 4 by 4 frame of a position and a quaternion x, y, z, w, or raise `InputError`."""
-    pose = np.eye(4)
-    pose[:3, 3] = _finite(position, 3, "position")
-    quaternion = _finite(orientation, 4, "orientation")
-    if abs(hypot(*quaternion) - 1.0) > MAX_QUATERNION_ERROR:
-        raise InputError(
-            f"the target's orientation {quaternion} has the length {hypot(*quaternion):.3g}; "
-            "give a unit quaternion x, y, z, w"
-        )
-    pose[:3, :3] = rotation_of(quaternion)
-    return pose
+# The target is out of reach if it is further off than this, in m and rad,
+POSE_TOLERANCE = (0.002, 0.02)
+MIN_PROGRESS = 0.1  # and each step gets less than this much of its way,
+UNREACHED_TIME = 0.5  # s
 
 
 class PoseServo:
-    """Leads the joints from where their reference is.
+    """Leads the joints from where their reference is. With no target, the tool keeps its pose.
 
     Attributes:
-        target: The tool's frame in the base's.
+        finding: That it is not getting there, if so.
     """
 
-    def __init__(self, config: ControllerConfig, target: Array) -> None:
-        self.target = target
-        self._dynamics = config.dynamics
-        self._walls = inner_walls(config.design.limits)
+    def __init__(self, config: ControllerConfig, target: Array | None) -> None:
+        self._config, self._target = config, target
+        self._walls = np.array(inner_walls(config.design.limits))
         self._setpoint: Array | None = None
-        self._elapsed = 0.0
+        self._elapsed = self._since_target = self._period = 0.0
+        self._twist, self._stuck_for = np.zeros(6), np.zeros(2)
+        self.finding: Finding | None = None
+
+    @property
+    def speed_ratio(self) -> float:
+        """`trajectory.tool_speed_limit` over its default, if above 1. The joints follow suit."""
+        return float(max(*np.divide(self._config.trajectory.tool_speed_limit, TOOL_SPEED), 1.0))
+
+    def joint_speed(self, limits: MotionLimits) -> Array:
+        """Return the bound on each joint's."""
+        return np.minimum(self.speed_ratio * limits.cruise_speed, UNTRIPPED_SPEED * limits.speed)
+
+    def aim(self, target: Array) -> None:
+        """Take the next target. Those of a stream give its velocity."""
+        period = max(self._since_target, STREAM_JITTER)
+        if self._target is not None and period <= MAX_STREAM_PERIOD:
+            surplus = pose_error(target, self._target) - self._twist * self._since_target
+            self._twist = self._twist + surplus / period
+        self._target, self._since_target, self._period = target, 0.0, period
+
+    def reconfigure(self, config: ControllerConfig) -> None:
+        """Take the live parameters of a changed config. A new tool centre point moves nothing."""
+        if self._target is not None and config.tool != self._config.tool:
+            of_link = self._target @ np.linalg.inv(self._config.tool_frame.mount)
+            self._target, self._twist = of_link @ config.tool_frame.mount, np.zeros(6)
+        self._config = config
+
+    def is_due(self, dt: float) -> bool:
+        """Note that this much time has passed, and return whether to `advance`."""
+        self._elapsed += dt
+        self._since_target += dt
+        return self._elapsed >= 0.99 * SERVO_PERIOD
 
     def advance(
-        self, dt: float, reference: Vector, position: Vector, speed: Array, config: ControllerConfig
+        self, reference: Vector, position: Vector, limits: MotionLimits, lag: float
     ) -> Vector:
-        """Return the next setpoint, or nothing if none is due. `speed` bounds each joint's."""
-        self._elapsed += dt
-        if self._elapsed < 0.99 * SERVO_PERIOD:
-            return ()
-        dt, self._elapsed = self._elapsed * config.trajectory.speed_scale, 0.0
+        """Return the next setpoint, or nothing if it has settled. The reference has this `lag`."""
+        settings, elapsed, self._elapsed = self._config.trajectory, self._elapsed, 0.0
         if self._setpoint is None:
-            self._setpoint = self._posture = np.array(reference)
-        q = self._setpoint
-        low, high = np.minimum(self._walls[0], q), np.maximum(self._walls[1], q)
-        way = WEIGHTS * self._tool_step(q.tolist(), position, dt, config.impedance.tool_stiffness)
-        J = WEIGHTS[:, None] * self._dynamics.tool_jacobian(q.tolist())
-        drift = dt * POSTURE_RATE * (self._posture - q)
-        step = _least_squares(J, way, drift)
-        if (is_blocked := (q + step < low) | (q + step > high)).any():
-            step = _least_squares(J * ~is_blocked, way, drift * ~is_blocked)
+            self._setpoint = self._first_posture = np.array(reference)
+        if self._since_target > STREAM_TIMEOUT * self._period:
+            self._twist = np.zeros(6)
+        q, dt = self._setpoint, elapsed * settings.speed_scale
+        lead = PHASE_LEAD * lag + min(self._since_target - self._period / 2, self._period)
+        step = self._step(q, position, dt, lead, elapsed)
         if abs(step).max() < SETTLED:
             return ()
-        step /= max((abs(step) / (dt * speed)).max(), 1.0)
-        self._setpoint = (q + step).clip(low, high)
+        self._setpoint = q + step / max((abs(step) / (dt * self.joint_speed(limits))).max(), 1.0)
         setpoint: Vector = self._setpoint.tolist()
         return setpoint
 
-    def _tool_step(self, q: Vector, position: Vector, dt: float, stiffness: Vector) -> Array:
-        """Return a shift and a turn. Along an axis with no spring, the tool may be anywhere."""
-        pose = self._dynamics.tool_pose(q)
-        way = np.reshape(pose_error(self.target, pose), (2, 3))
-        lead = np.multiply(
-            pose_error(pose, self._dynamics.tool_pose(position)), np.not_equal(stiffness, 0.0)
+    def _step(self, q: Array, position: Vector, dt: float, lead: float, elapsed: float) -> Array:
+        """Return the step of the joints, and note whether that gets anywhere."""
+        impedance, tool = self._config.impedance, self._config.tool_frame
+        pose = tool.pose(q.tolist())
+        target = self._target = pose if self._target is None else self._target
+        axes = pose[:3, :3] if impedance.frame == "tool" else np.eye(3)
+        J, has_spring = (
+            along(axes, tool.jacobian(q.tolist())),
+            np.not_equal(impedance.tool_stiffness, 0),
         )
-        for part, ahead, speed, most in zip(
-            way, lead.reshape(2, 3), TOOL_SPEED, MAX_LEAD, strict=True
-        ):
-            room = (
-                1.0
-                if part @ ahead <= 0.0
-                else min(max(4.0 * (1.0 - hypot(*ahead) / most), 0.0), 1.0)
+        errors = np.array(
+            [pose_error(target, pose), self._twist, pose_error(pose, tool.pose(position))]
+        )
+        error, twist, ahead = (along(axes, errors.T).T * has_spring).reshape(3, 2, 3)
+        ways = self._bounded(error + lead * twist, ahead, dt)
+
+        scaled, way = LEVERS.repeat(3)[:, None] * J, (LEVERS[:, None] * ways).ravel()
+        of_position = np.arange(6) < 3
+        tasks = [
+            Task(scaled[rows], way[rows])
+            for rows in (has_spring & of_position, has_spring & ~of_position, ~has_spring)
+        ]
+        low, high = np.minimum(self._walls[0] - q, 0.0), np.maximum(self._walls[1] - q, 0.0)
+        counts, off = self._off_posture(q)
+        tasks.append(Task(np.eye(len(q))[counts], -dt * POSTURE_RATE * off[counts]))
+        step = solve_tasks(tasks, low, high)
+        is_blocked = (step <= low + SETTLED) | (step >= high - SETTLED)
+        if is_blocked.any() and (limit := _self_motion_limit(J, off, step)):
+            step = solve_tasks([tasks[0], limit, *tasks[1:]], low, high)
+        self._note_progress(error, ways, (J @ step).reshape(2, 3), is_blocked, elapsed)
+        return step
+
+    def _bounded(self, ways: Array, ahead: Array, dt: float) -> Array:
+        """Return the shift and the turn for one step. They end where the tool is held back."""
+        speeds = self._config.trajectory.tool_speed_limit
+        for way, lead, speed, most in zip(ways, ahead, speeds, MAX_LEAD, strict=True):
+            if way @ lead > 0.0:
+                speed *= clip(4.0 * (1.0 - float(np.linalg.norm(lead)) / most), 0.0, 1.0)
+            way *= min(speed * dt / (float(np.linalg.norm(way)) + 1e-300), 1.0)
+        return ways
+
+    def _off_posture(self, q: Array) -> tuple[list[bool], Array]:
+        """Return which joints have a posture, and how far each is from it."""
+        impedance = self._config.impedance
+        posture = impedance.posture if impedance.has_posture else self._first_posture
+        return [not isnan(each) for each in posture], np.nan_to_num(q - posture)
+
+    def _note_progress(
+        self, error: Array, ways: Array, achieved: Array, is_blocked: Array, elapsed: float
+    ) -> None:
+        left = np.linalg.norm(error, axis=1)
+        is_stuck = (achieved * ways).sum(axis=1) < MIN_PROGRESS * (ways * ways).sum(axis=1)
+        self._stuck_for = (self._stuck_for + elapsed) * (is_stuck & (left > POSE_TOLERANCE))
+        self.finding = None
+        if (is_lost := self._stuck_for > UNREACHED_TIME).any():
+            parts = compress([f"{1e3 * left[0]:.0f} mm", f"{left[1]:.2f} rad"], is_lost)
+            blocked = ", ".join(compress(self._config.joints, is_blocked))
+            why = f"{blocked} is at its limit" if blocked else "no joint can take it nearer"
+            text = (
+                f"the tool cannot reach its target, and stays {' and '.join(parts)} from it, "
+                f"since {why}: give a nearer pose, or go there by setpoint"
             )
-            part *= min(room * speed * dt / (hypot(*part) + 1e-300), 1.0)
-        return way.ravel()
+            self.finding = Finding("out_of_reach", text, amounts=is_lost.tolist())
 
 
-def _least_squares(J: Array, way: Array, drift: Array) -> Array:
-    """Return the step of the joints that goes this way, and is otherwise near to `drift`."""
-    damping = DAMPING + DAMPING_LENGTH * hypot(*way)
-    undone = np.linalg.solve(J @ J.T + DAMPING / 100 * np.eye(6), J @ drift)
-    step: Array = J.T @ (np.linalg.solve(J @ J.T + damping * np.eye(6), way) - undone) + drift
-    return step
-
-
-def _finite(given: ArrayLike, size: int, what: str) -> list[float]:
-    try:
-        numbers: list[float] = np.array(given, dtype=float).reshape(size).tolist()
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the target's {what} {given!r} must be {size} numbers") from error
-    if not all(map(isfinite, numbers)):
-        raise InputError(f"the target's {what} {numbers} must be finite")
-    return numbers
+def _self_motion_limit(jacobian: Array, off: Array, step: Array) -> Task | None:
+    """Return the task that ends a redundant arm's self-motion, if this step takes it too far."""
+    null = np.linalg.svd(jacobian)[2][len(jacobian) :]
+    away = null.T @ null @ off
+    if (distance := float(np.linalg.norm(away))) > MAX_SELF_MOTION and away @ step > 0.0:
+        return Task(away[None] / distance, np.zeros(1))
+    return None

@@ -18,7 +18,7 @@ class Motors:
 
     def __init__(self, config: PlantConfig) -> None:
         self._dynamics = config.dynamics
-        self._driver_model = config.system.layout.values(config.driver.model, setpoint=None)
+        self._weight = config.weight_by(config.driver.model)
         self._servo = config.driver if config.driver.has_servo else None
         rest = [0.0] * self._dynamics.inputs
         start = [config.initial.position[joint] for joint in self._dynamics.driven]
@@ -57,7 +57,7 @@ class Motors:
         faulty = time >= fault.time
         gravity: Vector = ()
         if config.driver.adds_gravity:
-            gravity = self._dynamics.gravity(state[: len(state) // 2], self._driver_model)
+            gravity = self._weight(state[: len(state) // 2])
         if isinstance(command, ServoTrajectory):
             (*target, effort), gains = command.at(time), config.driver
             error, speed_error = target - np.reshape(state, (2, -1))[:, self._dynamics.driven]

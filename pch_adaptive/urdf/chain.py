@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pch_adaptive.core.arrays import Array
-from pch_adaptive.core.limits import GRAVITY
+from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.limits import GRAVITY, UPRIGHT
 from pch_adaptive.errors import InputError, suggest
 from pch_adaptive.urdf.description import (
     FREE_TYPES,
@@ -34,6 +34,7 @@ class Chain:
         payload_link: It is a guess if `candidate_ends` has any.
         candidate_ends: The ends of several arms, if the user has not said which one holds the load.
         passive: Those of `controlled` that have no motor.
+        gravity: Along the root's axes.
     """
 
     description: Description
@@ -44,6 +45,7 @@ class Chain:
     payload_link: str
     candidate_ends: tuple[str, ...]
     passive: tuple[Joint, ...] = ()
+    gravity: Vector = UPRIGHT
 
     @cached_property
     def moving_links(self) -> list[str]:

@@ -1,6 +1,7 @@
 """`Dynamics` for a URDF: an arm, or a rig that has a joint with no motor."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from math import inf
 from operator import add, sub
 
@@ -51,6 +52,13 @@ class UrdfDynamics(Dynamics):
             self.ratings, self.tool = stated, Tool(chain.payload_link, chain.candidate_ends)
         self._n = len(joints)
         self._masses = Masses(chain, self.places)
+        self.gravity_vector = chain.gravity
+        self.fixed_frames = {
+            link: frame
+            for link, (carrier, frame) in self._masses.any_tree.mounts.items()
+            if carrier < 0 and all(each.type == "fixed" for each in chain.description.path_to(link))
+        }
+        self._tilted = {tuple(chain.gravity): self}
         self.layout = with_rated_load(self, stated)
         bare = self.inertia(stated.rest_pose, self.layout.values({}, setpoint=None))
         self._bare_inertias = (bare.diagonal() + MIN_INERTIA_FRACTION).tolist()
@@ -126,6 +134,11 @@ class UrdfDynamics(Dynamics):
 
     def outline_in_space(self, position: Vector, values: Vector) -> OutlineInSpace:
         return outline_of(self.chain, self._masses, position, values)
+
+    def under(self, gravity: Vector) -> "UrdfDynamics":
+        if (key := tuple(gravity)) not in self._tilted:
+            self._tilted[key] = UrdfDynamics(replace(self.chain, gravity=key))
+        return self._tilted[key]
 
     def tool_pose(self, position: Vector) -> Array:
         return self._masses.any_tree.link_pose(position, self.chain.payload_link)

@@ -7,7 +7,7 @@ from math import isfinite, nan
 import numpy as np
 
 from pch_adaptive.core.arrays import Array
-from pch_adaptive.core.rotations import rotation_about, rotation_of
+from pch_adaptive.core.rotations import rotation_of, transform_of
 from pch_adaptive.errors import InputError
 from pch_adaptive.urdf.xml_tree import Element
 
@@ -82,10 +82,8 @@ class Reader:
 
     def origin(self, parent: Element) -> Array:
         """Return the 4 × 4 matrix of its `<origin>`."""
-        origin, matrix = self.child(parent, "origin"), np.eye(4)
-        matrix[:3, 3] = self.numbers(origin, "xyz", [0.0] * 3)
-        for axis, angle in enumerate(self.numbers(origin, "rpy", [0.0] * 3)):
-            matrix[:3, :3] = rotation_about(np.eye(3)[axis], angle) @ matrix[:3, :3]
+        origin = self.child(parent, "origin")
+        matrix = transform_of(*(self.numbers(origin, key, [0.0] * 3) for key in ("xyz", "rpy")))
         if "quat_xyzw" not in origin.attributes:
             return matrix
         if self.version < QUATERNIONS_FROM:

@@ -28,6 +28,7 @@ class RigidBodyTree:
     def __init__(self, chain: Chain) -> None:
         pin = self._pin = _pinocchio()
         self._model = pin.Model()
+        self._model.gravity = pin.Motion(np.array(chain.gravity), np.zeros(3))
         self.mounts: dict[str, tuple[int, Array]] = {chain.description.root: (-1, np.eye(4))}
         for joint in chain.description.joints.values():
             carrier, frame = self.mounts[joint.parent]

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from pch_adaptive.control.impedance import Impedance, ImpedanceLaw, LoopBounds
+from pch_adaptive.control.impedance import Impedance, ImpedanceLaw
 from pch_adaptive.control.law import Reference
+from pch_adaptive.control.loop_bounds import LoopBounds
 from pch_adaptive.control.tool_spring import ToolSpring
+from pch_adaptive.control.tool_wrench import ToolWrench
 from pch_adaptive.core.rotations import pose_error, quaternion_of, rotation_of
 
 
@@ -26,17 +28,19 @@ def test_rotations(angle, seed):
 
 
 @pytest.mark.parametrize("distance", [0.02, 0.5, 1.5])
-@pytest.mark.parametrize("at_tool", [True, False])
+@pytest.mark.parametrize("at_tool", ["root", "tool", ""])
 def test_the_torque_is_the_gradient_of_the_desired_energy(at_tool, distance, tmp_path):
     """The larger distances saturate the springs, and reach into the walls."""
     pytest.importorskip("pinocchio", reason="needs the extra urdf")
     from benchmarks.arm_rig import seven_joints
 
     arm = seven_joints(tmp_path)
-    config = arm.config()
+    config = arm.config({"tool.offset": [0.02, -0.05, 0.1, 0.3, -0.4, 0.5]})
     dynamics, values, rest = config.dynamics, config.values(), [0.0] * 7
-    tool = ToolSpring(dynamics, [900, 300, 0, 30, 10, 3], (60.0, 8.0)) if at_tool else None
-    impedance = Impedance([np.nan] * 7 if at_tool else [80.0, 0.0, *[20.0] * 5], tool, 0.8)
+    tool = ToolSpring(config.tool_frame, [900, 300, 0, 30, 10, 3], (60.0, 8.0), at_tool == "tool")
+    joints = [np.nan] * 7 if at_tool else [80.0, 0.0, *[20.0] * 5]
+    is_free = [k == 0.0 for k in joints]
+    impedance = Impedance(joints, at_tool and tool, 0.8, ToolWrench(7), is_free, [0.01] * 7)
     law = ImpedanceLaw(dynamics, config.design.limits, config.design.strength, impedance)
     target = Reference(list(arm.home))
     law.tune(arm.home, arm.home, values, LoopBounds(30 * np.eye(7), 0.005, np.ones(7)))

@@ -138,7 +138,6 @@ def test_after_a_stop_the_drives_hold_on_where_the_joints_were():
     [
         ("two_link_arm", {"driver.stiffness": [60.0, 30.0]}, "driver.damping: .* above 0"),
         ("two_link_arm", SERVO | {"tuning.auto": False}, "tuning.auto: under driver.stiffness"),
-        ("two_link_arm", SERVO | {"impedance.joint_stiffness": [1, 1]}, "to be soft"),
         ("inertia_wheel", {"driver.stiffness": [1], "driver.damping": [1]}, "motor at every joint"),
         ("pendulum", {"handover.hold_controller": "hold"}, "effort_controller: not set"),
     ],

@@ -115,7 +115,7 @@ def test_a_motor_that_is_reversed_and_wrongly_scaled_stops(name, scale):
 
 def test_a_finding_never_more_than_doubles_a_command():
     config = controller_config("small_pendulum")
-    drive = Drive(config.dynamics, config.design.limits, config.values(), adds_gravity=False)
+    drive = Drive(config.dynamics, config.design.limits, config.driver_weight, adds_gravity=False)
     drive.correct(0, gain=0.15)
     assert drive.command_for([0.5], [0.0], [0.0, 0.0]) == [1.0]
 

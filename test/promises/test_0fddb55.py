@@ -69,4 +69,5 @@ def test_every_parameter_is_there_and_stays_live(section):
     system = system_of({"system": name, "urdf.file": str(STORED / "arm.urdf")})
     kind = ControllerConfig if node == ControllerConfig.NODE else PlantConfig
     declared = {f"{each.key}{' live' * each.live}" for each in settings_of(kind, system)}
+    declared |= {each.removesuffix(" live") for each in declared}  # one may become live
     assert declared >= set(PARAMETERS[section])

@@ -124,4 +124,5 @@ def test_every_parameter_is_there_and_stays_live(section):
         ControllerConfig if node == ControllerConfig.NODE else PlantConfig, system
     )
     declared = {f"{setting.key}{' live' * setting.live}" for setting in settings}
+    declared |= {each.removesuffix(" live") for each in declared}  # one may become live
     assert declared >= set(stored_json("parameters.json")[section])

@@ -12,7 +12,7 @@ from shipped import ROOT
 pytest.importorskip("rclpy", reason="needs ROS 2")
 pytest.importorskip("pinocchio", reason="needs the extra urdf")
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rclpy.serialization import deserialize_message
 from rig import KEEP_ALL, seconds
 from sensor_msgs.msg import JointState
@@ -31,9 +31,17 @@ def place(message):
     return np.array([position.x, position.y, position.z])
 
 
+def fill(message, fields):
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            fill(getattr(message, name), value)
+        else:
+            setattr(message, name, value)
+
+
 def test_the_page(rig, tmp_path):
     """Each `ros2` command is sent as the request that it stands for, since CI has no ros2cli."""
-    start, spring, guiding, weighing = (
+    start, spring, guiding, wiping, weighing = (
         [shlex.split(line)[1:] for line in block.splitlines()]
         for block in re.findall("```console\n(.*?)```", PAGE, re.DOTALL)
     )
@@ -46,9 +54,22 @@ def test_the_page(rig, tmp_path):
     rig.node.create_subscription(MarkerArray, "markers", markers.append, KEEP_ALL, raw=True)
     rig.node.create_subscription(JointState, "joint_states", newest.append, best_effort(1))
 
+    def publish(topic, kind, text):
+        """A pose is sent for a moment, and a wrench goes on in the background."""
+        message = {"PoseStamped": PoseStamped, "WrenchStamped": WrenchStamped}[kind.split("/")[2]]()
+        fill(message, yaml.safe_load(text))
+        publisher = rig.node.create_publisher(type(message), topic[1:], 1)
+        rig.until(publisher.get_subscription_count)
+        if isinstance(message, WrenchStamped):
+            rig.each_round = lambda: publisher.publish(message)
+        rig.idle(0.3, lambda: publisher.publish(message))
+        wait(2.0)
+
     def run(commands):
         for _, verb, _, name, *rest in commands:
-            if verb == "param":
+            if verb == "topic":
+                publish(*rest[rest.index(next(w for w in rest if w[0] == "/")) :][:3])
+            elif verb == "param":
                 assert rig.set(rest[0], yaml.safe_load(rest[1]), name[1:]).successful
             else:
                 assert rig.call(Trigger, name[1:]).success
@@ -77,7 +98,16 @@ def test_the_page(rig, tmp_path):
     assert left[1] > home[1] + 0.04
     assert wait(0.3)[-1] == pytest.approx(left, abs=0.005)
 
+    wrenches = rig.listen(WrenchStamped, "pch_controller/external_wrench")
+    run(wiping[:-2])
+    assert wait(0.1)[-1] == pytest.approx([0.5, 0.1, 0.417], abs=0.005)
+    assert wrenches[-1].wrench.force.z == pytest.approx(15.0, rel=0.3)
+    rig.each_round = lambda: None
+    rig.until(lambda: wrenches[-1].wrench.force.z < 6.0)
+    run(wiping[-1:])
+
     run(spring[:1])
+    left = wait(0.5)[-1]
     (program := tmp_path / "circle.py").write_text(
         re.search("```python\n(.*?)```", PAGE, re.DOTALL)[1]
     )
@@ -91,6 +121,10 @@ def test_the_page(rig, tmp_path):
 
     targets = rig.node.create_publisher(PoseStamped, "pch_controller/target_pose", 1)
     stray = PoseStamped()
+    fill(stray, {"header": {"frame_id": "/base"}, "pose": {"orientation": {"y": 1.0, "w": 0.0}}})
+    left += [0.0, -0.05, 0.05]
+    fill(stray.pose.position, dict(zip("xyz", left.tolist(), strict=True)))
+    rig.until(lambda: abs(place(poses[-1]) - left).max() < 0.01, lambda: targets.publish(stray))
     stray.header.frame_id = "camera"
     rig.until(
         lambda: "'camera' is not the URDF's root" in ours.output(), lambda: targets.publish(stray)

@@ -60,9 +60,10 @@ class ControllerNode(LifecycleNode):
         self._responder: Responder = Responder(self, config, self._controller, self._note_state)
         qos_overrides.check()
         has_tool = config.dynamics.tool
-        self._poses = PoseTopics(self, config.dynamics, self._controller) if has_tool else None
-        sources = self._responder.states, self._setpoints, self._trajectories, self._poses
-        self._inboxes = [source.inbox for source in sources if source]
+        self._poses = PoseTopics(self, self._controller) if has_tool else None
+        sources = self._responder.states, self._setpoints, self._trajectories
+        self._inboxes = [source.inbox for source in sources]
+        self._inboxes += self._poses.inboxes if self._poses else ()
         self._reporter = Reporter(self, config, self._controller, self._goals, self._poses)
         serve_requests(self, self._controller, self._prepare_commissioning)
         self._refuse_invalid_transitions()

@@ -1,8 +1,9 @@
 """`pch_markers`: the mechanism for RViz and Foxglove, drawn outside the controller's process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import hypot
 from time import sleep
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, Pose, Vector3
@@ -68,15 +69,15 @@ class MarkersNode(Node):
             marker
             for name, pose in poses.items()
             for marker in _markers(name, drawing.frame, drawing.outline_in_space(pose, believed))
-        ] + _at_tool(drawing, snapshot)
+        ] + _at_tool(drawing, snapshot, believed)
 
 
-def _at_tool(drawing: Drawing, snapshot: Snapshot) -> list[Marker]:
+def _at_tool(drawing: Drawing, snapshot: Snapshot, parameters: Mapping[str, Any]) -> list[Marker]:
     """Return a ball where the tool is pulled to, and an arrow for the external force."""
-    if not (tool := drawing.tool(snapshot.position)):
+    if not (tool := drawing.tool(snapshot.position, parameters)):
         return []
     force = np.nan_to_num(snapshot.external_force)
-    x, y, z = drawing.tool(snapshot.reference)
+    x, y, z = drawing.tool(snapshot.reference, parameters)
     target = Marker(ns="target", type=Marker.SPHERE, pose=Pose(position=Point(x=x, y=y, z=z)))
     target.scale = Vector3(x=BALL, y=BALL, z=BALL)
     arrow = Marker(ns="force", type=Marker.ARROW, scale=Vector3(x=BALL / 3, y=BALL * 2 / 3))

@@ -6,6 +6,7 @@ from typing import Any
 from pch_adaptive.config.system import DESCRIPTION, system_of
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.dynamics import Dynamics, Outline, OutlineInSpace
+from pch_adaptive.core.tool_frame import ToolFrame
 from pch_adaptive.errors import InputError
 
 
@@ -34,10 +35,15 @@ class Drawing:
         dynamics = self._dynamics
         return dynamics.outline(position, _values(dynamics, parameters)) if dynamics else []
 
-    def tool(self, position: Vector) -> Vector:
+    def tool(self, position: Vector, parameters: Mapping[str, Any]) -> Vector:
         """Return where the tool is, or nothing if there is none."""
         dynamics = self._dynamics
-        return dynamics.tool_pose(position)[:3, 3].tolist() if dynamics and dynamics.tool else ()
+        if not (dynamics and dynamics.tool):
+            return ()
+        place: Vector = (
+            ToolFrame(dynamics, parameters["tool.offset"]).pose(position)[:3, 3].tolist()
+        )
+        return place
 
     def outline_in_space(self, position: Vector, parameters: Mapping[str, Any]) -> OutlineInSpace:
         """Return the same in three dimensions."""
