@@ -32,9 +32,6 @@
     encoder_step: 0.00005
     velocity_noise: 0.005
     stiction: [0.85, 1.25, 0.7, 0.2, 0.2, 0.11]
-    joint_stop:
-      low: [-3.1, -2.1, -2.7, -3.1, -2.2, -3.1]
-      high: [3.1, 2.1, 2.7, 3.1, 2.2, 3.1]
     initial:
       position: [0.0, 0.2, 1.2, 0.0, 1.2, 0.0]
     task:

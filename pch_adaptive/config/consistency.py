@@ -148,9 +148,12 @@ def _check_bounds(config: "ControllerConfig") -> None:
 
 
 def _check_position_limits(config: "ControllerConfig") -> None:
-    for low, high in zip(config.position_limit.low, config.position_limit.high, strict=True):
+    limits = config.position_limit
+    for joint, low, high in zip(config.joints, limits.low, limits.high, strict=True):
         if low >= high:
-            raise InputError(f"position_limit.low: {low:g} must be below the high limit {high:g}")
+            raise InputError(
+                f"position_limit.low: {low:g} must be below the high limit {high:g} of {joint}"
+            )
 
 
 def _check_design_conditions(config: "ControllerConfig") -> None:

@@ -29,6 +29,7 @@ from pch_adaptive.config.controller_groups import (
 from pch_adaptive.config.estimator import LOAD_MEMORY, EstimatorSettings, default_bounds
 from pch_adaptive.config.fields import (
     declared_by,
+    joints_of,
     per_joint,
     per_motor,
     per_parameter,
@@ -62,7 +63,9 @@ def _setpoint(key: str, system: AnySystem) -> Setting:
     joints = len(system.layout.setpoint)
     if ratings_of(system):
         text = "Target of each joint; with none, the arm holds where it is activated"
-        return Setting(key, (nan,) * joints, text, "rad", FINITE_OR_NAN, live=True)
+        return Setting(
+            key, (nan,) * joints, text, "rad", FINITE_OR_NAN, live=True, labels=joints_of(system)
+        )
     return Setting(key, (0.0,) * joints, "Target of each joint", "rad", live=True)
 
 

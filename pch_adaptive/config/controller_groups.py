@@ -138,6 +138,14 @@ class ImpedanceSettings:
         return self.has_tool_spring or not all(map(isnan, self.joint_stiffness))
 
     @property
+    def in_words(self) -> str:
+        """How soft these make the mechanism."""
+        if self.is_floating:
+            return "hand guiding"
+        spring = "tool" if self.has_tool_spring else "joint"
+        return f"{spring} impedance" if self.is_soft else "stiff"
+
+    @property
     def is_floating(self) -> bool:
         """Whether there is no spring to follow a target with."""
         return not any(self.tool_stiffness if self.has_tool_spring else self.joint_stiffness)

@@ -34,7 +34,8 @@ def per_joint(default: Any, text: str, unit: str = "", rule: Rule = FINITE, **op
     """Declare a list with an entry for each joint."""
 
     def declaration(key: str, system: AnySystem) -> Setting:
-        return Setting(key, (default,) * len(joints_of(system)), text, unit, rule, **options)
+        joints = joints_of(system)
+        return Setting(key, (default,) * len(joints), text, unit, rule, labels=joints, **options)
 
     return declared_by(declaration)
 
@@ -43,7 +44,9 @@ def per_motor(default: Any, text: str, unit: str = "", rule: Rule = FINITE, **op
     """Declare a list with an entry for each driven joint."""
 
     def declaration(key: str, system: AnySystem) -> Setting:
-        return Setting(key, (default,) * system.inputs, text, unit, rule, **options)
+        driven = system.driven if isinstance(system, Dynamics) else ()
+        names = tuple(joints_of(system)[joint] for joint in driven)
+        return Setting(key, (default,) * system.inputs, text, unit, rule, labels=names, **options)
 
     return declared_by(declaration)
 

@@ -41,8 +41,10 @@ class InitialState:
 class JointStops:
     """`joint_stop.*`"""
 
-    low: tuple[float, ...] = per_joint(-inf, "Each joint meets a hard stop here", "rad", NUMBER)
-    high: tuple[float, ...] = per_joint(inf, "And here", "rad", NUMBER)
+    low: tuple[float, ...] = per_joint(
+        -inf, "A hard stop; by default the URDF's limit", "rad", NUMBER
+    )
+    high: tuple[float, ...] = per_joint(inf, "Likewise", "rad", NUMBER)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -197,10 +199,11 @@ class PlantConfig(NodeConfig):
         if isinstance(self.system, Dynamics):
             self.system.require_inertia(self.initial.position, self.values())
         stops = zip(self.joint_stop.low, self.initial.position, self.joint_stop.high, strict=True)
-        for low, position, high in stops:
+        for joint, (low, position, high) in zip(self.joints, stops, strict=True):
             if not low <= position <= high:
                 raise InputError(
-                    f"initial.position: {position:g} is outside joint_stop [{low:g}, {high:g}]"
+                    f"initial.position: {position:g} is outside joint_stop [{low:g}, {high:g}] "
+                    f"of {joint}"
                 )
         for key, is_set in (
             ("push.force", any(self.push.force)),
@@ -220,5 +223,10 @@ class PlantConfig(NodeConfig):
         """The driver's model is the true one, unless it is stated."""
         defaults = {f"driver.{key}": given[key] for key in given if key.startswith("model.")}
         if stated := stated_limits_of(system):
-            defaults["initial.position"] = stated.rest_pose
+            start = given.get("initial.position", stated.rest_pose)
+            defaults |= {
+                "initial.position": start,
+                "joint_stop.low": tuple(map(min, stated.low, start)),
+                "joint_stop.high": tuple(map(max, stated.high, start)),
+            }
         return super()._completed(system, settings, defaults | dict(given))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from math import inf, isnan
 from numbers import Real
 from typing import Any, NamedTuple
@@ -38,7 +39,7 @@ class Setting:
 
     A tuple as `default` makes it a list of that length. An empty tuple makes it a list of any
     number of names. A single number with a `count` may also be a list of so many. A single
-    name that `may_be_list` may also be any number of names.
+    name that `may_be_list` may also be any number of names. `labels` name a list's entries.
     """
 
     key: str
@@ -50,6 +51,7 @@ class Setting:
     live: bool = False
     count: int = 0
     may_be_list: bool = False
+    labels: tuple[str, ...] = ()
 
     @property
     def constraint(self) -> str:
@@ -73,7 +75,15 @@ class Setting:
             raise InputError(
                 f"{self.key}: {items} has {len(items)} entries; give {len(self.default)}"
             )
-        return tuple(map(self._parse_item, items))
+        parsed = []
+        for item, label in zip_longest(items, self.labels):
+            try:
+                parsed.append(self._parse_item(item))
+            except InputError as error:
+                raise (
+                    InputError(f"{error} (for {label})") if len(self.labels) > 1 else error
+                ) from None
+        return tuple(parsed)
 
     @property
     def _item_type(self) -> type:

@@ -58,7 +58,8 @@ class Banner(QtWidgets.QLabel):
         report = remote.controller.report
         if report.is_holding:
             heading = f"{report.values['mode'].capitalize()}:"
-            return [(heading, f"{report.text}. Press Resume when it is safe")], ALARM
+            style = ALARM if report.level == ERROR else CAUTION
+            return [(heading, f"{report.text}. Press Resume when it is safe")], style
         if (alarm := report.values.get("alarm", "none")) != "none":
             return [("NOT STOPPED:", alarm)], ALARM
         if report.level == ERROR:

@@ -1,17 +1,19 @@
 """The boxes and buttons that the dashboard's forms are made of.
 
-A number is sent only with its button or the Enter key, so that a stray scroll cannot move a motor.
+A number is sent only with its button or the Enter key, and a slider ignores the mouse wheel, so
+that a stray scroll cannot move a motor.
 """
 
 from collections.abc import Callable, Sequence
 from html import escape
-from math import isnan
+from math import inf, isnan
+from time import monotonic
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from pch_adaptive.dashboard.style import TEXT_COLOUR
 
-MAX_LABEL_PIXELS = 150
+ANSWER_SECONDS = 0.5  # for which a slider stays where it was put, whatever the node says
 
 
 class NumberBox(QtWidgets.QLineEdit):
@@ -45,9 +47,39 @@ class NumberBox(QtWidgets.QLineEdit):
         self.setStyleSheet("")
         self.show_value(self._value)
 
+    def sizeHint(self) -> QtCore.QSize:
+        """A number needs less room than Qt's usual line."""
+        return QtCore.QSize(
+            self.fontMetrics().horizontalAdvance("-0.00000"), super().sizeHint().height()
+        )
+
     def _mark(self) -> None:
         self._is_edited = True
         self.setStyleSheet(f"background: #fff6d5; color: {TEXT_COLOUR}")
+
+
+class LiveSlider(QtWidgets.QSlider):
+    """Shows a node's value, and sends a new one while it is dragged."""
+
+    def __init__(self, send: Callable[[int], None]) -> None:
+        super().__init__(QtCore.Qt.Orientation.Horizontal)
+        self._send, self._sent_at = send, -inf
+        self.valueChanged.connect(self._moved)
+
+    def show_value(self, value: int, ends: tuple[int, int]) -> None:
+        """Take the value that is in force, and the range."""
+        if not self.isSliderDown() and monotonic() > self._sent_at + ANSWER_SECONDS:
+            with QtCore.QSignalBlocker(self):
+                self.setRange(*ends)
+                self.setValue(value)
+
+    def wheelEvent(self, event: QtCore.QEvent) -> None:
+        """Leave it to the page."""
+        event.ignore()
+
+    def _moved(self, value: int) -> None:
+        self._sent_at = monotonic()
+        self._send(value)
 
 
 def button(text: str, action: Callable[[], None]) -> QtWidgets.QPushButton:
@@ -69,25 +101,45 @@ def as_tip(text: str) -> str:
     return f"<qt>{escape(text)}</qt>"
 
 
+def ask(parent: QtWidgets.QWidget, action: str, text: str, confirmed: Callable[[], None]) -> None:
+    """Ask before an action. The question is not modal, so that STOP stays within reach."""
+    buttons = QtWidgets.QMessageBox.StandardButton
+    question = QtWidgets.QMessageBox(parent, windowTitle=action, modal=False)
+    question.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
+    question.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+    question.setText(text)
+    question.setStandardButtons(buttons.Ok | buttons.Cancel)
+    question.setDefaultButton(buttons.Cancel)
+    question.button(buttons.Ok).setText(action)
+    question.button(buttons.Ok).clicked.connect(lambda: confirmed())
+    question.show()
+
+
 def row_label(name: str, unit: str) -> QtWidgets.QLabel:
-    """Return a label that is cut short in the middle if it would not fit."""
-    label, text = plain_label(), f"{name} [{unit}]" if unit else name
-    label.setText(
-        label.fontMetrics().elidedText(text, QtCore.Qt.TextElideMode.ElideMiddle, MAX_LABEL_PIXELS)
-    )
-    label.setToolTip(as_tip(text))
+    """Return a label with a name and any unit."""
+    label = plain_label()
+    label.setText(f"{name} [{unit}]" if unit else name)
     return label
 
 
 def scrolling_form(
     rows: Sequence[tuple[QtWidgets.QWidget, QtWidgets.QWidget]],
 ) -> QtWidgets.QWidget:
-    """Return these labels and boxes, which scroll if there is too little room."""
+    """Return these labels and boxes. A box goes below a label that leaves it no room."""
     form = QtWidgets.QFormLayout(inside := QtWidgets.QWidget())
     form.setContentsMargins(0, 0, 0, 0)
     form.setVerticalSpacing(2)
+    form.setRowWrapPolicy(QtWidgets.QFormLayout.RowWrapPolicy.WrapLongRows)
     for label, box in rows:
         form.addRow(label, box)
+    return scrolling(inside)
+
+
+def scrolling(*widgets: QtWidgets.QWidget) -> QtWidgets.QWidget:
+    """Return these one above the other, to scroll if there is too little room."""
+    column = column_in(inside := QtWidgets.QWidget(), *widgets)
+    column.setContentsMargins(0, 0, 0, 0)
+    column.addStretch()
     area = QtWidgets.QScrollArea(widgetResizable=True)
     area.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
     area.setWidget(inside)
@@ -103,10 +155,11 @@ def row_of(*widgets: QtWidgets.QWidget) -> QtWidgets.QWidget:
     return row
 
 
-def column_in(page: QtWidgets.QWidget, *widgets: QtWidgets.QWidget) -> None:
+def column_in(page: QtWidgets.QWidget, *widgets: QtWidgets.QWidget) -> QtWidgets.QVBoxLayout:
     """Lay these out on a page, one above the other."""
     column = QtWidgets.QVBoxLayout(page)
     column.setContentsMargins(4, 4, 4, 4)
     column.setSpacing(3)
     for widget in widgets:
         column.addWidget(widget)
+    return column

@@ -1,7 +1,7 @@
 """How soft the mechanism is: its stiffness, hand guiding, and weighing a load."""
 
 from collections.abc import Sequence
-from math import isnan, nan
+from math import isnan
 
 from pyqtgraph.Qt import QtWidgets
 
@@ -71,8 +71,7 @@ class ImpedancePage(QtWidgets.QWidget):
         self.weighed.setVisible(result != "none")
 
     def _guide(self, is_on: bool) -> None:
-        joints = [0.0 if is_on else nan] * len(self.boxes[JOINT])
-        self._controller.set({JOINT: joints, TOOL: [nan] * len(TOOL_AXES)}, self._revert)
+        self._controller.trigger("guide" if is_on else "stiffen", self._revert)
 
     def _send(self) -> None:
         entries = {key: [box.entry or "nan" for box in boxes] for key, boxes in self.boxes.items()}

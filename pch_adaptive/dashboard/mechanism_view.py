@@ -1,4 +1,4 @@
-"""The mechanism as it moves, as the controller believes it to be, and at its setpoint."""
+"""A planar mechanism as it moves, as the controller believes it to be, and at its reference."""
 
 from collections.abc import Mapping
 from itertools import groupby
@@ -11,12 +11,16 @@ from pyqtgraph.Qt import QtCore
 
 from pch_adaptive.core.dynamics import Outline
 from pch_adaptive.dashboard.panel import Axis
-from pch_adaptive.dashboard.style import ESTIMATE_COLOUR, JOINT_COLOURS, TEXT_COLOUR
+from pch_adaptive.dashboard.style import (
+    ESTIMATE_COLOUR,
+    JOINT_COLOURS,
+    MIN_VIEW_HEIGHT,
+    TEXT_COLOUR,
+)
 from pch_adaptive.ros.remote.connection import Snapshot
 from pch_adaptive.ros.remote.drawing import Drawing, with_estimate
 
 ZOOM_IN_PER_FRAME = 0.999
-MIN_HEIGHT = 110  # pixels
 KEY = (
     f"<font color={ESTIMATE_COLOUR}>estimate</font>, <font color={JOINT_COLOURS[0]}>true</font>, "
     "<font color=#888888>reference</font> [m]"
@@ -31,7 +35,7 @@ class MechanismView(pg.PlotWidget):
         self._system_name = controller["system"]
         self._drawing = drawing
         self._corners = np.zeros((2, 2))  # of the box that is in view
-        self.setMinimumHeight(MIN_HEIGHT)
+        self.setMinimumHeight(MIN_VIEW_HEIGHT)
         self.setAspectLocked()
         self.setMouseEnabled(False, False)
         self.hideButtons()

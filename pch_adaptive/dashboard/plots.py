@@ -56,8 +56,7 @@ class Plots(pg.GraphicsLayoutWidget):
         self._add_motion(driven, len(first.position), unit)
         self._add_torques(driven, {units[joint] for joint in driven})
         if controller.parameters["system"] == "urdf" and len(driven) == len(first.position):
-            force = self._add_panel("force on the tool [N]")
-            self._add_curve(force, TEXT_COLOUR, lambda shot: hypot(*shot.external_force))
+            self._add_force()
         self._estimates = self._add_estimates(first.estimate) if first.estimate else None
         if self._has_lines:
             energy = self._add_panel("desired energy above its minimum [J]")
@@ -146,6 +145,14 @@ class Plots(pg.GraphicsLayoutWidget):
             self._add_joint(panel, joint, "effort")
         if has_limits:
             _add_levels(panel, [sign * limit for limit in limits for sign in (-1, 1)])
+
+    def _add_force(self) -> None:
+        def limit(_: object = None) -> float:
+            return float(self._controller.parameters["contact.force_limit"])
+
+        panel = self._add_panel("force on the tool [N]", "red is the limit" * isfinite(limit()))
+        self._add_curve(panel, TEXT_COLOUR, lambda shot: hypot(*shot.external_force))
+        self._add_curve(panel, RED, limit, dashed=True)
 
     def _add_estimates(self, names: Iterable[str]) -> Panel:
         panel = self._add_panel("")

@@ -2,8 +2,7 @@
 
 from pyqtgraph.Qt import QtWidgets
 
-from pch_adaptive.dashboard.banner import Banner
-from pch_adaptive.dashboard.fields import plain_label
+from pch_adaptive.dashboard.fields import ask, plain_label
 from pch_adaptive.dashboard.style import AMBER, GREEN, GREY, RED
 from pch_adaptive.ros.remote.connection import Remote
 from pch_adaptive.ros.remote.peer import Report
@@ -28,7 +27,6 @@ class StatusBar(QtWidgets.QWidget):
         self.estimator = plain_label()
         self.phase = plain_label()
         self.rate = plain_label()
-        self.message = Banner(remote)
 
         self.start = QtWidgets.QPushButton("Start")
         self.start.setToolTip("Activate, or end a hold: torque begins at once")
@@ -39,12 +37,10 @@ class StatusBar(QtWidgets.QWidget):
         self.stop.setStyleSheet(f"background: {RED}; color: white; font: bold 20px")
         self.stop.setFixedSize(100, BUTTON_HEIGHT)
         self.stop.clicked.connect(self._stop)
-        self.torque_off = QtWidgets.QPushButton("Torque\noff")
-        self.torque_off.setToolTip(
-            "Deactivate: the torque goes to zero, and the mechanism may fall"
-        )
+        self.torque_off = QtWidgets.QPushButton("Torque\noff…")
+        self.torque_off.setToolTip("Deactivate the controller")
         self.torque_off.setFixedSize(60, BUTTON_HEIGHT)
-        self.torque_off.clicked.connect(self._switch_off)
+        self.torque_off.clicked.connect(self._ask_to_switch_off)
         self._lay_out()
 
     def refresh(self) -> None:
@@ -53,7 +49,6 @@ class StatusBar(QtWidgets.QWidget):
         report = controller.report if controller else None
         self._list_controllers()
         self._show_state(report)
-        self.message.refresh()
 
     def _lay_out(self) -> None:
         badges = QtWidgets.QHBoxLayout()
@@ -68,12 +63,11 @@ class StatusBar(QtWidgets.QWidget):
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(3)
-        grid.addLayout(name, 0, 0)
-        grid.addLayout(badges, 1, 0)
-        grid.addWidget(self.start, 0, 1, 2, 1)
-        grid.addWidget(self.stop, 0, 2, 2, 1)
-        grid.addWidget(self.torque_off, 0, 3, 2, 1)
-        grid.addWidget(self.message, 2, 0, 1, 4)
+        grid.addWidget(self.torque_off, 0, 0, 2, 1)  # as far from STOP as can be
+        grid.addLayout(name, 0, 1)
+        grid.addLayout(badges, 1, 1)
+        grid.addWidget(self.start, 0, 2, 2, 1)
+        grid.addWidget(self.stop, 0, 3, 2, 1)
 
     def _list_controllers(self) -> None:
         names = sorted({*self._remote.running(), self._remote.chosen} - {""})
@@ -96,12 +90,16 @@ class StatusBar(QtWidgets.QWidget):
         _set_badge(self.estimator, f"estimator: {estimator}", estimator_colour)
         phase = values.get("phase", "regulating")
         phase = f"{values['impedance']} impedance" if mode == "soft" else phase
+        if resumes_soft := is_holding and values.get("resumes to", "stiff") != "stiff":
+            phase = f"then {values['resumes to']}"
         _set_badge(
             self.phase,
             phase,
             GREEN if phase in ("balancing", "moving") or mode == "soft" else AMBER,
         )
-        self.phase.setVisible(mode in ("tracking", "soft") and phase != "regulating")
+        self.phase.setVisible(
+            resumes_soft or (mode in ("tracking", "soft") and phase != "regulating")
+        )
         self.rate.setText(report and f"{values['loop rate']}, {values.get('delay [ms]')} ms")
         self.rate.setToolTip(f"The rate of answers, and the delay: {values.get('delay')}")
         self.estimator.setVisible(report is not None)
@@ -125,6 +123,12 @@ class StatusBar(QtWidgets.QWidget):
             controller.stop()
         else:
             self._switch_off()
+
+    def _ask_to_switch_off(self) -> None:
+        text = "The mechanism falls, unless another controller or a brake takes over."
+        if self._remote.controller and self._remote.controller.report.can_hold:
+            text += " To brake and hold it instead, press STOP."
+        ask(self, "Switch the torque off", text, self._switch_off)
 
     def _switch_off(self) -> None:
         if controller := self._remote.controller:

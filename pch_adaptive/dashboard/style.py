@@ -7,7 +7,7 @@ GREEN = "#1b7837"
 AMBER = "#9a6700"
 RED = "#c62828"
 GREY = "#777777"
-SIDE_PANEL_WIDTH = 290  # pixels
+MIN_VIEW_HEIGHT = 110  # pixels
 
 
 def joint_colour(joint: int) -> str:

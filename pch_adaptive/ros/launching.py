@@ -8,12 +8,14 @@ from collections.abc import Callable, Mapping
 from math import inf
 from typing import Any
 
+from ament_index_python import get_package_share_directory, get_packages_with_prefixes
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction, Shutdown, TimerAction
 from launch.events import matches_action
 from launch.logging import get_logger
 from launch_ros.actions import LifecycleNode, Node
 from launch_ros.events.lifecycle import ChangeState
+from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.ros_adapters import get_ros_node
 from lifecycle_msgs.msg import Transition
 
@@ -23,7 +25,7 @@ from pch_adaptive.config.node import CONTROLLER, PLANT
 from pch_adaptive.config.parameter_file import Entry, assigned_entry, find_config, read_entries
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.config.setting import Setting
-from pch_adaptive.config.system import awaits_description
+from pch_adaptive.config.system import DESCRIPTION, awaits_description
 from pch_adaptive.errors import InputError
 from pch_adaptive.ros import require_ros
 from pch_adaptive.simulation.scenario import load_scenario
@@ -31,6 +33,7 @@ from pch_adaptive.topic_names import COMMAND_TOPIC, SERVO_TOPICS, STATE_TOPIC
 
 PACKAGE = "pch_adaptive"
 PLUGIN = "pch_adaptive.dashboard.plugin.DashboardPlugin"
+STATE_PUBLISHER = "robot_state_publisher"
 DRIVER_TOPICS = (STATE_TOPIC, COMMAND_TOPIC, *SERVO_TOPICS)
 DASHBOARD_TIMEOUT = 15.0  # s that the plant waits for rqt
 SERVICE_POLL_PERIOD = 0.25  # s
@@ -40,6 +43,7 @@ _DESCRIPTIONS = {
     "adaptation": "true or false; by default as in the config",
     "lockstep": "true or false; by default as in the config",
     "rqt": "true opens the dashboard",
+    "rviz": "true opens RViz",
     "joint_states": "The driver's topic for states",
     "effort_command": "The driver's topic for commands",
     "position_command": "Its topic for positions, under driver.stiffness",
@@ -117,7 +121,7 @@ def _describe(
         launch = _Launch(context.launch_configurations)
         return [*main_nodes(launch), *_viewers(launch)]
 
-    defaults |= {"namespace": "", "adaptation": "", "rqt": "false"}
+    defaults |= {"namespace": "", "adaptation": "", "rqt": "false", "rviz": "false"}
     declarations = [
         DeclareLaunchArgument(name, default_value=defaults[name], description=description)
         for name, description in _DESCRIPTIONS.items()
@@ -138,6 +142,7 @@ def _simulated_nodes(launch: _Launch) -> list[Any]:
     return [
         launch.main_node(Node, CONTROLLER, scenario.overrides[CONTROLLER] | clock),
         launch.main_node(Node, PLANT, scenario.overrides[PLANT]),
+        *_rviz(launch, scenario.controller, clock),
     ]
 
 
@@ -145,10 +150,11 @@ def _hardware_nodes(launch: _Launch) -> list[Any]:
     overrides = {"autostart": False, **launch.override("estimator.enabled", "adaptation")}
     given = read_section(launch.path, CONTROLLER, overrides, launch.namespace, launch.inherited)
     # A URDF from the topic is not here yet, so the node will judge that config itself.
-    if awaits_description(given):
+    config = None if awaits_description(given) else ControllerConfig.parse(given)
+    if not config:
         is_chosen = "stop.action" in given or given.get("command.type") == "joint_trajectory"
         warning = "" if is_chosen else FALL_WARNING
-    elif inf in (config := ControllerConfig.parse(given)).effort_limit:
+    elif inf in config.effort_limit:
         raise InputError(f"{launch.path}: effort_limit is not set; give N·m for each motor")
     else:
         warning = fall_warning(config, given)
@@ -156,7 +162,8 @@ def _hardware_nodes(launch: _Launch) -> list[Any]:
         get_logger(PACKAGE).warning(warning)
     remappings = [(topic, launch.arguments[topic]) for topic in DRIVER_TOPICS]
     controller = launch.main_node(LifecycleNode, CONTROLLER, overrides, remappings=remappings)
-    return [controller, OpaqueFunction(function=_configure_once_up, args=[controller])]
+    configure = OpaqueFunction(function=_configure_once_up, args=[controller])
+    return [controller, configure, *_rviz(launch, config, {})]
 
 
 def _configure_once_up(context: LaunchContext, controller: LifecycleNode) -> list[Any]:
@@ -183,6 +190,30 @@ def _viewers(launch: _Launch) -> list[Any]:
         options = ["--standalone", PLUGIN, "--force-discover"]
         viewers.append(launch.node(Node, "rqt_gui", executable="rqt_gui", arguments=options))
     return viewers
+
+
+def _rviz(launch: _Launch, config: ControllerConfig | None, clock: dict[str, bool]) -> list[Any]:
+    """Return RViz, if it is asked for, and a robot_state_publisher for a URDF from a file.
+
+    With no `config`, the URDF comes from the robot's own robot_state_publisher.
+    """
+    if not launch.switch("rviz"):
+        return []
+    publishes = bool(config and config.urdf)
+    for package in ["rviz2"] + [STATE_PUBLISHER] * publishes:
+        if package not in get_packages_with_prefixes():
+            raise InputError(f"rviz:=true needs the ROS package {package}; install it")
+    layout = f"{get_package_share_directory(PACKAGE)}/config/robot.rviz"
+    arguments = ["-d", layout, "-f", config.dynamics.frame if config else "world"]
+    nodes = [
+        launch.node(Node, "rviz2", executable="rviz2", arguments=arguments, parameters=[clock])
+    ]
+    if config and publishes:
+        description = {DESCRIPTION: ParameterValue(config.urdf[DESCRIPTION], value_type=str)}
+        states = (STATE_TOPIC, launch.arguments.get(STATE_TOPIC, STATE_TOPIC))
+        options = {"parameters": [description, clock], "remappings": [states]}
+        nodes.append(launch.node(Node, STATE_PUBLISHER, executable=STATE_PUBLISHER, **options))
+    return nodes
 
 
 def _unless_killed(event: Any, context: LaunchContext) -> list[Any]:

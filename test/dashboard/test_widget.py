@@ -53,15 +53,20 @@ def enter(box, text):
     QtTest.QTest.keyClick(box, QtCore.Qt.Key.Key_Return)
 
 
+def confirm(parent):
+    question = parent.findChild(QtWidgets.QMessageBox)
+    question.button(QtWidgets.QMessageBox.StandardButton.Ok).click()
+
+
 def test_every_control(rig, window):
     status, states = window.status, rig.listen(JointState, "joint_states")
-    window.until(lambda: "Looking for" in status.message.text())
+    window.until(lambda: "Looking for" in window.banner.text())
     rig.start("pch_controller", overrides=LONG_TIMEOUT | {"position_limit.high": [4.0]})
     rig.start("pch_plant", overrides={"dashboard_timeout": 60})
     window.until(lambda: window.panels and window.panels.plant.value.text() == "2")
     window.until(lambda: states)  # the dashboard may discover the plant seconds before we do
     panels = window.panels
-    (setpoint,), true_length = panels.setpoint.boxes, panels.plant.value
+    setpoint, true_length = panels.move.rows[0].box, panels.plant.value
 
     def estimate():
         return float(rig.report()["estimate length"])
@@ -78,11 +83,11 @@ def test_every_control(rig, window):
         (true_length, "abc", "'abc' is not a number", "2"),
     ):
         enter(box, typed)
-        window.until(lambda reason=reason: reason in status.message.text())
+        window.until(lambda reason=reason: reason in window.banner.text())
         window.until(lambda box=box, kept=kept: box.text() == kept)
     enter(true_length, "1.2")
     enter(panels.gains.boxes["gains.kv"], "12")
-    window.until(lambda: rig.get("gains.kv") == 12 and "Refused" not in status.message.text())
+    window.until(lambda: rig.get("gains.kv") == 12 and "Refused" not in window.banner.text())
     window.until(lambda: estimate() == pytest.approx(1.2, rel=0.01))
     window.until(lambda: abs(states[-1].position[0] - 1.25) + abs(states[-1].velocity[0]) < 0.02)
     states.clear()
@@ -100,10 +105,12 @@ def test_every_control(rig, window):
     status.stop.click()
     window.until(status.start.isEnabled)
     assert (rig.lifecycle(), status.mode.text()) == ("active", "holding")
-    assert status.message.text().startswith("<b>Holding:</b> held on request")
+    assert window.banner.text().startswith("<b>Holding:</b> held on request")
     status.start.click()
     window.until(lambda: status.mode.text() == "tracking")
     status.torque_off.click()
+    assert rig.lifecycle() == "active"
+    confirm(status)
     window.until(status.start.isEnabled)
     assert rig.lifecycle() == "inactive"
     status.start.click()
@@ -118,7 +125,7 @@ def test_commissioning_asks_first_shows_its_progress_and_ends_at_stop(rig, windo
     page.commission.click()
     question = page.findChild(QtWidgets.QMessageBox)
     assert ("0.5 rad" in question.text(), rig.report()["mode"]) == (True, "tracking")
-    question.button(QtWidgets.QMessageBox.StandardButton.Ok).click()
+    confirm(page)
     window.until(lambda: page.progress.value() > 2)
     assert window.status.mode.text() == "commissioning"
     window.status.stop.click()
@@ -126,7 +133,7 @@ def test_commissioning_asks_first_shows_its_progress_and_ends_at_stop(rig, windo
 
 
 def test_a_controller_that_is_killed_under_torque_raises_an_alarm(rig, window):
-    driver, banner = Driver(rig), window.status.message
+    driver, banner = Driver(rig), window.banner
     controller = rig.start("pch_controller", overrides=LONG_TIMEOUT | {"estimator.enabled": False})
     window.until(lambda: driver.send() or (window.panels and len(window.panels.plots.rows) > 5))
     controller.send_signal(signal.SIGSTOP)  # as silent as a killed one, and it leaves no files
@@ -161,14 +168,14 @@ def test_an_arm_fits_a_small_window_and_saves_what_it_has_learned(rig, window, t
     panels.estimate.adapt.click()  # or the estimate goes on changing, for as long as we take
     window.until(lambda: window.status.estimator.text() == "estimator: off")
     learned = float(panels.controller.report.values["estimate payload_mass"])
-    panels.setpoint.speed.slider.setValue(0)
-    window.until(lambda: panels.setpoint.speed.label.text() == "Paused")
+    panels.move.speed.setValue(0)
+    window.until(lambda: panels.move.speed_label.text() == "Paused")
     assert panels.controller.parameters["trajectory.speed_scale"] == 0.0
     enter(panels.gains.boxes["tuning.bandwidth"], "22")
     window.until(lambda: panels.controller.parameters["tuning.bandwidth"] == 22)
 
     panels.estimate.save_to(tmp_path / "no folder" / "learned.yaml")
-    window.until(lambda: "No such file" in window.status.message.text())
+    window.until(lambda: "No such file" in window.banner.text())
     panels.estimate.save_to(path := tmp_path / "learned.yaml")
     saved = load_scenario(path)
     assert saved.controller.model["payload_mass"] == learned != 0.0
@@ -185,6 +192,7 @@ def test_a_fallen_simulation_is_reset(rig, window, lockstep):
     rig.start("pch_plant", overrides={"lockstep": lockstep, "initial.position": [0.625]})
     window.until(lambda: window.panels and window.panels.plant.value.text() == "2")
     window.status.torque_off.click()
+    confirm(window.status)
     window.until(lambda: window.status.start.isEnabled() and states)
     states.clear()
     window.panels.plant.reset.click()
@@ -209,9 +217,7 @@ def test_a_joints_name_stays_text(rig, window):
 
     labels = window.findChildren(QtWidgets.QLabel)
     texts = [shown(each.text(), each.textFormat()) for each in labels if "x<" in each.text()]
-    texts += [shown(each.toolTip()) for each in labels if "b&gt;" in each.toolTip()]
-    assert len(texts) == 4  # on two pages
-    assert [text[:4] for text in texts] == ["<b>x"] * 4  # a long one is cut short
+    assert sorted(texts) == [name, f"{name} [N·m/rad]"]
 
 
 @pytest.mark.parametrize(
@@ -249,7 +255,7 @@ def test_the_page_on_impedance(rig, window):
     page, badge = window.panels.impedance, window.status.phase
     tool = page.boxes["impedance.tool_stiffness"]
     enter(tool[0], "300")
-    window.until(lambda: "a number for each axis" in window.status.message.text())
+    window.until(lambda: "a number for each axis" in window.banner.text())
     for box, text in zip(tool, ["300"] * 3 + ["15"] * 3, strict=True):
         QtTest.QTest.keyClicks(box, text)
     page.apply.click()
@@ -257,10 +263,48 @@ def test_the_page_on_impedance(rig, window):
     page.guiding.click()
     window.until(lambda: window.status.mode.text() == "guided" and page.guiding.isChecked())
     assert tool[0].text() == ""
+    window.status.stop.click()
+    window.until(lambda: badge.isVisible() and badge.text() == "then hand guiding")
+    window.status.start.click()
+    window.until(lambda: window.status.mode.text() == "guided")
     plant.send_signal(signal.SIGSTOP)  # or the weighing could be over between two reports
     page.weigh.click()
     window.until(lambda: window.status.mode.text() == "weighing")
     plant.send_signal(signal.SIGCONT)
+
+
+def test_an_arm_is_seen_in_space_and_jogged_to_its_limit(rig, window):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    states = rig.listen(JointState, "joint_states")
+    rig.start("pch_controller", "arm", LONG_TIMEOUT | {"use_sim_time": True})
+    rig.start("pch_plant", "arm", {"task.trajectory_file": "", "lockstep": True})
+    window.until(lambda: window.panels and len(window.panels.plots.rows) > 50)
+    page, view = window.panels.move, window.panels.drawing
+    waist, corner = page.rows[0], page.go.mapTo(window, QtCore.QPoint())
+    assert [end.text() for end in waist.ends] == ["-3.00", "3.00"]
+    QtTest.QTest.keyClicks(page.rows[1].box, "1.9")  # a jog must not send what is only typed
+    waist.slider.setValue(waist.slider.maximum())
+    window.until(lambda: float(waist.position.text().split()[0]) > 2.99)
+    assert states[-1].position[1] == pytest.approx(0.2, abs=0.05)
+    assert view.caption.startswith("tool at x -0.")
+
+    before = view.on_screen([(1.0, 0.0, 0.0), (0.0, 0.0, 1.0)])
+    QtTest.QTest.mousePress(view, QtCore.Qt.MouseButton.LeftButton, pos=QtCore.QPoint(10, 10))
+    left, none = QtCore.Qt.MouseButton.LeftButton, QtCore.Qt.KeyboardModifier.NoModifier
+    drag = QtGui.QMouseEvent(
+        QtCore.QEvent.Type.MouseMove, QtCore.QPointF(110, 10), left, left, none
+    )
+    view.mouseMoveEvent(drag)
+    moved = np.abs(view.on_screen([(1.0, 0.0, 0.0), (0.0, 0.0, 1.0)]) - before).max(axis=1)
+    assert moved[0] > 20 > 1e-6 > moved[1]  # it turns about the vertical
+
+    enter(page.rows[1].box, "x")
+    window.until(lambda: "(for shoulder)" in window.banner.text())
+    window.status.stop.click()
+    window.until(lambda: "held on request" in window.events.toPlainText())
+    window.until(lambda: "Holding" in window.banner.text())
+    assert page.go.mapTo(window, QtCore.QPoint()) == corner
+    assert (rig.report()["last fault"], window.banner.styleSheet() == ALARM) == ("none", False)
 
 
 @pytest.mark.slow
@@ -274,13 +318,13 @@ def test_follows_a_restart_as_another_system(rig, window):
             lambda n=name: window.panels and window.panels.controller.parameters["system"] == n
         )
         window.until(lambda: any(row[0] > 1 for row in window.panels.plots.rows))
-        assert len(window.panels.setpoint.boxes) == 2
+        assert len(window.panels.move.rows) == 2
         for node in nodes:
             node.terminate()
             node.wait()
     window.until(lambda: window.status.mode.text() == "no controller")
     assert not window.panels.controls.isEnabled()
-    assert "LOST" not in window.status.message.text()  # it said goodbye
+    assert "LOST" not in window.banner.text()  # it said goodbye
 
     plots, estimate = window.panels.plots, dict.fromkeys(TRUTH["two_link_arm"], 1.0)
     at_rest = [
@@ -315,14 +359,9 @@ def test_a_users_system_on_a_real_driver_and_its_fault(rig, window):
     assert not window.panels.controls.isTabVisible(4)
     rig.node.create_publisher(Float64MultiArray, "effort_command", 1)
     window.until(
-        lambda: (
-            driver.send()
-            or "Warning:</b> second_controller: /test_" in window.status.message.text()
-        )
+        lambda: driver.send() or "Warning:</b> second_controller: /test_" in window.banner.text()
     )
-    window.until(
-        lambda: driver.send(velocity=[1.5]) or "Fault:</b> trip" in window.status.message.text()
-    )
+    window.until(lambda: driver.send(velocity=[1.5]) or "Fault:</b> trip" in window.banner.text())
 
 
 def test_a_frozen_window_holds_up_no_command(rig):

@@ -70,3 +70,13 @@ def test_a_doubt_about_the_first_guess_ends_when_the_truth_is_learned():
     assert "takes 35.7 N·m at pendulum_joint" in too_weak  # 1 kg × 9.81 m/s² × 4 m × sin 2
     simulate(control, plant("pendulum"), 1.0)
     assert control.warnings == ()
+
+
+def test_an_arms_estimate_fits_on_a_line():
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    config = controller_config("arm")
+    log, estimate = EstimateLog(config), dict.fromkeys(config.estimator.unknown, 0.1234)
+    log.update(0.0, estimate)
+    line = log.update(2.0, estimate)
+    assert line.startswith("estimate settled: payload_mass 0.1234 kg")
+    assert len(line) < 160

@@ -182,3 +182,14 @@ def test_hardware_takes_the_file_that_identify_writes(rig, cli, tmp_path):
     rig.until(lambda: rig.report()["lifecycle"] == "inactive", driver.send)
     assert rig.transition("activate")
     assert any(driver.answer().data)
+
+
+def test_rviz_comes_with_the_description_or_is_refused_by_name(rig):
+    descriptions = rig.listen(String, "robot_description", LATCHED)
+    process = launch(rig, "arm", "rviz:=true")
+    if "rviz2" in get_packages_with_prefixes():
+        rig.until(lambda: descriptions)
+        assert descriptions[0].data == (ROOT / "config" / "arm.urdf").read_text()
+    else:
+        assert process.wait() != 0
+        assert "rviz:=true needs the ROS package rviz2" in process.output()

@@ -82,3 +82,15 @@ def test_a_push_and_a_table_act_on_the_tool_by_its_lever():
     for _ in range(100):
         falling.advance()
     assert dynamics.tool_pose(falling.state[:6])[2, 3] == pytest.approx(0.3, abs=0.03)
+
+
+def test_an_arm_meets_the_limits_of_its_urdf_unless_it_starts_beyond_them():
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    ours = plant("arm", {"initial.position": [2.5, 0.2, 1.2, 0.0, 1.2, 3.3]})
+    assert ours.config.joint_stop.high[::5] == (3.0, 3.3)
+    furthest = 0.0
+    for _ in range(250):
+        ours.command([20.0, 0.0, 0.0, 0.0, 0.0, 0.0])
+        ours.advance()
+        furthest = max(furthest, ours.state[0])
+    assert furthest == pytest.approx(3.0, abs=0.02)

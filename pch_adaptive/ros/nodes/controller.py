@@ -25,7 +25,7 @@ from pch_adaptive.ros.transport.parameters import declare, entries_of
 from pch_adaptive.ros.transport.polling import HOUSEKEEPING_PERIOD, Callbacks
 from pch_adaptive.ros.transport.poses import PoseTopics
 from pch_adaptive.ros.transport.qos import QosOverrides
-from pch_adaptive.ros.transport.services import serve_requests
+from pch_adaptive.ros.transport.services import HELD_ON_REQUEST, serve_requests
 from pch_adaptive.ros.transport.setpoints import SetpointTopic
 from pch_adaptive.ros.transport.states import State
 from pch_adaptive.ros.transport.telemetry import ERROR, WARN
@@ -218,9 +218,12 @@ class ControllerNode(LifecycleNode):
 
     def _note_hold(self, cause: str) -> None:
         self._held_for = cause
-        if cause:
+        text = f"{cause}; holding until ~/resume is called"
+        if cause == HELD_ON_REQUEST:
+            self.get_logger().info(text)
+        elif cause:
             self._last_fault = cause
-            self.get_logger().error(f"{cause}; holding until ~/resume is called")
+            self.get_logger().error(text)
         self._report()
 
     def _refuse_invalid_transitions(self) -> None:
@@ -258,7 +261,8 @@ class ControllerNode(LifecycleNode):
         if self._lifecycle != "active":
             return self._why_not_active
         if self._controller.is_holding:
-            return ERROR, self._controller.fault
+            cause = self._controller.fault
+            return WARN if cause == HELD_ON_REQUEST else ERROR, cause
         awaited = self._responder.awaited()
         return (WARN, awaited) if awaited else None
 

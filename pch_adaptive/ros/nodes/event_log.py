@@ -15,6 +15,7 @@ SETTLED_FRACTION = 0.01  # an estimate has settled if it stays this close for
 SETTLED_SECONDS = 1.0
 CHANGED_FRACTION = 0.05  # and has changed if it settles this far from where it did before
 SCALE_FRACTION_OF_BOUNDS = 0.1  # near zero, those fractions are of this much of the bounds
+MOST_NAMED = 4  # in one line
 
 
 class TargetLog:
@@ -99,4 +100,6 @@ class EstimateLog:
 
     def _in_words(self, estimate: Mapping[str, float], names: list[str]) -> str:
         units = {name: self._layout.parameter(name).unit for name in names}
-        return ", ".join(f"{name} {estimate[name]:.4g} {units[name]}".strip() for name in names)
+        each = [f"{name} {estimate[name]:.4g} {units[name]}".strip() for name in names]
+        more = f", and {len(each) - MOST_NAMED} more in the diagnostics" * (len(each) > MOST_NAMED)
+        return ", ".join(each[:MOST_NAMED]) + more

@@ -5,7 +5,6 @@ from math import hypot
 from time import sleep
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import Point, Pose, Vector3
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
@@ -22,7 +21,6 @@ DRAW_PERIOD = 0.05  # s
 IDLE_PERIOD = 0.5  # s, while nobody subscribes
 LINE_WIDTH_FRACTION = 1 / 40  # of the mechanism's reach
 BALL = 0.03  # m
-ARROW_LENGTH = 0.005  # m for each N
 COLOURS = {
     "estimate": ColorRGBA(r=0.12, g=0.47, b=0.71, a=1.0),
     "setpoint": ColorRGBA(r=0.5, g=0.5, b=0.5, a=0.4),
@@ -74,14 +72,13 @@ class MarkersNode(Node):
 
 def _at_tool(drawing: Drawing, snapshot: Snapshot, parameters: Mapping[str, Any]) -> list[Marker]:
     """Return a ball where the tool is pulled to, and an arrow for the external force."""
-    if not (tool := drawing.tool(snapshot.position, parameters)):
+    if not (tool := drawing.at_tool(snapshot, parameters)):
         return []
-    force = np.nan_to_num(snapshot.external_force)
-    x, y, z = drawing.tool(snapshot.reference, parameters)
+    x, y, z = tool.target
     target = Marker(ns="target", type=Marker.SPHERE, pose=Pose(position=Point(x=x, y=y, z=z)))
     target.scale = Vector3(x=BALL, y=BALL, z=BALL)
     arrow = Marker(ns="force", type=Marker.ARROW, scale=Vector3(x=BALL / 3, y=BALL * 2 / 3))
-    arrow.points = [Point(x=x, y=y, z=z) for x, y, z in (tool, tool + ARROW_LENGTH * force)]
+    arrow.points = [Point(x=x, y=y, z=z) for x, y, z in (tool.position, tool.force_tip)]
     for marker in (target, arrow):
         marker.header.frame_id, marker.color = drawing.frame, COLOURS[marker.ns]
     return [target, arrow]

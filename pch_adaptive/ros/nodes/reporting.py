@@ -148,6 +148,7 @@ class Reporter:
             "estimator": status.estimator,
             "phase": status.phase,
             "impedance": status.impedance,
+            "resumes to": controller.config.impedance.in_words,
             "weighed": controller.weighed or "none",
             "bandwidth": f"{status.bandwidth:.3g} rad/s" if status.bandwidth else "from gains.*",
             "warnings": " | ".join(standing) or "none",

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import WrenchStamped
-from rcl_interfaces.msg import ParameterEvent
+from rcl_interfaces.msg import Log, ParameterEvent
 from rclpy.node import Node
 from rclpy.parameter import parameter_value_to_python
 from rclpy.signals import SignalHandlerOptions
@@ -49,6 +49,14 @@ class Snapshot(NamedTuple):
         return [position - error for position, error in zip(self.position, self.error, strict=True)]
 
 
+class Event(NamedTuple):
+    """A line of the controller's log. Its level is "info", "warning" or "error"."""
+
+    time: float
+    level: str
+    text: str
+
+
 class Loss(NamedTuple):
     """A controller has fallen silent while it was active. These are its last torques by joint."""
 
@@ -70,6 +78,7 @@ class Remote:
         plant: The simulated plant in its namespace, if there is one.
         snapshots: Those that have come and have not been consumed.
         refusals: Likewise.
+        events: Likewise.
         loss: Of the chosen controller, until it is back or another is chosen.
     """
 
@@ -81,6 +90,7 @@ class Remote:
         self.plant: Peer | None = None
         self.snapshots: deque[Snapshot] = deque(maxlen=1000)
         self.refusals: deque[str] = deque(maxlen=10)
+        self.events: deque[Event] = deque(maxlen=100)
         self.loss: Loss | None = None
         self._last_effort: Vector = ()
 
@@ -97,6 +107,7 @@ class Remote:
         self._force = UNKNOWN_FORCE
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, best_effort(50))
         node.create_subscription(ParameterEvent, "/parameter_events", self._on_change, 100)
+        node.create_subscription(Log, "/rosout", self._on_log, best_effort(100))
 
     @property
     def ready(self) -> bool:
@@ -218,6 +229,11 @@ class Remote:
             if peer and peer.parameters and peer.name == event.node:
                 for changed in event.changed_parameters:
                     peer.parameters[changed.name] = parameter_value_to_python(changed.value)
+
+    def _on_log(self, line: Log) -> None:
+        if f"/{line.name.replace('.', '/')}" == self.chosen:
+            level = {Log.INFO: "info", Log.WARN: "warning"}.get(line.level, "error")
+            self.events.append(Event(line.stamp.sec, level, line.msg))
 
     def _on_estimate(self, name: str, message: Float64) -> None:
         self._estimate[name] = message.data

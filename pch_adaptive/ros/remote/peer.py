@@ -38,6 +38,8 @@ _SERVICES = {
     "reset_estimate": Trigger,
     "hold": Trigger,
     "resume": Trigger,
+    "guide": Trigger,
+    "stiffen": Trigger,
     "weigh_payload": Trigger,
     "commission": Trigger,
     "push": Trigger,
@@ -62,6 +64,11 @@ class Report:
     def is_holding(self) -> bool:
         """Whether it is a controller in a protective stop."""
         return self.values.get("holding") == "yes"
+
+    @property
+    def can_hold(self) -> bool:
+        """Whether it is a controller with a motor on every joint."""
+        return self.values.get("holding", "cannot") != "cannot"
 
     @property
     def progress(self) -> float | None:
@@ -163,10 +170,10 @@ class Peer:
 
     def stop(self, then: Callable[[], None] = lambda: None) -> None:
         """Have a controller hold, or else send zero, and go on."""
-        if self.report.values.get("holding", "cannot") == "cannot":
-            self.transition("deactivate", then=then)
-        else:
+        if self.report.can_hold:
             self.trigger("hold", then)
+        else:
+            self.transition("deactivate", then=then)
 
     def load_parameters(self) -> None:
         """Ask for all the parameters, unless they are here or were asked for just now."""

@@ -48,6 +48,11 @@ class Trajectories:
             from pch_adaptive.ros.transport.trajectory_action import TrajectoryAction
 
             self._action = TrajectoryAction(node, config, self.goals)
+        elif config.dynamics.is_fully_actuated:
+            node.get_logger().info(
+                "~/follow_joint_trajectory is not offered, since control_msgs is not installed; "
+                f"{topic} takes trajectories"
+            )
 
     def poll(self, now: float) -> None:
         """Log how goals have ended, and read a piece of any trajectory on the topic."""
