@@ -1,13 +1,12 @@
-"""Is the loop stable once it is sampled and delayed, and can the motor hold the setpoint?"""
+"""Is the loop stable once it is sampled and delayed?"""
 
 from collections.abc import Iterator
 
-from pch_adaptive.check.linearisation import holding_effort, linearise
+from pch_adaptive.check.linearisation import linearise
 from pch_adaptive.check.sampled_loop import MAX_DELAY_SAMPLES, SampledLoop
 from pch_adaptive.check.sampling import Sampler
 from pch_adaptive.check.verdict import Verdict
 from pch_adaptive.core.arrays import Vector
-from pch_adaptive.core.dynamics import Dynamics
 
 ESTIMATE_ERROR = 0.02  # a perfect estimate would predict its way through any delay
 RANDOM_PLANTS = 8
@@ -20,7 +19,6 @@ def verdicts(sampler: Sampler, period: float) -> Iterator[Verdict]:
     """
     if not sampler.config.driver.has_servo:  # that loop is neither sampled nor delayed by us
         yield _stable(sampler, period)
-    yield _holds_setpoint(sampler)
 
 
 def _stable(sampler: Sampler, period: float) -> Verdict:
@@ -45,28 +43,6 @@ def _stable(sampler: Sampler, period: float) -> Verdict:
     guess = "the rate, the delay and the rotors" if config.urdf else "the rate and the delay"
     where = sampler.describe(values)
     return Verdict(condition, radius < 1.0, finding, where, guess="" if is_measured else guess)
-
-
-def _holds_setpoint(sampler: Sampler) -> Verdict:
-    """The bounds of a load at a tool allow far more than its rating, so they are not judged."""
-    config = sampler.config
-    has_tool = isinstance(config.system, Dynamics) and config.system.tool
-    errors = [0.0] * config.system.inputs
-    if isinstance(config.system, Dynamics):
-        errors = [config.hardware.model_error[joint] for joint in config.system.driven]
-    _, effort, limit, values = max(
-        ((abs(effort) + error) / limit, abs(effort) + error, limit, values)
-        for values in (
-            [config.values()] if has_tool or config.is_planned else sampler.many_values()
-        )
-        for effort, error, limit in zip(
-            holding_effort(config, values), errors, config.effort_limit, strict=True
-        )
-    )
-    condition = "the effort limit holds the setpoint"
-    finding = f"it takes up to {effort:.3g} of {limit:g}"
-    guess = "the URDF's masses" * (bool(config.urdf) and not config.hardware.is_measured)
-    return Verdict(condition, effort < limit, finding, sampler.describe(values), guess=guess)
 
 
 def _loop(sampler: Sampler, truth: Vector, period: float, error: float) -> SampledLoop:

@@ -21,6 +21,9 @@ from pch_adaptive.urdf.description import (
 )
 
 MAX_TIMES_GRAVITY = 3.0  # no motor has more than this many times the torque of the arm's weight
+MAX_JOINTS = (
+    128  # the model's memory grows with the cube of their number, and is 0.8 GB at this one
+)
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,11 @@ def choose_chain(
         raise InputError("urdf.passive_joints names every joint; leave out those that have a motor")
     follows = {joint.name: _as_mimic(description, joint, names) for joint in movable}
     moving = tuple(joint for joint in movable if follows[joint.name].leader in names)
+    if len(moving) > MAX_JOINTS:
+        raise InputError(
+            f"{len(moving)} of its joints would move, and the most is {MAX_JOINTS}; list those "
+            "that are to be controlled under joints"
+        )
     mimics = [follows[joint.name] for joint in moving]
     coupling = [[each.multiplier * (each.leader == name) for name in names] for each in mimics]
 

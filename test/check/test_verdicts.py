@@ -149,3 +149,19 @@ def test_prints_and_judges_the_gains_of_tuning_auto(cli):
 )
 def test_it_warns_if_a_stop_would_drop_the_mechanism_unasked(cli, arguments, warns):
     assert ("set stop.action to hold" in cli("check", *arguments)[1]) == warns
+
+
+def test_an_arm_that_cannot_hold_itself_up_fails(cli, tmp_path):
+    pytest.importorskip("pinocchio", reason="needs the extra urdf")
+    weak = "-peffort_limit:=[5,5,5,5,5,5]"
+    status, out, _ = cli("check", "arm", weak)
+    assert status == 1
+    assert re.match(r"FAIL +the effort limit holds the start: shoulder takes up to 11.3 of 5", out)
+    assert out.index("stable at") < out.index("The theory") < out.index("J and J_d")
+
+    (path := tmp_path / "no_plant.yaml").write_text(
+        f"/**:\n  ros__parameters:\n    system: urdf\n    urdf.file: {ROOT / 'config/arm.urdf'}\n"
+    )
+    status, out, _ = cli("check", path, weak)
+    assert (status, bool(re.match(r"FAIL +the share of the workspace that it holds: \d%", out))) == (1, True)
+    assert "it holds: 100%" in cli("check", path)[1]

@@ -11,7 +11,7 @@ pytest.importorskip("pinocchio", reason="needs the extra urdf")
 from benchmarks.arm_baselines import PidWithGravity
 from benchmarks.arm_rig import EXAMPLE, ROTOR, Arm, MujocoPlant, start_swinging
 from pch_adaptive import Controller
-from pch_adaptive.check.full import verdicts
+from pch_adaptive.check.full import verdicts, verdicts_on_theory
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.control.law import Reference
@@ -137,7 +137,9 @@ def test_check_and_a_simulator_with_no_rotors_agree(friction):
     shared = {"system": "urdf", "urdf.file": str(EXAMPLE), "command_delay": 0.002}
     shared |= {f"model.wrist_roll_{kind}_friction": friction for kind in ("viscous", "coulomb")}
     config = ControllerConfig.parse(shared | {"estimator.unknown": ["payload", "rotors"]})
-    assert all(verdict.passed for verdict in verdicts(config, 500.0))
+    assert all(
+        verdict.passed for verdict in [*verdicts(config, 500.0), *verdicts_on_theory(config, 500.0)]
+    )
     truth = {"rate": 500.0, "model.payload_mass": 1.0, "initial.position": Arm.home}
     ours, plant = Controller(config), Plant(PlantConfig.parse(shared | truth))
     simulate(ours, plant, 0.5)

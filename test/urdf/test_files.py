@@ -155,3 +155,11 @@ def test_without_pinocchio_it_says_how_to_get_it():
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "pip install '.[urdf]'" in done.stderr
+
+
+def test_too_many_joints_are_refused_and_a_few_of_them_can_be_chosen():
+    links = [link(f"l{n}") for n in range(301)]
+    text = robot(*links, *(joint(f"j{n}", f"l{n}", f"l{n + 1}") for n in range(300)))
+    with pytest.raises(InputError, match="300 of its joints would move, and the most is 128"):
+        config_of(text)
+    assert config_of(text, joints=["j298", "j299"]).joints == ("j298", "j299")
