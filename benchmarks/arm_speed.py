@@ -75,12 +75,26 @@ def time_steps(arm):
         return microseconds(started(arm)), microseconds(baseline)
 
     ours, theirs = np.min([one_round() for _ in range(ROUNDS)], axis=0)
+    change = np.min([stiffness_changes(arm, states) for _ in range(ROUNDS)], axis=0).max()
     first, slowest, median = ours[0], ours[1:].max(), np.median(ours)
     return [
         (f"First step at {arm.rate:g} Hz, and the median", "µs", first, median),
         (f"Slowest later step at {arm.rate:g} Hz, and the median", "µs", slowest, median),
         (f"Mean step at {arm.rate:g} Hz, and Slotine-Li's", "µs", ours.mean(), theirs.mean()),
+        (f"Change of a stiffness at {arm.rate:g} Hz, and the median step", "µs", change, median),
     ]
+
+
+def stiffness_changes(arm, states):
+    """Return the microseconds for each of ten changes, of which the first makes the arm soft."""
+    controller, times = started(arm), []
+    for count, state in enumerate(states[:1100]):
+        controller.step(*state)
+        if count >= 1000 and count % 10 == 0:
+            began = thread_time()
+            controller.set_parameters({"impedance.tool_stiffness": [count / 3] * 3 + [5.0] * 3})
+            times.append(1e6 * (thread_time() - began))
+    return times
 
 
 def time_node(arm):

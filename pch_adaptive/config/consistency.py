@@ -22,8 +22,7 @@ def require_consistent(config: "ControllerConfig") -> None:
     if isinstance(config.system, Dynamics):
         config.system.require_inertia(config.setpoint, config.values())
         require_payload_link(config, config.estimator.unknown)
-        _check_protection(config)
-        _check_impedance(config)
+        require_possible_task(config)
         _check_driver(config)
         _check_plugins(config)
         if config.is_planned:
@@ -33,6 +32,12 @@ def require_consistent(config: "ControllerConfig") -> None:
         config.design.require_tuning_rule(config.system_name)
     if config.swing_up.enabled:
         config.design.require_swing_up(config.system_name, config.values_at_corners())
+
+
+def require_possible_task(config: "ControllerConfig") -> None:
+    """Do the same for only the rules on stops, contact and impedance."""
+    _check_protection(config)
+    _check_impedance(config)
 
 
 def require_payload_link(config: "ControllerConfig", unknown: tuple[str, ...]) -> None:

@@ -1,13 +1,18 @@
 """Every parameter of `pch_controller`, declared once."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product
 from math import inf, isnan, nan
 from typing import Any, ClassVar
 
-from pch_adaptive.config.consistency import require_consistent, require_within_limits
+from pch_adaptive.config.consistency import (
+    require_consistent,
+    require_possible_task,
+    require_within_limits,
+)
 from pch_adaptive.config.controller_groups import (
     CalibrationSettings,
     CommandSettings,
@@ -55,6 +60,7 @@ from pch_adaptive.errors import InputError
 from pch_adaptive.systems import AnySystem
 
 LOAD_PREFIX = "payload_"  # of those parameters of the model that are live
+TASK_GROUPS = ("impedance", "trajectory", "contact")  # no `design` depends on these
 MAX_CORNERS = 64
 MAX_TIMES_ESTIMATOR = 3.0  # the bandwidth of the loop over that of the estimator
 
@@ -245,6 +251,19 @@ class ControllerConfig(NodeConfig):
         for corner in islice(product(*self.estimator.bounds_of_unknowns), MAX_CORNERS):
             theta = dict(zip(self.estimator.unknown, corner, strict=True))
             yield self.system.layout.values({**self.model, **self.gains, **theta}, self.setpoint)
+
+    def _with_entries(self, parsed: Mapping[str, Any]) -> "ControllerConfig":
+        """To make a `design` takes many steps' time, so a change that spares it keeps it."""
+        keys = [key.partition(".") for key in parsed]
+        if not (isinstance(self.system, Dynamics) and all(key[0] in TASK_GROUPS for key in keys)):
+            return super()._with_entries(parsed)
+        config = copy(self)
+        fields = vars(config)
+        fields.update(entries={**self.entries, **parsed}, design=self.design)
+        for (group, _, name), value in zip(keys, parsed.values(), strict=True):
+            fields[group] = replace(fields[group], **{name: value})
+        require_possible_task(config)
+        return config
 
     @classmethod
     def _completed(

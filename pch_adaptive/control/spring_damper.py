@@ -59,6 +59,7 @@ class SpringDamperLaw(Law):
         self._rest = [0.0] * self._joints
         self._torques = np.array(torques)
         self._dead_band = np.where(self._torques < np.inf, DEAD_BAND * self._torques, 0.0)
+        self._most_integral = MAX_INTEGRAL * self._torques if max(torques) < np.inf else None
         self.restart()
 
     @abstractmethod
@@ -77,14 +78,17 @@ class SpringDamperLaw(Law):
 
     def integrate(self, state: Vector, reference: Reference, values: Vector, dt: float) -> None:
         K, _, rate = self.feedback_gains(reference.position, values)
-        error, speed_error = self._errors(state, reference)
+        error = np.subtract(state[: self._joints], reference.position)
         pull = K @ np.minimum(np.maximum(error, -MAX_INTEGRATED_ERROR), MAX_INTEGRATED_ERROR)
         if not any(reference.velocity):
+            speed_error = np.array(state[self._joints :])
             is_closing = error * (speed_error + rate * error) < 0.0  # faster than the integral acts
             is_knocked = abs(speed_error) > np.maximum(rate * abs(error), self.KNOCK_SPEED)
             is_off = (abs(pull) > self._dead_band) | (abs(error) > MAX_DEAD_BAND)
             pull *= is_off & ~(is_closing | is_knocked)
-        most = MAX_INTEGRAL * np.where(self._torques < np.inf, self._torques, K.diagonal())
+        most = self._most_integral
+        if most is None:
+            most = MAX_INTEGRAL * np.where(self._torques < np.inf, self._torques, K.diagonal())
         self.integral = np.minimum(np.maximum(self.integral - dt * rate * pull, -most), most)
 
     def integral_gain(self, position: Vector, values: Vector) -> Array:

@@ -59,6 +59,9 @@ class Compliance:
         self._stiff_law = stiff_law
         self._control_law = control_law
         self._generator = generator
+        self._built: tuple[ControllerConfig | None, ImpedanceLaw | None] = None, None
+        if (tool := config.dynamics.tool) and not tool.candidates:
+            self._strongest_pull(config)  # it would hold up the first change of a stiffness
         self._wanted = self._law_for(config)
         self.restart(keeps_integral=False)
         self.check_stiffness_limit(config, config.values())
@@ -238,6 +241,12 @@ class Compliance:
         return LoopBounds(damping, lag, np.minimum(stated, stiffest))
 
     def _law_for(self, config: ControllerConfig) -> ImpedanceLaw | None:
+        """The law that was checked for a config is the one that is then used."""
+        if self._built[0] is not config:
+            self._built = config, self._new_law(config)
+        return self._built[1]
+
+    def _new_law(self, config: ControllerConfig) -> ImpedanceLaw | None:
         settings, tool = config.impedance, None
         if not settings.is_soft:
             return None

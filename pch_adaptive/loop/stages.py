@@ -114,10 +114,12 @@ class Stages:
 
     def reconfigure(self, config: ControllerConfig) -> None:
         """Take the live parameters of a changed config."""
-        self.config = config
-        self.control_law.reconfigure(config)
-        for stage in (self.generator, self.contact, self.compliance, self.learner, self.tuner):
+        old, self.config = self.config, config
+        for stage in (self.control_law, self.generator, self.contact, self.compliance):
             stage.reconfigure(config)
+        if config.design is not old.design:
+            self.learner.reconfigure(config)
+            self.tuner.reconfigure(config)
 
     def _new_tuner(self) -> Tuner:
         config, law = self.config, self.law

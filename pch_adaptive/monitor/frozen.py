@@ -5,8 +5,10 @@ evidence is a position that stands still while something else says that the join
 """
 
 from math import inf
+from operator import sub
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.frame import Frame
@@ -41,6 +43,31 @@ class _Joint:
         self.noisiness = 0.0  # the recent fraction of samples at which that change turned round
         self.has_repeated = False  # whether the velocity ever has, before the present standstill
 
+    def follow(
+        self, step: float, speed: float, last_speed: float, dt: float, has_velocity: bool
+    ) -> None:
+        """Take the change of the position in `dt`, and the velocities at both ends, or zeros."""
+        change = speed - last_speed
+        if 0.0 < abs(change) < self.velocity_resolution:
+            self.velocity_resolution = abs(change)
+        if speed:
+            self.noisiness += ((change * self.last_change < 0.0) - self.noisiness) / NOISE_MEMORY
+            self.last_change = change
+        if not step:
+            self.still_samples += 1
+            self.still_seconds += dt
+            self.reported_travel += dt * speed
+            self.repeated_seconds = 0.0 if change else self.repeated_seconds + dt
+            return
+        self.last_standstill = self.still_samples
+        if self.still_samples:
+            self.still_samples, self.is_judged, self.halt = 0, False, None
+            self.still_seconds = self.repeated_seconds = self.reported_travel = 0.0
+        self.has_repeated |= has_velocity and not change
+        self.steps = (self.steps[1], self.steps[2], step)
+        if abs(speed) > self.top_speed:
+            self.top_speed = abs(speed)
+
 
 class FrozenDetector:
     """Checks each joint at each sample.
@@ -55,13 +82,22 @@ class FrozenDetector:
         self._has_free_joint = config.dynamics.inputs < len(config.joints)
         self._timeout = min(FROZEN_TIME, config.state_timeout)
         self._joints = [_Joint() for _ in config.joints]
+        self._no_speeds = ([0.0] * len(config.joints), [0.0] * len(config.joints))
         self.is_suspicious = False
 
     def update(self, frame: Frame) -> Finding | None:
         """Return the finding for as long as the position stands."""
         if frame.interval:
-            for j, joint in enumerate(self._joints):
-                self._follow(joint, j, frame.interval.before, frame.sample)
+            last, sample = frame.interval.before, frame.sample
+            speeds: tuple[Vector, Vector] = self._no_speeds
+            if sample.reported_velocity and last.reported_velocity:
+                speeds = sample.reported_velocity, last.reported_velocity
+            steps, has_velocity = (
+                map(sub, sample.position, last.position),
+                bool(sample.reported_velocity),
+            )
+            for joint, step, speed, last_speed in zip(self._joints, steps, *speeds, strict=True):
+                joint.follow(step, speed, last_speed, sample.elapsed, has_velocity)
         self.is_suspicious, found = False, None
         for j, joint in enumerate(self._joints):
             if joint.still_samples and (finding := self._judge(joint, j, frame)):
@@ -90,30 +126,6 @@ class FrozenDetector:
     def _frozen(self, j: int, evidence: str) -> Finding:
         text = f"the reading of {self._names[j]} is frozen: {evidence}; {FIX}"
         return Finding("frozen_reading", text, (j,))
-
-    def _follow(self, joint: _Joint, j: int, last: Sample, sample: Sample) -> None:
-        speed = last_speed = 0.0
-        if sample.reported_velocity and last.reported_velocity:
-            speed, last_speed = sample.reported_velocity[j], last.reported_velocity[j]
-            if 0.0 < (change := abs(speed - last_speed)) < joint.velocity_resolution:
-                joint.velocity_resolution = change
-            _follow_noise(joint, speed, last_speed)
-        if step := sample.position[j] - last.position[j]:
-            joint.last_standstill = joint.still_samples
-            if joint.still_samples:
-                joint.still_samples = 0
-                joint.is_judged, joint.halt = False, None
-                joint.still_seconds = joint.repeated_seconds = joint.reported_travel = 0.0
-            joint.has_repeated |= bool(sample.reported_velocity) and speed == last_speed
-            joint.steps = (joint.steps[1], joint.steps[2], step)
-            if abs(speed) > joint.top_speed:
-                joint.top_speed = abs(speed)
-            return
-        joint.still_samples += 1
-        joint.still_seconds += sample.elapsed
-        joint.reported_travel += sample.elapsed * speed
-        repeats = speed == last_speed
-        joint.repeated_seconds = joint.repeated_seconds + sample.elapsed if repeats else 0.0
 
     def _has_lasted(self, joint: _Joint, seconds: float) -> bool:
         return joint.still_samples >= MIN_REPEATS and seconds >= 0.999 * self._timeout
@@ -172,14 +184,6 @@ class FrozenDetector:
         if not others or min(others) < joint.still_samples:
             return False
         return self._has_free_joint or joint.still_samples in others
-
-
-def _follow_noise(joint: _Joint, speed: float, last_speed: float) -> None:
-    change = speed - last_speed
-    if speed:
-        turned = change * joint.last_change < 0.0
-        joint.noisiness += (turned - joint.noisiness) / NOISE_MEMORY
-        joint.last_change = change
 
 
 def _lost_its_noise(joint: _Joint) -> bool:

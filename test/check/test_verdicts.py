@@ -163,5 +163,8 @@ def test_an_arm_that_cannot_hold_itself_up_fails(cli, tmp_path):
         f"/**:\n  ros__parameters:\n    system: urdf\n    urdf.file: {ROOT / 'config/arm.urdf'}\n"
     )
     status, out, _ = cli("check", path, weak)
-    assert (status, bool(re.match(r"FAIL +the share of the workspace that it holds: \d%", out))) == (1, True)
+    assert (
+        status,
+        bool(re.match(r"FAIL +the share of the workspace that it holds: \d%", out)),
+    ) == (1, True)
     assert "it holds: 100%" in cli("check", path)[1]
