@@ -46,8 +46,6 @@ class ControllerNode(LifecycleNode):
         given = given_to(self, CONTROLLER, entries, should_stop)
         qos_overrides = QosOverrides(self, entries)
         config = ControllerConfig.parse(given)
-        if config.advice:
-            self.get_logger().info(config.advice)
         self._trajectories = Trajectories(
             self, config, lambda *at: self._responder.states.collector.time_of(*at)
         )
@@ -59,6 +57,8 @@ class ControllerNode(LifecycleNode):
 
         self._responder: Responder = Responder(self, config, self._controller, self._note_state)
         qos_overrides.check()
+        for advice in filter(None, (config.advice, self._trajectories.advice)):
+            self.get_logger().info(advice)
         has_tool = config.dynamics.tool
         self._poses = PoseTopics(self, self._controller) if has_tool else None
         sources = self._responder.states, self._setpoints, self._trajectories

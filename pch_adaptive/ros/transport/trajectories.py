@@ -20,6 +20,10 @@ from pch_adaptive.startup import reserve_memory
 from pch_adaptive.topic_names import TRAJECTORY_TOPIC
 
 NOTABLE_WAIT = 1.0  # s until a trajectory's stamp, of which the user is told
+MISSING_ACTION = (
+    "~/follow_joint_trajectory is not offered, since control_msgs is not installed; "
+    f"~/{TRAJECTORY_TOPIC} takes trajectories"
+)
 
 
 class Trajectories:
@@ -28,6 +32,7 @@ class Trajectories:
     Attributes:
         goals: Takes up what they bring.
         inbox: That of the topic.
+        advice: A line for the log if the action is missing, or else "".
     """
 
     def __init__(
@@ -48,11 +53,7 @@ class Trajectories:
             from pch_adaptive.ros.transport.trajectory_action import TrajectoryAction
 
             self._action = TrajectoryAction(node, config, self.goals)
-        elif config.dynamics.is_fully_actuated:
-            node.get_logger().info(
-                "~/follow_joint_trajectory is not offered, since control_msgs is not installed; "
-                f"{topic} takes trajectories"
-            )
+        self.advice = MISSING_ACTION * (config.dynamics.is_fully_actuated and not self._action)
 
     def poll(self, now: float) -> None:
         """Log how goals have ended, and read a piece of any trajectory on the topic."""
