@@ -6,7 +6,7 @@ from math import sin, tanh
 
 import numpy as np
 
-from benchmarks.arm_rig import COULOMB, ROTOR, VISCOUS, MujocoPlant
+from benchmarks.arm_rig import COULOMB, ROTOR, VISCOUS, MujocoPlant, start_swinging
 from benchmarks.rig import print_markdown
 from benchmarks.stops import FLAWED, FORCE_LIMIT, SETTINGS, move
 from pch_adaptive import Controller
@@ -19,6 +19,12 @@ FLAWS = {"Neither": (0.0, 0.0), "Cogging": (0.15, 0.0), "Dry friction": (0.0, 0.
 
 def main():
     with ProcessPoolExecutor() as pool:
+        errors = np.array(list(pool.map(tracking_error, SEEDS)))
+        shown = (
+            f"{1e3 * np.quantile(errors, share, method='lower'):.2g} mrad"
+            for share in (0.5, 0.9, 1)
+        )
+        print_markdown(["RMS error, median", "90th percentile", "Worst"], [[*shown]])
         runs = list(pool.map(works_and_is_pushed, SEEDS))
         rows = []
         for kind in ("payload_mass", *KINDS):
@@ -56,6 +62,16 @@ def random_arm(seed):
     load = random.uniform(0.0, 2 / 3 * RATED_LOAD)
     truth = {"factors": tuple(factors), "home": home, "load": load, "adds_gravity": seed % 2 == 1}
     return replace(FLAWED, seed=seed, rate=250.0, **truth), random
+
+
+def tracking_error(seed):
+    """Return the RMS error in seconds 3 to 6 of a swing of every joint, or inf after a stop."""
+    arm = random_arm(seed)[0]
+    controller, plant = arm.controller(SETTINGS), MujocoPlant(arm)
+    start_swinging(controller, plant)
+    plant.run(controller, 3.0)
+    error = plant.run(controller, 3.0, lambda: plant.position - arm.swing(plant.time)[0])
+    return np.inf if controller.fault else np.sqrt(np.mean(error**2))
 
 
 def works_and_is_pushed(seed):

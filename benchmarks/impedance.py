@@ -12,6 +12,8 @@ from benchmarks.arm_rig import MujocoPlant, seven_joints
 from benchmarks.arm_speed import started
 from benchmarks.rig import print_markdown, print_ratios
 from benchmarks.stops import FLAWED, SEEDS, SETTINGS, warmed_up
+from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.rotations import quaternion_of
 
 SPRING = {"impedance.tool_stiffness": [400.0] * 3 + [20.0] * 3}
 ROUNDS, SECONDS = 7, 8
@@ -26,6 +28,8 @@ def main():
             cells = zip(np.median(sags, axis=0), sags.max(axis=0), strict=True)
             rows.append([name, *(f"{1e3 * a:.0f} mm, at most {1e3 * b:.0f}" for a, b in cells)])
     print_markdown(["Controller", "After the grasp", "After weighing"], rows)
+    rows = [[f"{rate} Hz", *streamed(rate)] for rate in (10, 30, 100)]
+    print_markdown(["Poses at", "Lag", "Overshoot"], rows)
     with TemporaryDirectory() as folder:
         print_ratios([time_steps(seven_joints(Path(folder), rate)) for rate in (500, 1000)])
 
@@ -44,6 +48,27 @@ def sag(arm, learns):
     plant.run(controller, 3.5)
     assert (controller.fault, controller.warnings) == ("", ())
     return grasped, np.linalg.norm(plant.tool - place)
+
+
+def streamed(rate, speed=0.25, seconds=0.9):
+    """The stiff arm's target moves sideways, and stops at once."""
+    controller, plant = warmed_up()
+    frame = ControllerConfig.parse(FLAWED.parameters()).tool_frame
+    start, sideways = frame.pose(controller.status().target), np.array([0.0, 1.0, 0.0])
+    began = plant.time
+
+    def travel():
+        return frame.pose(plant.position)[1, 3] - start[1, 3]
+
+    for count in range(1, round(seconds * rate) + 1):
+        controller.reach(
+            start[:3, 3] + speed * (count - 1) / rate * sideways, quaternion_of(start[:3, :3])
+        )
+        plant.run(controller, began + count / rate - plant.time)
+    lag = seconds - travel() / speed
+    controller.reach(start[:3, 3] + speed * seconds * sideways, quaternion_of(start[:3, :3]))
+    overshoot = plant.run(controller, 1.0, travel).max() - speed * seconds
+    return f"{1e3 * lag:.0f} ms", f"{1e3 * overshoot:.0f} mm"
 
 
 def time_steps(arm):

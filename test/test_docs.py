@@ -16,7 +16,7 @@ from urdfs import joint, link, robot
 import pch_adaptive
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.config.fields import settings_of
-from pch_adaptive.config.node import CONTROLLER
+from pch_adaptive.config.node import CONTROLLER, NodeConfig
 from pch_adaptive.config.plant import PlantConfig
 from pch_adaptive.config.selection import read_section
 from pch_adaptive.loop.modes import MODES
@@ -41,7 +41,7 @@ def shown(value):
 
 
 def table(title, settings):
-    lines = [f"### {title}", "", "| Parameter | Default | Unit | Meaning |", "|---|---|---|---|"]
+    lines = [f"### {title}", "", "| Parameter | Default | Meaning |", "|---|---|---|"]
     for setting in settings:
         key, default, meaning = setting.key, shown(setting.default), setting.description
         if key.startswith("estimator.bounds.") or key == "joints":
@@ -49,16 +49,20 @@ def table(title, settings):
         if setting.choices and key != "estimator.unknown":
             meaning += ": " + ", ".join(f"`{choice}`" for choice in setting.choices)
         unit, live = "" if "<" in key else setting.unit, " (live)" if setting.live else ""
-        lines.append(f"| `{key}`{live} | {default} | {unit} | {meaning} |")
+        lines.append(f"| `{key}`{live} | {f'{default} {unit}'.strip()} | {meaning} |")
     return "\n".join(lines) + "\n\n"
 
 
 def parameter_tables():
-    text, own = "", ("model.", "gains.")
+    text, own, shared = "", ("model.", "gains."), []
     for kind in (ControllerConfig, PlantConfig):
         settings = settings_of(kind, load_system("pendulum"))
         once = r"(driver\.)?model\.|gains\.|estimator\.bounds\.(?!mass)"
-        text += table(kind.NODE, (s for s in settings if not re.match(once, s.key)))
+        text += table(
+            kind.NODE, (s for s in settings if not re.match(once, s.key) and s not in shared)
+        )
+        shared = list(settings_of(NodeConfig, load_system("pendulum")))
+    text += "The plant also has the first six of the controller's.\n"
     text += "Each system adds its `model.*`, which are live in the plant, and its `gains.*`.\n"
     text += "`driver.model.*` is the model whose weight a driver adds, by default `model.*`.\n\n"
     for name, system in zip(BUILT_IN, map(load_system, BUILT_IN), strict=True):
@@ -83,7 +87,14 @@ def test_reference_lists_the_python_names_and_its_example_runs(monkeypatch, caps
 
 
 def test_reference_lists_the_topics_and_services(rig):
-    rows = re.findall(r"^\| `(pch_\w+)` \| `(\S+)` \| `(\S+)` \|", page("reference"), re.MULTILINE)
+    tables = re.findall(
+        r"^\| `(pch_\w+)` \| Type(.*?)\n\n", page("reference"), re.MULTILINE | re.DOTALL
+    )
+    rows = [
+        (node, *row)
+        for node, text in tables
+        for row in re.findall(r"\n\| `(\S+)` \| `(\S+)`", text)
+    ]
     expected = set()
     for node, name, kind in rows:
         name = name.replace("~", node).replace("<name>", "length")
