@@ -11,6 +11,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 pytest.importorskip("moteus", reason="needs the extra moteus")
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
+from virtual_moteus import WEIGHT
 
 pytestmark = pytest.mark.integration
 
@@ -53,6 +54,7 @@ def test_the_controller_lifts_the_pendulum_and_the_watchdog_acts_when_it_is_kill
     driver, states = start(rig, "--max-torque", 0.5)
     given = {"autostart": True, "setpoint": [1.0], "state_timeout": 2.0, "tuning.bandwidth": 6.0}
     given |= {"supervision.action": "warn", "estimator.enabled": False}  # a thread is no clock
+    given["model.mass"] = WEIGHT / (9.81 * 0.25)
     ours = rig.start("pch_controller", "moteus_pendulum", given)
     rig.until(lambda: states and states[-1].position[0] == pytest.approx(1.0, abs=0.02))
     ours.kill()
