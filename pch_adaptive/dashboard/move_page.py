@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from math import ceil, floor, isfinite, isnan, pi
+from math import ceil, floor, isnan, pi
 
 from pyqtgraph.Qt import QtWidgets
 
@@ -23,6 +23,7 @@ SPEED_SCALE = "trajectory.speed_scale"
 JOG_STEPS = 1000  # in a radian or a metre
 JOG_PAGE = 0.02  # of the travel, for a click beside the handle
 BOX_PIXELS = 70
+FURTHEST_LIMIT = 1e3  # rad or m; exporters write a huge number for none, which no slider can span
 
 
 class JointRow(QtWidgets.QWidget):
@@ -60,8 +61,8 @@ class JointRow(QtWidgets.QWidget):
         self.position.setText(position)
         self.box.show_value(target)
         (low, high), slider = self._limits, self.slider
-        low = low if isfinite(low) else min(-pi, target, slider.minimum() / JOG_STEPS)
-        high = high if isfinite(high) else max(pi, target, slider.maximum() / JOG_STEPS)
+        low = low if low > -FURTHEST_LIMIT else min(-pi, target, slider.minimum() / JOG_STEPS)
+        high = high if high < FURTHEST_LIMIT else max(pi, target, slider.maximum() / JOG_STEPS)
         slider.setPageStep(ceil(JOG_PAGE * JOG_STEPS * (high - low)))
         ends = ceil(JOG_STEPS * low), floor(JOG_STEPS * high)
         slider.show_value(round(JOG_STEPS * target), ends)

@@ -19,6 +19,8 @@ from std_msgs.msg import Float64MultiArray
 
 from pch_adaptive.dashboard.banner import ALARM
 from pch_adaptive.dashboard.estimate_page import with_deviation
+from pch_adaptive.dashboard.fields import NumberBox
+from pch_adaptive.dashboard.move_page import JointRow
 from pch_adaptive.dashboard.panel import round_ticks
 from pch_adaptive.dashboard.plots import MAX_PLOT_ROWS
 from pch_adaptive.dashboard.widget import Dashboard
@@ -233,6 +235,14 @@ def test_a_joints_name_stays_text(rig, window):
 )
 def test_an_estimate_has_as_many_decimals_as_its_rounded_deviation(deviation, shown):
     assert with_deviation(1.50083, deviation) == shown
+
+
+@pytest.mark.parametrize("limit", [1e16, np.inf])
+def test_a_joint_with_no_real_limit_is_jogged_within_a_turn(limit):
+    pg.mkQApp()
+    row = JointRow("wrist", (-limit, limit), print, NumberBox(print))
+    row.show_values("4 rad", 4.0)
+    assert [end.text() for end in row.ends] == ["-3.14", "4.00"]
 
 
 def test_an_axis_has_two_ticks_or_more_that_do_not_overlap():
