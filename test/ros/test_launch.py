@@ -185,7 +185,8 @@ def test_hardware_takes_the_file_that_identify_writes(rig, cli, tmp_path):
 
 
 def test_rviz_comes_with_the_description_or_is_refused_by_name(rig):
-    descriptions = rig.listen(String, "robot_description", LATCHED)
+    descriptions = []
+    rig.node.create_subscription(String, "robot_description", descriptions.append, LATCHED)
     process = launch(rig, "arm", "rviz:=true")
     if "rviz2" in get_packages_with_prefixes():
         rig.until(lambda: descriptions)
