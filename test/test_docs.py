@@ -210,6 +210,7 @@ def test_the_page_on_pendulums(cli, tmp_path, monkeypatch):
     assert [np.cos(last[1]), last["length"]] == pytest.approx([-1.0, 0.5], abs=0.02)
 
 
+@pytest.mark.integration
 def test_the_page_on_undriven_joints(cli, tmp_path, monkeypatch):
     pytest.importorskip("pinocchio", reason="needs the extra urdf")
     monkeypatch.chdir(tmp_path)

@@ -24,6 +24,8 @@ from pch_adaptive.simulation.scenario import load_scenario
 FREE_IN_Z = {TOOL: [1000.0, 1000.0, 0.0, 20.0, 20.0, 20.0]}
 NO_TASK = {"task.trajectory_file": "", "model.payload_mass": 0.0}
 
+pytestmark = pytest.mark.integration
+
 
 def on_table(bench, depth):
     height = bench.start[2] - depth

@@ -21,6 +21,8 @@ from pch_adaptive.simulation.scenario import load_scenario
 GAINS = np.array([[600.0, 900.0, 500.0, 100.0, 100.0, 50.0], [25.0, 40.0, 20.0, 4.0, 4.0, 2.0]])
 CYCLES_PER_ANSWER = 10
 
+pytestmark = pytest.mark.integration
+
 
 class TrajectoryController:
     """Runs the PD at the plant's rate. Our answer to each tenth state comes one cycle later.
