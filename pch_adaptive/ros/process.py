@@ -4,14 +4,13 @@ import signal
 import sys
 from functools import partial
 from importlib import import_module
-from types import FrameType
 from typing import Protocol
 
 from pch_adaptive.errors import InputError
 from pch_adaptive.ros import require_ros
+from pch_adaptive.ros.signals import STOP_SIGNALS, StopRequest
 from pch_adaptive.startup import frozen_after
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 USAGE = "usage: {} --ros-args --params-file FILE [-p key:=value ...]"
 
 
@@ -28,25 +27,9 @@ class PolledNode(Protocol):
         """As in rclpy."""
 
 
-class _StopRequest:
-    """Takes note of the first signal, and does no more.
-
-    rclpy's own handler would close the context before the last zero is out. With this one, a second
-    signal cannot interrupt the stop either.
-    """
-
-    def __init__(self) -> None:
-        self.signal_name = ""
-        for number in STOP_SIGNALS:
-            signal.signal(number, self._on_signal)
-
-    def _on_signal(self, number: int, _: FrameType | None) -> None:
-        self.signal_name = self.signal_name or signal.Signals(number).name
-
-
 def run(name: str, arguments: list[str] | None = None) -> int:
     """Run `pch_controller`, `pch_plant` or `pch_markers` until a signal comes."""
-    stop = _StopRequest()
+    stop = StopRequest()
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         if {"-h", "--help"} & set(arguments):
@@ -67,7 +50,7 @@ def run(name: str, arguments: list[str] | None = None) -> int:
     return 0
 
 
-def _serve(name: str, arguments: list[str], stop: _StopRequest) -> None:
+def _serve(name: str, arguments: list[str], stop: StopRequest) -> None:
     with frozen_after(partial(_create_node, name, arguments, stop)) as node:
         import rclpy
 
@@ -80,7 +63,7 @@ def _serve(name: str, arguments: list[str], stop: _StopRequest) -> None:
             rclpy.shutdown()
 
 
-def _create_node(name: str, arguments: list[str], stop: _StopRequest) -> PolledNode:
+def _create_node(name: str, arguments: list[str], stop: StopRequest) -> PolledNode:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 

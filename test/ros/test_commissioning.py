@@ -70,13 +70,15 @@ def test_the_command_commissions_an_inactive_controller_which_then_moves(rig, tm
 
 
 @pytest.mark.integration
-def test_ctrl_c_in_the_command_leaves_a_hold_and_no_file(rig, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_a_signal_to_the_command_leaves_a_hold_and_no_file(rig, tmp_path, number):
     rig.start("pch_controller", overrides={"autostart": False, "state_timeout": 5.0})
     rig.start("pch_plant", overrides={"initial.position": [0.0], "initial.velocity": [0.0]})
     assert rig.transition("configure")
     rig.until(lambda: rig.report()["connection"] == "ok")
     process = command(rig, "commission", "pendulum", "--yes", "--out", tmp_path)
     rig.until(lambda: rig.report()["mode"] == "commissioning")
-    process.send_signal(signal.SIGINT)
-    rig.until(lambda: process.poll() is not None and rig.report()["mode"] == "holding")
-    assert (process.returncode, list(tmp_path.iterdir())) == (130, [])
+    process.send_signal(number)
+    rig.until(lambda: process.poll() is not None)
+    assert (process.returncode, list(tmp_path.iterdir())) == (130, []), process.output()
+    rig.until(lambda: rig.report()["mode"] == "holding")

@@ -1,13 +1,14 @@
 """One thing that a command does with a running controller, waiting for each answer."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from time import monotonic, sleep
 
 from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.reference.trajectory import Points
 from pch_adaptive.ros.remote.connection import Remote
 from pch_adaptive.ros.remote.peer import Peer, Report
+from pch_adaptive.ros.signals import StopRequest
 from pch_adaptive.ros.transport.planner import message_of
 from pch_adaptive.ros.transport.telemetry import REPORT_PERIOD
 
@@ -55,16 +56,18 @@ class Client:
             raise ClientError(f"{controller.name} is not connected: {problem}")
 
     def commission(self, progress: Callable[[float], None]) -> Measurement:
-        """Run the experiment to its end. Ctrl-C stops the mechanism."""
+        """Run the experiment to its end. Ctrl-C, SIGTERM or SIGHUP stops the mechanism."""
         controller = self.controller()
         count, before = controller.report.values["measurements"], controller.measurement
-        try:
+        with closing(StopRequest()) as stop:
             self._ask(controller, lambda then: controller.trigger("commission", then))
-            while (done := self._next_report(controller).progress) is not None:
+            while not stop.signal_name:
+                if (done := self._next_report(controller, stop).progress) is None:
+                    break
                 progress(done)
-        except KeyboardInterrupt:
-            self._ask(controller, controller.stop)
-            raise
+            if stop.signal_name:
+                self._ask(controller, controller.stop)
+                raise KeyboardInterrupt
         if (report := self._next_report(controller)).values["measurements"] == count:
             raise ClientError(report.text)
         self._wait_for(lambda: controller.measurement is not before, "the result does not come")
@@ -122,10 +125,13 @@ class Client:
         if not taken:
             raise ClientError(f"{controller.name} refuses: {refusals[-1]}")
 
-    def _next_report(self, controller: Peer) -> Report:
-        """Return one that was surely written after this call."""
+    def _next_report(self, controller: Peer, stop: StopRequest | None = None) -> Report:
+        """Return one that was surely written after this call, unless a signal comes first."""
         since = monotonic() + REPORT_PERIOD
-        self._wait_for(lambda: controller.report.heard_at > since, "the controller has gone silent")
+        self._wait_for(
+            lambda: controller.report.heard_at > since or (stop and stop.signal_name),
+            "the controller has gone silent",
+        )
         return controller.report
 
     def _wait_for(self, done: Callable[[], object], otherwise: str, most: float = TIMEOUT) -> None:
