@@ -192,7 +192,7 @@ class ControllerConfig(NodeConfig):
             servo=(self.driver.stiffness, self.driver.damping) if self.driver.has_servo else None,
         )
 
-    @property
+    @cached_property
     def unmodelled_torque(self) -> tuple[float, ...]:
         """What each joint's gears may take beyond the model. Without ratings, none is known."""
         ratings = ratings_of(self.system)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, isnan, nan
 
 from pch_adaptive.config.fields import (
@@ -122,22 +123,22 @@ class ImpedanceSettings:
         live=True,
     )
 
-    @property
+    @cached_property
     def has_posture(self) -> bool:
         """Whether any joint has one."""
         return not all(map(isnan, self.posture))
 
-    @property
+    @cached_property
     def has_tool_spring(self) -> bool:
         """Whether there is one. `joint_stiffness` then acts only in its null space."""
         return not all(map(isnan, self.tool_stiffness))
 
-    @property
+    @cached_property
     def is_soft(self) -> bool:
         """Whether any stiffness is stated."""
         return self.has_tool_spring or not all(map(isnan, self.joint_stiffness))
 
-    @property
+    @cached_property
     def in_words(self) -> str:
         """How soft these make the mechanism."""
         if self.is_floating:
@@ -145,12 +146,12 @@ class ImpedanceSettings:
         spring = "tool" if self.has_tool_spring else "joint"
         return f"{spring} impedance" if self.is_soft else "stiff"
 
-    @property
+    @cached_property
     def is_floating(self) -> bool:
         """Whether there is no spring to follow a target with."""
         return not any(self.tool_stiffness if self.has_tool_spring else self.joint_stiffness)
 
-    @property
+    @cached_property
     def free_motions(self) -> set[tuple[str, int]]:
         """The joints, and the tool's axes, that have no spring."""
         springs = {"joint": self.joint_stiffness, self.frame: self.tool_stiffness}

@@ -131,7 +131,7 @@ class NodeConfig:
     def _with_entries(self: Self, parsed: Mapping[str, Any]) -> Self:
         return self._from_entries(self.system, self.settings, {**self.entries, **parsed})
 
-    @property
+    @cached_property
     def dynamics(self) -> Dynamics:
         """The system, for the uses that need it to have joints."""
         if not isinstance(self.system, Dynamics):

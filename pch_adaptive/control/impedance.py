@@ -136,7 +136,7 @@ class ImpedanceLaw(SpringDamperLaw):
             + self._stiction(position)
             + self._walls(state, speed_error)
         )
-        effort: Vector = torque.take(self._driven).tolist()
+        effort: Vector = torque[self._driven].tolist()
         return effort
 
     def integrate(self, state: Vector, reference: Reference, values: Vector, dt: float) -> None:

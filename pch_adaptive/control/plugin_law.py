@@ -3,7 +3,7 @@
 import numpy as np
 
 from pch_adaptive.control.law import Law, Reference
-from pch_adaptive.control.strategy import Moment, Strategy
+from pch_adaptive.control.strategy import LoopStatus, Strategy
 from pch_adaptive.control.underactuated.balance import BalanceLaw
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Fault
@@ -17,8 +17,10 @@ class PluginLaw(Strategy):
         self._plugin, self._ours = plugin, ours
         self._time: float | None = None
 
-    def effort(self, state: Vector, reference: Reference, values: Vector, moment: Moment) -> Vector:
-        self._time = 0.0 if self._time is None else self._time + moment.dt
+    def effort(
+        self, state: Vector, reference: Reference, values: Vector, loop: LoopStatus
+    ) -> Vector:
+        self._time = 0.0 if self._time is None else self._time + loop.dt
         self._plugin.model.values, rest = values, [0.0] * len(reference.position)
         wanted = np.array([each or rest for each in reference])
         if isinstance(self._ours, BalanceLaw):

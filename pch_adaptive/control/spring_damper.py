@@ -10,12 +10,13 @@ disturbance. docs/method.md has the energy balance.
 """
 
 from abc import abstractmethod
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
 
 from pch_adaptive.control.law import Law, Reference
-from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.arrays import Array, Vector, clip
 from pch_adaptive.core.dynamics import Dynamics
 
 DAMPING_RATIO = 0.8  # ζ; it overshoots by 1.5 %, and arrives sooner than critical damping would
@@ -55,11 +56,12 @@ class SpringDamperLaw(Law):
     def __init__(self, dynamics: Dynamics, torques: Vector) -> None:
         self._dynamics = dynamics
         self._joints = len(dynamics.joints)
-        self._driven = list(dynamics.driven)
+        self._driven = np.array(dynamics.driven)
         self._rest = [0.0] * self._joints
         self._torques = np.array(torques)
         self._dead_band = np.where(self._torques < np.inf, DEAD_BAND * self._torques, 0.0)
-        self._most_integral = MAX_INTEGRAL * self._torques if max(torques) < np.inf else None
+        self._is_bounded = max(torques) < np.inf
+        self._most_integral = MAX_INTEGRAL * self._torques
         self.restart()
 
     @abstractmethod
@@ -72,23 +74,23 @@ class SpringDamperLaw(Law):
     def effort(self, state: Vector, reference: Reference, values: Vector) -> Vector:
         K, D, _ = self.feedback_gains(reference.position, values)
         error, speed_error = self._errors(state, reference)
-        torque = self._feedforward(state, reference, values) - K @ error - D @ speed_error
-        effort: Vector = torque.take(self._driven).tolist()
+        torque = self._feedforward(state, reference, values) - K.dot(error) - D.dot(speed_error)
+        effort: Vector = torque[self._driven].tolist()
         return effort
 
     def integrate(self, state: Vector, reference: Reference, values: Vector, dt: float) -> None:
         K, _, rate = self.feedback_gains(reference.position, values)
-        error = np.subtract(state[: self._joints], reference.position)
-        pull = K @ np.minimum(np.maximum(error, -MAX_INTEGRATED_ERROR), MAX_INTEGRATED_ERROR)
+        errors = map(sub, state, reference.position)
+        pull = K.dot([clip(each, -MAX_INTEGRATED_ERROR, MAX_INTEGRATED_ERROR) for each in errors])
         if not any(reference.velocity):
-            speed_error = np.array(state[self._joints :])
+            error, speed_error = self._errors(state, reference)
             is_closing = error * (speed_error + rate * error) < 0.0  # faster than the integral acts
             is_knocked = abs(speed_error) > np.maximum(rate * abs(error), self.KNOCK_SPEED)
             is_off = (abs(pull) > self._dead_band) | (abs(error) > MAX_DEAD_BAND)
             pull *= is_off & ~(is_closing | is_knocked)
         most = self._most_integral
-        if most is None:
-            most = MAX_INTEGRAL * np.where(self._torques < np.inf, self._torques, K.diagonal())
+        if not self._is_bounded:
+            most = np.where(most < np.inf, most, MAX_INTEGRAL * K.diagonal())
         self.integral = np.minimum(np.maximum(self.integral - dt * rate * pull, -most), most)
 
     def integral_gain(self, position: Vector, values: Vector) -> Array:
@@ -112,7 +114,8 @@ class SpringDamperLaw(Law):
 
     def _errors(self, state: Vector, reference: Reference) -> tuple[Array, Array]:
         """Return e and de/dt."""
-        errors = np.subtract(state, [*reference.position, *(reference.velocity or self._rest)])
+        target = *reference.position, *(reference.velocity or self._rest)
+        errors = np.fromiter(map(sub, state, target), float, len(target))
         return errors[: self._joints], errors[self._joints :]
 
     def _feedforward(self, state: Vector, reference: Reference, values: Vector) -> Array:
@@ -124,8 +127,7 @@ class SpringDamperLaw(Law):
         if not reference.velocity:
             return self.integral + dynamics.gravity(position, values)
         moving = [*position, *reference.velocity]
-        rigid = dynamics.inverse_dynamics(moving, reference.acceleration, values)
-        return self.integral + rigid + dynamics.friction(moving, values)
+        return self.integral + dynamics.required_torque(moving, reference.acceleration, values)
 
 
 class JointSpringLaw(SpringDamperLaw):

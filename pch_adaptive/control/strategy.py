@@ -12,7 +12,7 @@ Phase: TypeAlias = Literal[
 ]
 
 
-class Moment(NamedTuple):
+class LoopStatus(NamedTuple):
     """What the loop knows of itself at one sample.
 
     Attributes:
@@ -44,7 +44,9 @@ class Strategy(ABC):
     evidence: Evidence = "all"
 
     @abstractmethod
-    def effort(self, state: Vector, reference: Reference, values: Vector, moment: Moment) -> Vector:
+    def effort(
+        self, state: Vector, reference: Reference, values: Vector, loop: LoopStatus
+    ) -> Vector:
         """Return each motor's torque, once for each sample."""
 
     @abstractmethod

@@ -12,6 +12,7 @@ A function raises `ArithmeticError` or `ValueError` where the model is undefined
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from math import inf
+from operator import add
 from typing import NamedTuple, TypeAlias
 
 from pch_adaptive.core.arrays import Array, Vector
@@ -126,6 +127,11 @@ class Dynamics(ABC):
         inertia = self.inertia(state[: len(acceleration)], values)
         torque: Vector = (inertia @ acceleration + self.bias(state, values)).tolist()
         return torque
+
+    def required_torque(self, state: Vector, acceleration: Vector, values: Vector) -> Vector:
+        """Return the whole of that equation, with the friction."""
+        rigid = self.inverse_dynamics(state, acceleration, values)
+        return list(map(add, rigid, self.friction(state, values)))
 
     @abstractmethod
     def control_law(self, state: Vector, values: Vector) -> Vector:

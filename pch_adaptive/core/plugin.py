@@ -53,11 +53,7 @@ class PluginModel:
     ) -> Array:
         """Return what each joint needs for this motion, with gravity and friction."""
         q, v, a = (each.tolist() for each in np.broadcast_arrays(position, velocity, acceleration))
-        dynamics, values = self._dynamics, self._with(parameters)
-        torque: Array = np.add(
-            dynamics.inverse_dynamics(q + v, a, values), dynamics.friction(q + v, values)
-        )
-        return torque
+        return np.array(self._dynamics.required_torque(q + v, a, self._with(parameters)))
 
     def _with(self, parameters: dict[str, float]) -> Vector:
         values = list(self.values)

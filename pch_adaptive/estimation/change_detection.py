@@ -56,10 +56,8 @@ class ParameterChangeDetector:
         """Take one sample, and return whether a `test` is due."""
         for equation in equations:
             self._window.add(equation.row, equation.variance, dt)
-            (total, weights), weight = (
-                self._steady.get(equation, (0.0, 0.0)),
-                dt / equation.variance,
-            )
+            total, weights = self._steady.get(equation, (0.0, 0.0))
+            weight = dt / equation.variance
             self._steady[equation] = total + weight * equation.residual, weights + weight
         self._window_time += dt
         return self._window_time >= self._window_length

@@ -38,7 +38,7 @@ class Gram:
     def joined(self, other: "Gram", keep: float = 1.0) -> "Gram":
         """Return this sum, faded by the factor `keep`, with all the rows of another."""
         both = copy(self)
-        both.triangle = (keep * np.array(self.triangle) + other.triangle).tolist()
+        both.triangle = [keep * a + b for a, b in zip(self.triangle, other.triangle, strict=True)]
         both.duration = keep * self.duration + other.duration
         return both
 

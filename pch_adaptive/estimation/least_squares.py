@@ -9,7 +9,7 @@ import numpy as np
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.estimation.change_detection import ParameterChangeDetector
 from pch_adaptive.estimation.excitation import ExcitationTest, FilteredEquation
-from pch_adaptive.estimation.gram import Gram, normal_equations
+from pch_adaptive.estimation.gram import Gram
 from pch_adaptive.estimation.noise import OUTLIER_STDS
 from pch_adaptive.estimation.rule import PRESSING_STDS, Posterior, Problem, SampleRule
 from pch_adaptive.estimation.solver import CONDITIONING, FloatSolver
@@ -43,7 +43,7 @@ class LeastSquares(SampleRule):
         self._anchor: list[float] = []  # the prior's mean, which trails the estimate
         self._trusted = Gram(problem.regressor.terms)
         self._past = Gram(problem.regressor.terms)  # the same, over a far longer time
-        self._widths = np.ptp(problem.bounds, axis=1)
+        self._prior = np.ptp(problem.bounds, axis=1) ** -2
         self._posterior: Posterior | None = None
         self._usual_mean_square = inf
         self._change = ParameterChangeDetector(problem, self._solver, self._prior_stiffness)
@@ -56,18 +56,22 @@ class LeastSquares(SampleRule):
     def posterior(self, values: Vector) -> Posterior:
         """Noise averages out. What the model leaves beyond that does not, and counts once."""
         if not self._posterior:
-            past = self._past.joined(self._trusted)
-            covariance, step, _ = self._fit_of(self._trusted, self._bandwidth, values)
-            unbounded = covariance  # the same, with the misfit that is left beyond the bounds
-            if past.duration:
-                misfit = past.mean_square(self._regressor.phi(values)) - 1.0
-                gain = self._fit_of(past, 1.0 / past.duration, values)[2]
-                covariance, unbounded = (
-                    covariance + self._covariance_of_misfit(past, left, values)
-                    for left in (misfit, misfit - gain)
-                )
-            is_pressed = step**2 > PRESSING_STDS**2 * unbounded.diagonal()
-            is_pressed &= self._trusted.duration > self._memory / 2  # less can be fitted by chance
+            past, phi = self._past.joined(self._trusted), self._regressor.phi(values)
+            linearised = phi, self._regressor.slopes(values)
+            equations = self._solver.normal_equations
+            recent = np.multiply(equations(self._trusted.triangle, *linearised), self._bandwidth)
+            all_as_one = np.divide(equations(past.triangle, *linearised), past.duration or inf)
+            of_noise = self._covariance(recent)
+            misfit = past.mean_square(phi) - 1.0 if past.duration else 0.0
+            covariance = of_noise + self._covariance_of_misfit(all_as_one, misfit)
+            is_pressed = np.zeros(len(covariance), dtype=bool)
+            if self._trusted.duration > self._memory / 2:  # less can be fitted by chance
+                pull = all_as_one[:, -1]
+                misfit -= pull @ self._covariance(all_as_one) @ pull  # as if there were no bounds
+                unbounded = of_noise + self._covariance_of_misfit(all_as_one, misfit)
+                is_pressed = (
+                    of_noise @ recent[:, -1]
+                ) ** 2 > PRESSING_STDS**2 * unbounded.diagonal()
             memory = copy(self._trusted), self._past
             self._posterior = Posterior(covariance, is_pressed, memory)
         return self._posterior
@@ -124,19 +128,16 @@ class LeastSquares(SampleRule):
             mean_square = self._trusted.mean_square(self._regressor.phi(values))
             self._usual_mean_square = max(mean_square, 1.0)
 
-    def _fit_of(self, gram: Gram, weight: float, values: Vector) -> tuple[Array, Array, float]:
-        """Return θ's covariance, the step to the fit without bounds, and what that would gain."""
-        phi, slopes = self._regressor.phi(values), self._regressor.slopes(values)
-        equations = weight * normal_equations(*map(np.array, (gram.triangle, phi, slopes)))
+    def _covariance(self, equations: Array) -> Array:
+        """Return θ's, given the normal equations."""
         normal = equations[:, :-1]
-        prior = np.diag(self._widths**-2 + CONDITIONING * normal.diagonal())
-        covariance = np.linalg.inv(normal + prior)
-        step = covariance @ equations[:, -1]
-        return covariance, step, float(step @ equations[:, -1])
+        return np.asarray(
+            np.linalg.inv(normal + np.diag(self._prior + CONDITIONING * normal.diagonal()))
+        )
 
-    def _covariance_of_misfit(self, gram: Gram, misfit: float, values: Vector) -> Array | float:
-        """Return θ's if these samples were one, with this many times the noise's variance."""
-        return self._fit_of(gram, 1.0 / (misfit * gram.duration), values)[0] if misfit > 0 else 0.0
+    def _covariance_of_misfit(self, equations: Array, misfit: float) -> Array | float:
+        """Return the same for this many times the noise's variance."""
+        return self._covariance(equations / misfit) if misfit > 0.0 else 0.0
 
     def _is_outlier(self, equation: FilteredEquation) -> bool:
         usual = OUTLIER_STDS**2 * self._usual_mean_square * equation.variance

@@ -42,7 +42,11 @@ def solver_for(regressor: Regressor, bounds: Sequence[tuple[float, float]]) -> B
 
 
 class FloatSolver(BoundedSolver):
-    """Works on the upper triangle that a `Gram` keeps."""
+    """Works on the upper triangle that a `Gram` keeps.
+
+    Attributes:
+        normal_equations: The function of that name, for lists.
+    """
 
     def __init__(self, regressor: Regressor, bounds: Sequence[tuple[float, float]]) -> None:
         self._regressor = regressor
@@ -51,7 +55,7 @@ class FloatSolver(BoundedSolver):
         ]
         terms = regressor.terms
         shapes = (triangle_size(terms),), (terms,), (terms, len(bounds))
-        self._normal_equations = unrolled(normal_equations, *shapes)
+        self.normal_equations = unrolled(normal_equations, *shapes)
 
     def solve(
         self, triangle: Vector, start: Vector, anchor: Vector, stiffness: float, cold: bool = False
@@ -64,7 +68,7 @@ class FloatSolver(BoundedSolver):
         values = list(start)
         for _ in range(MAX_ITERATIONS):
             phi, slopes = self._regressor.phi(values), self._regressor.slopes(values)
-            equations = self._normal_equations(triangle, phi, slopes)
+            equations = self.normal_equations(triangle, phi, slopes)
             self._add_spring_and_bounds(equations, values, anchor, stiffness)
             if cold:
                 self._pin_overshoots(equations, values)

@@ -70,12 +70,7 @@ def design_motion(
 
 def torques_along(motion: Array, dynamics: Dynamics, values: Vector) -> Array:
     """Return what each joint needs at each point of a motion, with its friction."""
-    return np.array(
-        [
-            np.add(dynamics.inverse_dynamics(q + v, a, values), dynamics.friction(q + v, values))
-            for q, v, a in motion.tolist()
-        ]
-    )
+    return np.array([dynamics.required_torque(q + v, a, values) for q, v, a in motion.tolist()])
 
 
 class _Designer:

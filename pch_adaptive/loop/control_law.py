@@ -7,7 +7,7 @@ import numpy as np
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.law import Law, Reference
 from pch_adaptive.control.plugin_law import PluginLaw
-from pch_adaptive.control.strategy import Evidence, Moment, Phase, Strategy
+from pch_adaptive.control.strategy import Evidence, LoopStatus, Phase, Strategy
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.findings import Fault, Report
 
@@ -62,7 +62,7 @@ class ControlLaw:
         state: Vector,
         reference: Reference,
         values: Vector,
-        moment: Moment,
+        loop: LoopStatus,
         is_stopped: bool,
         is_touched: bool,
     ) -> Vector:
@@ -73,17 +73,17 @@ class ControlLaw:
         """
         try:
             if self._strategy and not is_stopped:
-                torque = self._strategy.effort(state, reference, values, moment)
+                torque = self._strategy.effort(state, reference, values, loop)
             else:
                 torque = self._law.effort(state, reference, values)
                 if not is_touched:
-                    self._law.integrate(state, reference, values, moment.dt)
+                    self._law.integrate(state, reference, values, loop.dt)
         except (ArithmeticError, ValueError) as error:
             raise _failure(str(error)) from error
         if not isfinite(sum(torque)):
             raise _failure(f"it asked for {torque}")
         if self._bump is not None:
-            self._bump *= exp(-moment.dt / TRANSFER_TIME)
+            self._bump *= exp(-loop.dt / TRANSFER_TIME)
             torque = (torque + self._bump).tolist()
             self._bump = self._bump if abs(self._bump).max() > 1e-9 else None
         self._last = state, torque

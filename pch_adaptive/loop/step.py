@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from pch_adaptive.control.design import PERIOD_IF_UNKNOWN
 from pch_adaptive.control.law import Reference
-from pch_adaptive.control.strategy import Moment
+from pch_adaptive.control.strategy import LoopStatus
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.findings import Fault, Finding
 from pch_adaptive.loop.holding_load import with_holding_load
@@ -175,9 +175,9 @@ class Step:
         reference = stop.without_disabled(reference, state)
         period, resolution = sample.period or PERIOD_IF_UNKNOWN, stages.supervisor.resolution
         lag, is_stopped = stages.config.design.lag(period), machine.traits.is_protective_stop
-        moment = Moment(sample.elapsed, period, lag, resolution, stages.learner.enabled, is_busy)
+        loop = LoopStatus(sample.elapsed, period, lag, resolution, stages.learner.enabled, is_busy)
         is_touched = machine.mode == "yielding" or stop.bears_weight or stages.anti_windup.is_pushed
-        torque = stages.control_law.torque(state, reference, values, moment, is_stopped, is_touched)
+        torque = stages.control_law.torque(state, reference, values, loop, is_stopped, is_touched)
         target = _at(state) if stages.compliance.is_soft else reference
         stages.actuation.send(stages.tuner.excite(torque), sample, state, target, stop.disabled)
         self._plan(sample, stages.generator.delay + sample.period / 2, stages.law.integral)

@@ -78,8 +78,8 @@ class Unwrapper:
 
     def keep(self, reading: Vector, position: Vector) -> None:
         """Keep the turns that were counted for this reading, because it is accepted."""
-        for joint, shift in enumerate(self._shift):
-            if position[joint] != reading[joint] + shift:
+        if position != list(map(add, reading, self._shift)):
+            for joint, shift in enumerate(self._shift):
                 self._shift[joint] += tau * round((position[joint] - reading[joint] - shift) / tau)
 
     def _slack(self, joint: int, speed: float, dt: float) -> float:

@@ -19,7 +19,7 @@ from pch_adaptive.core.regressor import Y_COLUMN
 from pch_adaptive.core.time_slicing import Sliced
 from pch_adaptive.estimation.solver import solver_for
 from pch_adaptive.measurement.velocity_filter import halfway_state
-from pch_adaptive.monitor.frame import Interval
+from pch_adaptive.monitor.frame import Interval, weighted
 
 LONGEST_WINDOW = 100  # steps, each from the middle of one block to that of the next
 WINDOW_TIME_CONSTANTS = 8  # of its filter, so that a longer window leaves less noise
@@ -41,11 +41,13 @@ class Fit(NamedTuple):
             anything. It is never below `floor`.
         floor: What noise, and the least error of any model, would leave.
         gears: What gears may add to that.
+        size: That largest torque.
     """
 
     error: Array
     floor: Array
     gears: Array
+    size: Array
     values: Vector
 
     def beats(self, other: "Fit", margin: float) -> bool:
@@ -65,13 +67,13 @@ class Step:
 
     Attributes:
         rows: [y, *A] for each equation, with no torque.
-        torques: Ours, the reported one and the gravity torque of the driver's model.
+        torques: Ours, the reported one and the gravity torque of the driver's model, in a row.
     """
 
     first: list[Interval]
     second: list[Interval]
     rows: Array | None = None
-    torques: Array | None = None
+    torques: Vector = ()
 
     @property
     def position(self) -> Vector:
@@ -134,15 +136,17 @@ class BalanceWindow:
         rows: Array = np.array(self.regressor.rows(first, second, no_effort, dt, values))
         return rows[:, Y_COLUMN:] / dt
 
-    def _torques(self, step: Step) -> Array:
+    def _torques(self, step: Step) -> Vector:
         """A difference of mean velocities weights the torque with a triangle over two blocks."""
-        intervals, none = step.first + step.second, [0.0] * self.config.dynamics.inputs
-        ends = np.array([intervals[0].before.stamp, *(each.after.stamp for each in intervals)])
-        triangle = np.interp(ends, ends[[0, len(step.first), -1]], [0.0, 1.0, 0.0])
-        weights = (triangle[1:] + triangle[:-1]) * (ends[1:] - ends[:-1]) / (ends[-1] - ends[0])
-        ours = weights @ [each.torque for each in intervals]
-        reported = weights @ [each.reported_torque or none for each in intervals]
-        return np.array([ours, reported, self._drive.gravity(step.position)])
+        _, afters, ours, reported = zip(*step.first, *step.second, strict=True)
+        start, peak, end = step.first[0].before.stamp, step.first[-1].after.stamp, afters[-1].stamp
+        weights = []
+        for sample in afters:
+            middle = sample.stamp - sample.elapsed / 2
+            foot = start if middle < peak else end
+            weights.append(2 * (middle - foot) / (peak - foot) * sample.elapsed / (end - start))
+        by_driver = weighted(weights, reported) or [0.0] * len(ours[0])
+        return [*weighted(weights, ours), *by_driver, *self._drive.gravity(step.position)]
 
 
 class Balance:
@@ -152,25 +156,24 @@ class Balance:
         torque: Ours, as the model of the drive has it.
         reported_torque: The driver's, or zero.
         gravity: The torque that holds the driver's model.
+        present: How well our torque and the given `values` fit, with nothing to choose.
     """
 
     def __init__(self, window: BalanceWindow, steps: list[Step], values: Vector) -> None:
         self._window = window
         self._dynamics = dynamics = window.config.dynamics
-        self._values = values
         self._pose = steps[len(steps) // 2].position
         self._inputs = dynamics.encoders[list(dynamics.driven)]
         self._filter = _low_pass(len(steps))
         self._unfiltered = rows = np.array([step.rows for step in steps])
         self._table = (self._filter @ rows.reshape(len(rows), -1)).reshape(rows.shape)
-        torques = np.array([step.torques for step in steps]).swapaxes(0, 1)
-        self.torque: Array = torques[0]
-        self.reported_torque: Array = torques[1]
-        self.gravity: Array = torques[2]
-        steady = self._filter.sum(axis=1)
-        self._steady = steady / np.linalg.norm(steady)
-        self._gears = np.array(window.config.unmodelled_torque) * rms(steady)
-        self._weights = 1.0 / self._sizes(values, self.torque @ self._inputs)[1]
+        torques = np.array([step.torques for step in steps]).reshape(len(steps), 3, -1)
+        self.torque: Array = torques[:, 0]
+        self.reported_torque: Array = torques[:, 1]
+        self.gravity: Array = torques[:, 2]
+        self._gears = np.multiply(window.config.unmodelled_torque, _steady(len(steps))[1])
+        drive = self.torque.dot(self._inputs)
+        self.present = self._judge(self._driven_by(drive), drive, values)
 
     def fit(self, torque: Array, values: Vector = (), with_push: bool = False) -> Sliced[Fit]:
         """Explain the motion by this torque, and perhaps by a constant one on each joint too.
@@ -178,35 +181,36 @@ class Balance:
         θ is that of `values` if they are given, and otherwise the best within the bounds.
         """
         yield
-        table, drive = self._table.copy(), torque @ self._inputs
-        by_step = table.reshape(len(table), -1)  # a view
-        table[..., 0] += self._filter @ drive
+        table = self._driven_by(drive := torque @ self._inputs)
         if with_push:
-            by_step -= self._steady[:, None] * (self._steady @ by_step)
+            steady, by_step = _steady(len(table))[0], table.reshape(len(table), -1)  # a view
+            by_step -= steady[:, None] * (steady @ by_step)
         if self._window.regressor.terms and not values:
-            rows = (table * self._weights[:, None]).reshape(-1, table.shape[2])
+            floor = self.present.floor * self.present.size
+            rows = (table / floor[:, None]).reshape(-1, table.shape[2])
             stiffness = PRIOR_WEIGHT * len(rows)
-            values = yield from self._window.solver.solve_rows(rows, self._values, stiffness)
+            values = yield from self._window.solver.solve_rows(rows, self.present.values, stiffness)
             yield
-        values = values or self._values
-        factors, floor, size = self._sizes(values, drive)
-        error = np.maximum(_rms_over_steps(table @ factors), floor)
-        return Fit(error / size, floor / size, self._gears / size, values)
+        return self._judge(table, drive, values or self.present.values)
 
-    def _sizes(self, values: Vector, drive: Array) -> tuple[Array, Array, Array]:
-        """Return [1, -φ], the least error of each equation, and its largest torque.
+    def _driven_by(self, drive: Array) -> Array:
+        table: Array = self._table.copy()
+        table[..., 0] += self._filter @ drive
+        return table
 
-        A residual holds the noise's second difference, and two more remove the signal.
-        """
+    def _judge(self, table: Array, drive: Array, values: Vector) -> Fit:
+        """A residual holds the noise's second difference, and two more remove the signal."""
         factors = np.array([1.0, *map(neg, self._window.regressor.phi(values))])
         residual = self._unfiltered @ factors + drive
         curvature = np.sort(abs(residual[2:] - 2 * residual[1:-1] + residual[:-2]), axis=0)
         noise = _noise_gain(len(drive)) * curvature[len(curvature) // 2]
-        largest = _rms_over_steps(abs(self._table * factors).max(axis=2))
+        largest = abs(self._table * factors).max(axis=2)
+        left, *torques = _rms_over_steps([table @ factors, largest, self._filter @ drive])
         gravity = abs(self._dynamics.gravity(self._pose, values) @ self._dynamics.encoders)
-        size = np.max([largest, gravity / 2, _rms_over_steps(self._filter @ drive)], axis=0) + 1e-12
-        least = np.maximum(LEAST_ERROR * size, LEAST_OF_GEARS * self._gears)
-        return factors, np.maximum(noise, least), np.maximum(size, self._gears)
+        size = np.maximum(np.maximum(*torques), gravity / 2) + 1e-12
+        floor = np.maximum(noise, np.maximum(LEAST_ERROR * size, LEAST_OF_GEARS * self._gears))
+        size = np.maximum(size, self._gears)
+        return Fit(np.maximum(left, floor) / size, floor / size, self._gears / size, size, values)
 
 
 @cache
@@ -224,6 +228,13 @@ def _noise_gain(steps: int) -> float:
     return NOISE_PER_CURVATURE * rms(_low_pass(steps) @ second_difference) * sqrt(steps + 2)
 
 
-def _rms_over_steps(torque: Array) -> Array:
-    found: Array = np.sqrt((torque * torque).sum(axis=0) / len(torque))
+@cache
+def _steady(steps: int) -> tuple[Array, float]:
+    """Return what the filter makes of a constant: its direction, and its RMS."""
+    steady = _low_pass(steps).sum(axis=1)
+    return steady / np.linalg.norm(steady), rms(steady)
+
+
+def _rms_over_steps(torques: list[Array]) -> Array:
+    found: Array = np.sqrt(np.square(torques).sum(axis=1) / len(torques[0]))
     return found

@@ -89,9 +89,10 @@ class DriveCheck:
 
     def _begin_test(self, frame: Frame) -> None:
         window = self._window
-        travel = np.ptp([step.position for step in window.steps], axis=0)
+        positions = zip(*[step.position for step in window.steps], strict=True)
+        travel = [max(each) - min(each) for each in positions]
         moved = [joint for joint in self._dynamics.driven if travel[joint] > MIN_MOTION_TRAVEL]
-        self._blocks_left -= TEST_INTERVAL * bool(travel.max() > MIN_MOTION_TRAVEL)
+        self._blocks_left -= TEST_INTERVAL * (max(travel) > MIN_MOTION_TRAVEL)
         steps, values = list(window.steps), list(frame.values)
         if not frame.trusts_velocity and (factor := self._velocity.common_factor):
             self._test = Task(self._clock(steps, values, factor))
@@ -121,6 +122,8 @@ class DriveCheck:
         is_long = self._dynamics.ratings or len(steps) >= NO_PUSH_BLOCKS
         may_be_pushed = not (window.is_from_start and is_long)
         balance = yield from window.balance(steps, values)
+        if balance.present.is_within(MARGIN * balance.present.floor):
+            return None
         null = yield from balance.fit(balance.torque, with_push=may_be_pushed)
         if null.is_within(MARGIN * null.floor):
             return None

@@ -5,10 +5,12 @@ joint stands still under a torque that no weight explains.
 """
 
 from math import inf
+from operator import gt, sub
 
 import numpy as np
 
 from pch_adaptive.config.controller import ControllerConfig
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.core.limits import BREAKAWAY
 from pch_adaptive.monitor.contact import ContactDetector
@@ -39,9 +41,9 @@ class FollowingErrorDetector:
         self._dynamics = config.dynamics
         self._contact = contact
         holds = config.stop.action == "hold"
-        self._saturation = np.full(len(config.joints), inf)
+        self._saturation = [inf] * len(config.joints)
         if holds and config.dynamics.ratings:
-            self._saturation = SATURATED_FRACTION * np.array(config.effort_limit)
+            self._saturation = [SATURATED_FRACTION * limit for limit in config.effort_limit]
         # A desk rig's first guess may be far off, and its loop soft.
         self._is_certain = holds or bool(config.dynamics.ratings)
         self._behind_for = self._saturated_for = self._resisted_for = 0.0
@@ -53,16 +55,20 @@ class FollowingErrorDetector:
         """Judge each step of the observer."""
         if not (residual := frame.residual):
             return None
-        stall = self._stall(frame, residual)
-        return self._following_error(frame, residual) or stall
+        torques = abs(residual.command + residual.added).tolist()
+        stall = self._stall(frame, residual, torques)
+        errors = map(abs, map(sub, frame.sample.position, frame.reference))
+        if frame.reference and (
+            max(errors) > MAX_FOLLOWING_ERROR / 2 or any(map(gt, torques, self._saturation))
+        ):
+            return self._following_error(frame, residual, torques) or stall
+        self._behind_for = self._saturated_for = self._resisted_for = 0.0
+        return stall
 
-    def _following_error(self, frame: Frame, residual: Residual) -> Finding | None:
-        error, dt = residual.position - (frame.reference or residual.position), residual.duration
-        is_saturated = abs(residual.command + residual.added) > self._saturation
+    def _following_error(self, frame: Frame, residual: Residual, torques: Vector) -> Finding | None:
+        error, dt = residual.position - frame.reference, residual.duration
+        is_saturated = np.greater(torques, self._saturation)
         is_lagging = abs(error) > MAX_FOLLOWING_ERROR / 2
-        if not (frame.reference and np.count_nonzero(is_lagging | is_saturated)):
-            self._behind_for = self._saturated_for = self._resisted_for = 0.0
-            return None
         is_behind = abs(error) > MAX_FOLLOWING_ERROR
         self._behind_for = (self._behind_for + dt) * is_behind.any()
         self._saturated_for = (self._saturated_for + dt) * is_saturated.any()
@@ -89,7 +95,7 @@ class FollowingErrorDetector:
                 return Finding("following_error", text, (joint,), is_certain)
         return None
 
-    def _stall(self, frame: Frame, residual: Residual) -> Finding | None:
+    def _stall(self, frame: Frame, residual: Residual, torques: Vector) -> Finding | None:
         """A hand, a hard stop, a brake and a drive that is off all look like this."""
         position, found = frame.sample.position, None
         self._rest = rest = self._rest or list(position)
@@ -97,10 +103,12 @@ class FollowingErrorDetector:
         for j, resolution in enumerate(frame.resolution):
             if abs(position[j] - rest[j]) > MAX_STILL_STEPS * resolution:
                 rest[j], is_still[j], self._has_moved = position[j], False, True
-        torques = (residual.command + residual.added).tolist()
         for j, limit in zip(self._dynamics.driven, self._config.effort_limit, strict=True):
-            torque = abs(torques[j]) / residual.unit_step
-            is_stalled = is_still[j] and torque > BREAKAWAY_FRACTION_OF_LIMIT * limit
+            if not is_still[j]:
+                self._stalled_for[j] = 0.0
+                continue
+            torque = torques[j] / residual.unit_step
+            is_stalled = torque > BREAKAWAY_FRACTION_OF_LIMIT * limit
             if is_stalled and torque < SATURATED_FRACTION * limit:
                 gravity = self._dynamics.gravity(position, frame.values)[j]
                 stiction = (

@@ -1,5 +1,6 @@
 """What the detectors are shown at each sample, and the one method that each of them has."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import mul
 from typing import NamedTuple, Protocol
@@ -29,24 +30,22 @@ class Interval(NamedTuple):
         """In seconds."""
         return self.after.stamp - self.before.stamp
 
-    @property
-    def velocity(self) -> Vector:
-        """The mean of each joint, by its positions."""
-        dt, pairs = self.duration, zip(self.before.position, self.after.position, strict=True)
-        return [(after - before) / dt for before, after in pairs]
-
 
 def joined(block: list[Interval]) -> Interval:
     """Return the one interval that these make up."""
     if len(block) == 1:
         return block[0]
-    before, after = block[0].before, block[-1].after
-    shares = [each.after.elapsed / (after.stamp - before.stamp) for each in block]
-    torque, reported = (
-        [sum(map(mul, shares, motor)) for motor in zip(*rows, strict=False)]
-        for rows in ([each.torque for each in block], [each.reported_torque for each in block])
-    )
-    return Interval(before, after, torque, reported)
+    befores, afters, torques, reported = zip(*block, strict=True)
+    duration = afters[-1].stamp - befores[0].stamp
+    shares = [each.elapsed / duration for each in afters]
+    return Interval(befores[0], afters[-1], weighted(shares, torques), weighted(shares, reported))
+
+
+def weighted(weights: Vector, torques: Sequence[Vector]) -> list[float]:
+    """Return the weighted sum for each motor, or nothing if one of the torques is missing."""
+    if not all(torques):
+        return []
+    return [sum(map(mul, weights, motor)) for motor in zip(*torques, strict=True)]
 
 
 class Residual(NamedTuple):

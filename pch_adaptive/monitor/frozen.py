@@ -5,10 +5,8 @@ evidence is a position that stands still while something else says that the join
 """
 
 from math import inf
-from operator import sub
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.frame import Frame
@@ -82,22 +80,19 @@ class FrozenDetector:
         self._has_free_joint = config.dynamics.inputs < len(config.joints)
         self._timeout = min(FROZEN_TIME, config.state_timeout)
         self._joints = [_Joint() for _ in config.joints]
-        self._no_speeds = ([0.0] * len(config.joints), [0.0] * len(config.joints))
         self.is_suspicious = False
 
     def update(self, frame: Frame) -> Finding | None:
         """Return the finding for as long as the position stands."""
         if frame.interval:
             last, sample = frame.interval.before, frame.sample
-            speeds: tuple[Vector, Vector] = self._no_speeds
-            if sample.reported_velocity and last.reported_velocity:
-                speeds = sample.reported_velocity, last.reported_velocity
-            steps, has_velocity = (
-                map(sub, sample.position, last.position),
-                bool(sample.reported_velocity),
-            )
-            for joint, step, speed, last_speed in zip(self._joints, steps, *speeds, strict=True):
-                joint.follow(step, speed, last_speed, sample.elapsed, has_velocity)
+            speeds, last_speeds = sample.reported_velocity, last.reported_velocity
+            dt, has_velocity = sample.elapsed, bool(speeds)
+            if not (speeds and last_speeds):
+                speeds = last_speeds = [0.0] * len(self._joints)
+            for j, joint in enumerate(self._joints):
+                step = sample.position[j] - last.position[j]
+                joint.follow(step, speeds[j], last_speeds[j], dt, has_velocity)
         self.is_suspicious, found = False, None
         for j, joint in enumerate(self._joints):
             if joint.still_samples and (finding := self._judge(joint, j, frame)):

@@ -8,7 +8,9 @@ so that a wrong velocity cannot be mistaken for a wrong torque.
 
 from collections import deque
 from collections.abc import Callable, Mapping
+from itertools import chain
 from math import exp, hypot
+from operator import add, sub
 from typing import NamedTuple
 
 import numpy as np
@@ -103,6 +105,7 @@ class MomentumObserver:
         self._decimator.restart()
         self._errors = NumericalErrors("supervision_error", "supervision")
         self._last: Interval | None = None
+        self._velocity: Vector = ()  # the mean over that, by its positions
         self._time = 0.0
         self._repeats = 0  # of the positions, in a row, in what should be motion
         self._retired: Vector = ()  # the values that were trusted until just now
@@ -166,21 +169,24 @@ class MomentumObserver:
             return None
         if not (block := self._decimator.add(interval, interval.after.elapsed)):
             return None
-        before, self._last = self._last, (now := joined(block))
+        now, before, earlier_velocity = joined(block), self._last, self._velocity
+        dt, travel = now.duration, map(sub, now.after.position, now.before.position)
+        self._last, self._velocity = now, [each / dt for each in travel]
         if before is None:
             return None
         try:
-            self._filter(self._balance(before, now, values), now.duration)
+            self._filter(self._balance(before, now, earlier_velocity, values), dt)
         except (ArithmeticError, ValueError) as error:  # the model is undefined here
             self._report(self._errors.note(error))
             return None
         unit_step, surplus, trusted, present, *signals = self._second
-        surplus = surplus * frame.uses_reported_torque
-        misfit = present - surplus
+        misfit, external = present, trusted
+        if frame.uses_reported_torque:
+            misfit, external = present - surplus, trusted - surplus
         self._update_estimates(None if frame.is_soft else misfit, values, is_learning)
-        external = misfit if self.is_starting_up else trusted - surplus - self.trusted.offset
+        external = misfit if self.is_starting_up else external - self.trusted.offset
         torques, position = (external, misfit, trusted, present), np.array(now.after.position)
-        step = Residual(self._time, now.duration, float(unit_step[0]), position, *torques, *signals)
+        step = Residual(self._time, dt, unit_step.item(0), position, *torques, *signals)
         self.history.append(step)
         is_behind = self._before_press.time < self.trusted.time
         if is_behind and not self._is_press(step, now.before.position):
@@ -197,31 +203,24 @@ class MomentumObserver:
         self._repeats = self._repeats + 1 if is_repeat else 0
         return follows_one or self._repeats == 1
 
-    def _balance(self, before: Interval, after: Interval, values: Vector) -> Array:
-        """Return the signals of a `Residual`, between two intervals."""
-        dynamics, position = self._dynamics, after.before.position
-        joints, dt = range(len(position)), (before.duration + after.duration) / 2
-        first, second = before.velocity, after.velocity
-        acceleration = [(second[j] - first[j]) / dt for j in joints]
-        state = [*position, *((second[j] + first[j]) / 2 for j in joints)]
-        torque, added, surplus = ([0.0] * len(position) for _ in range(3))
-        for motor, each in enumerate(self._drive.added_torque(position)):
-            joint = dynamics.driven[motor]
-            torque[joint], added[joint] = (before.torque[motor] + after.torque[motor]) / 2, each
-            if before.reported_torque and after.reported_torque:
-                reported = (before.reported_torque[motor] + after.reported_torque[motor]) / 2
-                surplus[joint] = reported - torque[joint]
+    def _balance(self, before: Interval, after: Interval, first: Vector, values: Vector) -> Array:
+        """Return the signals of a `Residual`, between two intervals. `first` is a velocity."""
+        dynamics, position, n = self._dynamics, after.before.position, len(first)
+        dt = (after.after.stamp - before.before.stamp) / 2
+        velocity = _mean(first, self._velocity)
+        acceleration = [change / dt for change in map(sub, self._velocity, first)]
+        torque = dynamics.at_joints(_mean(before.torque, after.torque))
+        added = dynamics.at_joints(self._drive.added_torque(position))
+        reported = _mean(before.reported_torque, after.reported_torque)
+        surplus = map(sub, dynamics.at_joints(reported), torque) if reported else [0.0] * n
 
-        def residual(values: Vector) -> Vector:
-            rigid = dynamics.inverse_dynamics(state, acceleration, values)
-            friction = dynamics.friction(state, values)
-            return [rigid[j] + friction[j] - torque[j] for j in joints]
-
-        present, trusted = residual(values), self.trusted.values
-        command = [torque[j] - added[j] for j in joints]
-        by_trusted = present if trusted == values else residual(trusted)
-        torques = surplus, by_trusted, present, command, added
-        return np.array([[1.0] * len(position), *torques, state[len(position) :], acceleration])
+        state, past = position + velocity, self.trusted.values
+        present = trusted = dynamics.required_torque(state, acceleration, values)
+        if past != values:
+            trusted = dynamics.required_torque(state, acceleration, past)
+        torques = surplus, map(sub, trusted, torque), map(sub, present, torque)
+        rows = [1.0] * n, *torques, map(sub, torque, added), added, velocity, acceleration
+        return np.fromiter(chain(*rows), float).reshape(-1, n)
 
     def _filter(self, signals: Array, dt: float) -> None:
         self._time += dt
@@ -253,3 +252,7 @@ class MomentumObserver:
         )
         learned, felt = np.array([np.subtract(before, now), step.external]) / self._light_torque
         return bool(learned @ felt > MIN_PRESS_COSINE * hypot(*learned) * hypot(*felt))
+
+
+def _mean(a: Vector, b: Vector) -> list[float]:
+    return [each / 2 for each in map(add, a, b)]

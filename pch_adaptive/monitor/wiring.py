@@ -17,7 +17,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pch_adaptive.config.controller import ControllerConfig
-from pch_adaptive.core.arrays import Array, rms
+from pch_adaptive.core.arrays import Array, clip, rms
 from pch_adaptive.core.findings import WARNING_TIME, Finding
 from pch_adaptive.core.time_slicing import at_once
 from pch_adaptive.monitor.balance import CLOSE_FIT, LOOSE_FIT, BalanceWindow
@@ -165,8 +165,10 @@ class WiringDetector:
         """While an arm is not stopping anyway, its motor has to strain first."""
         if frame.residual:
             self._note(frame.residual)
+        if not any(self._suspect_steps):
+            return None
         is_stopping = any(found.is_certain and found.code != "ringing" for found in frame.findings)
-        if not (any(self._suspect_steps) and (frame.residual or is_stopping)):
+        if not (frame.residual or is_stopping):
             return None
         latest = self._observer.history[-1]
         for joint in self._dynamics.driven:
@@ -187,8 +189,9 @@ class WiringDetector:
         command, trusted = residual.command.tolist(), residual.trusted.tolist()
         for joint in self._dynamics.driven:
             size = abs(command[joint])
-            self._least[joint] = max(self._least[joint], MIN_RESIDUAL_OF_PEAK * size)
-            least = max(0.5 * size, self._least[joint])
+            if MIN_RESIDUAL_OF_PEAK * size > self._least[joint]:
+                self._least[joint] = MIN_RESIDUAL_OF_PEAK * size
+            least = clip(0.5 * size, self._least[joint], inf)
             is_large = abs(trusted[joint]) > least and abs(residual.present[joint]) > least
             self._suspect_steps[joint] = self._suspect_steps[joint] + 1 if is_large else 0
 

@@ -22,12 +22,13 @@ class JointBounds(NamedTuple):
 
     def is_viable(self, q: float, v: float, a: float) -> bool:
         """Return whether the joint can brake in time, on either side."""
-        peak, deceleration = abs(v) + a * a / self.jerk, PLANNED_BRAKING * self.acceleration
-        ramps = (2.0 * abs(a) + self.acceleration) / self.jerk
+        low, high, speed, acceleration, jerk = self
+        peak, deceleration = abs(v) + a * a / jerk, PLANNED_BRAKING * acceleration
+        ramps = (2.0 * abs(a) + acceleration) / jerk
         way = peak * (peak / deceleration + ramps)  # more than it can take, and quick to work out
-        if peak < self.speed and self.low + way < q < self.high - way:
+        if peak < speed and low + way < q < high - way:
             return True
-        return self._can_stop(self.high - q, v, a) and self._can_stop(q - self.low, -v, -a)
+        return self._can_stop(high - q, v, a) and self._can_stop(q - low, -v, -a)
 
     def viable_acceleration(self, q: float, v: float, a: float, wanted: float, dt: float) -> float:
         """Return the acceleration nearest to `wanted` that leaves the joint viable after `dt`."""

@@ -47,16 +47,8 @@ def lag_at(velocity: Vector, acceleration: Array, limits: MotionLimits) -> float
     return (time + lag**2 / time) / 2
 
 
-def filtered(
-    now: Reference,
-    target: Reference,
-    later: Reference,
-    dt: float,
-    cruise: Cruise,
-    limits: MotionLimits,
-) -> Reference:
-    """Return the reference after `dt`, in which the target moves on to `later`."""
-    wanted = later if now is target else _closer(now, target, later, dt, cruise, limits)
+def within_limits(now: Reference, wanted: Reference, dt: float, limits: MotionLimits) -> Reference:
+    """Return the reference after `dt`, as near to the `wanted` one as the limits allow."""
     if _is_clearly_allowed(now, wanted, dt, limits):
         return wanted
     return _limited(now, wanted, dt, limits)
@@ -68,7 +60,7 @@ def state_of(reference: Reference) -> Array:
     return np.array([each or rest for each in reference])
 
 
-def _closer(
+def closer(
     now: Reference,
     target: Reference,
     later: Reference,
@@ -76,6 +68,7 @@ def _closer(
     cruise: Cruise,
     limits: MotionLimits,
 ) -> Reference:
+    """Return the reference after `dt` with no limits, if the target moves on to `later`."""
     e, v, a = state_of(now) - state_of(target)
     pole, distance = min(cruise.pole, 3.0 / lag_of(limits)), abs(e)
     if abs(v).max() < POLE * ARRIVED:

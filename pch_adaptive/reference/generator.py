@@ -18,10 +18,11 @@ from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.reference.filter import (
     MAX_FILTER_STEP,
     Cruise,
-    filtered,
+    closer,
     lag_at,
     lag_of,
     state_of,
+    within_limits,
 )
 from pch_adaptive.reference.goal import DEFAULT_GOAL_SPEED
 from pch_adaptive.reference.motion import (
@@ -299,20 +300,25 @@ class ReferenceGenerator:
     def _advance(self, dt: float) -> None:
         limits, motion, clock = self._limits(), self._motion, self._clock
         clock.advance(dt, self._target.velocity if motion else (), limits.cruise_acceleration)
-        before, speed = self._target, clock.scale * limits.cruise_speed
+        before = self._target
         if motion and clock.time >= motion.end_time:
             self._come_to_rest(motion.end, self._acceleration_scale)
             if not (motion.ends_at_rest and self._end == motion.end):
                 before = self._target  # a jump, which the filter is to smooth
         elif motion:
             self._target = clock.in_real_time(motion.at(clock.time))
-            if not motion.is_smooth:
-                before, speed = self._target, np.maximum(speed, clock.scale * motion.speed)
+            before = before if motion.is_smooth else self._target
         elif not self._end:
             before = self._target = Reference(self._reference.position)
-        pole = self._motion.pole if self._motion else inf
-        cruise = Cruise(speed, self._acceleration_scale * limits.cruise_acceleration, pole)
-        self._reference = filtered(self._reference, before, self._target, dt, cruise, limits)
+        now, wanted = self._reference, self._target
+        if now is not before:
+            wanted = closer(now, before, wanted, dt, self._cruise(limits), limits)
+        self._reference = within_limits(now, wanted, dt, limits)
+
+    def _cruise(self, limits: MotionLimits) -> Cruise:
+        motion, acceleration = self._motion, self._acceleration_scale * limits.cruise_acceleration
+        speed = np.maximum(limits.cruise_speed, motion.speed) if motion else limits.cruise_speed
+        return Cruise(self._clock.scale * speed, acceleration, motion.pole if motion else inf)
 
     def _take_up(self, motion: Motion) -> None:
         is_stream = self._time - self._commanded_at <= MAX_STREAM_PERIOD

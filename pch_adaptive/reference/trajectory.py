@@ -96,8 +96,8 @@ class Curve:
         begin, end = self._prepared_times[segment : segment + 2]
         s = max(time - begin, 0.0) / (end - begin)
         coefficients = self._coefficients[segment]
-        powers = [1.0, s, s * s, s**3, s**4, s**5][: len(coefficients)]
-        found = np.dot(powers, coefficients).tolist()
+        powers = np.array([1.0, s, s * s, s**3, s**4, s**5][: len(coefficients)])
+        found = powers.dot(coefficients).tolist()
         return Reference(found[:n], found[n : 2 * n], found[2 * n :])
 
     def _points_from(self, time: float) -> Points:

@@ -43,7 +43,7 @@ class Body:
         """Return π."""
         mass, *rest = values[self.place]
         u = np.array([1.0, *rest])
-        parameters: Array = self._forms @ u @ u * mass
+        parameters: Array = self._forms.dot(u).dot(u) * mass
         return parameters
 
     def parameters_and_slopes(self, values: Vector) -> tuple[Array, Array]:

@@ -90,7 +90,7 @@ class UrdfDynamics(Dynamics):
         return self._masses.tree(values).inertia(position)
 
     def inverse_dynamics(self, state: Vector, acceleration: Vector, values: Vector) -> Vector:
-        n, motion = self._n, np.array([*state, *acceleration])
+        n, motion = self._n, np.array([*state, *acceleration], float)
         tree = self._masses.tree(values)
         torque: Vector = tree.torque(motion[:n], motion[n : 2 * n], motion[2 * n :]).tolist()
         return torque

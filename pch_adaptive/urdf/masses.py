@@ -33,12 +33,15 @@ class Masses:
         """Return a tree with these masses. It keeps them until this is called again."""
         shapes = values[: self._places.rotors.stop]
         trees = self._trees
-        if trees[0].shapes != shapes:
-            place = next((i for i, each in enumerate(trees) if each.shapes == shapes), TREES - 1)
-            trees.insert(0, trees.pop(place))
-            if trees[0].shapes != shapes:
-                self._load(trees[0], shapes)
-        return trees[0].tree
+        for loaded in trees:
+            if loaded.shapes == shapes:
+                break
+        else:
+            self._load(loaded, shapes)
+        if loaded is not trees[0]:
+            trees.remove(loaded)
+            trees.insert(0, loaded)
+        return loaded.tree
 
     def parameters(self, bodies: list[Body], values: Vector) -> Array:
         """Return the inertial parameters that these bodies put on each moving joint."""

@@ -37,10 +37,14 @@ class RigidBodyTree:
                 self._model.addJoint(carrier + 1, _motion_of(joint), pin.SE3(frame), joint.name)
                 carrier, frame = chain.moving.index(joint), np.eye(4)
             self.mounts[joint.child] = (carrier, frame)
+        self._frames = {
+            link: self._model.addFrame(pin.Frame(link, carrier + 1, 0, pin.SE3(mount), pin.BODY))
+            for link, (carrier, mount) in self.mounts.items()
+        }
         self._data = self._model.createData()
         self._coupling = None if chain.moving == chain.controlled else chain.coupling
         self._offset = chain.offset
-        self._rotors = np.zeros((len(chain.controlled),) * 2)
+        self._rotors = np.zeros(len(chain.controlled))
         # Pinocchio can then take the rotors, from its version 3 on, and do all in one call.
         self._is_direct = self._coupling is None and hasattr(self._model, "armature")
 
@@ -53,28 +57,24 @@ class RigidBodyTree:
 
     def set_rotors(self, inertias: Vector) -> None:
         """Set the inertia that each motor adds to its own joint."""
+        self._rotors = np.array(inertias, float)
         if self._is_direct:
-            self._model.armature = np.array(inertias)
-        else:
-            np.fill_diagonal(self._rotors, inertias)
+            self._model.armature = self._rotors
 
     def inertia(self, position: Vector | Array) -> Array:
         """Return M."""
         M: Array = self._pin.crba(self._model, self._data, self._positions(position))
         if self._coupling is not None:
             M = self._coupling.T @ M @ self._coupling
-        return M if self._is_direct else M + self._rotors
+        return M if self._is_direct else M + np.diag(self._rotors)
 
     def torque(self, position: Array, velocity: Array, acceleration: Array) -> Array:
         """Return M × acceleration + bias."""
-        if self._is_direct:
-            torque: Array = self._pin.rnea(
-                self._model, self._data, position, velocity, acceleration
-            )
-            return torque
-        q, v, a = self._positions(position), self._rates(velocity), self._rates(acceleration)
-        of_links = self._at_motors(self._pin.rnea(self._model, self._data, q, v, a))
-        return of_links + self._rotors @ acceleration
+        q, v, a = position, velocity, acceleration
+        if self._coupling is not None:
+            q, v, a = self._positions(q), self._rates(v), self._rates(a)
+        torque = self._at_motors(self._pin.rnea(self._model, self._data, q, v, a))
+        return torque if self._is_direct else torque + self._rotors * acceleration
 
     def acceleration(self, position: Array, velocity: Array, torque: Array) -> Array:
         """Solve that for the acceleration."""
@@ -108,19 +108,16 @@ class RigidBodyTree:
 
     def link_pose(self, position: Vector, link: str) -> Array:
         """Return a link's frame in the base's."""
-        carrier, mount = self.mounts[link]
         self._pin.forwardKinematics(self._model, self._data, self._positions(position))
-        pose: Array = self._data.oMi[carrier + 1].homogeneous @ mount
+        frame = self._pin.updateFramePlacement(self._model, self._data, self._frames[link])
+        pose: Array = frame.homogeneous
         return pose
 
     def link_jacobian(self, position: Vector, link: str) -> Array:
         """Return the Jacobian of its linear and then its angular velocity, in the base's axes."""
-        pin, (carrier, mount) = self._pin, self.mounts[link]
-        pin.computeJointJacobians(self._model, self._data, self._positions(position))
-        J = pin.getJointJacobian(self._model, self._data, carrier + 1, pin.LOCAL_WORLD_ALIGNED)
-        J = J.reshape(6, -1)  # it is flat if there is one joint
-        J[:3] -= pin.skew(self._data.oMi[carrier + 1].rotation @ mount[:3, 3]) @ J[3:]
-        return self._at_motors(J.T).T
+        pin, q, frame = self._pin, self._positions(position), self._frames[link]
+        J = pin.computeFrameJacobian(self._model, self._data, q, frame, pin.LOCAL_WORLD_ALIGNED)
+        return self._at_motors(J.reshape(6, -1).T).T  # it is flat if there is one joint
 
     def _positions(self, position: Vector | Array) -> Array:
         q = np.asarray(position, dtype=float)

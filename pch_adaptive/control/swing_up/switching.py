@@ -3,7 +3,7 @@
 from math import tau
 
 from pch_adaptive.control.law import Law, Reference
-from pch_adaptive.control.strategy import Evidence, Moment, Strategy
+from pch_adaptive.control.strategy import Evidence, LoopStatus, Strategy
 from pch_adaptive.control.swing_up.balance_point import BalancePoint
 from pch_adaptive.control.swing_up.energy_pump import EnergyPump
 from pch_adaptive.control.swing_up.pendulum import Pendulum, PendulumForm
@@ -44,8 +44,10 @@ class SwitchingController(Strategy):
         """Whether the pump has the motor."""
         return self._swing_up is not None and self._swing_up.is_swinging
 
-    def effort(self, state: Vector, reference: Reference, values: Vector, moment: Moment) -> Vector:
-        pendulum, dt, lag = self._form.pendulum(values), moment.dt, moment.lag
+    def effort(
+        self, state: Vector, reference: Reference, values: Vector, loop: LoopStatus
+    ) -> Vector:
+        pendulum, dt, lag = self._form.pendulum(values), loop.dt, loop.lag
         if self._governor:
             self._observe_balance_point(state, pendulum, values, dt)
         if self._swing_up:

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from pch_adaptive.control.strategy import Moment
+from pch_adaptive.control.strategy import LoopStatus
 from pch_adaptive.control.underactuated.balance import (
     WEIGHT_STEP,
     Regulator,
@@ -73,11 +73,11 @@ class Designer:
         """Note that the rig could not follow it. The next one is slower, and so more gentle."""
         self._last, self._shortest = None, min(self._shortest + 1, len(DURATIONS) // 2)
 
-    def advance(self, target: Vector, values: Vector, sensing: Sensing, moment: Moment) -> None:
+    def advance(self, target: Vector, values: Vector, sensing: Sensing, loop: LoopStatus) -> None:
         """Go on with the work, for one sample."""
         self._latest = target, values, sensing
-        self._since_review += moment.dt
-        self._task.advance(sensing.period, spent=BUSY_SLICES * moment.is_busy)
+        self._since_review += loop.dt
+        self._task.advance(sensing.period, spent=BUSY_SLICES * loop.is_busy)
 
     def _work(self) -> Sliced[None]:
         while True:

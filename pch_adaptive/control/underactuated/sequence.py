@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pch_adaptive.control.law import Reference
-from pch_adaptive.control.strategy import Moment, Strategy
+from pch_adaptive.control.strategy import LoopStatus, Strategy
 from pch_adaptive.control.underactuated.balance import Regulator, Sensing
 from pch_adaptive.control.underactuated.damper import Damper, hanging_pose
 from pch_adaptive.control.underactuated.designer import Designer
@@ -71,16 +71,18 @@ class Sequence(Strategy):
         self._torques = self._run()
         self.phase = "settling"
 
-    def effort(self, state: Vector, reference: Reference, values: Vector, moment: Moment) -> Vector:
-        self._resolution = [step if step < inf else 0.0 for step in moment.resolution]
-        sensing = Sensing(moment.period, moment.lag, self._resolution)
-        self._designer.advance(reference.position, values, sensing, moment)
-        self._is_busy = moment.is_busy
+    def effort(
+        self, state: Vector, reference: Reference, values: Vector, loop: LoopStatus
+    ) -> Vector:
+        self._resolution = [step if step < inf else 0.0 for step in loop.resolution]
+        sensing = Sensing(loop.period, loop.lag, self._resolution)
+        self._designer.advance(reference.position, values, sensing, loop)
+        self._is_busy = loop.is_busy
         count = len(self._guess)
         if values[:count] == self._guess != self._values[:count]:  # the estimate has been reset
             self._is_known = False
-        self._state, self._has_to_learn = np.array(state), moment.is_adaptive and not self._is_known
-        self._values, self._time = list(values), self._time + moment.dt
+        self._state, self._has_to_learn = np.array(state), loop.is_adaptive and not self._is_known
+        self._values, self._time = list(values), self._time + loop.dt
         effort: Vector = next(self._torques).tolist()
         # Near upright the torque answers the encoders' steps, and a fit to that shrinks every mass.
         is_idle = self.phase in ("waiting", "balancing") or self._is_upright
