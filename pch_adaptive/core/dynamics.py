@@ -11,6 +11,7 @@ A function raises `ArithmeticError` or `ValueError` where the model is undefined
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from math import inf
 from operator import add
 from typing import NamedTuple, TypeAlias
@@ -91,8 +92,14 @@ class Dynamics(ABC):
         """The index of each joint that has none."""
         return tuple(joint for joint in range(len(self.joints)) if joint not in self.driven)
 
+    @cached_property
+    def _has_motors_in_order(self) -> bool:
+        return self.driven == tuple(range(len(self.joints)))
+
     def at_joints(self, effort: Vector) -> Vector:
         """Return the torque on every joint, given that of each motor."""
+        if self._has_motors_in_order:
+            return effort
         torque = [0.0] * len(self.joints)
         for motor, joint in enumerate(self.driven):
             torque[joint] = effort[motor]

@@ -30,11 +30,13 @@ PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be a
 MIN_NOISE_SAMPLES = 3
 COMPENSATED_SHARE = 0.6  # of the links' error is gone from a weight that the driver's model adds
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
+NEW_SHARE = 0.02  # of the samples of this load; fewer new ones would hardly move the fit
 FITS_PER_RESTART = 10  # from the first guess, where there can be a local minimum
 GROSS_OUTLIER_RATIO = 4.0  # times an outlier's squared residual; beyond it, a sample is a push
 
 # In time constants of the filter:
 UPDATE_PERIOD = 0.2
+MAX_FIT_PERIOD = 0.5
 NOISE_AVERAGING_TIME = 10.0
 SETTLING_TIME = 10.0  # for which it learns at rest, after a start, a motion or a new load
 LONGEST_PUSH = 40.0  # after which it is taken for an error of the model
@@ -99,7 +101,7 @@ class JointLeastSquares(Rule):
         self._last_rows: Array | None = None
         self._is_struck = False
         self._change: LoadChangeDetector | None = None
-        self._time_at_rest = self._time_pushed = 0.0
+        self._time_at_rest = self._time_pushed = self._time_learned = self._unfitted = 0.0
         self._outliers = OutlierTest(self._regressor.scales)
         self._plain_factors: Array | None = None  # those of the last update
 
@@ -162,6 +164,9 @@ class JointLeastSquares(Rule):
             return None
         durations = step.dt / max(outlier_ratio, 1.0) * trust
         self._sums = self._sums.with_rows(filtered.rows, durations, self._memory)
+        self._time_learned, self._unfitted = self._time_learned + step.dt, self._unfitted + step.dt
+        if self._unfitted < min(NEW_SHARE * self._time_learned, MAX_FIT_PERIOD / self._bandwidth):
+            return ()
         return self._step_to((yield from self._solve(self._sums, error, values)), values)
 
     def ideal_correction(self, rows: Sequence[Vector], dt: float, values: Vector) -> Vector:
@@ -251,7 +256,7 @@ class JointLeastSquares(Rule):
             return None
         self._sums = sums
         self._low_pass = change.low_pass
-        self._time_at_rest = 0.0
+        self._time_at_rest = self._time_learned = 0.0
         self._outliers = OutlierTest(regressor.scales)
         # The load may go on changing, as when it is lifted slowly.
         self._change = LoadChangeDetector(regressor, self._bandwidth, change.earlier, factors)
@@ -276,7 +281,7 @@ class JointLeastSquares(Rule):
 
     def _step_to(self, fit: _Fit, values: Vector) -> Vector:
         assert self._guess is not None
-        solution, covariance = fit
+        (solution, covariance), self._unfitted = fit, 0.0
         theta, variance = self._solver.theta(solution.values), solution.covariance.diagonal()
         prior = widened(self._prior, self._usual_prior, theta - self._guess, variance)
         self._prior = np.minimum(prior, self._solver.widths**2)

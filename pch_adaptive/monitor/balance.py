@@ -63,16 +63,16 @@ class Fit(NamedTuple):
 
 @dataclass
 class Step:
-    """Two blocks in a row. The arrays are worked out when they are first needed.
+    """Two blocks in a row. The numbers are worked out when they are first needed.
 
     Attributes:
-        rows: [y, *A] for each equation, with no torque.
+        rows: [y, *A] of one equation after another, with no torque.
         torques: Ours, the reported one and the gravity torque of the driver's model, in a row.
     """
 
     first: list[Interval]
     second: list[Interval]
-    rows: Array | None = None
+    rows: Vector = ()
     torques: Vector = ()
 
     @property
@@ -120,21 +120,24 @@ class BalanceWindow:
         """
         if time_scale != 1.0:
             steps = [Step(step.first, step.second) for step in steps]
-        for count, step in enumerate([step for step in steps if step.rows is None]):
+        for count, step in enumerate([step for step in steps if not step.rows]):
             if count % STEPS_PER_SLICE == 0:
                 yield
             step.rows, step.torques = self._rows(step, values, time_scale), self._torques(step)
         yield
         return Balance(self, steps, values)
 
-    def _rows(self, step: Step, values: Vector, time_scale: float) -> Array:
-        edges = step.first[0].before, step.first[-1].after, step.second[-1].after
-        times = [time_scale * (edge.stamp - edges[0].stamp) for edge in edges]
-        first = halfway_state(edges[0].position, edges[1].position, times[1])
-        second = halfway_state(edges[1].position, edges[2].position, times[2] - times[1])
-        dt, no_effort = times[2] / 2, [0.0] * self.config.dynamics.inputs
-        rows: Array = np.array(self.regressor.rows(first, second, no_effort, dt, values))
-        return rows[:, Y_COLUMN:] / dt
+    def _rows(self, step: Step, values: Vector, time_scale: float) -> Vector:
+        start, middle, end = step.first[0].before, step.first[-1].after, step.second[-1].after
+        early, late = (
+            time_scale * (middle.stamp - start.stamp),
+            time_scale * (end.stamp - middle.stamp),
+        )
+        first = halfway_state(start.position, middle.position, early)
+        second = halfway_state(middle.position, end.position, late)
+        dt, no_effort = (early + late) / 2, [0.0] * self.config.dynamics.inputs
+        rows = self.regressor.rows(first, second, no_effort, dt, values)
+        return [entry / dt for row in rows for entry in row[Y_COLUMN:]]
 
     def _torques(self, step: Step) -> Vector:
         """A difference of mean velocities weights the torque with a triangle over two blocks."""
@@ -165,8 +168,8 @@ class Balance:
         self._pose = steps[len(steps) // 2].position
         self._inputs = dynamics.encoders[list(dynamics.driven)]
         self._filter = _low_pass(len(steps))
-        self._unfiltered = rows = np.array([step.rows for step in steps])
-        self._table = (self._filter @ rows.reshape(len(rows), -1)).reshape(rows.shape)
+        rows, shape = np.array([step.rows for step in steps]), (len(steps), len(self._pose), -1)
+        self._unfiltered, self._table = rows.reshape(shape), (self._filter @ rows).reshape(shape)
         torques = np.array([step.torques for step in steps]).reshape(len(steps), 3, -1)
         self.torque: Array = torques[:, 0]
         self.reported_torque: Array = torques[:, 1]

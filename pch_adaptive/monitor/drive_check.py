@@ -31,6 +31,7 @@ from pch_adaptive.monitor.reported_effort import MAX_DISAGREEMENT
 from pch_adaptive.monitor.velocity import VelocityDetector, wrong_clock
 
 TEST_INTERVAL = 6  # blocks; the first test comes after two of these
+NEW_SHARE = 0.5  # of a window that has fitted must be new, or its next test would say the same
 NO_PUSH_BLOCKS = 30  # from the activation, which no push would fill
 MIN_MOTION_TRAVEL = 0.05  # rad or m, over the window
 MARGIN = 3.0  # how many times better than the configured drive a fault has to fit
@@ -70,7 +71,8 @@ class DriveCheck:
         self._window = window
         self._observer = observer
         self._velocity = velocity
-        self._blocks, self._blocks_left = 0, LONGEST_WINDOW
+        self._blocks_left = LONGEST_WINDOW  # of motion
+        self._untested, self._interval = 0, 2 * TEST_INTERVAL
         self._test: Task[Finding | None] | None = None
         self._last: tuple[Hypothesis, Array] | None = None
 
@@ -82,8 +84,8 @@ class DriveCheck:
                 return test.result
             self._test = test
         elif frame.block and self._blocks_left > 0:
-            self._blocks += 1
-            if self._blocks % TEST_INTERVAL == 0 and len(self._window.steps) > TEST_INTERVAL:
+            self._untested += 1
+            if self._untested >= self._interval and len(self._window.steps) > TEST_INTERVAL:
                 self._begin_test(frame)
         return None
 
@@ -92,7 +94,8 @@ class DriveCheck:
         positions = zip(*[step.position for step in window.steps], strict=True)
         travel = [max(each) - min(each) for each in positions]
         moved = [joint for joint in self._dynamics.driven if travel[joint] > MIN_MOTION_TRAVEL]
-        self._blocks_left -= TEST_INTERVAL * (max(travel) > MIN_MOTION_TRAVEL)
+        self._blocks_left -= self._interval * (max(travel) > MIN_MOTION_TRAVEL)
+        self._untested, self._interval = 0, TEST_INTERVAL
         steps, values = list(window.steps), list(frame.values)
         if not frame.trusts_velocity and (factor := self._velocity.common_factor):
             self._test = Task(self._clock(steps, values, factor))
@@ -122,10 +125,11 @@ class DriveCheck:
         is_long = self._dynamics.ratings or len(steps) >= NO_PUSH_BLOCKS
         may_be_pushed = not (window.is_from_start and is_long)
         balance = yield from window.balance(steps, values)
-        if balance.present.is_within(MARGIN * balance.present.floor):
-            return None
-        null = yield from balance.fit(balance.torque, with_push=may_be_pushed)
+        null = balance.present
+        if not null.is_within(MARGIN * null.floor):
+            null = yield from balance.fit(balance.torque, with_push=may_be_pushed)
         if null.is_within(MARGIN * null.floor):
+            self._interval = max(round(NEW_SHARE * len(steps)) * bool(moved), TEST_INTERVAL)
             return None
         best: Fit | None = None
         for hypothesis in self._hypotheses(balance, moved):

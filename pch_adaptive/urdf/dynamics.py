@@ -74,8 +74,7 @@ class UrdfDynamics(Dynamics):
         joints = state[n:], values[places.viscous], values[places.coulomb]
         torques, slopes = zip(*map(friction_and_slope, *joints), strict=True)
         inertias = list(map(add, self._bare_inertias, values[places.rotors]))
-        effort = effort if len(effort) == n else self.at_joints(effort)
-        accelerations = self._acceleration(state, map(sub, effort, torques), values)
+        accelerations = self._acceleration(state, map(sub, self.at_joints(effort), torques), values)
         for q in range(n):
             change = dt * accelerations[q] / (1.0 + 0.5 * dt * slopes[q] / inertias[q])
             later[q] += dt * (state[n + q] + 0.5 * change)
@@ -102,7 +101,7 @@ class UrdfDynamics(Dynamics):
 
     def friction(self, state: Vector, values: Vector) -> Vector:
         places = self.places
-        return list(map(friction, state[self._n :], values[places.viscous], values[places.coulomb]))
+        return friction(state[self._n :], values[places.viscous], values[places.coulomb])
 
     def control_law(self, state: Vector, values: Vector) -> Vector:
         kp, kv, *target = values[self.places.coulomb.stop :]

@@ -4,22 +4,21 @@ from math import tanh
 
 import numpy as np
 
-from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.arrays import Array, Vector
 
 CREEP_SPEED = 0.02  # rad/s or m/s, below which Coulomb friction fades
 
 
-def friction(velocity: float, viscous: float, coulomb: float) -> float:
-    """Return its torque."""
-    return viscous * velocity + coulomb * tanh(velocity / CREEP_SPEED)
+def friction(velocity: Vector, viscous: Vector, coulomb: Vector) -> list[float]:
+    """Return its torque in each joint."""
+    return [viscous[j] * v + coulomb[j] * tanh(v / CREEP_SPEED) for j, v in enumerate(velocity)]
 
 
 def friction_and_slope(velocity: float, viscous: float, coulomb: float) -> tuple[float, float]:
-    """Return that torque, and its derivative by the velocity."""
+    """Return that torque in one joint, and its derivative by the velocity."""
     sign = tanh(velocity / CREEP_SPEED)
-    return viscous * velocity + coulomb * sign, viscous + coulomb / CREEP_SPEED * (
-        1.0 - sign * sign
-    )
+    slope = viscous + coulomb / CREEP_SPEED * (1.0 - sign * sign)
+    return viscous * velocity + coulomb * sign, slope
 
 
 def direction(velocity: Array) -> Array:
