@@ -51,6 +51,7 @@ from pch_adaptive.config.setting import (
     Setting,
 )
 from pch_adaptive.control.design import Design
+from pch_adaptive.control.tool_spring import strongest_pull
 from pch_adaptive.core.arrays import Vector
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
@@ -155,6 +156,13 @@ class ControllerConfig(NodeConfig):
     def tool_frame(self) -> ToolFrame:
         """The tool centre point."""
         return ToolFrame(self.dynamics, self.tool.offset)
+
+    @cached_property
+    def strongest_pull(self) -> tuple[float, float]:
+        """The largest force and moment with which the tool of an arm may pull."""
+        assert self.dynamics.ratings
+        poses = self.dynamics.ratings.sample_poses()
+        return strongest_pull(self.tool_frame, poses, self.design.strength)
 
     def new_plugin(self, kind: str) -> Plugin | None:
         """Return the user's "law" or "estimator" with a fresh memory, if there is one."""

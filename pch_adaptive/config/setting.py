@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import zip_longest
 from math import inf, isnan
 from numbers import Real
@@ -85,7 +86,7 @@ class Setting:
                 ) from None
         return tuple(parsed)
 
-    @property
+    @cached_property
     def _item_type(self) -> type:
         if isinstance(self.default, tuple):
             return type(self.default[0]) if self.default else str
@@ -124,7 +125,7 @@ class Setting:
 
 
 def _as_float(given: Any) -> float | None:
-    if isinstance(given, bool) or not isinstance(given, str | Real):
+    if isinstance(given, bool) or not isinstance(given, (float, str, Real)):
         return None
     try:
         return float(

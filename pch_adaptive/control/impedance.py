@@ -5,18 +5,20 @@ before each joint's limit. The damper follows from those springs and from the in
 integral action, so the arm is as soft under a steady force as under a brief one.
 """
 
+from operator import add, sub
 from typing import NamedTuple
 
 import numpy as np
 
 from pch_adaptive.control.law import Reference
-from pch_adaptive.control.loop_bounds import LoopBounds, Springs, single_joint_damping
+from pch_adaptive.control.loop_bounds import LoopBounds, Springs
 from pch_adaptive.control.spring_damper import Gains, SpringDamperLaw
 from pch_adaptive.control.tool_spring import ToolSpring
 from pch_adaptive.control.tool_wrench import ToolWrench
 from pch_adaptive.core.arrays import Array, Vector, clip
 from pch_adaptive.core.dynamics import Dynamics
 from pch_adaptive.core.limits import Limits
+from pch_adaptive.core.symmetric import inverse, modes
 
 FREE_DAMPING = 1.5  # 1/s, at which a motion with no spring dies away
 CANCELLED_FRICTION = 0.7  # of the estimate, which can be 30 % off beyond its deviation
@@ -60,6 +62,7 @@ class ImpedanceLaw(SpringDamperLaw):
 
     Attributes:
         utilisation: Above 1, some springs are softer than was asked.
+        tuned_at: The pose and the target that `tune` last had.
         anchor: Where the virtual friction of each joint sticks. `drag` moves it.
         friction_load: The gravity torque, in size, under which the friction was learned.
     """
@@ -70,11 +73,12 @@ class ImpedanceLaw(SpringDamperLaw):
         super().__init__(dynamics, torques)
         self._impedance = impedance
         self._low, self._high = inner_walls(limits)
-        self._depth = _wall_depth(limits)
+        self._depth = np.array(_wall_depth(limits))
         self._free_speed = np.minimum(FREE_SPEED_FRACTION * np.array(limits.speed), FREE_SPEED)
         self._is_free = np.array(impedance.is_free)
         self._virtual_friction = VIRTUAL_FRICTION * self._is_free * impedance.unmodelled
         self.utilisation = 0.0
+        self.tuned_at: tuple[Vector, Vector] = (), ()
         self.anchor: Array = np.zeros(self._joints)
         self.friction_load: Array = np.zeros(self._joints)
 
@@ -86,33 +90,34 @@ class ImpedanceLaw(SpringDamperLaw):
         stated, tool = np.array(self._impedance.joint_stiffness), self._impedance.tool
         if not tool:
             return Springs(np.eye(len(pose)), np.where(np.isnan(stated), bounds.stiffness, stated))
-        J = tool.axes(target, target)
-        null = SINGULAR**2 * np.linalg.inv(J.T @ J + SINGULAR**2 * np.eye(len(pose)))
-        weak = np.minimum(
-            NULL_STIFFNESS * self._torques,
-            NULL_PHASE * single_joint_damping(bounds.damping) / bounds.lag,
-        )
+        J = tool.axes(target, target) / SINGULAR
+        null = inverse(J.T @ J + np.eye(len(pose)))
+        stiffest = NULL_PHASE / bounds.lag * bounds.joint_damping
+        weak = np.minimum(NULL_STIFFNESS * self._torques, stiffest)
         stiffness = np.concatenate([np.where(np.isnan(stated), weak, stated), tool.stated])
         return Springs(np.concatenate([null, tool.axes(pose, target)]), stiffness)
 
     def tune(self, pose: Vector, target: Vector, values: Vector, bounds: LoopBounds) -> None:
         """Cap the springs that would be unstable here, and choose the dampers."""
         springs, n = self.springs_at(pose, target, bounds), self._joints
-        self.utilisation = bounds.utilisation(springs)
+        self.utilisation, self.tuned_at = (
+            bounds.utilisation(whole := springs.matrix),
+            (pose, target),
+        )
         if self.utilisation > 1.0:
-            springs = springs._replace(stiffness=bounds.capped(springs))
+            whole = (springs := bounds.capped(springs)).matrix
         if tool := self._impedance.tool:
             tool.use(springs.stiffness[n:].tolist())
-        alone = single_joint_damping(bounds.damping)
-        stiffest = WALL_PHASE * alone / bounds.lag
+        stiffest = WALL_PHASE / bounds.lag * bounds.joint_damping
         self._presliding_stiffness = np.minimum(self._virtual_friction / PRESLIDING, stiffest)
         self._wall_stiffness = np.minimum(WALL_TORQUE * self._torques / self._depth, stiffest)
 
         K = Springs(springs.axes[:n], springs.stiffness[:n]).matrix
-        whole = springs.matrix + self._impedance.wrench.springs.matrix
+        if (wrench := self._impedance.wrench).torque is not None:
+            whole += wrench.springs.matrix
         D = self._damper(whole, self._dynamics.inertia(pose, values), bounds)
-        self._gains = Gains(K, D, 0.0 * alone)
-        self._spare_damping = np.maximum(alone - D.diagonal(), 0.0)
+        self._gains = Gains(K, D, np.zeros(n))
+        self._spare_damping = np.maximum(bounds.joint_damping - D.diagonal(), 0.0)
         self._cancelled = self._share_of_friction(pose, values)
         self._knee = MAX_SPRING_TORQUE * self._torques / (K.diagonal() + 1e-9)
 
@@ -133,7 +138,7 @@ class ImpedanceLaw(SpringDamperLaw):
             - self._gains.damping @ speed_error
             + self._wrench()
             + self._friction_compensation(state, reference, values)
-            + self._stiction(position)
+            + self._virtual_stiction(position)
             + self._walls(state, speed_error)
         )
         effort: Vector = torque[self._driven].tolist()
@@ -156,12 +161,12 @@ class ImpedanceLaw(SpringDamperLaw):
 
     def _damper(self, K: Array, M: Array, bounds: LoopBounds) -> Array:
         """Return D for the damping ratio of each mode and for the lag, as far as it is stable."""
-        frequencies, modes = _modes(K, M)
+        frequencies, shapes = modes(K, M)
         rates = 2.0 * self._impedance.damping_ratio * np.sqrt(abs(frequencies))
         by_lag = bounds.lag * (K + np.diag(self._presliding_stiffness))
-        D = modes * np.maximum(rates, FREE_DAMPING) @ modes.T + by_lag
-        strengths, modes = _modes(D, bounds.damping)
-        return np.asarray(modes * np.minimum(strengths, 1.0) @ modes.T)
+        D = shapes * np.maximum(rates, FREE_DAMPING) @ shapes.T + by_lag
+        strengths, shapes = modes(D, bounds.damping)
+        return np.asarray(shapes * np.minimum(strengths, 1.0) @ shapes.T)
 
     def _share_of_friction(self, pose: Vector, values: Vector) -> Array:
         """Return what can be cancelled with no hunting.
@@ -194,7 +199,7 @@ class ImpedanceLaw(SpringDamperLaw):
             further -= self._dynamics.friction([*reference.position, *reference.velocity], values)
         return np.asarray(self._cancelled * further)
 
-    def _stiction(self, position: Vector) -> Array:
+    def _virtual_stiction(self, position: Vector) -> Array:
         return np.asarray(self._presliding_stiffness * (self.anchor - position))
 
     def _walls(self, state: Vector, speed_error: Array) -> Array | float:
@@ -216,17 +221,8 @@ class ImpedanceLaw(SpringDamperLaw):
 def inner_walls(limits: Limits) -> tuple[list[float], list[float]]:
     """Return where the wall before each low limit begins, and the one before each high limit."""
     depth = _wall_depth(limits)
-    return (limits.low + depth).tolist(), (limits.high - depth).tolist()
+    return list(map(add, limits.low, depth)), list(map(sub, limits.high, depth))
 
 
-def _wall_depth(limits: Limits) -> Array:
-    depth: Array = np.minimum(WALL_DEPTH, np.subtract(limits.high, limits.low) / 10)
-    return depth
-
-
-def _modes(A: Array, B: Array) -> tuple[Array, Array]:
-    """Return λ and Φ, with A = Φ diag(λ) Φᵀ and B = Φ Φᵀ."""
-    root = np.linalg.cholesky(B)
-    inverse = np.linalg.inv(root)
-    eigenvalues, vectors = np.linalg.eigh(inverse @ A @ inverse.T)
-    return eigenvalues, root @ vectors
+def _wall_depth(limits: Limits) -> list[float]:
+    return [clip(travel / 10, 0.0, WALL_DEPTH) for travel in map(sub, limits.high, limits.low)]

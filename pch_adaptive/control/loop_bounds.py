@@ -1,10 +1,13 @@
 """How stiff a set of springs may be, in a loop with a lag and a bounded damper."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from pch_adaptive.core.arrays import Array
+from pch_adaptive.core.symmetric import inverse, modes
 
 SPRING_MARGIN = 1.25  # a spring that acts τ late is passive only with a damper of τ K or more
 SEARCH_STEPS = 10  # of the search for the highest stiffness, which finds it to a thousandth
@@ -27,7 +30,8 @@ class Springs(NamedTuple):
         return np.asarray(self.axes.T * self.stiffness @ self.axes)
 
 
-class LoopBounds(NamedTuple):
+@dataclass(frozen=True)
+class LoopBounds:
     """What the hardware allows.
 
     Attributes:
@@ -40,37 +44,30 @@ class LoopBounds(NamedTuple):
     lag: float
     stiffness: Array
 
-    def utilisation(self, springs: Springs) -> float:
-        """Return by what factor they are above the stiffest that is stable, in any direction."""
-        return _largest(self._coupling(springs.axes), springs.stiffness)
+    @cached_property
+    def joint_damping(self) -> Array:
+        """The strongest damper that one joint can have by itself."""
+        return 1.0 / inverse(self.damping).diagonal()
 
-    def highest_alone(self, axes: Array) -> Array:
+    def utilisation(self, stiffness: Array) -> float:
+        """Return by what factor this K is above the stiffest that is stable, in any direction."""
+        return SPRING_MARGIN * self.lag * float(modes(stiffness, self.damping)[0][-1])
+
+    def stiffness_limits(self, axes: Array) -> Array:
         """Return the stiffest spring along each of these, if there were no other."""
-        return np.asarray(1.0 / (self._coupling(axes).diagonal() + 1e-300))
+        mobility = (axes @ inverse(self.damping) * axes).sum(axis=1)
+        return np.asarray(1.0 / (SPRING_MARGIN * self.lag * mobility + 1e-300))
 
-    def capped(self, springs: Springs) -> Array:
-        """Return each k, with those lowered that are too stiff.
+    def capped(self, springs: Springs) -> Springs:
+        """Lower those that are too stiff. None keeps more than a common share of its own limit."""
+        limits = self.stiffness_limits(springs.axes)
 
-        No spring keeps more than a common share of its `highest_alone`.
-        """
-        coupling, alone = self._coupling(springs.axes), self.highest_alone(springs.axes)
+        def at_most(share: float) -> Springs:
+            return Springs(springs.axes, np.minimum(springs.stiffness, share * limits))
+
         stable, unstable = 0.0, 1.0
         for _ in range(SEARCH_STEPS):
             share = (stable + unstable) / 2
-            is_stable = _largest(coupling, np.minimum(springs.stiffness, share * alone)) <= 1.0
+            is_stable = self.utilisation(at_most(share).matrix) <= 1.0
             stable, unstable = (share, unstable) if is_stable else (stable, share)
-        return np.asarray(np.minimum(springs.stiffness, stable * alone))
-
-    def _coupling(self, axes: Array) -> Array:
-        return np.asarray(SPRING_MARGIN * self.lag * axes @ np.linalg.solve(self.damping, axes.T))
-
-
-def single_joint_damping(damping: Array) -> Array:
-    """Return the strongest damper that one joint can have by itself, within this matrix."""
-    alone: Array = 1.0 / np.linalg.inv(damping).diagonal()
-    return alone
-
-
-def _largest(coupling: Array, stiffness: Array) -> float:
-    root = np.sqrt(stiffness)
-    return float(np.linalg.eigvalsh(root[:, None] * coupling * root)[-1])
+        return at_most(stable)

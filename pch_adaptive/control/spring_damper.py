@@ -10,6 +10,7 @@ disturbance. docs/method.md has the energy balance.
 """
 
 from abc import abstractmethod
+from functools import cached_property
 from operator import sub
 from typing import NamedTuple
 
@@ -59,7 +60,6 @@ class SpringDamperLaw(Law):
         self._driven = np.array(dynamics.driven)
         self._rest = [0.0] * self._joints
         self._torques = np.array(torques)
-        self._dead_band = np.where(self._torques < np.inf, DEAD_BAND * self._torques, 0.0)
         self._is_bounded = max(torques) < np.inf
         self._most_integral = MAX_INTEGRAL * self._torques
         self.restart()
@@ -111,6 +111,10 @@ class SpringDamperLaw(Law):
             suffix = f" of {joint}" if self._joints > 1 else ""
             gains |= {f"kp{suffix}": float(K[j, j]), f"kv{suffix}": float(D[j, j])}
         return gains
+
+    @cached_property
+    def _dead_band(self) -> Array:
+        return np.where(self._torques < np.inf, DEAD_BAND * self._torques, 0.0)
 
     def _errors(self, state: Vector, reference: Reference) -> tuple[Array, Array]:
         """Return e and de/dt."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.rotations import pose_error
-from pch_adaptive.core.tool_frame import ToolFrame, along
+from pch_adaptive.core.tool_frame import ToolFrame, in_axes
 
 MAX_PULL_FRACTION = 0.75  # of what the weakest motor can bear at a typical pose
 
@@ -40,14 +40,14 @@ class ToolSpring:
     def axes(self, position: Vector, target: Vector) -> Array:
         """Return the Jacobian of the tool, along the spring's axes."""
         J = self._tool.jacobian(position)
-        return along(self._pose_at(target)[:3, :3], J) if self._is_in_tool_axes else J
+        return in_axes(self._pose_at(target)[:3, :3], J) if self._is_in_tool_axes else J
 
     def energy_and_torque(self, position: Vector, target: Vector) -> tuple[float, Array]:
         """Return V_d, and its gradient by the joints. The spring rests at the `target`'s pose."""
         rest = self._pose_at(target)
         error = pose_error(self._tool.pose(position), rest)
         if self._is_in_tool_axes:
-            error = along(rest[:3, :3], np.array(error)).tolist()
+            error = in_axes(rest[:3, :3], np.array(error)).tolist()
         shifted, force = _saturating(error[:3], self._stiffness[0], self._knees[0])
         turned, pull = _saturating(error[3:], self._stiffness[1], self._knees[1])
         wrench = [*force, *_as_moment(pull, error[3:])]

@@ -11,7 +11,7 @@ import numpy as np
 
 from pch_adaptive.control.loop_bounds import LoopBounds, Springs
 from pch_adaptive.core.arrays import Array, Vector
-from pch_adaptive.core.tool_frame import ToolFrame, along
+from pch_adaptive.core.tool_frame import ToolFrame, in_axes
 
 WRENCH_TIME = 0.1  # s, the time constant of the ramp
 APPROACH_SPEED = (0.1, 0.4)  # m/s and rad/s; 10 kg then strike a table of 10 N/mm with 32 N
@@ -49,14 +49,14 @@ class ToolWrench:
     def tune(self, bounds: LoopBounds) -> None:
         """Choose the springs for the present pose."""
         axes = self.springs.axes
-        stiffness = np.where(axes.any(axis=1), APPROACH_SHARE * bounds.highest_alone(axes), 0.0)
+        stiffness = np.where(axes.any(axis=1), APPROACH_SHARE * bounds.stiffness_limits(axes), 0.0)
         self.springs = Springs(axes, stiffness)
 
     def advance(self, dt: float, state: Vector, tool: ToolFrame, speed_limit: Vector) -> None:
         """Set the `torque` for joints that have come to this state."""
         wanted, position = self._wanted, state[: self._joints]
         if self._is_in_tool_axes:
-            wanted = along(tool.pose(position)[:3, :3].T, wanted)
+            wanted = in_axes(tool.pose(position)[:3, :3].T, wanted)
         self._ramped = wanted + exp(-dt / WRENCH_TIME) * (self._ramped - wanted)
         full = np.linalg.norm(self._ramped, axis=1)
         if full.max() < FADED and not wanted.any():

@@ -32,6 +32,6 @@ class ToolFrame:
         return J
 
 
-def along(axes: Array, rows: Array) -> Array:
+def in_axes(axes: Array, rows: Array) -> Array:
     """Turn a twist, a wrench or a Jacobian from the root's axes to the columns of `axes`."""
     return np.asarray(axes.T @ rows.reshape(2, 3, -1)).reshape(rows.shape)

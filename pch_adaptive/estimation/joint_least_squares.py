@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.limits import UNMODELLED_FRACTION
@@ -23,24 +24,35 @@ from pch_adaptive.estimation.model_error import ModelError, Stiction, model_erro
 from pch_adaptive.estimation.noise import NoiseMeter
 from pch_adaptive.estimation.outliers import OutlierTest, Prediction
 from pch_adaptive.estimation.prior import widened
-from pch_adaptive.estimation.rule import PRESSING_STDS, Posterior, Problem, Rule
+from pch_adaptive.estimation.rule import (
+    NEW_SHARE,
+    PRESSING_STDS,
+    Posterior,
+    Problem,
+    Rule,
+    deviations_of,
+)
 from pch_adaptive.estimation.solver import CONDITIONING, ArraySolver, Solution
 
 PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be at one end of them
 MIN_NOISE_SAMPLES = 3
 COMPENSATED_SHARE = 0.6  # of the links' error is gone from a weight that the driver's model adds
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
-NEW_SHARE = 0.02  # of the samples of this load; fewer new ones would hardly move the fit
 FITS_PER_RESTART = 10  # from the first guess, where there can be a local minimum
 GROSS_OUTLIER_RATIO = 4.0  # times an outlier's squared residual; beyond it, a sample is a push
 
 # In time constants of the filter:
 UPDATE_PERIOD = 0.2
-MAX_FIT_PERIOD = 0.5
 NOISE_AVERAGING_TIME = 10.0
 SETTLING_TIME = 10.0  # for which it learns at rest, after a start, a motion or a new load
 LONGEST_PUSH = 40.0  # after which it is taken for an error of the model
 _ONE, _NO_NUISANCE = np.ones(1), np.zeros(NUISANCES)
+
+
+class _Posterior(NamedTuple):
+    covariance: Array
+    is_pressed: NDArray[np.bool_]
+    memory: tuple[JointSums, Array | None, Array]
 
 
 class _Fit(NamedTuple):
@@ -76,7 +88,7 @@ class JointLeastSquares(Rule):
         prior_stds = np.minimum(self._solver.widths / PRIOR_STDS_IN_BOUNDS, regressor.usual_sizes)
         self._usual_prior = self._prior = prior_stds**2
         none = np.zeros(len(prior_stds), dtype=bool)
-        self._posterior = Posterior(np.diag(self._prior), none, self._state())
+        self._posterior: Posterior = _Posterior(np.diag(self._prior), none, self._state())
         self._friction_columns = np.pad(regressor.friction_terms, (1, NUISANCES))
         coulomb = range(regressor.coulomb_indices.start, regressor.coulomb_indices.stop)
         self._coulomb_of_theta = np.equal.outer(coulomb, regressor.indices).astype(float)
@@ -111,7 +123,7 @@ class JointLeastSquares(Rule):
         is_load = self._regressor.linearised(values)[1][self._regressor.load_terms].any(axis=0)
         kept = self._posterior.covariance * np.outer(~is_load, ~is_load)
         covariance = kept + np.diag(is_load * self._prior)
-        self._posterior = Posterior(
+        self._posterior = _Posterior(
             covariance, self._posterior.is_pressed & ~is_load, self._state()
         )
 
@@ -165,7 +177,7 @@ class JointLeastSquares(Rule):
         durations = step.dt / max(outlier_ratio, 1.0) * trust
         self._sums = self._sums.with_rows(filtered.rows, durations, self._memory)
         self._time_learned, self._unfitted = self._time_learned + step.dt, self._unfitted + step.dt
-        if self._unfitted < min(NEW_SHARE * self._time_learned, MAX_FIT_PERIOD / self._bandwidth):
+        if self._unfitted < min(NEW_SHARE * self._time_learned, 1.0 / self._bandwidth):
             return ()
         return self._step_to((yield from self._solve(self._sums, error, values)), values)
 
@@ -211,7 +223,7 @@ class JointLeastSquares(Rule):
 
     def _model_error(self, effort: Array, factors: Array, values: Vector) -> ModelError:
         coulomb = np.array(values[self._regressor.coulomb_indices])
-        stiction = Stiction(coulomb, self._coulomb_of_theta @ self._posterior.deviations)
+        stiction = Stiction(coulomb, self._coulomb_of_theta @ deviations_of(self._posterior))
         plain = factors if self._plain_factors is None else self._plain_factors
         at_estimate, at_best = map(self._sums.mean_squares, (factors, plain))
         noise, scales = self._noise.variance, self._regressor.scales
@@ -274,7 +286,7 @@ class JointLeastSquares(Rule):
         stiffness = self._solver.widths**2 / self._prior
         self._fits += 1
         doubts = self._regressor.has_local_minima and self._fits % FITS_PER_RESTART == 0
-        solve = self._solver.solve_twice if doubts else self._solver.solve
+        solve = self._solver.solve_from_both if doubts else self._solver.solve
         solution = yield from solve(gram, start, self._guess, stiffness)
         theta, by_stiction = self._solver.theta(solution.values), solution.gain @ of_stiction.T
         return _Fit(solution, solution.covariance + error.unseen_covariance(theta, by_stiction))
@@ -286,7 +298,7 @@ class JointLeastSquares(Rule):
         prior = widened(self._prior, self._usual_prior, theta - self._guess, variance)
         self._prior = np.minimum(prior, self._solver.widths**2)
         is_pressed = solution.beyond_bounds**2 > PRESSING_STDS**2 * covariance.diagonal()
-        self._posterior = Posterior(covariance, is_pressed, self._state())
+        self._posterior = _Posterior(covariance, is_pressed, self._state())
         correction: Vector = (theta - self._solver.theta(values)).tolist()
         return correction
 

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from copy import copy
 from math import inf
 
-import numpy as np
-
-from pch_adaptive.core.arrays import Array, Vector
+from pch_adaptive.core.arrays import Vector
 from pch_adaptive.estimation.change_detection import ParameterChangeDetector
 from pch_adaptive.estimation.excitation import ExcitationTest, FilteredEquation
 from pch_adaptive.estimation.gram import Gram
+from pch_adaptive.estimation.gram_posterior import GramPosterior
 from pch_adaptive.estimation.noise import OUTLIER_STDS
-from pch_adaptive.estimation.rule import PRESSING_STDS, Posterior, Problem, SampleRule
-from pch_adaptive.estimation.solver import CONDITIONING, FloatSolver
+from pch_adaptive.estimation.rule import NEW_SHARE, Posterior, Problem, SampleRule
+from pch_adaptive.estimation.solver import FloatSolver
 
 # A smaller residual is never an outlier, however clean the signal.
 OUTLIER_FRACTION_OF_SIGNAL = 0.03
@@ -20,7 +19,7 @@ OUTLIER_FRACTION_OF_SIGNAL = 0.03
 FORGETTING_FACTOR = 0.97
 # In time constants of the filter:
 LAG_TIME_CONSTANTS = 0.03  # by which the estimate trails the fit
-FIT_PERIOD = 0.045  # the filtered equations hardly change in less, so no more of them are fitted
+ROW_PERIOD = 0.045  # the filtered equations hardly change in less, so no more of them are summed
 
 
 class LeastSquares(SampleRule):
@@ -34,6 +33,7 @@ class LeastSquares(SampleRule):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
+        self._problem = problem
         self._solver = FloatSolver(problem.regressor, problem.bounds)
         self._bandwidth = problem.bandwidth
         self._memory = problem.memory
@@ -43,7 +43,6 @@ class LeastSquares(SampleRule):
         self._anchor: list[float] = []  # the prior's mean, which trails the estimate
         self._trusted = Gram(problem.regressor.terms)
         self._past = Gram(problem.regressor.terms)  # the same, over a far longer time
-        self._prior = np.ptp(problem.bounds, axis=1) ** -2
         self._posterior: Posterior | None = None
         self._usual_mean_square = inf
         self._change = ParameterChangeDetector(problem, self._solver, self._prior_stiffness)
@@ -51,29 +50,12 @@ class LeastSquares(SampleRule):
 
     def restart(self) -> None:
         self._excitation = ExcitationTest(self._regressor, self._bandwidth)
-        self._since_fit = self._fitted_in_motion = 0.0
+        self._since_row = self._unfitted = self._fitted_in_motion = 0.0
 
     def posterior(self, values: Vector) -> Posterior:
-        """Noise averages out. What the model leaves beyond that does not, and counts once."""
         if not self._posterior:
-            past, phi = self._past.joined(self._trusted), self._regressor.phi(values)
-            linearised = phi, self._regressor.slopes(values)
-            equations = self._solver.normal_equations
-            recent = np.multiply(equations(self._trusted.triangle, *linearised), self._bandwidth)
-            all_as_one = np.divide(equations(past.triangle, *linearised), past.duration or inf)
-            of_noise = self._covariance(recent)
-            misfit = past.mean_square(phi) - 1.0 if past.duration else 0.0
-            covariance = of_noise + self._covariance_of_misfit(all_as_one, misfit)
-            is_pressed = np.zeros(len(covariance), dtype=bool)
-            if self._trusted.duration > self._memory / 2:  # less can be fitted by chance
-                pull = all_as_one[:, -1]
-                misfit -= pull @ self._covariance(all_as_one) @ pull  # as if there were no bounds
-                unbounded = of_noise + self._covariance_of_misfit(all_as_one, misfit)
-                is_pressed = (
-                    of_noise @ recent[:, -1]
-                ) ** 2 > PRESSING_STDS**2 * unbounded.diagonal()
-            memory = copy(self._trusted), self._past
-            self._posterior = Posterior(covariance, is_pressed, memory)
+            sums = self._trusted, self._past
+            self._posterior = GramPosterior(self._problem, self._solver, *sums, values)
         return self._posterior
 
     def go_back_to(self, posterior: Posterior) -> None:
@@ -96,10 +78,10 @@ class LeastSquares(SampleRule):
         if not excited:
             self._fitted_in_motion = 0.0
             return None
-        self._since_fit += dt
-        if (self._since_fit + dt / 2) * self._bandwidth < FIT_PERIOD:
+        self._since_row += dt
+        if (self._since_row + dt / 2) * self._bandwidth < ROW_PERIOD:
             return ()
-        dt, self._since_fit = self._since_fit, 0.0
+        dt, self._since_row = self._since_row, 0.0
         keep = self._memory / (self._memory + dt)
         is_outlier = any(map(self._is_outlier, excited))
         if not is_outlier:
@@ -110,6 +92,10 @@ class LeastSquares(SampleRule):
             return None
 
         self._trail(values, keep)
+        self._unfitted += dt
+        if self._unfitted * len(rows) < NEW_SHARE * self._trusted.duration:
+            return ()
+        dt, self._unfitted = self._unfitted, 0.0
         fit = self._solver.solve(
             self._trusted.triangle, values, self._anchor, self._prior_stiffness
         )
@@ -127,17 +113,6 @@ class LeastSquares(SampleRule):
         else:
             mean_square = self._trusted.mean_square(self._regressor.phi(values))
             self._usual_mean_square = max(mean_square, 1.0)
-
-    def _covariance(self, equations: Array) -> Array:
-        """Return θ's, given the normal equations."""
-        normal = equations[:, :-1]
-        return np.asarray(
-            np.linalg.inv(normal + np.diag(self._prior + CONDITIONING * normal.diagonal()))
-        )
-
-    def _covariance_of_misfit(self, equations: Array, misfit: float) -> Array | float:
-        """Return the same for this many times the noise's variance."""
-        return self._covariance(equations / misfit) if misfit > 0.0 else 0.0
 
     def _is_outlier(self, equation: FilteredEquation) -> bool:
         usual = OUTLIER_STDS**2 * self._usual_mean_square * equation.variance

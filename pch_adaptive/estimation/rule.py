@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.estimation.detrending import Detrender
 
 PRESSING_STDS = 3.0
+NEW_SHARE = 0.05  # of the samples in a fit; fewer new ones would hardly move it, so they wait
 
 
 class Problem(NamedTuple):
@@ -32,24 +33,25 @@ class Problem(NamedTuple):
     added_torque: Callable[[Vector], Vector] | None = None
 
 
-class Posterior(NamedTuple):
-    """What the samples so far say of θ, beside its estimate.
-
-    Attributes:
-        covariance: Of the estimate. It allows for what the model leaves out.
-        is_pressed: Whether the samples would clearly take each unknown further, if it were free.
-        memory: What the rule needs in order to go on from here.
-    """
-
-    covariance: Array
-    is_pressed: NDArray[np.bool_]
-    memory: Any
+class Posterior(Protocol):
+    """What the samples so far say of θ, beside its estimate."""
 
     @property
-    def deviations(self) -> Array:
-        """The standard deviation of each unknown."""
-        deviations: Array = np.sqrt(abs(self.covariance.diagonal()))
-        return deviations
+    def covariance(self) -> Array:
+        """Of the estimate. It allows for what the model leaves out."""
+
+    @property
+    def is_pressed(self) -> NDArray[np.bool_]:
+        """Whether the samples would clearly take each unknown further, if it were free."""
+
+    @property
+    def memory(self) -> Any:
+        """What the rule needs in order to go on from here."""
+
+
+def deviations_of(posterior: Posterior) -> Array:
+    """Return the standard deviation of each unknown."""
+    return np.asarray(np.sqrt(abs(posterior.covariance.diagonal())))
 
 
 class Rule(ABC):

@@ -193,7 +193,7 @@ class ArraySolver(BoundedSolver):
                 break
         return Solution(values, covariance, covariance @ D.T, free - theta)
 
-    def solve_twice(
+    def solve_from_both(
         self, gram: Array, start: Vector, anchor: Array, stiffness: Array
     ) -> Sliced[Solution]:
         """Fit from the `anchor` too, and return the better fit. The other is a local minimum."""

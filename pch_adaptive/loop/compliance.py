@@ -6,22 +6,22 @@ from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.control.impedance import Impedance, ImpedanceLaw
 from pch_adaptive.control.joint_gains import Hardware
 from pch_adaptive.control.law import Law
-from pch_adaptive.control.loop_bounds import LoopBounds, single_joint_damping
+from pch_adaptive.control.loop_bounds import LoopBounds
 from pch_adaptive.control.spring_damper import DAMPING_RATIO, JointSpringLaw, shared_torque
-from pch_adaptive.control.tool_spring import ToolSpring, strongest_pull
+from pch_adaptive.control.tool_spring import ToolSpring
 from pch_adaptive.control.tool_wrench import ToolWrench
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.findings import RECURRENCE_TIME, Finding, Report
+from pch_adaptive.core.symmetric import lapack
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.control_law import ControlLaw
+from pch_adaptive.loop.sliding import SlidingMemory
 from pch_adaptive.measurement.delay import DelayMeter
 from pch_adaptive.measurement.sample import Sample
 from pch_adaptive.monitor.observer import MomentumObserver
 from pch_adaptive.reference.generator import STOP_ACCELERATION_SCALE, ReferenceGenerator
 
 TUNING_PERIOD = 0.05  # s
-SLIDING_SPEED = 0.05  # rad/s or m/s
-STICTION_BAND = 1.5  # times the gears' unmodelled torque, by which an integral winds up at rest
 PULL_OVER_LIMIT = 1.5  # the spring may pass `contact.force_limit`, or that could never stop it
 MODEL_PHASE = 0.3  # ω τ that a loop can bear, by the estimated inertia
 SHORTEST_PERIOD = 0.001  # s; it is assumed until states have come
@@ -49,8 +49,7 @@ class Compliance:
         report: Report,
     ) -> None:
         self._report = report
-        self._pull: tuple[Vector, tuple[float, float]] = (), (0.0, 0.0)  # by the tool's offset
-        self._slides, self._load = np.zeros((2, len(config.joints)))  # a count, and a mean
+        self._sliding = SlidingMemory(config, TUNING_PERIOD)
         self._since_tuning = 0.0
         self.wrench = ToolWrench(len(config.joints))
         self._observer = observer
@@ -59,12 +58,13 @@ class Compliance:
         self._stiff_law = stiff_law
         self._control_law = control_law
         self._generator = generator
-        self._built: tuple[ControllerConfig | None, ImpedanceLaw | None] = None, None
+        if config.dynamics.is_fully_actuated:  # these two would hold up the first change
+            lapack()
         if (tool := config.dynamics.tool) and not tool.candidates:
-            self._strongest_pull(config)  # it would hold up the first change of a stiffness
-        self._wanted = self._law_for(config)
+            _ = config.strongest_pull
         self.restart(keeps_integral=False)
-        self.check_stiffness_limit(config, config.values())
+        self._wanted = self._new_law(config)
+        self._check_stiffness_limit(self._wanted, config.values())
 
     def restart(self, keeps_integral: bool) -> None:
         """Take the next sample as the first."""
@@ -74,8 +74,8 @@ class Compliance:
         self._law: ImpedanceLaw | None = None
         self._sample: Sample | None = None
         self._values: Vector = ()  # those that the law last had
-        if not keeps_integral:  # this is the integral when each joint last moved
-            self._sliding_integral: Array = np.zeros(len(self._config.joints))
+        if not keeps_integral:
+            self._sliding.forget_integral()
 
     @property
     def is_free(self) -> bool:
@@ -87,31 +87,16 @@ class Compliance:
         """Whether the law in use is a soft one."""
         return self._law is not None
 
-    def check_stiffness_limit(self, config: ControllerConfig, values: Vector) -> None:
-        """Refuse springs that would be unstable at the present pose, and name those too stiff."""
-        if not (law := self._law_for(config)):
-            return
-        pose, n = self._sample.position if self._sample else config.setpoint, len(config.joints)
-        springs = law.springs_at(pose, pose, bounds := self._bounds(pose, values))
-        if bounds.utilisation(springs) <= MAX_UTILISATION:
-            return
-        asked, highest = springs.stiffness, bounds.capped(springs)
-        key, part, names = "joint", slice(n), [f"at {joint}" for joint in config.joints]
-        if (highest < asked)[n:].any():
-            key, part, names = "tool", slice(n, None), TOOL_AXES
-        springs_named = zip(asked[part], highest[part], names, strict=True)
-        too_stiff = ", ".join(f"{k:g} {name}" for k, most, name in springs_named if most < k)
-        raise InputError(
-            f"impedance.{key}_stiffness: {too_stiff} would be unstable with a lag of "
-            f"{1e3 * bounds.lag:.2g} ms; the highest is {_listed(highest[part])}"
-        )
-
-    def reconfigure(self, config: ControllerConfig) -> None:
-        """Take the live parameters of a changed config."""
-        old, self._config = self._config, config
+    def reconfigure(self, config: ControllerConfig, values: Vector) -> None:
+        """Take the live parameters of a changed config, or raise `InputError`."""
+        old = self._config
         is_same = config.contact == old.contact and config.tool == old.tool
-        if not is_same or repr(config.impedance) != repr(old.impedance):
-            self._wanted = self._law_for(config)
+        if config.tool != old.tool or config.impedance != old.impedance:
+            self._check_stiffness_limit(law := self._new_law(config), values)
+            self._wanted = law
+        elif not is_same:
+            self._wanted = self._new_law(config)
+        self._config = config
         if not config.impedance.has_tool_spring:
             self.wrench.release()
         elif not is_same and self.wrench.torque is not None:
@@ -120,7 +105,7 @@ class Compliance:
     def press(self, wrench: Array, is_in_tool_axes: bool) -> None:
         """Ramp to this wrench, or to as much of it as the arm and `contact.force_limit` allow."""
         self._pressed = wrench, is_in_tool_axes
-        force, moment = self._strongest_pull(self._config)
+        force, moment = self._config.strongest_pull
         most = np.array([min(force, self._config.contact.force_limit), moment])
         shares = most / np.maximum(np.linalg.norm(wrench, axis=1), most)
         self.wrench.command(shares[:, None] * wrench, is_in_tool_axes)
@@ -133,10 +118,8 @@ class Compliance:
 
     def take_weight(self, weight: Array) -> None:
         """Note that the model has gained this gravity torque, which the integral may have borne."""
-        self._sliding_integral = self._sliding_integral - shared_torque(
-            weight, self._sliding_integral
-        )
-        for law in filter(None, [self._law]):
+        self._sliding.take_weight(weight)
+        if law := self._law:
             law.restart(law.integral - shared_torque(weight, law.integral))
 
     def use(self, is_soft: bool, is_holding: bool, sample: Sample, values: Vector) -> None:
@@ -159,14 +142,9 @@ class Compliance:
         elif not law:
             self._generator.move_to_joints(sample)
         if law:
-            law.restart(integral=(error := self._model_error()))
+            law.restart(error := self._sliding.model_error(self._stiff_law.integral))
             self._observer.take_offset(-error)
-            law.anchor = np.array(sample.position)
-            load = np.abs(self._config.dynamics.gravity(sample.position, values))
-            law.friction_load = self._load = np.where(
-                self._slides, self._load, np.maximum(load, self._load)
-            )
-            self._tune(law, sample, values)
+            self._prepared(law, sample, values).anchor = np.array(sample.position)
         self._control_law.switch_to(law, self._generator.reference, values)
         self._law, self._free = law, free
 
@@ -176,7 +154,8 @@ class Compliance:
         self._since_tuning += sample.elapsed
         if not (law := self._law):
             if self._since_tuning >= TUNING_PERIOD:
-                self._note_sliding(sample, values)
+                self._since_tuning, wanted = 0.0, self._generator.reference.velocity
+                self._sliding.look(sample.fused, wanted, self._stiff_law.integral, values)
             return
         law.drag(sample.position)
         if self.floats:
@@ -194,23 +173,34 @@ class Compliance:
         if law.utilisation > MAX_UTILISATION:
             self._report(Finding("stiffness_limit", text))
 
-    def _note_sliding(self, sample: Sample, values: Vector) -> None:
-        """Keep the integral and the mean load of each joint that slides, and so shows friction."""
-        self._since_tuning, velocity = 0.0, self._generator.reference.velocity
-        speeds = zip(velocity, sample.fused[len(velocity) :], strict=False)
-        if any(slides := [abs(a) > SLIDING_SPEED < abs(b) for a, b in speeds]):
-            integral = self._stiff_law.integral
-            self._sliding_integral = np.where(slides, integral, self._sliding_integral)
-            memory = self._config.estimator.memory / TUNING_PERIOD
-            self._slides = np.minimum(self._slides + slides, max(memory, 1.0))
-            load = np.abs(self._config.dynamics.gravity(sample.position, values))
-            self._load = self._load + slides * (load - self._load) / np.maximum(self._slides, 1.0)
+    def _check_stiffness_limit(self, law: ImpedanceLaw | None, values: Vector) -> None:
+        """Refuse springs that would be unstable at the present pose, and name those too stiff."""
+        config, sample = self._config, self._sample
+        if not law or (
+            sample and self._prepared(law, sample, values).utilisation <= MAX_UTILISATION
+        ):
+            return
+        pose, n = sample.position if sample else config.setpoint, len(config.joints)
+        springs = law.springs_at(pose, pose, bounds := self._bounds(pose, values))
+        if bounds.utilisation(springs.matrix) <= MAX_UTILISATION:
+            return
+        asked, highest = springs.stiffness, bounds.capped(springs).stiffness
+        key, part, names = "joint", slice(n), [f"at {joint}" for joint in config.joints]
+        if (highest < asked)[n:].any():
+            key, part, names = "tool", slice(n, None), TOOL_AXES
+        springs_named = zip(asked[part], highest[part], names, strict=True)
+        too_stiff = ", ".join(f"{k:g} {name}" for k, most, name in springs_named if most < k)
+        raise InputError(
+            f"impedance.{key}_stiffness: {too_stiff} would be unstable with a lag of "
+            f"{1e3 * bounds.lag:.2g} ms; the highest is {_listed(highest[part])}"
+        )
 
-    def _model_error(self) -> Array:
-        """The integral holds it, apart from what that has wound up against stiction at rest."""
-        integral = self._stiff_law.integral
-        stiction = STICTION_BAND * np.array(self._config.unmodelled_torque)
-        return self._sliding_integral.clip(integral - stiction, integral + stiction)
+    def _prepared(self, law: ImpedanceLaw, sample: Sample, values: Vector) -> ImpedanceLaw:
+        """A law that has just been checked need not be tuned again."""
+        if law.tuned_at != (sample.position, self._generator.position):
+            law.friction_load = self._sliding.friction_load(sample.position, self._values or values)
+            self._tune(law, sample, self._values or values)
+        return law
 
     def _tune(self, law: ImpedanceLaw, sample: Sample, values: Vector) -> None:
         self._since_tuning = 0.0 if sample.period else TUNING_PERIOD
@@ -236,22 +226,16 @@ class Compliance:
             return LoopBounds(gains.damping, lag, gains.stiffness.diagonal())
         M, omega = config.dynamics.inertia(pose, values), MODEL_PHASE / lag
         damping = 2.0 * DAMPING_RATIO * omega * M
-        stiffest = single_joint_damping(damping) / (2.0 * lag * len(pose))
-        stated = law.stiffness(pose, values, config.dynamics.driven)
-        return LoopBounds(damping, lag, np.minimum(stated, stiffest))
-
-    def _law_for(self, config: ControllerConfig) -> ImpedanceLaw | None:
-        """The law that was checked for a config is the one that is then used."""
-        if self._built[0] is not config:
-            self._built = config, self._new_law(config)
-        return self._built[1]
+        bounds = LoopBounds(damping, lag, law.stiffness(pose, values, config.dynamics.driven))
+        stiffest = bounds.joint_damping / (2.0 * lag * len(pose))
+        return LoopBounds(damping, lag, np.minimum(bounds.stiffness, stiffest))
 
     def _new_law(self, config: ControllerConfig) -> ImpedanceLaw | None:
         settings, tool = config.impedance, None
         if not settings.is_soft:
             return None
         if settings.has_tool_spring:
-            force, moment = self._strongest_pull(config)
+            force, moment = config.strongest_pull
             most = min(force, PULL_OVER_LIMIT * config.contact.force_limit), moment
             tool = ToolSpring(
                 config.tool_frame, settings.tool_stiffness, most, settings.frame == "tool"
@@ -270,16 +254,6 @@ class Compliance:
         return ImpedanceLaw(
             config.dynamics, config.design.limits, config.design.strength, impedance
         )
-
-    def _strongest_pull(self, config: ControllerConfig) -> tuple[float, float]:
-        if self._pull[0] != config.tool.offset:
-            assert config.dynamics.ratings
-            poses = config.dynamics.ratings.sample_poses()
-            self._pull = (
-                config.tool.offset,
-                strongest_pull(config.tool_frame, poses, config.design.strength),
-            )
-        return self._pull[1]
 
 
 def _listed(numbers: Vector | Array) -> str:

@@ -200,8 +200,6 @@ class Controller:
             raise InputError(COMMISSIONING)
         if config.tuning.auto and config.gains != old.gains:
             raise InputError("gains.* are unused under tuning.auto; change tuning.bandwidth")
-        if any(key.startswith(("impedance.", "tool.")) for key in changes):
-            stages.compliance.check_stiffness_limit(config, stages.learner.values)
         if changes:
             before = list(self._machine.values)
             stages.reconfigure(config)

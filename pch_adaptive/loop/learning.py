@@ -12,7 +12,7 @@ from pch_adaptive.core.findings import RECURRENCE_TIME, Finding, NumericalErrors
 from pch_adaptive.core.plugin import PluginError
 from pch_adaptive.estimation.estimator import Estimator
 from pch_adaptive.estimation.plugin_rule import PluginRule
-from pch_adaptive.estimation.rule import Posterior
+from pch_adaptive.estimation.rule import Posterior, deviations_of
 from pch_adaptive.measurement.sample import Sample
 
 
@@ -57,7 +57,7 @@ class Learner:
     def deviations(self) -> Vector:
         """Return the same in the order of the unknowns."""
         posterior = self.posterior()
-        return posterior.deviations.tolist() if posterior else ()
+        return deviations_of(posterior).tolist() if posterior else ()
 
     def posterior(self) -> Posterior | None:
         """Return what the samples say of the estimate, if the rule keeps that."""

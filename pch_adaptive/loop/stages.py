@@ -113,9 +113,10 @@ class Stages:
             self.learner.go_back_to(self.observer.trusted.values, self.observer.trusted.posterior)
 
     def reconfigure(self, config: ControllerConfig) -> None:
-        """Take the live parameters of a changed config."""
+        """Take the live parameters of a changed config, or raise `InputError` and take none."""
+        self.compliance.reconfigure(config, self.learner.values)
         old, self.config = self.config, config
-        for stage in (self.control_law, self.generator, self.contact, self.compliance):
+        for stage in (self.control_law, self.generator, self.contact):
             stage.reconfigure(config)
         if config.design is not old.design:
             self.learner.reconfigure(config)

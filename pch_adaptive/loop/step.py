@@ -90,7 +90,7 @@ class Step:
             frame.is_adaptive = stages.learner.enabled
             frame.is_holding, frame.is_soft = is_holding, torque == "soft"
             frame.is_free = stages.compliance.is_free
-            frame.pressing = stages.compliance.wrench.torque
+            frame.wrench_torque = stages.compliance.wrench.torque
             frame.reference = stages.generator.near if torque == "stiff" else ()
             frame.command, frame.velocity_error = stages.actuation.command, self._velocity_error
             frame.ringing_bounds = stages.tuner.ringing_bounds

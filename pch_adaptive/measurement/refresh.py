@@ -43,18 +43,20 @@ class RefreshMeter:
         return True
 
     def _weigh_evidence(self, signals: Vector) -> None:
-        surprise = 0.0
+        log_ratio = 0.0
         if self._repeats and len(signals) == len(self._last):
             changes = (abs(now - last) for now, last in zip(signals, self._last, strict=True))
             steps = [change if change > ROUND_OFF else inf for change in changes]
             finest = self._resolution if len(self._resolution) == len(steps) else steps
             self._resolution = list(map(min, finest, steps))
             pairs = zip(steps, self._resolution, strict=True)
-            surprise = sum(log(step / least) for step, least in pairs if step < inf)
+            log_ratio = sum(log(step / least) for step, least in pairs if step < inf)
         run = self._repeats + 1
         if self._runs and abs(run - self._runs[0]) > 1:
             self._log_odds, self._runs = 0.0, []
-        self._log_odds = max(self._log_odds + min(surprise + LOG_CHANCE_OF_REPEAT, MAX_LOG_ODDS), 0)
+        self._log_odds = max(
+            self._log_odds + min(log_ratio + LOG_CHANCE_OF_REPEAT, MAX_LOG_ODDS), 0
+        )
         self._runs = [*self._runs, run] if self._log_odds else []
         if self._log_odds > LOG_ODDS_NEEDED:
             self.states_per_reading = fmean(self._runs)

@@ -31,7 +31,7 @@ from pch_adaptive.monitor.reported_effort import MAX_DISAGREEMENT
 from pch_adaptive.monitor.velocity import VelocityDetector, wrong_clock
 
 TEST_INTERVAL = 6  # blocks; the first test comes after two of these
-NEW_SHARE = 0.5  # of a window that has fitted must be new, or its next test would say the same
+RETEST_SHARE = 0.5  # of a window that has fitted must be new, or a test would say the same
 NO_PUSH_BLOCKS = 30  # from the activation, which no push would fill
 MIN_MOTION_TRAVEL = 0.05  # rad or m, over the window
 MARGIN = 3.0  # how many times better than the configured drive a fault has to fit
@@ -129,7 +129,7 @@ class DriveCheck:
         if not null.is_within(MARGIN * null.floor):
             null = yield from balance.fit(balance.torque, with_push=may_be_pushed)
         if null.is_within(MARGIN * null.floor):
-            self._interval = max(round(NEW_SHARE * len(steps)) * bool(moved), TEST_INTERVAL)
+            self._interval = max(round(RETEST_SHARE * len(steps)) * bool(moved), TEST_INTERVAL)
             return None
         best: Fit | None = None
         for hypothesis in self._hypotheses(balance, moved):

@@ -112,7 +112,7 @@ class Frame:
         is_holding: Whether this is a protective stop.
         is_soft: Whether a hand may be moving the joints.
         is_free: Whether an arm has a motion with no spring.
-        pressing: The torque of a commanded wrench, if there is one.
+        wrench_torque: The torque of a commanded wrench, if there is one.
         is_adaptive: Whether the estimator is enabled.
         uses_reported_torque: Whether the driver's effort is taken for the torque that has acted.
         trusts_velocity: Whether the driver's velocity is used.
@@ -133,7 +133,7 @@ class Frame:
     is_holding: bool = False
     is_soft: bool = False
     is_free: bool = False
-    pressing: Array | None = None
+    wrench_torque: Array | None = None
     is_adaptive: bool = True
     uses_reported_torque: bool = False
     trusts_velocity: bool = True

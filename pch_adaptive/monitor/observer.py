@@ -8,10 +8,10 @@ so that a wrong velocity cannot be mistaken for a wrong torque.
 
 from collections import deque
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from itertools import chain
 from math import exp, hypot
 from operator import add, sub
-from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,8 @@ LIGHT_TOUCH = 0.1  # of each motor's torque
 MIN_PRESS_COSINE = 0.9  # between the external torque and the weight that has been learned
 
 
-class PastEstimate(NamedTuple):
+@dataclass(slots=True)
+class PastEstimate:
     """An estimate in `values`, the slow part of r that it left, and how sure it was."""
 
     time: float
@@ -130,13 +131,12 @@ class MomentumObserver:
 
     def distrust_recent(self) -> None:
         """Trust what was trusted before a contact began, because it has gone into the rest."""
-        self._estimates = deque([self._before_press._replace(time=self.trusted.time)])
+        self._estimates = deque([replace(self._before_press, time=self.trusted.time)])
 
     def take_offset(self, offset: Array) -> None:
         """Take this for the model's error, in place of what was averaged."""
-        self._estimates = deque(estimate._replace(offset=offset) for estimate in self._estimates)
-        if self._estimates:
-            self._before_press = self._before_press._replace(offset=offset)
+        for estimate in self._estimates:
+            estimate.offset = self._before_press.offset = offset
 
     def take_load(self, stated: Mapping[int, float], weight: Array) -> None:
         """Trust these values at once. The offset may hold up to this much of their weight."""
@@ -144,7 +144,7 @@ class MomentumObserver:
         def revised(estimate: PastEstimate) -> PastEstimate:
             values = [stated.get(index, value) for index, value in enumerate(estimate.values)]
             offset = estimate.offset - shared_torque(-weight, estimate.offset)
-            return estimate._replace(values=values, offset=offset)
+            return replace(estimate, values=values, offset=offset)
 
         if self._estimates:
             self._retired, self._before_press = self.trusted.values, revised(self._before_press)

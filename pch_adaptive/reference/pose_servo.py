@@ -16,7 +16,7 @@ from pch_adaptive.control.impedance import inner_walls
 from pch_adaptive.core.arrays import Array, Vector, clip
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.core.rotations import pose_error
-from pch_adaptive.core.tool_frame import along
+from pch_adaptive.core.tool_frame import in_axes
 from pch_adaptive.reference.differential_ik import Task, solve_tasks
 from pch_adaptive.reference.motion import MAX_STREAM_PERIOD, STREAM_JITTER, STREAM_TIMEOUT
 from pch_adaptive.reference.motion_limits import UNTRIPPED_SPEED, MotionLimits
@@ -106,13 +106,13 @@ class PoseServo:
         target = self._target = pose if self._target is None else self._target
         axes = pose[:3, :3] if impedance.frame == "tool" else np.eye(3)
         J, has_spring = (
-            along(axes, tool.jacobian(q.tolist())),
+            in_axes(axes, tool.jacobian(q.tolist())),
             np.not_equal(impedance.tool_stiffness, 0),
         )
         errors = np.array(
             [pose_error(target, pose), self._twist, pose_error(pose, tool.pose(position))]
         )
-        error, twist, ahead = (along(axes, errors.T).T * has_spring).reshape(3, 2, 3)
+        error, twist, ahead = (in_axes(axes, errors.T).T * has_spring).reshape(3, 2, 3)
         ways = self._bounded(error + lead * twist, ahead, dt)
 
         scaled, way = LEVERS.repeat(3)[:, None] * J, (LEVERS[:, None] * ways).ravel()

@@ -12,7 +12,7 @@ from std_msgs.msg import Header
 
 from pch_adaptive.core.arrays import Array, Vector
 from pch_adaptive.core.rotations import quaternion_of
-from pch_adaptive.core.tool_frame import along
+from pch_adaptive.core.tool_frame import in_axes
 from pch_adaptive.errors import InputError
 from pch_adaptive.loop.realtime import RealTimeController
 from pch_adaptive.reference.tool_requests import pose_of, wrench_of
@@ -83,10 +83,10 @@ class PoseTopics:
             controller.press(force, torque)
         elif tool and frame == tool.link:
             axes = controller.config.tool_frame.mount[:3, :3]
-            controller.press_along(along(axes, wrench_of(force, torque)), is_in_tool_axes=True)
+            controller.press_along(in_axes(axes, wrench_of(force, torque)), is_in_tool_axes=True)
         else:
             axes = self._fixed(frame)[:3, :3].T
-            controller.press_along(along(axes, wrench_of(force, torque)), is_in_tool_axes=False)
+            controller.press_along(in_axes(axes, wrench_of(force, torque)), is_in_tool_axes=False)
 
     def _fixed(self, frame: str) -> Array:
         if frame not in (frames := self._dynamics.fixed_frames):
