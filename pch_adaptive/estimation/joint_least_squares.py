@@ -25,7 +25,6 @@ from pch_adaptive.estimation.noise import NoiseMeter
 from pch_adaptive.estimation.outliers import OutlierTest, Prediction
 from pch_adaptive.estimation.prior import widened
 from pch_adaptive.estimation.rule import (
-    NEW_SHARE,
     PRESSING_STDS,
     Posterior,
     Problem,
@@ -38,6 +37,7 @@ PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be a
 MIN_NOISE_SAMPLES = 3
 COMPENSATED_SHARE = 0.6  # of the links' error is gone from a weight that the driver's model adds
 EXACT_FIT_UPDATES = 3  # one update stops near the fit, and the next ones reach it
+NEW_SHARE = 0.05  # of the samples of a motion; fewer new ones would hardly move the fit
 FITS_PER_RESTART = 10  # from the first guess, where there can be a local minimum
 GROSS_OUTLIER_RATIO = 4.0  # times an outlier's squared residual; beyond it, a sample is a push
 
@@ -113,7 +113,7 @@ class JointLeastSquares(Rule):
         self._last_rows: Array | None = None
         self._is_struck = False
         self._change: LoadChangeDetector | None = None
-        self._time_at_rest = self._time_pushed = self._time_learned = self._unfitted = 0.0
+        self._time_at_rest = self._time_pushed = self._time_in_motion = self._unfitted = 0.0
         self._outliers = OutlierTest(self._regressor.scales)
         self._plain_factors: Array | None = None  # those of the last update
 
@@ -169,6 +169,7 @@ class JointLeastSquares(Rule):
 
         is_at_rest = filtered.is_still.all()
         self._time_at_rest = self._time_at_rest + step.dt if is_at_rest else 0.0
+        self._time_in_motion = 0.0 if is_at_rest else self._time_in_motion + step.dt
         is_pushed = self.load_may_change and outlier_ratio > GROSS_OUTLIER_RATIO
         self._time_pushed = self._time_pushed + step.dt if is_pushed else 0.0
         is_settled = self._time_at_rest * self._bandwidth > SETTLING_TIME
@@ -176,8 +177,8 @@ class JointLeastSquares(Rule):
             return None
         durations = step.dt / max(outlier_ratio, 1.0) * trust
         self._sums = self._sums.with_rows(filtered.rows, durations, self._memory)
-        self._time_learned, self._unfitted = self._time_learned + step.dt, self._unfitted + step.dt
-        if self._unfitted < min(NEW_SHARE * self._time_learned, 1.0 / self._bandwidth):
+        self._unfitted += step.dt
+        if self._unfitted < min(NEW_SHARE * self._time_in_motion, 1.0 / self._bandwidth):
             return ()
         return self._step_to((yield from self._solve(self._sums, error, values)), values)
 
@@ -268,7 +269,7 @@ class JointLeastSquares(Rule):
             return None
         self._sums = sums
         self._low_pass = change.low_pass
-        self._time_at_rest = self._time_learned = 0.0
+        self._time_at_rest = self._time_in_motion = 0.0
         self._outliers = OutlierTest(regressor.scales)
         # The load may go on changing, as when it is lifted slowly.
         self._change = LoadChangeDetector(regressor, self._bandwidth, change.earlier, factors)

@@ -10,7 +10,7 @@ from pch_adaptive.estimation.excitation import ExcitationTest, FilteredEquation
 from pch_adaptive.estimation.gram import Gram
 from pch_adaptive.estimation.gram_posterior import GramPosterior
 from pch_adaptive.estimation.noise import OUTLIER_STDS
-from pch_adaptive.estimation.rule import NEW_SHARE, Posterior, Problem, SampleRule
+from pch_adaptive.estimation.rule import Posterior, Problem, SampleRule
 from pch_adaptive.estimation.solver import FloatSolver
 
 # A smaller residual is never an outlier, however clean the signal.
@@ -50,7 +50,7 @@ class LeastSquares(SampleRule):
 
     def restart(self) -> None:
         self._excitation = ExcitationTest(self._regressor, self._bandwidth)
-        self._since_row = self._unfitted = self._fitted_in_motion = 0.0
+        self._since_row = self._fitted_in_motion = 0.0
 
     def posterior(self, values: Vector) -> Posterior:
         if not self._posterior:
@@ -92,10 +92,6 @@ class LeastSquares(SampleRule):
             return None
 
         self._trail(values, keep)
-        self._unfitted += dt
-        if self._unfitted * len(rows) < NEW_SHARE * self._trusted.duration:
-            return ()
-        dt, self._unfitted = self._unfitted, 0.0
         fit = self._solver.solve(
             self._trusted.triangle, values, self._anchor, self._prior_stiffness
         )

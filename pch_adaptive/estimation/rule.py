@@ -12,7 +12,6 @@ from pch_adaptive.core.regressor import Regressor
 from pch_adaptive.estimation.detrending import Detrender
 
 PRESSING_STDS = 3.0
-NEW_SHARE = 0.05  # of the samples in a fit; fewer new ones would hardly move it, so they wait
 
 
 class Problem(NamedTuple):
