@@ -15,7 +15,11 @@ TRANSFER_TIME = 0.2  # s, the time constant with which one law's torque gives wa
 
 
 class ControlLaw:
-    """Gives the motors to the control law, through a `Strategy` where one is needed."""
+    """Gives the motors to the control law, through a `Strategy` where one is needed.
+
+    Attributes:
+        strategy: That one, if so.
+    """
 
     def __init__(self, config: ControllerConfig, law: Law, report: Report) -> None:
         self._config = config
@@ -37,7 +41,7 @@ class ControlLaw:
         """Go on after a hold."""
         if not keeps_integral:
             self._law.restart()
-        self._strategy = self._new_strategy() if self._law is self._own_law else None
+        self.strategy = self._new_strategy() if self._law is self._own_law else None
 
     def switch_to(self, law: Law | None, reference: Reference, values: Vector) -> None:
         """Use this law from now on, or the mechanism's own again, with a bumpless transfer."""
@@ -50,40 +54,42 @@ class ControlLaw:
     @property
     def phase(self) -> Phase:
         """What the strategy is doing. The law alone has only one phase."""
-        return self._strategy.phase if self._strategy else "regulating"
+        return self.strategy.phase if self.strategy else "regulating"
 
     @property
     def evidence(self) -> Evidence:
         """What the present motion is worth to the estimator."""
-        return self._strategy.evidence if self._strategy else "all"
+        return self.strategy.evidence if self.strategy else "all"
 
     def torque(
         self,
         state: Vector,
         reference: Reference,
         values: Vector,
-        loop: LoopStatus,
-        is_stopped: bool,
+        dt: float,
+        loop: LoopStatus | None,
         is_touched: bool,
     ) -> Vector:
         """Return each motor's torque for the predicted state. A touch builds up no integral.
+
+        The `strategy` acts only if it is told of the `loop`.
 
         Raises:
             Fault: If the law is undefined there.
         """
         try:
-            if self._strategy and not is_stopped:
-                torque = self._strategy.effort(state, reference, values, loop)
+            if self.strategy and loop:
+                torque = self.strategy.effort(state, reference, values, loop)
             else:
                 torque = self._law.effort(state, reference, values)
                 if not is_touched:
-                    self._law.integrate(state, reference, values, loop.dt)
+                    self._law.integrate(state, reference, values, dt)
         except (ArithmeticError, ValueError) as error:
             raise _failure(str(error)) from error
         if not isfinite(sum(torque)):
             raise _failure(f"it asked for {torque}")
         if self._bump is not None:
-            self._bump *= exp(-loop.dt / TRANSFER_TIME)
+            self._bump *= exp(-dt / TRANSFER_TIME)
             torque = (torque + self._bump).tolist()
             self._bump = self._bump if abs(self._bump).max() > 1e-9 else None
         self._last = state, torque
@@ -99,7 +105,7 @@ class ControlLaw:
     def desired_energy(self, state: Vector, reference: Reference, values: Vector) -> float:
         """Return H_d, or NaN where it is undefined."""
         try:
-            return (self._strategy or self._law).desired_energy(state, reference, values)
+            return (self.strategy or self._law).desired_energy(state, reference, values)
         except (ArithmeticError, TypeError, ValueError):
             return nan
 

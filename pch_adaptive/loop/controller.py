@@ -266,6 +266,9 @@ class Controller:
 
     def status(self) -> Status:
         """Return what the node publishes about the last step."""
+        return self._status(self._stages.learner.deviation)
+
+    def _status(self, deviation: dict[str, float]) -> Status:
         stages, mode = self._stages, self._machine.mode
         state, learner, values = stages.validator.latest.state, stages.learner, self._machine.values
         joints = len(state) // 2
@@ -287,7 +290,7 @@ class Controller:
             phase=stages.control_law.phase,
             bandwidth=stages.law.bandwidth,
             reference=reference.position,
-            deviation=learner.deviation,
+            deviation=deviation,
             external_effort=external_effort,
             external_wrench=external_wrench,
             impedance=impedances.get(mode, "stiff"),

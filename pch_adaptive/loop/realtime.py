@@ -10,6 +10,7 @@ from pch_adaptive.core.arrays import Array
 from pch_adaptive.core.findings import Finding
 from pch_adaptive.loop.controller import Controller
 from pch_adaptive.loop.modes import Mode
+from pch_adaptive.loop.status import Status
 from pch_adaptive.measurement.joint_collector import Reading
 from pch_adaptive.reference.servo_trajectory import ServoTrajectory
 
@@ -45,6 +46,10 @@ class RealTimeController(Controller):
         """React to what the node has found."""
         self._machine.take_findings([finding])
         self._stages.recorder.save_if_stopped()
+
+    def plotted_status(self) -> Status:
+        """Return the `status` with no deviations, which take longer than all the rest."""
+        return self._status({})
 
     def wait_for_recording(self) -> None:
         """Return once the flight recorder has written what is due."""

@@ -173,11 +173,15 @@ class Step:
         stages, machine, stop = self._stages, self._machine, self._stages.protective_stop
         state = stages.predictor.predict(sample, reference, stages.generator.delay, machine.values)
         reference = stop.without_disabled(reference, state)
-        period, resolution = sample.period or PERIOD_IF_UNKNOWN, stages.supervisor.resolution
-        lag, is_stopped = stages.config.design.lag(period), machine.traits.is_protective_stop
-        loop = LoopStatus(sample.elapsed, period, lag, resolution, stages.learner.enabled, is_busy)
+        loop = None
+        if stages.control_law.strategy and not machine.traits.is_protective_stop:
+            period, resolution = sample.period or PERIOD_IF_UNKNOWN, stages.supervisor.resolution
+            lag, is_adaptive = stages.config.design.lag(period), stages.learner.enabled
+            loop = LoopStatus(sample.elapsed, period, lag, resolution, is_adaptive, is_busy)
         is_touched = machine.mode == "yielding" or stop.bears_weight or stages.anti_windup.is_pushed
-        torque = stages.control_law.torque(state, reference, values, loop, is_stopped, is_touched)
+        torque = stages.control_law.torque(
+            state, reference, values, sample.elapsed, loop, is_touched
+        )
         target = _at(state) if stages.compliance.is_soft else reference
         stages.actuation.send(stages.tuner.excite(torque), sample, state, target, stop.disabled)
         self._plan(sample, stages.generator.delay + sample.period / 2, stages.law.integral)

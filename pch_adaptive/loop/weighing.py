@@ -4,7 +4,7 @@ At rest, stiction holds an unknown share of the weight. Friction turns round wit
 the weight does not, so one way and back tells the two apart.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,14 +27,16 @@ MIN_LIFT_SHARE = 0.05  # a joint that has moved less may only have wound up its 
 UNSURE_FRACTION_OF_BOUNDS = 0.15  # a deviation above this tells hardly more than the bounds do
 
 
+Belief: TypeAlias = tuple[Vector, Posterior | None]
+
+
 class _Lift(NamedTuple):
     """A lift's motion, and all that has to be put back if the arm cannot follow it."""
 
     motion: Motion | None
     reference: Vector
     residual: Residual
-    values: Vector
-    posterior: Posterior | None
+    belief: Belief
 
 
 class Weighing:
@@ -49,6 +51,7 @@ class Weighing:
         self._time_left = 0.0
         self._lift: _Lift | None = None
         self._integral: Array | float = 0.0  # as the weighing found it
+        self._earlier: Belief | None = None  # likewise, unless that was only the first guess
         self._has_stalled = False
         self.result = ""
 
@@ -69,6 +72,8 @@ class Weighing:
 
     def pass_time(self, dt: float) -> None:
         """Note that the arm has learned for this long."""
+        if self._time_left == WEIGHING_TIME:
+            self._earlier = self._belief() if self._stages.learner.has_learned else None
         self._time_left -= dt
 
     def lift(self, residual: Residual) -> None:
@@ -83,7 +88,7 @@ class Weighing:
             self._has_stalled = True
             stages.generator.stand_at(residual.position.tolist())  # or the integral winds up
             stages.law.restart(self._integral)
-            stages.learner.go_back_to(lift.values, lift.posterior)
+            stages.learner.go_back_to(*lift.belief)
 
     def conclude(self) -> Finding | None:
         """Set the `result`, and return a finding if it could not tell."""
@@ -108,9 +113,11 @@ class Weighing:
         table = np.zeros((3, 3, len(start)))
         table[:, 0] = start + np.outer([0.0, 1.0, 0.0], _upwards(stages.config, start))
         generator.follow(Points(generator.stamp + times, table))
-        belief = list(stages.learner.values), stages.learner.posterior()
-        self._lift = _Lift(generator.trajectory, start, residual, *belief)
+        self._lift = _Lift(generator.trajectory, start, residual, self._earlier or self._belief())
         self._time_left = max(self._time_left, times[-1] + LIFT_PAUSE)
+
+    def _belief(self) -> Belief:
+        return list(self._stages.learner.values), self._stages.learner.posterior()
 
     def _is_stalled(self, lift: _Lift, now: Residual) -> bool:
         """Return whether no joint has moved, under clearly more torque than stiction would hold."""
@@ -118,7 +125,7 @@ class Weighing:
             return False
         contact, before = self._stages.contact, lift.residual
         held = before.command / before.unit_step - now.command / now.unit_step
-        stiction = BREAKAWAY * contact.uncertainty.dry_friction(lift.reference, lift.values)
+        stiction = BREAKAWAY * contact.uncertainty.dry_friction(lift.reference, lift.belief[0])
         beyond = held - held.clip(-stiction, stiction)
         return contact.is_force(now._replace(external=beyond), LoadRange(0.0, 0.0, 0.0))
 

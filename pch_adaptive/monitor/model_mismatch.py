@@ -38,8 +38,8 @@ class ModelMismatchDetector:
         if not (block := self._decimator.add(frame.residual, frame.residual.duration)):
             return None
         has_moved = abs(block[-1].position - block[0].position) > MIN_BLOCK_TRAVEL
-        means = np.mean([(step.misfit, step.command, step.added) for step in block], axis=0)
-        left, torque = abs(means[0]), abs(means[1] + means[2])
+        misfit, command, added = np.add.reduce([(it.misfit, it.command, it.added) for it in block])
+        left, torque = abs(misfit) / len(block), abs(command + added) / len(block)
         self._peak = np.maximum(
             PEAK_DECAY * self._peak, np.where(self._driven, torque, torque.max())
         )

@@ -99,7 +99,7 @@ class Reporter:
             return
         self._last_plotted_time = time
         stamp = Time(sec=state.stamp.sec, nanosec=state.stamp.nanosec)
-        status, estimate = self._controller.status(), self._controller.estimate
+        status, estimate = self._controller.plotted_status(), self._controller.estimate
         self._plots.publish_numbers(status, estimate)
         self._plots.publish_state(status, stamp)
         if self._poses:

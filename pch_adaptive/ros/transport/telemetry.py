@@ -1,5 +1,6 @@
 """What the nodes tell about themselves."""
 
+from array import array
 from collections.abc import Mapping
 from math import inf, isfinite, nan
 from time import monotonic, time_ns
@@ -104,7 +105,7 @@ class PlotTopics:
         """Publish the joints as the model sees them. An undriven joint's effort is NaN."""
         if self._error_publisher.get_subscription_count():
             self._error.header.stamp = stamp
-            self._error.position = self._design.error(status.position, status.reference).tolist()
+            self._error.position = array("d", self._design.error(status.position, status.reference))
             self._error_publisher.publish(self._error)
         if isfinite(status.external_effort[0]):
             self._publish_external(status, stamp)
@@ -112,15 +113,15 @@ class PlotTopics:
             return
         efforts = dict(zip(self._driven, status.effort, strict=True))
         self._state.header.stamp = stamp
-        self._state.position = status.position
-        self._state.velocity = status.velocity
-        self._state.effort = [efforts.get(joint, nan) for joint in range(len(status.position))]
+        self._state.position = array("d", status.position)  # rclpy checks each entry of a list
+        self._state.velocity = array("d", status.velocity)
+        self._state.effort = array("d", [efforts.get(j, nan) for j in range(len(status.position))])
         self._state_publisher.publish(self._state)
 
     def _publish_external(self, status: Status, stamp: Time) -> None:
         if self._external_publisher.get_subscription_count():
             self._external.header.stamp = stamp
-            self._external.effort = status.external_effort
+            self._external.effort = array("d", status.external_effort)
             self._external_publisher.publish(self._external)
         if status.external_wrench and self._wrench_publisher.get_subscription_count():
             force, torque = self._wrench.wrench.force, self._wrench.wrench.torque
