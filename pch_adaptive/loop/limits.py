@@ -1,6 +1,6 @@
 """The stage that keeps each command within the user's limits."""
 
-from math import isfinite
+from math import copysign, isfinite
 
 from pch_adaptive.config.controller import ControllerConfig
 from pch_adaptive.core.arrays import Vector, clip
@@ -23,9 +23,8 @@ class EffortLimits:
         limited = []
         for motor, (limit, rate_limit) in enumerate(self._limits):
             effort = float(wanted[motor])
-            if isfinite(rate_limit):
-                change = rate_limit * dt
-                effort = clip(effort, last[motor] - change, last[motor] + change)
+            if abs(change := effort - last[motor]) > rate_limit * dt:
+                effort = last[motor] + copysign(rate_limit * dt, change)
             limited.append(clip(effort, -limit, limit))
         return limited
 

@@ -79,10 +79,10 @@ class Tuner:
             return
         fraction = dt / (dt + ESTIMATE_LAG * self._time_constant)
         before = self._smoothed or values
-        self._smoothed = list(values)
+        self._smoothed = smoothed = list(values)
         for index, negligible in self._negligible.items():
             if abs(change := values[index] - before[index]) > negligible:
-                self._smoothed[index] = before[index] + fraction * change
+                smoothed[index] = before[index] + fraction * change
 
     def _is_time_to_choose(self, dt: float, is_busy: bool) -> bool:
         self._since_choice += dt

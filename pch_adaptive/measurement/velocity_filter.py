@@ -83,13 +83,11 @@ class VelocityFilter:
 
     def _fuse(self, last: Sample, state: list[float], dt: float) -> list[float]:
         """Add the low-passed difference of Δq/dt and the velocity, which costs no phase lag."""
-        bandwidth = self._fusion_bandwidth
-        fused = state.copy()
-        for q in range(self._joints):
-            v = self._joints + q
-            unexplained_travel = state[q] - last.state[q] - dt * (state[v] + last.state[v]) / 2
-            last_correction = last.fused[v] - last.state[v]
-            fused[v] += (last_correction + bandwidth * unexplained_travel) / (1.0 + bandwidth * dt)
+        bandwidth, before, fused = self._fusion_bandwidth, last.state, state.copy()
+        half_step, keep = dt / 2, 1.0 / (1.0 + bandwidth * dt)
+        for q, v in enumerate(range(self._joints, len(state))):
+            unexplained_travel = state[q] - before[q] - half_step * (state[v] + before[v])
+            fused[v] += keep * (last.fused[v] - before[v] + bandwidth * unexplained_travel)
         return fused
 
     def _warn_once(self) -> None:

@@ -5,7 +5,6 @@ taken to be so if the arrivals say the same, or if the stamps claim a rate that 
 With no arrivals, `drive_check.py` asks the momentum balance.
 """
 
-from itertools import pairwise
 from math import inf, sqrt
 
 from pch_adaptive.config.controller import ControllerConfig
@@ -86,21 +85,27 @@ class VelocityDetector:
         """Judge each block in which the driver gives velocities."""
         if not (block := frame.block):
             return None
-        samples = [block[0].before, *(interval.after for interval in block)]
-        velocities = [each.reported_velocity for each in samples if each.reported_velocity]
-        if len(velocities) < len(samples):
+        first, last = block[0].before, block[-1].after
+        velocities = [
+            first.reported_velocity or (),
+            *[it.after.reported_velocity or () for it in block],
+        ]
+        if not all(velocities):
             return None
         self._blocks += 1
-        dts, wrong = [each.elapsed for each in samples[1:]], None
-        for j, speeds in enumerate(zip(*velocities, strict=True)):
-            joint, position = self._joints[j], samples[-1].position[j]
-            seen, reported, error = position - samples[0].position[j], 0.0, 0.0
-            for dt, (before, after) in zip(dts, pairwise(speeds), strict=True):
-                reported += dt * (before + after) / 2
-                error = max(error, dt * abs(after - before))
+        dts, wrong = [each.after.elapsed for each in block], None
+        weight = 1.0 / min(self._blocks, TRAVEL_NOISE_MEMORY)
+        for j, (before, *speeds) in enumerate(zip(*velocities, strict=True)):
+            joint, position = self._joints[j], last.position[j]
+            seen, reported = position - first.position[j], 0.0
+            joint.travel_error *= 1.0 - 1.0 / TRAVEL_MEMORY
+            for k, after in enumerate(speeds):
+                reported += dts[k] * (before + after) / 2
+                if (error := dts[k] * abs(after - before)) > joint.travel_error:
+                    joint.travel_error = error
+                before = after
             joint.add(seen, reported)
-            joint.travel_error = max(error, joint.travel_error * (1.0 - 1.0 / TRAVEL_MEMORY))
-            joint.add_noise(seen - reported, 1.0 / min(self._blocks, TRAVEL_NOISE_MEMORY))
+            joint.add_noise(seen - reported, weight)
             if not _disagrees(joint, position, frame.resolution[j]):
                 joint.blocks_in_disagreement = 0
             elif seen:  # if the position stands, it may be the one that is wrong

@@ -95,15 +95,11 @@ def _gain(linear: float, distance: float) -> float:
 def _is_clearly_allowed(now: Reference, wanted: Reference, dt: float, limits: MotionLimits) -> bool:
     """Judge each joint by its own bounds, which is quick and errs on the safe side."""
     rest = [0.0] * len(now.position)
-    states = [each or rest for each in (*now, *wanted)]
+    states, slack = [each or rest for each in (*now, *wanted)], MAX_DEVIATION * dt
     for joint, q0, v0, a0, q, v, a in zip(limits.joints, *states, strict=True):
         even_q, even_v = advanced(q0, v0, a0, a, dt)
-        deviation = abs(q - even_q) / dt + abs(v - even_v)
-        if (
-            abs(a) > joint.acceleration
-            or abs(a - a0) + deviation / (MAX_DEVIATION * dt) > joint.jerk * dt
-            or not joint.is_viable(q, v, a)
-        ):
+        change = abs(a - a0) + (abs(q - even_q) / dt + abs(v - even_v)) / slack
+        if abs(a) > joint.acceleration or change > joint.jerk * dt or not joint.is_viable(q, v, a):
             return False
     return True
 
