@@ -99,6 +99,14 @@ def model_loop(rig: Rig, observed: Observations) -> Sliced[LoopModel]:
     )
 
 
+def viscous_friction(rig: Rig, observed: Observations, loop: LoopModel) -> Array:
+    """Return roughly that of each motor, from the slow sweeps alone."""
+    of_drives = 0.0 if rig.config.command.is_trajectory else rig.config.driver.damping
+    return np.asarray(
+        (loop.fit.response.viscous - of_drives).clip(0.0, _drag(rig, observed.sweeps))
+    )
+
+
 def conclude(
     rig: Rig, observed: Observations, loop: LoopModel, fast: list[Record], lateness: float
 ) -> Sliced[Measurement]:

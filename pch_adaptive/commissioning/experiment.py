@@ -11,6 +11,7 @@ from pch_adaptive.commissioning.analysis import (
     Observations,
     conclude,
     model_loop,
+    viscous_friction,
 )
 from pch_adaptive.commissioning.measurement import Measurement
 from pch_adaptive.commissioning.pulses import measure_jitter, test_motors
@@ -161,6 +162,7 @@ class Experiment:
             rig.hold.take_response(loop.fit.response.rotor, loop.damping_limits, lag)
 
         self.step = "measuring friction"
+        self._allowance += viscous_friction(rig, observed, loop) * sweeps.top_speed
         for seconds in FAST_SWEEPS:
             fast.append((yield from sweeps.fast(seconds)))
         yield from sweeps.end()

@@ -41,15 +41,16 @@ class Sweeps:
 
     Attributes:
         frequencies: Of the multisine's lines, in rad/s.
+        top_speed: The most that each motor has in any sweep.
     """
 
     def __init__(self, rig: Rig, pulses: Pulses) -> None:
         self._rig = rig
         self._ends = _ends(rig)
         self.frequencies = np.zeros(0)
-        self._ripple = (
-            RIPPLE * abs(self._ends[1] - self._ends[0])[rig.driven] / (WINDOW_TIME + RAMP_TIME)
-        )
+        travel = abs(self._ends[1] - self._ends[0])[rig.driven]
+        self.top_speed: Array = travel / (min(FAST_SWEEPS) + RAMP_TIME)
+        self._ripple = RIPPLE * travel / (WINDOW_TIME + RAMP_TIME)
         self._pace = SINE_TIMES[0] / pulses.duration.min()  # the band follows the pulses down
         self._corner = self._pace * CORNER_FREQUENCY
         self._torque = self._corner * pulses.inertia  # the multisine's RMS for a unit ripple

@@ -136,6 +136,13 @@ def test_a_stop_ends_it_in_a_hold_with_no_result(cause):
     assert plant.tool[2] == pytest.approx(height, abs=0.05)
 
 
+@pytest.mark.integration
+def test_viscous_friction_in_the_fast_sweeps_is_no_contact():
+    ours, plant = begun(replace(FLAWED, factors=(10.0, 0.4, 1.0)), {"contact.force_limit": 20.0})
+    run_experiment(ours, plant)
+    assert (ours.fault, bool(ours.measured)) == ("", True)
+
+
 def test_it_is_refused_in_mid_move():
     ours, plant = FLAWED.controller(), MujocoPlant(FLAWED)
     plant.run(ours, 0.1)
