@@ -18,3 +18,11 @@ def test_a_stamp_that_repeats_or_goes_back_is_kept():
     for stamp in np.arange(100) / 1000:
         downsampler.keeps(stamp)
     assert [downsampler.keeps(stamp) for stamp in (0.099, 0.01, 0.011)] == [True, True, False]
+
+
+@pytest.mark.parametrize(("rate", "stride"), [(100, 1), (250, 1), (500, 2), (1000, 4)])
+def test_commissioning_keeps_up_to_250_hz(rate, stride):
+    downsampler = Downsampler()
+    downsampler.keeps_most = True
+    places = np.flatnonzero(list(map(downsampler.keeps, np.arange(rate) / rate)))
+    assert set(np.diff(places)) == {stride}

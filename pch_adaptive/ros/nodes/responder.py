@@ -101,9 +101,10 @@ class Responder:
         return MAX_POSTPONEMENT if monotonic() > self._slack_until else 0.0
 
     def keep_house(self) -> None:
-        """Repeat a zero, and read the clock. Call it after the node's callbacks."""
+        """Repeat a zero, read the clock and choose the rate. Call it after the node's callbacks."""
         self._sender.repeat_zero()
         self._watchdog.read_clock()
+        self.states.keep_most(bool(self._controller.experiment))
 
     def conflict(self, now: float, look: bool = False) -> Finding | None:
         """Return why we must not command beside another node. It may `look` for one now."""

@@ -72,6 +72,11 @@ class StateFeed:
             "joint states: give it a core of its own, or lower the driver's rate",
         )
 
+    def keep_most(self, keeps_most: bool) -> None:
+        """Where the states are downsampled, choose the highest rate or the lowest."""
+        if self._downsampler:
+            self._downsampler.keeps_most = keeps_most
+
     def wait(self, timeout: float) -> bool:
         """Return whether a state is there, or comes within this many seconds."""
         downsampler = self._downsampler
