@@ -42,7 +42,7 @@ class Loops(NamedTuple):
         A trajectory controller gets the gains that we would have in its place.
         """
         if config.command.is_trajectory and measurement.damping_limit.all():
-            measurement, none = measurement.of_trajectory_controller(), 0.0 * measurement.rotor
+            measurement, none = measurement.at_robot_rate(), 0.0 * measurement.rotor
             direct = {"driver.stiffness": none, "driver.damping": none}
             config = config.with_overrides(direct | {"command.type": COMMAND_TYPES[0]})
             config = config.with_overrides(measurement.parameters(config))

@@ -99,7 +99,7 @@ class Measurement:
         is_news = self.adds_gravity != config.driver.adds_gravity
         return found | ({"driver.adds_gravity": self.adds_gravity} if is_news else {})
 
-    def of_trajectory_controller(self) -> "Measurement":
+    def at_robot_rate(self) -> "Measurement":
         """Return that of the robot's own loop, which is taken to have the whole of our delay."""
         return replace(self, jitter=0.0, rate=1.0 / ROBOT_PERIOD, fresh_rate=1.0 / ROBOT_PERIOD)
 

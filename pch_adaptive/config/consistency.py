@@ -22,7 +22,7 @@ def require_consistent(config: "ControllerConfig") -> None:
     if isinstance(config.system, Dynamics):
         config.system.require_inertia(config.setpoint, config.values())
         require_payload_link(config, config.estimator.unknown)
-        require_possible_task(config)
+        require_consistent_task(config)
         _check_driver(config)
         _check_plugins(config)
         if config.is_planned:
@@ -34,7 +34,7 @@ def require_consistent(config: "ControllerConfig") -> None:
         config.design.require_swing_up(config.system_name, config.values_at_corners())
 
 
-def require_possible_task(config: "ControllerConfig") -> None:
+def require_consistent_task(config: "ControllerConfig") -> None:
     """Do the same for only the rules on stops, contact and impedance."""
     _check_protection(config)
     _check_impedance(config)
@@ -110,12 +110,12 @@ def _check_impedance(config: "ControllerConfig") -> None:
 
 
 def _check_driver(config: "ControllerConfig") -> None:
-    driver, handover = config.driver, config.handover
-    if handover.hold_controller and not handover.ours:
+    driver, handover, ours = config.driver, config.handover, config.handover.effort_controllers
+    if handover.hold_controller and not ours:
         raise InputError("handover.effort_controller: not set, though hold_controller is; name it")
-    if len({*handover.ours, handover.hold_controller}) <= len(handover.ours):
+    if len({*ours, handover.hold_controller}) <= len(ours):
         raise InputError(
-            f"handover.effort_controller: {list(handover.ours)} and hold_controller name one "
+            f"handover.effort_controller: {list(ours)} and hold_controller name one "
             "controller twice; leave handover.* out if nothing is to be switched"
         )
     if config.command.is_trajectory and not driver.has_servo:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from pch_adaptive.config.consistency import (
     require_consistent,
-    require_possible_task,
+    require_consistent_task,
     require_within_limits,
 )
 from pch_adaptive.config.controller_groups import (
@@ -270,7 +270,7 @@ class ControllerConfig(NodeConfig):
         fields.update(entries={**self.entries, **parsed}, design=self.design)
         for (group, _, name), value in zip(keys, parsed.values(), strict=True):
             fields[group] = replace(fields[group], **{name: value})
-        require_possible_task(config)
+        require_consistent_task(config)
         return config
 
     @classmethod

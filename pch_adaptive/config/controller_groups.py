@@ -252,7 +252,7 @@ class HandoverSettings:
     manager: str = single("controller_manager", "The node that switches between them")
 
     @property
-    def ours(self) -> tuple[str, ...]:
+    def effort_controllers(self) -> tuple[str, ...]:
         """The names of the controllers that take our commands."""
         names = self.effort_controller
         return tuple(filter(None, [names])) if isinstance(names, str) else names

@@ -146,7 +146,7 @@ class Design:
     def servo_gains(self, pose: Vector, values: Vector) -> Gains:
         """Return those of the drives, with an integral that suits them at this pose."""
         assert self.servo
-        K, D = np.array(self.servo)[:, np.argsort(self.dynamics.driven)]
+        K, D = np.array([self.dynamics.at_joints(gains) for gains in self.servo])
         inertias: tuple[Array, ...] = (self.dynamics.inertia(pose, values),)
         if joints := self.joint_design:
             inertias = joints.loaded_inertias(pose, joints.geared(values))
@@ -181,7 +181,7 @@ class Design:
         """
         error: Array = np.subtract(position, target)
         if self.is_planned:
-            return error - Model(self.dynamics, self.limits, self.first_values).turns(error)
+            return error - self._first_model.turns(error)
         form = self.switched_form
         if form and self.may_swing and self.limits.is_endless(form.pivot):
             error[..., form.pivot] -= tau * np.round(error[..., form.pivot] / tau)
@@ -189,9 +189,13 @@ class Design:
             error[..., form.wheel] = 0.0
         return error
 
+    @cached_property
+    def _first_model(self) -> Model:
+        return Model(self.dynamics, self.limits, self.first_values)
+
     def require_balance(self) -> None:
         """Refuse a setpoint at which a rig with an undriven joint cannot be held."""
-        model = Model(self.dynamics, self.limits, self.first_values)
+        model = self._first_model
         if inf in model.strength:
             raise InputError(
                 "effort_limit: not set, and the gains of a rig with an undriven joint follow from "

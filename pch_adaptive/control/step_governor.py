@@ -34,7 +34,7 @@ class GovernedLaw(SpringDamperLaw):
     def __init__(self, dynamics: Dynamics, limits: Limits) -> None:
         super().__init__(dynamics, limits.strength_by_joint(dynamics.driven))
         self._strength = self._torques
-        self._effort_rate = np.array(limits.effort_rate)[np.argsort(self._driven)]
+        self._effort_rate = np.array(dynamics.at_joints(limits.effort_rate))
         self._cruising_speed = CRUISING_SPEED_FRACTION * np.array(limits.speed)
 
     def feedback_gains(self, target: Vector, values: Vector) -> Gains:

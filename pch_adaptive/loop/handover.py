@@ -33,7 +33,7 @@ class Handover:
     ) -> None:
         self._name = settings.manager
         self._manager = manager
-        pair = settings.ours, tuple(filter(None, [settings.hold_controller]))
+        pair = settings.effort_controllers, tuple(filter(None, [settings.hold_controller]))
         self._on, self._off = pair if is_to_us else pair[::-1]
         self._deadline = now + MANAGER_TIMEOUT
         self._has_asked = False

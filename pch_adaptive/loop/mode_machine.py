@@ -43,10 +43,8 @@ Event: TypeAlias = Literal[
 COAST_TIME = 0.25  # s without feedback, for which the last gravity torque is sent
 FLOATING = "with zero stiffness it follows only a hand; raise impedance.* first"
 COMMISSIONING = "it is being commissioned; wait for the end, or call hold"
-NO_WRENCH = {
-    False: "a wrench needs a spring at the tool; set impedance.tool_stiffness first",
-    True: "it is stiff while it weighs its load; send the wrench once its mode is soft",
-}
+NO_SPRING = "a wrench needs a spring at the tool; set impedance.tool_stiffness first"
+WEIGHING = "it is stiff while it weighs its load; send the wrench once its mode is soft"
 
 
 class Transition(NamedTuple):
@@ -157,7 +155,9 @@ class ModeMachine:
         if self.mode == "soft" and self._stages.config.impedance.has_tool_spring:
             self._stages.compliance.press(wrench, is_in_tool_axes)
         elif wrench.any():
-            raise InputError(self.why_no_commands or NO_WRENCH[self.mode == "weighing"])
+            raise InputError(
+                self.why_no_commands or (WEIGHING if self.mode == "weighing" else NO_SPRING)
+            )
 
     def take_load(self, names: list[str], before: Vector) -> None:
         """Take these parameters of the config for true, where the `values` were as `before`."""

@@ -52,17 +52,17 @@ class TrajectoryActuation(ServoActuation):
         if abs(sample.stamp - self._limits_from) > LIMITS_LIFETIME:
             self._limits_from = sample.stamp
             self._motion_limits = self._limits_by_pose.near(sample.position, values)
-        by_joint = np.argsort(self._driven)
+        at_joints = self._dynamics.at_joints
 
         def feedforward(point: Reference) -> Array:
             state = [*point.position, *point.velocity]
             rigid = self._dynamics.inverse_dynamics(state, point.acceleration, values)
             torque = np.add(rigid, integral).take(self._driven)
             torque = torque.clip(-self._effort_limit, self._effort_limit).tolist()
-            return np.take(self.drive.command_for(torque, point.position, state), by_joint)
+            return np.array(at_joints(self.drive.command_for(torque, point.position, state)))
 
         times = lookahead, self._delay.typical + (sample.period or PERIOD_IF_UNKNOWN)
-        effort = np.take(self.command, by_joint)
+        effort = np.array(at_joints(self.command))
         planned = ending_at_rest(self.target, effort, times, self._motion_limits, feedforward)
         table = planned.table.take(self._driven, axis=2)
         table[:, 2, list(disabled)] = 0.0

@@ -332,8 +332,8 @@ class ReferenceGenerator:
         if not servo.is_due(dt):
             return
         limits = self._limits()
-        hardest = limits.acceleration / limits.cruise_acceleration
-        scale = np.minimum(servo.speed_ratio * STREAM_ACCELERATION_SCALE, hardest)
+        most = limits.acceleration / limits.cruise_acceleration
+        scale = np.minimum(servo.speed_ratio * STREAM_ACCELERATION_SCALE, most)
         scale = np.maximum(scale, STREAM_ACCELERATION_SCALE)
         lag = lag_at(self._reference.velocity, scale * limits.cruise_acceleration, limits)
         if setpoint := servo.advance(self.position, sample.position, limits, lag):

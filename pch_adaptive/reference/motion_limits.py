@@ -83,7 +83,7 @@ class LimitsByPose:
         dynamics, limits = config.dynamics, config.design.limits
         self._dynamics = dynamics
         self._strength = np.array(limits.strength_by_joint(dynamics.driven))
-        self._rate = np.take(limits.effort_rate, np.argsort(dynamics.driven))
+        self._rate = np.array(dynamics.at_joints(limits.effort_rate))
         low, high, speed = np.array([limits.low, limits.high, limits.speed])
         rated_speed = np.where(speed < inf, speed, RATED_SPEED_IF_UNKNOWN)
         self._cruise_speed = CRUISE_SPEED_FRACTION * rated_speed

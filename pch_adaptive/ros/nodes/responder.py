@@ -55,7 +55,9 @@ class Responder:
         self._on_state = on_state
         self._uses_sim_time = node.get_parameter("use_sim_time").value  # then arrivals tell nothing
         handover = config.handover
-        self._manager = ControllerManager(node, handover.manager) if handover.ours else None
+        self._manager = (
+            ControllerManager(node, handover.manager) if handover.effort_controllers else None
+        )
         self._sender = CommandSender(node, config)  # early, so that it is known when states come
         self.states = StateFeed(node, config)
         controller.run_in_real_time(self.states.lateness)
@@ -92,7 +94,7 @@ class Responder:
         if self._taking_over and self._taking_over.is_done(now):
             self._taking_over, self._is_switching = None, False
             self._controller.take_over()
-            for name in self._config.handover.ours:
+            for name in self._config.handover.effort_controllers:
                 self._logger.info(f"{name} is active")
         return now
 
