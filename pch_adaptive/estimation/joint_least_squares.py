@@ -24,13 +24,7 @@ from pch_adaptive.estimation.model_error import ModelError, Stiction, model_erro
 from pch_adaptive.estimation.noise import NoiseMeter
 from pch_adaptive.estimation.outliers import OutlierTest, Prediction
 from pch_adaptive.estimation.prior import widened
-from pch_adaptive.estimation.rule import (
-    PRESSING_STDS,
-    Posterior,
-    Problem,
-    Rule,
-    deviations_of,
-)
+from pch_adaptive.estimation.rule import PRESSING_STDS, Posterior, Problem, Rule, deviations_of
 from pch_adaptive.estimation.solver import CONDITIONING, ArraySolver, Solution
 
 PRIOR_STDS_IN_BOUNDS = 2.0  # so wide, since a first guess of zero load may be at one end of them

@@ -58,10 +58,7 @@ class Compliance:
         self._stiff_law = stiff_law
         self._control_law = control_law
         self._generator = generator
-        if config.dynamics.is_fully_actuated:  # these two would hold up the first change
-            lapack()
-        if (tool := config.dynamics.tool) and not tool.candidates:
-            _ = config.strongest_pull
+        _warm_up(config)
         self.restart(keeps_integral=False)
         self._wanted = self._new_law(config)
         self._check_stiffness_limit(self._wanted, config.values())
@@ -97,6 +94,7 @@ class Compliance:
         elif not is_same:
             self._wanted = self._new_law(config)
         self._config = config
+        _warm_up(config)
         if not config.impedance.has_tool_spring:
             self.wrench.release()
         elif not is_same and self.wrench.torque is not None:
@@ -130,10 +128,8 @@ class Compliance:
         if (law := self._wanted if is_soft else None) is self._law:
             return
         settings, values = self._config.impedance, self._values or values
-        self.floats, free = (
-            is_soft and settings.is_floating,
-            settings.free_motions if law else set(),
-        )
+        self.floats = is_soft and settings.is_floating
+        free = settings.free_motions if law else set()
         if self.floats:
             self._generator.stand_at(sample.position)
         elif self._free - free or is_holding:
@@ -254,6 +250,14 @@ class Compliance:
         return ImpedanceLaw(
             config.dynamics, config.design.limits, config.design.strength, impedance
         )
+
+
+def _warm_up(config: ControllerConfig) -> None:
+    """Do now what would hold up the next change of a stiffness."""
+    if config.dynamics.is_fully_actuated:
+        lapack()
+    if (tool := config.dynamics.tool) and not tool.candidates:
+        _ = config.strongest_pull
 
 
 def _listed(numbers: Vector | Array) -> str:

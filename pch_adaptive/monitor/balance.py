@@ -129,10 +129,8 @@ class BalanceWindow:
 
     def _rows(self, step: Step, values: Vector, time_scale: float) -> Vector:
         start, middle, end = step.first[0].before, step.first[-1].after, step.second[-1].after
-        early, late = (
-            time_scale * (middle.stamp - start.stamp),
-            time_scale * (end.stamp - middle.stamp),
-        )
+        early = time_scale * (middle.stamp - start.stamp)
+        late = time_scale * (end.stamp - middle.stamp)
         first = halfway_state(start.position, middle.position, early)
         second = halfway_state(middle.position, end.position, late)
         dt, no_effort = (early + late) / 2, [0.0] * self.config.dynamics.inputs

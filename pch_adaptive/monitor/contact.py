@@ -86,10 +86,8 @@ class ContactDetector:
         """Return a finding if a contact passes a limit."""
         if not (self._has_limit and (residual := frame.residual)):
             return None
-        if frame.wrench_torque is not None:
-            residual = residual._replace(
-                external=self._beyond(residual.external, frame.wrench_torque)
-            )
+        if (commanded := frame.wrench_torque) is not None:
+            residual = residual._replace(external=self._beyond(residual.external, commanded))
         position, external = residual.position.tolist(), residual.external
         is_beyond = abs(external) > self.effort_limit
         if (
@@ -109,13 +107,11 @@ class ContactDetector:
             return self._force_finding(external, force)
         return None
 
-    def _beyond(self, external: Array, wrench_torque: Array) -> Array:
+    def _beyond(self, external: Array, commanded: Array) -> Array:
         """Take out the reaction to a commanded wrench, of which the tool may meet any share."""
-        weights = wrench_torque / self._noise**2
-        share = clip(
-            -float(weights @ external) / (float(weights @ wrench_torque) + 1e-12), 0.0, 1.0
-        )
-        return external + share * wrench_torque
+        weights = commanded / self._noise**2
+        share = clip(-float(weights @ external) / (float(weights @ commanded) + 1e-12), 0.0, 1.0)
+        return external + share * commanded
 
     def _force(self, position: Vector, external: Array) -> float:
         """Return its size, if there is a limit on that."""
