@@ -19,6 +19,7 @@ def failures(cli, *arguments):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.stem)
+@pytest.mark.one_in(2)
 def test_every_shipped_config_passes(cli, path, tmp_path):
     if "system: urdf" in path.read_text():
         pytest.importorskip("pinocchio", reason="needs the extra urdf")

@@ -48,6 +48,7 @@ def test_a_prior_widens_until_the_data_are_two_deviations_away(said_by_data, exp
 
 
 @pytest.mark.parametrize("factor", [20.0, 0.0])
+@pytest.mark.one_in(2)
 def test_the_data_win_over_a_urdfs_damping(tmp_path, factor):
     """It is made up at twenty times the truth, or it is absent and the truth is large."""
     truth = FLAWED if factor else replace(FLAWED, factors=(12.0, 1.0, 1.0))

@@ -54,6 +54,7 @@ def test_noise_at_the_end_of_a_log_is_no_push():
 
 
 @needs_arm
+@pytest.mark.integration
 def test_it_finds_the_joint_of_an_arm_and_when_its_motor_failed():
     joint, printed = diagnosed("arm", "Reversed", seed=2)
     onset = re.search(f"cause: {joint} is reversed.* from (.*) s on", printed)

@@ -41,6 +41,7 @@ def replayed(rows, limit):
     return ours, inf, felt
 
 
+@pytest.mark.integration
 def test_a_recording_can_be_replayed_through_the_observer():
     ours, _, felt = replayed(recorded(), inf)
     assert np.mean(felt, axis=0) == pytest.approx(PUSH, abs=5.0)
@@ -68,6 +69,7 @@ def test_one_repeated_reading_in_mid_move_is_no_contact():
     assert replayed(rows, 10.0)[1] == inf
 
 
+@pytest.mark.integration
 def test_diagnose_gives_the_lowest_limit_that_raises_no_stop(cli, tmp_path):
     kinds = ("position", "velocity", "effort")
     header = ",".join(["time", *(f"{joint}_{kind}" for kind in kinds for joint in ARM.joints)])

@@ -98,6 +98,7 @@ def test_an_arm_that_is_shaken_beyond_its_rate_limit_comes_to_rest(hertz):
     assert (abs(last).sum(axis=0) / FLAWED.rate - approach).max() < 0.01  # rad
 
 
+@pytest.mark.integration
 def test_a_shake_is_not_learned_as_a_load():
     ours, calm = FLAWED.controller(), FLAWED.controller()
     MujocoPlant(FLAWED).run(calm, 2.5)
