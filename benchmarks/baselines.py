@@ -158,7 +158,7 @@ class Ekf(Controller):
 
     def __init__(self, config, **tuning):
         super().__init__(config)
-        self._stages.learner = KalmanLearner(config, self._stages.findings.append, **tuning)
+        self._stages.learner = KalmanLearner(self._stages, **tuning)
 
 
 class KalmanLearner(Learner):
@@ -168,8 +168,8 @@ class KalmanLearner(Learner):
     `doubt` the deviation of log θ at the start, and `drift` its random walk in each root second.
     """
 
-    def __init__(self, config, report, shake, doubt, drift):
-        super().__init__(config, report)
+    def __init__(self, stages, shake, doubt, drift):
+        super().__init__(config := stages.config, stages.findings.append, stages.actuation.drive)
         self.dynamics = config.dynamics
         self.places = [config.dynamics.layout.index(name) for name in config.estimator.unknown]
         n, unknown = len(config.joints), np.ones(len(self.places))
@@ -179,7 +179,7 @@ class KalmanLearner(Learner):
         self.covariance = np.diag(np.r_[self.noise.diagonal(), doubt**2 * unknown])
         self.belief, self.bounds = None, np.log(config.estimator.bounds_of_unknowns).T
 
-    def learn(self, sample, applied, evidence):
+    def learn(self, sample, applied, evidence, is_weighing=False):
         if applied is None:
             return
         n, values = len(sample.state), np.array(self.values)
