@@ -6,7 +6,6 @@
 from math import sin
 from typing import ClassVar
 
-import control
 import numpy as np
 
 from benchmarks.rig import ENCODER_STEP, VELOCITY_NOISE
@@ -141,6 +140,8 @@ class Lqr:
         I1, I2 = config.model["pendulum_inertia"], config.model["wheel_inertia"]
         A = [[0, 0, 1, 0], [0, 0, 0, 1], [G / I1, 0, 0, 0], [-G / I1, 0, 0, 0]]
         B = [[0], [0], [-1 / I1], [1 / I1 + 1 / I2]]
+        import control  # only the benchmarks install it, and a test imports this file
+
         held = control.ss(A, B, np.eye(4), 0).sample(T)
         delayed = np.block([[held.A, held.B], [np.zeros((1, 5))]]), np.eye(5)[:, 4:]
         self.gain = control.dlqr(*delayed, np.diag([1, wheel, speed, speed, 0]), effort)[0][0]
