@@ -92,7 +92,8 @@ def shake(ours, hertz, newtons):
 @pytest.mark.one_in(2)
 def test_an_arm_that_is_shaken_beyond_its_rate_limit_comes_to_rest(hertz):
     """Under its lowered gains a joint with stiction slips at any time, but only to its target."""
-    errors, last = shake(FLAWED.controller(), hertz, 30.0)[:, -250:]
+    moved, last = shake(ours := FLAWED.controller(), hertz, 30.0)[:, -250:]
+    errors = moved + FLAWED.home - ours.status().target  # a stop moves the target
     assert np.minimum(last.max(axis=0), -last.min(axis=0)).max() < 0.01
     approach = abs(errors[0]) - abs(errors[-1])
     assert (abs(last).sum(axis=0) / FLAWED.rate - approach).max() < 0.01  # rad
